@@ -1,0 +1,19 @@
+"""Names for the array types used throughout."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+Array = NDArray[Any]
+"""Real where all is real, else complex."""
+
+Bindings = Mapping[str, Any]
+"""A value for each name: scalars, or arrays that broadcast against each other."""
+
+EPSILON = float(np.finfo(np.float64).eps)

@@ -1,0 +1,69 @@
+"""The determinant as a function of one parameter: the one way in to the solvers."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from fredcore.arrays import Array
+from fredcore.errors import FredholmError
+from fredcore.limits import DEFAULT_LIMITS, Limits
+from fredcore.operators import Operator, SystemOperator, compile_kernel
+from fredcore.problem import Problem, Solver
+from fredcore.samples import Evaluation, Tolerance
+from fredcore.spec import BaseJob, Method, ScanJob
+
+
+class DeterminantFunction:
+    """Keeps its meshes and factorisations, so later calls are cheaper than the first."""
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self.problem = problem
+        self.method = method
+
+    @classmethod
+    def of(cls, job: BaseJob, limits: Limits = DEFAULT_LIMITS, operator: Operator | None = None) -> Self:
+        """The function that a parsed job scans; for a job with no scan, the function of z."""
+        over = job.over if isinstance(job, ScanJob) else "z"
+        parameters = {name: value for name, value in job.parameters.items() if name != over}
+        operator = operator or compile_kernel(job.kernel, limits)
+        return cls(Problem(operator, parameters, over, job.p, limits), job.method)
+
+    def with_parameter(self, name: str, value: complex) -> Self:
+        parameters = {**self.problem.parameters, name: complex(value)}
+        return type(self)(replace(self.problem, parameters=parameters), self.method)
+
+    def evaluate(self, points: Array, tolerance: Tolerance) -> Evaluation:
+        """Trouble at a point is recorded in `failures`, and the other points stand."""
+        points = np.ascontiguousarray(points, np.complex128).ravel() + 0j
+        if not len(points):
+            return Evaluation.blank(points)
+        try:
+            # Overflow and 0/0 are the solvers' daily bread; they judge what is finite for themselves.
+            with np.errstate(all="ignore"):
+                return self._solver.evaluate(points, tolerance)
+        except FredholmError as error:
+            evaluation = Evaluation.blank(points)
+            evaluation.fail(np.arange(len(points)), error)
+            return evaluation
+
+    @cached_property
+    def _solver(self) -> Solver:
+        if self.method.rule == "auto" and self.method.half_width is None:
+            return self._automatic(None)
+        from fredcore.rules import FixedRuleSolver
+
+        return FixedRuleSolver(self.problem, self.method, self._automatic)
+
+    def _automatic(self, half_width: float | None) -> Solver:
+        # Solvers are imported when first used: a process that only reads specs never loads the compiler.
+        # A fixed rule is judged against the best solver there is, whichever one it uses itself.
+        wants_dense = self.method.solver == "dense" and self.method.rule == "auto"
+        if isinstance(self.problem.operator, SystemOperator) and not wants_dense:
+            from fredcore.structured import StructuredSolver
+
+            return StructuredSolver(self.problem, half_width)
+        from fredcore.dense import DenseSolver
+
+        return DenseSolver(self.problem, half_width)

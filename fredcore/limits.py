@@ -1,0 +1,36 @@
+"""Bounds on the size of a request and on the effort spent on it."""
+
+from dataclasses import dataclass
+
+from fredcore.errors import FredholmError
+
+
+@dataclass(frozen=True)
+class Limits:
+    expression_length: int = 20_000
+    """Characters in one expression."""
+    expression_depth: int = 200
+    """Nesting of an expression, after its definitions expand."""
+    expression_nodes: int = 100_000
+    """Operations in a kernel, after its definitions expand."""
+    matrix_size: int = 32
+    """Rows of a kernel's matrices."""
+    nodes: int = 4_000_001
+    """Quadrature nodes in one determinant."""
+    dense_bytes: int = 2**30
+    """Size of one dense Nyström matrix."""
+    grid_points: int = 2**24
+    profile_samples: int = 1_000_000
+    steps: int = 10_000
+    """Values in a track or a convergence study, and vertices of a polygon."""
+    contour_evaluations: int = 200_000
+
+    def require(self, limit: str, asked: float, field: str) -> None:
+        """Refuse `asked` if it is past the limit of that name."""
+        allowed = getattr(self, limit)
+        if asked > allowed:
+            detail = f"{asked:,} is past the limit {limit} = {allowed:,}. Ask for less, or raise the limit."
+            raise FredholmError("limit_exceeded", detail, field=field)
+
+
+DEFAULT_LIMITS = Limits()

@@ -1,0 +1,180 @@
+"""Determinants at many points, as arrays.
+
+A value is `mantissa * 2**exponent`, so that none overflows and none loses digits to a logarithm.
+Errors are absolute and share their value's exponent; an infinite error means that none can be given.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.errors import FredholmError
+
+# Stored results hold positions in this tuple: only ever append to it.
+STATUSES = (
+    "converged",
+    "not_converged",
+    "essential_spectrum",
+    "no_decay",
+    "non_finite_kernel",
+    "limit_exceeded",
+    "invalid_spec",
+    "numerical_failure",
+)
+CONVERGED, NOT_CONVERGED = 0, 1
+ERROR_PARTS = ("truncation", "quadrature", "rounding", "sampling")
+LOG_2 = float(np.log(2.0))
+_TINY = float(np.finfo(np.float64).tiny)
+
+
+def scale(values: Array, exponents: Array | int) -> Array:
+    """`values * 2**exponents`, exactly, for real or complex values."""
+    powers = np.clip(exponents, -5000, 5000).astype(np.int32)
+    with np.errstate(over="ignore", under="ignore"):
+        if not np.iscomplexobj(values):
+            return np.asarray(np.ldexp(values, powers))
+        real, imag = np.ldexp(values.real, powers), np.ldexp(values.imag, powers)
+    scaled = np.empty(np.shape(real), np.complex128)
+    scaled.real, scaled.imag = real, imag
+    return scaled
+
+
+def split_exponential(logarithms: Array) -> tuple[ComplexArray, IntArray]:
+    """Mantissas and exponents of `exp(logarithms)`; a logarithm of -inf gives zero."""
+    real = np.nan_to_num(np.real(logarithms), posinf=0, neginf=0)
+    exponents = np.where(np.abs(real) < 300, 0, np.rint(np.clip(real / LOG_2, -(2.0**60), 2.0**60)))
+    with np.errstate(all="ignore"):
+        return np.exp(logarithms - exponents * LOG_2).astype(np.complex128), exponents.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    rtol: float = 1e-10
+    atol: float = 1e-12
+
+    def allowed(self, mantissas: Array, exponents: Array) -> FloatArray:
+        """The largest error that counts as converged, on the scale of the mantissas."""
+        return np.asarray(scale(np.float64(self.atol)[None], -exponents) + self.rtol * np.abs(mantissas))
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The values of one function at some points, each with its error estimate and status."""
+
+    points: ComplexArray
+    mantissas: ComplexArray
+    exponents: IntArray
+    errors: FloatArray
+    statuses: NDArray[np.uint8]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, index: slice | Array) -> Self:
+        return type(self)(*(getattr(self, column.name)[index] for column in fields(self)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Samples"]) -> Self:
+        parts = parts or [Evaluation.blank(np.empty(0)).samples(Tolerance())]
+        return cls(
+            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
+        )
+
+    @property
+    def values(self) -> ComplexArray:
+        """NaN where there is no value, or where it lies past the range of a double."""
+        values = scale(self.mantissas, self.exponents)
+        underflow = (np.maximum(np.abs(values.real), np.abs(values.imag)) < _TINY) & (self.mantissas != 0)
+        values[underflow | ~np.isfinite(values)] = complex(np.nan, np.nan)
+        return values
+
+    @property
+    def log_abs(self) -> FloatArray:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(np.abs(self.mantissas)) + self.exponents * LOG_2)
+
+    @property
+    def phase(self) -> FloatArray:
+        return np.asarray(np.angle(self.mantissas + 0j))
+
+    @property
+    def error_estimates(self) -> FloatArray:
+        """Absolute; infinite where none can be given."""
+        return np.where(self.errors > 0, np.maximum(scale(self.errors, self.exponents), _TINY), self.errors)
+
+    @property
+    def status_names(self) -> list[str]:
+        return [STATUSES[status] for status in self.statuses.tolist()]
+
+    def meets(self, tolerance: Tolerance) -> BoolArray:
+        return np.isfinite(self.errors) & (self.errors <= tolerance.allowed(self.mantissas, self.exponents))
+
+    def judged(self, tolerance: Tolerance) -> Self:
+        """The same values, called converged or not by another tolerance."""
+        verdicts = np.where(self.meets(tolerance), CONVERGED, NOT_CONVERGED)
+        statuses = np.where(self.statuses > NOT_CONVERGED, self.statuses, verdicts).astype(np.uint8)
+        return type(self)(self.points, self.mantissas, self.exponents, self.errors, statuses)
+
+
+@dataclass(eq=False)
+class Evaluation:
+    """What a solver found, point by point. Solvers start from `blank` and fill it in."""
+
+    points: ComplexArray
+    mantissas: ComplexArray
+    exponents: IntArray
+    truncation: FloatArray
+    quadrature: FloatArray
+    rounding: FloatArray
+    sampling: FloatArray
+    failures: dict[int, FredholmError] = field(default_factory=dict)
+    """By the point's position. Many points may share one error."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """A message for each code: what happened, and what to do about it."""
+    method: dict[str, Any] = field(default_factory=dict)
+    """The fields of `results.MethodUsed`, for the point that took most nodes."""
+
+    @classmethod
+    def blank(cls, points: Array) -> Self:
+        """No values yet, and errors of zero."""
+        count = len(points)
+        mantissas = np.full(count, complex(np.nan, np.nan))
+        errors = (np.zeros(count) for _ in ERROR_PARTS)
+        return cls(np.asarray(points, np.complex128), mantissas, np.zeros(count, np.int64), *errors)
+
+    @property
+    def errors(self) -> FloatArray:
+        total = self.truncation + self.quadrature + self.rounding + self.sampling
+        return np.where(np.isfinite(self.mantissas) & ~np.isnan(total), total, np.inf)
+
+    def fail(self, positions: Array | Sequence[int], error: FredholmError) -> None:
+        chosen = np.asarray(positions, np.int64)
+        self.mantissas[chosen] = complex(np.nan, np.nan)
+        self.failures.update(dict.fromkeys(chosen.tolist(), error))
+
+    def put(self, positions: Array | Sequence[int], part: "Evaluation") -> None:
+        """Take over an evaluation of the points at these positions."""
+        chosen = np.asarray(positions, np.int64)
+        for name in ("mantissas", "exponents", *ERROR_PARTS):
+            getattr(self, name)[chosen] = getattr(part, name)
+        self.failures.update({int(chosen[position]): error for position, error in part.failures.items()})
+        self.warnings = part.warnings | self.warnings
+        if part.method and part.method.get("nodes", 0) >= self.method.get("nodes", 0):
+            self.method = part.method
+
+    def distance(self, other: "Evaluation") -> FloatArray:
+        """|this − other| on the scale of these mantissas; infinite where either has no value."""
+        with np.errstate(invalid="ignore"):
+            gap = np.abs(self.mantissas - scale(other.mantissas, other.exponents - self.exponents))
+        return np.where(np.isnan(gap), np.inf, gap)
+
+    def samples(self, tolerance: Tolerance) -> Samples:
+        statuses = np.zeros(len(self.points), np.uint8)
+        statuses[~np.isfinite(self.mantissas)] = STATUSES.index("numerical_failure")
+        for position, error in self.failures.items():
+            statuses[position] = STATUSES.index(error.code if error.code in STATUSES else "numerical_failure")
+        return Samples(self.points, self.mantissas, self.exponents, self.errors, statuses).judged(tolerance)

@@ -1,0 +1,36 @@
+"""Requests, defined once: validation, OpenAPI and cache keys all come from these models."""
+
+from fredcore.spec.identity import function_key, job_key
+from fredcore.spec.jobs import (
+    BaseJob,
+    ContourJob,
+    ConvergenceJob,
+    DeterminantJob,
+    GridJob,
+    Job,
+    ScanJob,
+    TrackJob,
+)
+from fredcore.spec.kernels import Kernel, ProfileReference, SampledProfile
+from fredcore.spec.methods import Method
+from fredcore.spec.parsing import parse_job, validate_job, with_profiles
+
+__all__ = [
+    "BaseJob",
+    "ContourJob",
+    "ConvergenceJob",
+    "DeterminantJob",
+    "GridJob",
+    "Job",
+    "Kernel",
+    "Method",
+    "ProfileReference",
+    "SampledProfile",
+    "ScanJob",
+    "TrackJob",
+    "function_key",
+    "job_key",
+    "parse_job",
+    "validate_job",
+    "with_profiles",
+]

@@ -1,0 +1,30 @@
+"""What all spec models share."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from fredcore.errors import suggestion
+
+
+class FieldError(ValueError):
+    """Raised by a model's validator to blame one of its fields."""
+
+    def __init__(self, field: str, message: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.model_fields:
+                    known = cls.model_fields
+                    hint = suggestion(str(key), known) or f" The fields here are {', '.join(known)}."
+                    raise FieldError(str(key)[:80], f"no such field.{hint}")
+        return data

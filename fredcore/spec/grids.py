@@ -1,0 +1,81 @@
+"""The sets of points that a grid job scans."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.spec.base import Spec
+from fredcore.spec.numbers import Count, Number, NumberList, RealPair
+
+
+def _spaced(first: float, last: float, count: int, steps: IntArray) -> FloatArray:
+    """Even steps that depend on step/(count − 1) alone, so that nested grids share their points to the bit."""
+    if count == 1 or first == last:
+        return np.full(len(steps), first)
+    return first * ((count - 1 - steps) / (count - 1)) + last * (steps / (count - 1)) + 0.0
+
+
+def _positions(size: int, start: int, stop: int | None) -> IntArray:
+    return np.arange(*slice(start, stop).indices(size), dtype=np.int64)
+
+
+class RectangleGrid(Spec):
+    """Evenly spaced, ends included, with the real part running fastest."""
+
+    shape: Literal["rectangle"]
+    re: RealPair
+    im: RealPair
+    count: list[Count] = Field(min_length=2, max_length=2)
+    """[along re, along im]"""
+
+    @property
+    def size(self) -> int:
+        return self.count[0] * self.count[1]
+
+    def locate(self, start: int = 0, stop: int | None = None) -> ComplexArray:
+        rows, columns = np.divmod(_positions(self.size, start, stop), self.count[0])
+        real = _spaced(self.re[0], self.re[1], self.count[0], columns)
+        return np.asarray(real + 1j * _spaced(self.im[0], self.im[1], self.count[1], rows))
+
+
+class LineGrid(Spec):
+    """Evenly spaced, ends included."""
+
+    shape: Literal["line"]
+    start: Number
+    stop: Number
+    count: Count
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    def locate(self, start: int = 0, stop: int | None = None) -> ComplexArray:
+        steps = _positions(self.size, start, stop)
+        real = _spaced(self.start.real, self.stop.real, self.count, steps)
+        return np.asarray(real + 1j * _spaced(self.start.imag, self.stop.imag, self.count, steps))
+
+
+class PointsGrid(Spec):
+    shape: Literal["points"]
+    points: NumberList
+
+    @field_validator("points")
+    @classmethod
+    def _check_not_empty(cls, points: list[complex]) -> list[complex]:
+        if not points:
+            raise ValueError("give at least one point.")
+        return points
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    def locate(self, start: int = 0, stop: int | None = None) -> ComplexArray:
+        return np.array(self.points[start:stop], np.complex128)
+
+
+Grid = Annotated[RectangleGrid | LineGrid | PointsGrid, Field(discriminator="shape")]
+"""Each has a `size`, and `locate(start, stop)` gives that slice of its points."""

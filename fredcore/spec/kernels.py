@@ -1,0 +1,149 @@
+"""The kinds of kernel."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, PlainSerializer, PlainValidator, Tag, model_validator
+
+from fredcore.spec.base import FieldError, Spec
+from fredcore.spec.numbers import Entry, NumberList, WrittenNumber, to_entry, write_entry
+
+
+def _to_matrix(value: Any) -> list[list[complex | str]]:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return [[to_entry(value)]]
+    if not value or not all(isinstance(row, list | tuple) for row in value):
+        raise ValueError("write a matrix as a list of rows, [[a, b], [c, d]], or one entry for 1×1.")
+    rows: list[list[complex | str]] = []
+    for i, row in enumerate(value):
+        if len(row) != len(value):
+            raise FieldError(f"[{i}]", f"the matrix must be square: {len(value)} rows, but {len(row)} here.")
+        rows.append([])
+        for j, entry in enumerate(row):
+            try:
+                rows[i].append(to_entry(entry))
+            except ValueError as error:
+                raise FieldError(f"[{i}][{j}]", str(error)) from None
+    return rows
+
+
+def _write_matrix(rows: list[list[complex | str]]) -> list[list[WrittenNumber]]:
+    return [[write_entry(entry) for entry in row] for row in rows]
+
+
+Matrix = Annotated[
+    list[list[complex | str]],
+    PlainValidator(_to_matrix, json_schema_input_type=list[list[WrittenNumber]] | WrittenNumber),
+    PlainSerializer(_write_matrix),
+]
+
+
+class SampledProfile(Spec):
+    """A function known by its samples; zero outside their range."""
+
+    x: list[Annotated[float, Field(strict=True)]] = Field(min_length=2)
+    """Increasing or decreasing, evenly spaced or not."""
+    values: NumberList
+
+    @model_validator(mode="after")
+    def _check_samples(self) -> Self:
+        if len(self.values) != len(self.x):
+            raise FieldError("values", f"there are {len(self.values)} values for {len(self.x)} of x.")
+        direction = 1 if self.x[-1] > self.x[0] else -1
+        for position, (left, right) in enumerate(pairwise(self.x), 1):
+            if direction * (right - left) <= 0:
+                raise FieldError(f"x[{position}]", f"{right} follows {left}. Sort x, and drop repeats.")
+        return self
+
+
+class ProfileReference(Spec):
+    """A profile uploaded to the service."""
+
+    id: str = Field(pattern=r"^[A-Za-z0-9_-]{1,128}$")
+
+
+def _profile_form(value: Any) -> str:
+    by_id = "id" in value if isinstance(value, dict) else isinstance(value, ProfileReference)
+    return "by id" if by_id else "by samples"
+
+
+Profile = Annotated[
+    Annotated[SampledProfile, Tag("by samples")] | Annotated[ProfileReference, Tag("by id")],
+    Discriminator(_profile_form),
+]
+
+
+class WrittenKernel(Spec):
+    """What the kernels written in the expression language share."""
+
+    definitions: dict[str, Entry] = Field(default_factory=dict)
+    """Named sub-expressions, in any order."""
+    breakpoints: list[Entry] = Field(default_factory=list)
+    """Places where the kernel is not smooth, beyond those that its expressions show."""
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    """Sampled functions, used as u(x) and u'(x)."""
+
+    def _require_one_size(self, first: str, *others: str) -> Self:
+        size = len(getattr(self, first))
+        for name in others:
+            if (other := len(getattr(self, name))) != size:
+                raise FieldError(
+                    name, f"it is {other}×{other}, but {first} is {size}×{size}; they must agree."
+                )
+        return self
+
+
+class ExpressionKernel(WrittenKernel):
+    """The integral operator with the kernel K(x, y)."""
+
+    kind: Literal["expression"]
+    entries: Matrix
+    """k×k, in x and y."""
+    domain: list[Entry] = Field(min_length=2, max_length=2)
+    """[a, b]; an end may be "-inf", "inf" or an expression in the parameters."""
+
+
+class BirmanSchwingerKernel(WrittenKernel):
+    """The Birman–Schwinger operator of Y′ = (A + R(x))Y on the real line."""
+
+    kind: Literal["birman_schwinger"]
+    A: Matrix
+    """n×n, free of x."""
+    R: Matrix
+    """n×n, in x, decaying."""
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        return self._require_one_size("A", "R")
+
+
+class SecondOrderKernel(WrittenKernel):
+    """The Birman–Schwinger operator of B∂² + N0 + M(x) − λ on the real line."""
+
+    kind: Literal["second_order"]
+    B: Matrix
+    """k×k, invertible, free of x."""
+    N0: Matrix
+    """k×k, free of x."""
+    M: Matrix
+    """k×k, in x, decaying."""
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        return self._require_one_size("B", "N0", "M")
+
+
+class CatalogKernel(Spec):
+    """A kernel of the catalog, with its default parameters."""
+
+    kind: Literal["catalog"]
+    name: str
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+    """The sampled functions that the entry asks for, if any."""
+
+
+Kernel = Annotated[
+    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | CatalogKernel, Field(discriminator="kind")
+]

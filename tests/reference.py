@@ -1,0 +1,96 @@
+"""The reference cases, and the judge of an answer to one, however the answer was obtained."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import fredcore
+from fredcore.jobs import run_job
+from fredcore.spec import parse_job
+
+REFERENCE_ROUNDING = 1e-15
+COLLOCATION_ACCURACY = 1e-9
+
+
+def cases(*names):
+    """Parameters for pytest: the cases of `core`, `hard` or `zeros`, each with a `job` and an `expect`."""
+    folder = Path(__file__).parent / "cases"
+    loaded = [(name, json.loads((folder / f"{name}.json").read_text())) for name in names]
+    return [pytest.param(case, id=f"{name}-{case['name']}") for name, group in loaded for case in group]
+
+
+def answer_in_process(request):
+    """(result, None) or (None, problem), shaped as the service's JSON."""
+    try:
+        outcome = run_job(parse_job(request))
+    except fredcore.FredholmError as error:
+        return None, {"code": error.code, "detail": error.detail}
+    result = outcome.summary.model_dump(mode="json")
+    if (samples := outcome.samples) is not None:
+
+        def nullable(array):
+            return [item if abs(item) < float("inf") else None for item in array.tolist()]
+
+        result["values"] = {"re": nullable(samples.values.real), "im": nullable(samples.values.imag)}
+        result["error_estimates"] = nullable(samples.error_estimates)
+        result["statuses"] = samples.status_names
+    return result, None
+
+
+def assert_holds(case, result, problem):
+    request, expect = case["job"], case["expect"]
+    if "error" in expect:
+        assert problem is not None, "a refusal was expected"
+        assert problem["code"] in expect["error"], problem
+        return
+    assert problem is None, problem
+    {"determinant": _determinant, "grid": _grid, "contour": _contour}[request["type"]](
+        request, expect, result
+    )
+
+
+def _complex(pair):
+    return complex(pair["re"], pair["im"])
+
+
+def _value(request, got, want, estimate, converged):
+    if estimate is not None:
+        assert abs(got - want) <= estimate + REFERENCE_ROUNDING * abs(want), (got, want, estimate)
+    if converged:
+        assert estimate <= request.get("atol", 1e-12) + request.get("rtol", 1e-10) * abs(got), estimate
+
+
+def _determinant(request, expect, result):
+    if "log_abs" in expect:
+        assert result["converged"], result
+        assert abs(result["log_abs"] - expect["log_abs"]) <= 1e-7, result
+        return
+    got, want, estimate = _complex(result["value"]), _complex(expect["value"]), result["error"]["estimate"]
+    _value(request, got, want, estimate, result["converged"])
+    if "matrix_value" in expect:
+        assert abs(got - _complex(expect["matrix_value"])) <= 1e-12, got
+        assert estimate <= 100 * abs(got - want), estimate
+    elif not expect.get("may_give_up"):
+        assert result["converged"], result
+
+
+def _grid(request, expect, result):
+    columns = result["values"]["re"], result["values"]["im"], result["error_estimates"], result["statuses"]
+    for want, re, im, estimate, status in zip(expect["values"], *columns, strict=True):
+        if want is None:
+            assert (re, status) == (None, "essential_spectrum"), status
+        else:
+            assert status == "converged", status
+            _value(request, complex(re, im), _complex(want), estimate, converged=True)
+
+
+def _contour(request, expect, result):
+    assert result["winding_number"] == sum(zero["multiplicity"] for zero in expect["zeros"]), result["zeros"]
+    assert len(result["zeros"]) == len(expect["zeros"]), result["zeros"]
+    for zero in expect["zeros"]:
+        want = _complex(zero["location"])
+        found = min(result["zeros"], key=lambda found: abs(_complex(found["location"]) - want))
+        assert found["multiplicity"] == zero["multiplicity"], found
+        allowed = min(expect["within"], found["error_estimate"] + COLLOCATION_ACCURACY)
+        assert abs(_complex(found["location"]) - want) <= allowed, found

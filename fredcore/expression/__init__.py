@@ -1,0 +1,23 @@
+"""The expression language: text is parsed to our own tree, which is evaluated on arrays."""
+
+from fredcore.expression.build import apply, replace, substitute
+from fredcore.expression.formula import Formula
+from fredcore.expression.parser import RESERVED, constant_value, parse
+from fredcore.expression.program import evaluate
+from fredcore.expression.tree import Node, free_names, number, variable, walk
+
+__all__ = [
+    "RESERVED",
+    "Formula",
+    "Node",
+    "apply",
+    "constant_value",
+    "evaluate",
+    "free_names",
+    "number",
+    "parse",
+    "replace",
+    "substitute",
+    "variable",
+    "walk",
+]

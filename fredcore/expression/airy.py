@@ -1,0 +1,158 @@
+"""The Airy functions, for any argument.
+
+On the real line SciPy is slow beyond |x| = 10, loses two digits before that, and gives NaN
+past 1e6. So a table of Taylor series serves the middle, and the asymptotic series the rest.
+"""
+
+from decimal import Decimal, localcontext
+from functools import cache
+from math import factorial
+
+import numpy as np
+from scipy import special
+
+from fredcore.arrays import Array
+from fredcore.expression.elementary import above_cut, choose, is_complex
+from fredcore.expression.special import Parts, exponential_parts
+
+AI, AI_PRIME, BI, BI_PRIME = range(4)
+
+_TABLE_END = 32
+_CELLS_PER_UNIT = 8
+_TAYLOR_TERMS = 14
+_ASYMPTOTIC_TERMS = 10
+_HUGE_COMPLEX_ARGUMENT = 1e5
+
+# Ai(0) and -Ai'(0), to enough digits to march through the table against the growth of Bi.
+_AI_AT_ZERO = (
+    "0.3550280538878172392600631860041831763979791741991772405833265103"
+    "008100424501267129571742460540402716884204487303494958397582926704"
+)
+_SLOPE_AT_ZERO = (
+    "0.2588194037928067984051835601892039634790911383549345822100018138"
+    "561027726767902806541964058272753843133711932117891333812750359521"
+)
+_DIGITS = 135
+
+
+def airy(which: int, z: Array) -> Array:
+    """Ai, Ai', Bi or Bi'."""
+    if is_complex(z):
+        value: Array = special.airy(above_cut(z))[which]
+        return choose(z.imag == 0, airy(which, z.real), value) if not z.imag.all() else value
+    near = np.abs(z) <= _TABLE_END
+    if near.all():
+        return _from_table(which, z)
+    value = np.empty(z.shape)
+    value[near] = _from_table(which, z[near])
+    mantissa, exponent = _far_parts(which, z[~near])
+    value[~near] = mantissa * np.exp(exponent)
+    return value[()]
+
+
+def airy_parts(which: int, z: Array) -> Parts:
+    """(m, e) with value m * exp(e)."""
+    if not is_complex(z):
+        far = z > _TABLE_END
+        mantissa, exponent = _growing_parts(which, z)
+        return choose(far, mantissa, airy(which, z)), choose(far, exponent, 0.0)
+    z = above_cut(z)
+    zeta = 2 / 3 * z * np.sqrt(z)
+    scale = -zeta if which < BI else np.abs(zeta.real)
+    mantissa, exponent = exponential_parts(special.airye(z)[which], scale)
+    huge = z.real > _HUGE_COMPLEX_ARGUMENT
+    far_mantissa, far_exponent = _growing_parts(which, z)
+    return choose(huge, far_mantissa, mantissa), choose(huge, far_exponent, exponent)
+
+
+def _from_table(which: int, x: Array) -> Array:
+    cell = np.rint(x * _CELLS_PER_UNIT)
+    offset = x - cell / _CELLS_PER_UNIT
+    index = cell.astype(np.intp) + _TABLE_END * _CELLS_PER_UNIT
+    coefficients = _table(which).take(index, axis=1)
+    value: Array = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value *= offset
+        value += coefficient
+    return value
+
+
+@cache
+def _table(which: int) -> Array:
+    """Taylor coefficients about each cell's centre, from y'' = x y."""
+    centres = np.arange(-_TABLE_END * _CELLS_PER_UNIT, _TABLE_END * _CELLS_PER_UNIT + 1)
+    centres = centres / _CELLS_PER_UNIT
+    value, slope = _values_at_centres(second_kind=which >= BI).T
+    rows = [np.zeros_like(value), value, slope]
+    for k in range(2, _TAYLOR_TERMS + 1):
+        rows.append((centres * rows[-2] + rows[-3]) / (k * (k - 1)))
+    series = np.array(rows[1:])
+    if which in (AI_PRIME, BI_PRIME):
+        return series[1:] * np.arange(1, _TAYLOR_TERMS + 1)[:, None]
+    return series[:-1]
+
+
+@cache
+def _values_at_centres(*, second_kind: bool) -> Array:
+    """Value and slope, marched out from the origin in many digits."""
+    with localcontext(prec=_DIGITS):
+        value, slope = Decimal(_AI_AT_ZERO), -Decimal(_SLOPE_AT_ZERO)
+        if second_kind:
+            value, slope = value * Decimal(3).sqrt(), -slope * Decimal(3).sqrt()
+        left, right = _march(value, slope, -1, 22), _march(value, slope, 1, 80)
+    return np.array(left[:0:-1] + right)
+
+
+def _march(value: Decimal, slope: Decimal, direction: int, terms: int) -> list[tuple[float, float]]:
+    step = Decimal(direction) / _CELLS_PER_UNIT
+    cube = step**3
+    states = [(float(value), float(slope))]
+    for cell in range(_TABLE_END * _CELLS_PER_UNIT):
+        series = [Decimal(0), value, slope * step]
+        for k in range(2, terms):
+            series.append((cell * series[-2] + series[-3]) * cube / (k * (k - 1)))
+        value = sum(series, Decimal(0))
+        slope = sum((k * term for k, term in enumerate(series[1:])), Decimal(0)) / step
+        states.append((float(value), float(slope)))
+    return states
+
+
+@cache
+def _asymptotic_coefficients(*, derivative: bool) -> Array:
+    """u_k or v_k of DLMF 9.7.2, highest first."""
+    u = [
+        np.prod(np.arange(2.0 * k + 1, 6 * k, 2)) / (216.0**k * factorial(k))
+        for k in range(_ASYMPTOTIC_TERMS)
+    ]
+    k = np.arange(_ASYMPTOTIC_TERMS)
+    return (np.array(u) * ((6 * k + 1) / (1 - 6 * k) if derivative else 1))[::-1]
+
+
+def _far_parts(which: int, x: Array) -> Parts:
+    mantissa, exponent = _growing_parts(which, np.abs(x))
+    negative = x < 0
+    if negative.any():
+        mantissa[negative], exponent[negative] = _oscillating(which, -x[negative]), 0.0
+    mantissa[x == np.inf] = 1.0
+    return mantissa, exponent
+
+
+def _growing_parts(which: int, z: Array) -> Parts:
+    """DLMF 9.7.5 to 9.7.8."""
+    derivative = which in (AI_PRIME, BI_PRIME)
+    root = np.sqrt(z)
+    exponent = (2 / 3 if which >= BI else -2 / 3) * z * root
+    series = np.polyval(_asymptotic_coefficients(derivative=derivative), 1 / exponent)
+    factor = (0.5, -0.5, 1.0, 1.0)[which] / np.sqrt(np.pi)
+    return exponential_parts(factor * series * np.sqrt(root if derivative else 1 / root), exponent)
+
+
+def _oscillating(which: int, x: Array) -> Array:
+    """The value at -x: DLMF 9.7.9 to 9.7.12, as parts of one complex wave."""
+    derivative = which in (AI_PRIME, BI_PRIME)
+    root = np.sqrt(x)
+    zeta = 2 / 3 * x * root
+    series = np.polyval(_asymptotic_coefficients(derivative=derivative), -1j / zeta)
+    wave = series * np.exp(1j * (zeta - np.pi / 4)) * (1, -1j, 1j, 1)[which]
+    value = wave.real * np.sqrt((root if derivative else 1 / root) / np.pi)
+    return value if derivative else choose(np.isinf(x), 0.0, value)

@@ -1,0 +1,46 @@
+"""Building and rewriting trees, with constants folded so that 1/2 and 0.5 are one tree."""
+
+import cmath
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fredcore.expression.operations import COMPARISONS, OPERATIONS
+from fredcore.expression.program import as_values
+from fredcore.expression.tree import Node, number, operation, profile_call, variable, walk
+
+_EXACT_AT_ZERO = COMPARISONS | {"add", "sub", "neg", "real", "imag", "where", "min", "max"}
+
+
+def apply(op: str, *args: Node) -> Node:
+    """The operation on its arguments, or its value if they are all numbers."""
+    if any(arg.op != "number" for arg in args):
+        return operation(op, *args)
+    with np.errstate(all="ignore"):
+        value = complex(OPERATIONS[op].compute(*(as_values(arg.value) for arg in args)))
+    # What overflows or underflows is left to the evaluator, which can still get it right.
+    exact = op in _EXACT_AT_ZERO or any(arg.value == 0 for arg in args)
+    if cmath.isfinite(value) and (exact or abs(value.real) + abs(value.imag) > 1e-300):
+        return number(value)
+    return number(value) if op == "neg" else operation(op, *args)
+
+
+def replace(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """The trees with some sub-trees replaced."""
+    rebuilt = dict(replacements)
+    for node in walk(roots, descend=lambda node: node not in replacements):
+        if node in rebuilt:
+            continue
+        args = tuple(rebuilt[arg] for arg in node.args)
+        if args == node.args:
+            rebuilt[node] = node
+        elif node.profile is not None:
+            rebuilt[node] = profile_call(node.profile, node.order, args[0])
+        else:
+            rebuilt[node] = apply(node.op, *args)
+    return [rebuilt[root] for root in roots]
+
+
+def substitute(roots: Sequence[Node], values: Mapping[str, Node]) -> list[Node]:
+    """The trees with some names replaced, all at once."""
+    return replace(roots, {variable(name): node for name, node in values.items()})

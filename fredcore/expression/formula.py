@@ -1,0 +1,57 @@
+"""A square matrix of trees."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fredcore.arrays import Array, Bindings
+from fredcore.expression.build import replace
+from fredcore.expression.operations import NOT_ANALYTIC
+from fredcore.expression.program import Program
+from fredcore.expression.tree import Node, free_names, number, walk
+
+
+class Formula:
+    """A k x k matrix of expressions, with definitions expanded and profiles bound."""
+
+    def __init__(self, entries: Sequence[Sequence[Node]]) -> None:
+        self.entries = tuple(tuple(row) for row in entries)
+        self.size = len(self.entries)
+        self.nodes = tuple(entry for row in self.entries for entry in row)
+        self.names = free_names(self.nodes)
+        zero = number(0)
+        self.pattern: NDArray[np.bool_] = np.array(
+            [[entry is not zero for entry in row] for row in self.entries]
+        )
+        self.pattern.flags.writeable = False
+        self._places = [(int(row), int(column)) for row, column in np.argwhere(self.pattern)]
+
+    def __call__(self, bindings: Bindings) -> Array:
+        """A new array (..., k, k), where ... is the broadcast shape of the names it uses."""
+        values = self._program(bindings)
+        shapes = {value.shape for value in values}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        is_complex = any(value.dtype.kind == "c" for value in values)
+        allocate = np.empty if len(values) == self.size**2 else np.zeros
+        matrix = allocate((*shape, self.size, self.size), complex if is_complex else float)
+        for (row, column), value in zip(self._places, values, strict=True):
+            matrix[..., row, column] = value
+        return matrix
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program([self.entries[row][column] for row, column in self._places])
+
+    @cached_property
+    def non_analytic_names(self) -> frozenset[str]:
+        """The names that pass through conj, abs, a comparison or their like."""
+        nodes = walk(self.nodes)
+        conditions = [node.args[0] for node in nodes if node.op == "where"]
+        return free_names(conditions + [node for node in nodes if node.op in NOT_ANALYTIC])
+
+    def replace(self, replacements: Mapping[Node, Node]) -> "Formula":
+        """The same matrix with some sub-trees replaced."""
+        nodes, size = replace(self.nodes, replacements), self.size
+        return Formula([nodes[row * size : (row + 1) * size] for row in range(size)])

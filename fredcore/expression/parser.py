@@ -1,0 +1,258 @@
+"""Text to tree, by operator precedence. No stack of calls grows with the text."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import pairwise
+
+from fredcore.errors import FredholmError
+from fredcore.expression import advice
+from fredcore.expression.build import apply
+from fredcore.expression.operations import FUNCTIONS
+from fredcore.expression.program import Program
+from fredcore.expression.tokens import Token, error_at, tokenize
+from fredcore.expression.tree import Node, SampledFunction, number, profile_call, variable
+from fredcore.limits import DEFAULT_LIMITS, Limits
+
+CONSTANTS: Mapping[str, complex] = {
+    "pi": math.pi,
+    "i": 1j,
+    **dict.fromkeys(("inf", "Inf", "Infinity"), math.inf),
+}
+RESERVED = frozenset({*CONSTANTS, *FUNCTIONS, "nan", "NaN"}) - {"gamma"}
+"""No parameter or definition has such a name. `gamma` is a function only before a bracket."""
+
+_HIGHEST_DERIVATIVE = 2
+_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
+_COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
+_PRECEDENCE = {**dict.fromkeys(_COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
+
+
+@dataclass
+class _Bracket:
+    """An open bracket, or the whole text, and what has been read inside it."""
+
+    opening: Token | None = None
+    function: Token | None = None
+    primes: int = 0
+    arguments: list[Node] = field(default_factory=list)
+    operands: list[Node] = field(default_factory=list)
+    operators: list[str] = field(default_factory=list)
+
+    def reduce_above(self, precedence: int) -> None:
+        """Apply the waiting operators that bind tighter than this."""
+        while self.operators and _PRECEDENCE[self.operators[-1]] > precedence:
+            symbol, right = self.operators.pop(), self.operands.pop()
+            if symbol == "neg":
+                self.operands.append(apply("neg", right))
+            else:
+                self.operands.append(apply(_BINARY[symbol], self.operands.pop(), right))
+
+    def push(self, symbol: str) -> None:
+        """A binary operator. Powers group to the right; comparisons wait to form a chain."""
+        waits = symbol == "^" or symbol in _COMPARISONS
+        self.reduce_above(_PRECEDENCE[symbol] - (0 if waits else 1))
+        self.operators.append(symbol)
+
+    def end_argument(self) -> None:
+        """What is left is one operand or a chain: 0 < x < 1 is (0 < x)*(x < 1)."""
+        self.reduce_above(_PRECEDENCE["<"])
+        links = [
+            apply(_COMPARISONS[symbol], *(reversed(pair) if ">" in symbol else pair))
+            for symbol, pair in zip(self.operators, pairwise(self.operands), strict=True)
+        ]
+        self.arguments.append(_fold("mul", links or self.operands))
+        self.operands, self.operators = [], []
+
+
+def _fold(op: str, nodes: list[Node]) -> Node:
+    return reduce(lambda left, right: apply(op, left, right), nodes)
+
+
+class _Parser:
+    def __init__(
+        self, text: str, field: str, limits: Limits, profiles: Mapping[str, SampledFunction]
+    ) -> None:
+        self._text, self._field, self._limits, self._profiles = text, field, limits, profiles
+        self._tokens = list(tokenize(text))
+        self._position = 0
+        self._brackets = [_Bracket()]
+
+    def parse(self) -> Node:
+        while True:
+            self._read_operand()
+            while self._next.text == ")":
+                self._close(self._take())
+            if self._next.kind == "end":
+                break
+            self._read_operator()
+        bracket = self._brackets[-1]
+        if bracket.opening is not None:
+            raise self._error(bracket.opening, "this bracket is never closed; add ')'.")
+        bracket.end_argument()
+        return bracket.arguments[0]
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._position]
+
+    def _take(self) -> Token:
+        token = self._next
+        if token.kind == "stray":
+            raise self._error(token, advice.for_stray(token.text))
+        self._position += 1
+        return token
+
+    def _error(self, token: Token, problem: str, code: str = "invalid_spec") -> FredholmError:
+        return error_at(self._text, self._field, token.column, problem, code)
+
+    def _read_operand(self) -> None:
+        """Signs and opening brackets, up to and including a number or a name."""
+        while True:
+            token, bracket = self._take(), self._brackets[-1]
+            if token.text == "-":
+                bracket.operators.append("neg")
+            elif token.text == "(":
+                self._open(_Bracket(token))
+            elif token.kind == "name" and self._next.text in ("(", "'"):
+                self._open_call(token)
+            elif token.text != "+":
+                bracket.operands.append(self._leaf(token))
+                return
+
+    def _leaf(self, token: Token) -> Node:
+        if token.kind == "number":
+            size = float(token.text.rstrip("ij"))
+            if math.isinf(size):
+                raise self._error(token, "this number is too large for a double; use exp(...).")
+            return number(complex(0, size) if token.text[-1] in "ij" else size)
+        if token.kind == "name":
+            return self._name(token)
+        if len(self._tokens) == 1:
+            raise self._error(token, "the expression is empty; write 0 for nothing.")
+        place = "at the end" if token.kind == "end" else f"before '{token.text}'"
+        raise self._error(token, f"a number, a name or '(' is missing {place}.")
+
+    def _name(self, token: Token) -> Node:
+        name = token.text
+        if name in CONSTANTS:
+            return number(CONSTANTS[name])
+        if self._next.text == "[":
+            match = advice.nearest(name, [*FUNCTIONS, *self._profiles]) or name
+            raise self._error(self._next, f"arguments go in round brackets; write {match}(...).")
+        if name in self._profiles:
+            raise self._error(token, f"the profile '{name}' needs an argument; write {name}(x).")
+        if name in RESERVED and name in FUNCTIONS:
+            call = advice.signature(name) + ("^2" if self._next.text == "^" else "")
+            raise self._error(token, f"'{name}' is a function; write {call}.")
+        if name in RESERVED:
+            raise self._error(token, f"{name} is not a number; give a finite value.")
+        return variable(name)
+
+    def _open(self, bracket: _Bracket) -> None:
+        self._brackets.append(bracket)
+        limit = self._limits.expression_depth
+        if len(self._brackets) - 1 > limit:
+            problem = f"brackets nest deeper than the limit expression_depth, {limit}; simplify it."
+            raise self._error(self._tokens[self._position - 1], problem, "limit_exceeded")
+
+    def _open_call(self, function: Token) -> None:
+        name, primes = function.text, 0
+        while self._next.text == "'":
+            self._take()
+            primes += 1
+        if primes and name not in self._profiles:
+            problem = f"only a profile takes a prime, and '{name}' is not under `profiles`; "
+            raise self._error(function, problem + "write the derivative out.")
+        if primes > _HIGHEST_DERIVATIVE:
+            problem = f"{name}'' is the highest derivative; give samples of a higher one."
+            raise self._error(function, problem)
+        if name not in self._profiles and name not in FUNCTIONS:
+            if name in CONSTANTS or name in ("x", "y", "z", "lambda"):
+                raise self._error(function, f"'{name}' is no function; write {name}*(...).")
+            raise self._error(function, advice.for_unknown_function(name, self._profiles))
+        if self._next.text != "(":
+            call = name + "'" * primes
+            raise self._error(function, f"the profile needs an argument; write {call}(x).")
+        self._open(_Bracket(self._take(), function, primes))
+
+    def _close(self, token: Token) -> None:
+        bracket = self._brackets.pop()
+        if bracket.opening is None:
+            raise self._error(token, "this ')' has no '(' before it; remove it or add one.")
+        bracket.end_argument()
+        function = bracket.function
+        node = bracket.arguments[0] if function is None else self._call(function, bracket)
+        self._brackets[-1].operands.append(node)
+
+    def _call(self, function: Token, bracket: _Bracket) -> Node:
+        name, arguments = function.text, bracket.arguments
+        is_profile = name in self._profiles
+        if name in ("min", "max") and len(arguments) > 2:
+            return _fold(name, arguments)
+        wanted = 1 if is_profile else len(FUNCTIONS[name].arguments)
+        if len(arguments) != wanted:
+            call = f"{name}(x)" if is_profile else advice.signature(name)
+            count = f"{wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}"
+            raise self._error(function, f"'{name}' takes {count}; write {call}.")
+        if is_profile:
+            return profile_call(self._profiles[name], bracket.primes, arguments[0])
+        if FUNCTIONS[name].arguments[0] == "order" and arguments[0].value.imag:
+            raise self._error(function, f"the order of '{name}' must be real.")
+        return apply(name, *arguments)
+
+    def _read_operator(self) -> None:
+        previous = self._tokens[self._position - 1]
+        token, bracket = self._take(), self._brackets[-1]
+        if token.kind == "symbol" and token.text in _PRECEDENCE:
+            bracket.push(token.text)
+        elif token.text == "," and bracket.function is not None:
+            bracket.end_argument()
+        else:
+            raise self._error(token, _missing_operator(previous, token))
+
+
+def _missing_operator(previous: Token, token: Token) -> str:
+    if token.text == ",":
+        return "a comma only separates a function's arguments; write decimals with a point."
+    if token.text == "'":
+        return "a prime goes straight after the name of a profile, as in u'(x)."
+    if token.text in ("and", "or", "if"):
+        return "write a*b for 'a and b', max(a, b) for 'a or b', and where(c, a, b) for 'if'."
+    left = "(...)" if previous.text == ")" else previous.text
+    right = "(...)" if token.text == "(" else token.text
+    return f"an operator is missing; write {left}*{right} to multiply."
+
+
+def parse(
+    text: str,
+    field: str,
+    limits: Limits = DEFAULT_LIMITS,
+    profiles: Mapping[str, SampledFunction] | None = None,
+) -> Node:
+    """The tree of an expression. `field` says where in the request it stands, for errors."""
+    limits.require("expression_length", len(text), field)
+    return _Parser(text, field, limits, profiles or {}).parse()
+
+
+def column_of(name: str, text: str) -> int | None:
+    """Where a text first uses a free name."""
+    for token, following in pairwise(tokenize(text)):
+        if token.kind == "name" and token.text == name and following.text != "(":
+            return token.column
+    return None
+
+
+def constant_value(text: str, field: str) -> complex:
+    """The value of an expression with no free name. It may be infinite, but not NaN."""
+    node = parse(text, field)
+    if node.names:
+        column, name = min((column_of(name, text) or 1, name) for name in node.names)
+        problem = f"a constant such as 1+2i or 2*pi is needed, and '{name}' is not one."
+        raise error_at(text, field, column, problem + advice.for_unknown_name(name, ()))
+    value = complex(node.value if node.op == "number" else Program([node])({})[0])
+    if cmath.isnan(value):
+        raise error_at(text, field, 1, "this has no value, like 0/0; give a number.")
+    return value

@@ -1,0 +1,170 @@
+"""Evaluation: trees become a list of steps, each run once at its own broadcast shape."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings
+from fredcore.expression import scaled
+from fredcore.expression.elementary import choose, is_complex, real_if_possible
+from fredcore.expression.operations import AIRY, BESSEL, COMPARISONS, OPERATIONS
+from fredcore.expression.tree import Node, SampledFunction, walk
+
+# SciPy's functions leave the range of a double without raising the processor's flags.
+_SILENT = AIRY | BESSEL | {"erfc", "gamma"}
+_STEEP = _SILENT | {"exp", "pow", "sinh", "cosh", "sech", "csch", "sec", "csc"}
+# The arguments in which an operation turns a value lost to overflow or underflow into an error.
+_SENSITIVE = {
+    **dict.fromkeys(("pow", "sqrt", "log", "sign", "asinh", "acosh"), (0,)),
+    **dict.fromkeys(COMPARISONS, (0, 1)),
+    "div": (1,),
+}
+_TINY, _HUGE = 1e-300, 1e300
+
+
+class _Step(NamedTuple):
+    op: str
+    compute: Callable[..., Array]
+    inputs: tuple[int, ...]
+    output: int
+    released: tuple[int, ...]
+    watched: tuple[int, ...]
+    silent: bool
+
+
+class Program:
+    """Some trees, ready to be evaluated many times."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        nodes = walk(roots)
+        slots = {node: slot for slot, node in enumerate(nodes)}
+        self._outputs = [slots[root] for root in roots]
+        self._names = [(slots[node], node.name) for node in nodes if node.op == "name"]
+        self._constants: list[Any] = [
+            as_values(node.value) if node.op == "number" else None for node in nodes
+        ]
+        self._steps = _schedule(nodes, slots, kept=set(roots))
+
+    def __call__(self, bindings: Bindings) -> list[Array]:
+        """The value of each tree. A value may be one of the bindings itself, not a copy."""
+        values = self._load(bindings)
+        out_of_range: list[object] = []
+        suspect: Any = False
+
+        def flag(kind: str, _: int) -> None:
+            out_of_range.append(kind)
+
+        with np.errstate(all="ignore", over="call", under="call", call=flag):
+            for op, compute, inputs, output, released, watched, silent in self._steps:
+                if watched and out_of_range:
+                    for slot in watched:
+                        suspect = suspect | _is_extreme(values[slot])
+                values[output] = compute(*[values[slot] for slot in inputs])
+                if silent and not out_of_range and _is_extreme(values[output]).any():
+                    out_of_range.append(op)
+                for slot in released:
+                    values[slot] = None
+        results = [values[slot] for slot in self._outputs]
+        if out_of_range:
+            results = self._mend(results, suspect, bindings)
+        return [real_if_possible(result) for result in results]
+
+    def _load(self, bindings: Bindings) -> list[Any]:
+        values = self._constants.copy()
+        for slot, name in self._names:
+            values[slot] = as_values(bindings[name])
+        return values
+
+    def _run_scaled(self, loaded: list[Any]) -> list[scaled.Scaled]:
+        values: list[Any] = [None if value is None else scaled.scaled(value) for value in loaded]
+        for step in self._steps:
+            args = [values[slot] for slot in step.inputs]
+            values[step.output] = scaled.apply(step.op, step.compute, args)
+            for slot in step.released:
+                values[slot] = None
+        return [values[slot] for slot in self._outputs]
+
+    def _mend(self, results: list[Array], suspect: Any, bindings: Bindings) -> list[Array]:
+        """Compute again, in scaled arithmetic, the elements that overflow may have spoilt."""
+        for result in results:
+            suspect = suspect | ~np.isfinite(result)
+        if not suspect.any():
+            return results
+        loaded = self._load(bindings)
+        for slot, _ in self._names:
+            if loaded[slot].ndim:
+                loaded[slot] = np.broadcast_to(loaded[slot], suspect.shape)[suspect]
+        with np.errstate(all="ignore"):
+            mended = [result.plain() for result in self._run_scaled(loaded)]
+        return [_patch(old, suspect, new) for old, new in zip(results, mended, strict=True)]
+
+
+def _patch(old: Array, where: Array, new: Array) -> Array:
+    """`old` at its own shape, with `new` for the elements that broadcast to `where`."""
+    patched = np.array(old, dtype=np.result_type(old, new))
+    index = np.broadcast_to(np.arange(old.size).reshape(old.shape), where.shape)[where]
+    patched.flat[index] = choose(np.isnan(new), patched.flat[index], new)
+    return patched[()]
+
+
+def _is_extreme(values: Array) -> Array:
+    size = np.abs(values)
+    extreme: Array = ~((size > _TINY) & (size < _HUGE))
+    return extreme
+
+
+def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> list[_Step]:
+    last_use = {arg: node for node in nodes for arg in node.args}
+    steep: set[Node] = set()
+    steps = []
+    for node in nodes:
+        if not node.args:
+            continue
+        if node.op in _STEEP or not steep.isdisjoint(node.args):
+            steep.add(node)
+        released = {slots[arg] for arg in node.args if last_use[arg] is node and arg not in kept}
+        watched = tuple(slots[arg] for arg in _sensitive_arguments(node) if arg in steep)
+        inputs = tuple(slots[arg] for arg in node.args)
+        silent = node.op in _SILENT
+        steps.append(_Step(node.op, _compute(node), inputs, slots[node], tuple(released), watched, silent))
+    return steps
+
+
+def _sensitive_arguments(node: Node) -> list[Node]:
+    if node.op == "pow" and node.args[1].value.real >= 1:
+        return []
+    return [node.args[position] for position in _SENSITIVE.get(node.op, ())]
+
+
+def _compute(node: Node) -> Callable[..., Array]:
+    if node.profile is not None:
+        return partial(_sample, node.profile, node.order)
+    return OPERATIONS[node.op].compute
+
+
+def _sample(profile: SampledFunction, order: int, x: Array) -> Array:
+    """Samples say nothing about a complex argument."""
+    if is_complex(x):
+        return choose(x.imag == 0, profile(x.real, order), np.nan)
+    return profile(x, order)
+
+
+def as_values(value: Any) -> Array:
+    """A number or array as float64, or as complex128 if it has an imaginary part."""
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        return real_if_possible(array.astype(np.complex128, copy=False))[()]
+    return array.astype(np.float64, copy=False)[()]
+
+
+@lru_cache(maxsize=256)
+def program_of(roots: tuple[Node, ...]) -> Program:
+    """The program for these trees, compiled once."""
+    return Program(roots)
+
+
+def evaluate(nodes: Sequence[Node], bindings: Bindings) -> list[Array]:
+    """The value of each tree, at the broadcast shape of the names it uses. Never warns."""
+    return program_of(tuple(nodes))(bindings)

@@ -1,0 +1,139 @@
+"""The definitions and profiles of one kernel, and the reading of its expressions among them."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from fredcore.errors import FredholmError
+from fredcore.expression import advice
+from fredcore.expression.build import substitute
+from fredcore.expression.formula import Formula
+from fredcore.expression.parser import RESERVED, column_of, parse
+from fredcore.expression.tokens import error_at, spell_out
+from fredcore.expression.tree import Node, SampledFunction, number, walk
+from fredcore.limits import Limits
+
+Entry = complex | str
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+_VARIABLES = frozenset({"x", "y", "z", "lambda"})
+_CHAINS = {"add": "sum", "sub": "sum", "mul": "product", "div": "product"}
+
+
+class Scope:
+    """Reads expressions, expands definitions in them, and holds them all to the limits."""
+
+    def __init__(
+        self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction], limits: Limits
+    ) -> None:
+        self._limits = limits
+        self._taken: set[str] = set()
+        self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
+        self._texts: dict[str, str] = {}
+        self._depths: dict[Node, int] = {}
+        self._characters = 0
+        self._written = {
+            self._claim(name, "definitions"): self._parse(entry, f"kernel.definitions.{name}")
+            for name, entry in definitions.items()
+        }
+        self._expanded: dict[str, Node] = {}
+        for name in self._in_order_of_use():
+            self._expanded[name] = self._expand(self._written[name], f"kernel.definitions.{name}")
+
+    def read(self, entry: Entry, field: str, forbidden: Mapping[str, str]) -> Node:
+        """One expression. `forbidden` gives the reason for each name that it must not depend on."""
+        written = self._parse(entry, field)
+        node = self._expand(written, field)
+        for name in sorted(node.names & forbidden.keys()):
+            if name in written.names:
+                raise self._error(field, name, forbidden[name])
+            culprit = min(
+                used
+                for used in written.names
+                if name in self._expanded.get(used, written).names and used in self._expanded
+            )
+            raise self._error(
+                field, culprit, f"the definition '{culprit}' uses {name}, but {forbidden[name]}"
+            )
+        return node
+
+    def read_matrix(
+        self, rows: Sequence[Sequence[Entry]], field: str, forbidden: Mapping[str, str]
+    ) -> Formula:
+        """A square matrix of expressions."""
+        self._limits.require("matrix_size", len(rows), field)
+        return Formula(
+            [
+                [
+                    self.read(entry, f"{field}[{i}][{j}]" if len(rows) > 1 else field, forbidden)
+                    for j, entry in enumerate(row)
+                ]
+                for i, row in enumerate(rows)
+            ]
+        )
+
+    def missing_parameter(self, name: str, given: Collection[str]) -> FredholmError:
+        """The error for a free name with no value: where it stands, and what may have been meant."""
+        hint = advice.for_unknown_name(name, {*given, *self._taken, *_VARIABLES} - {name})
+        problem = f"'{name}' has no value.{hint} {'Or give' if hint else 'Give'} it one under `parameters`"
+        problem += f', as in {{"{name}": 1}}.'
+        field = next(self._fields_using(name), None)
+        if field is None:
+            return FredholmError("invalid_spec", problem, field="parameters")
+        return self._error(field, name, problem)
+
+    def _fields_using(self, name: str) -> Iterator[str]:
+        return (field for field, text in self._texts.items() if name in text and column_of(name, text))
+
+    def _error(self, field: str, name: str, problem: str) -> FredholmError:
+        text = self._texts[field]
+        return error_at(text, field, column_of(name, text) or 1, problem)
+
+    def _claim(self, written: str, group: str) -> str:
+        name = spell_out(written)
+        if not _NAME.fullmatch(name):
+            problem = "a name is a letter, then up to 62 letters, digits or underscores, with no argument."
+        elif name in RESERVED or name in _VARIABLES:
+            problem = f"'{name}' already has a meaning in the language. Choose another name, such as {name}0."
+        elif name in self._taken:
+            problem = f"'{name}' names two things among the definitions and profiles. Rename one."
+        else:
+            self._taken.add(name)
+            return name
+        raise FredholmError("invalid_spec", problem, field=f"kernel.{group}.{written[:80]}")
+
+    def _parse(self, entry: Entry, field: str) -> Node:
+        if not isinstance(entry, str):
+            return number(entry)
+        self._texts[field] = entry
+        node = parse(entry, field, self._limits, self.profiles)
+        # Repeated or constant text makes no new nodes, but takes as long to read.
+        self._characters += len(entry)
+        self._limits.require("expression_nodes", self._characters // 10, field)
+        return node
+
+    def _in_order_of_use(self) -> list[str]:
+        uses = {name: sorted(node.names & self._written.keys()) for name, node in self._written.items()}
+        try:
+            return list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            path = " uses ".join(cycle if len(cycle) < 9 else [*cycle[:4], "...", *cycle[-2:]])
+            problem = f"definitions cannot be circular, but {path}. Write one of them out."
+            raise FredholmError("invalid_spec", problem, field=f"kernel.definitions.{cycle[0]}") from None
+
+    def _expand(self, written: Node, field: str) -> Node:
+        """Definitions are shared, not copied, so one that doubles another costs one node."""
+        used = {name: self._expanded[name] for name in written.names if name in self._expanded}
+        node = substitute([written], used)[0] if used else written
+        for part in walk([node], descend=lambda part: part not in self._depths):
+            if part not in self._depths:
+                self._depths[part] = max((self._depth_under(part, arg) for arg in part.args), default=0)
+        self._limits.require("expression_nodes", len(self._depths), field)
+        self._limits.require("expression_depth", self._depths[node], field)
+        return node
+
+    def _depth_under(self, parent: Node, child: Node) -> int:
+        """A long sum or product counts as one level."""
+        continues = parent.op in _CHAINS and _CHAINS[parent.op] == _CHAINS.get(child.op)
+        return self._depths[child] + (not continues)

@@ -1,0 +1,66 @@
+"""Text to tokens, and the syntax error that points into the text."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fredcore.errors import FredholmError
+
+_TOKEN = re.compile(
+    r"""(?P<space>\s+)
+      | (?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij](?!\w))?)
+      | (?P<name>[A-Za-z\u0391-\u03c9][A-Za-z0-9_]*)
+      | (?P<symbol>\*\*|\.[*/^]|[<>=!~]=|[-+*/^<>(),'\u2212\u2264\u2265\u2260\u2032])
+      | (?P<stray>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_SAME_SYMBOL = {
+    "**": "^",
+    ".^": "^",
+    ".*": "*",
+    "./": "/",
+    "~=": "!=",
+    "\N{MINUS SIGN}": "-",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    "\N{NOT EQUAL TO}": "!=",
+    "\N{PRIME}": "'",
+}
+_EXCERPT_RADIUS = 30
+
+
+class Token(NamedTuple):
+    """`kind` is number, name, symbol, stray or end; the first column is 1."""
+
+    kind: str
+    text: str
+    column: int
+
+
+def tokenize(text: str) -> Iterator[Token]:
+    """The tokens, with each symbol and Greek letter in its one standard spelling."""
+    for match in _TOKEN.finditer(text):
+        kind, word = str(match.lastgroup), match.group()
+        if kind == "name":
+            yield Token(kind, spell_out(word), match.start() + 1)
+        elif kind != "space":
+            yield Token(kind, _SAME_SYMBOL.get(word, word), match.start() + 1)
+    yield Token("end", "", len(text) + 1)
+
+
+def spell_out(name: str) -> str:
+    """A name with its leading Greek letter written out: λ is lambda and Ω0 is Omega0."""
+    words = unicodedata.name(name[0], "").split() if name else []
+    if len(words) != 4 or words[0] != "GREEK":
+        return name
+    letter = words[3].lower().replace("lamda", "lambda")
+    return (letter.capitalize() if words[1] == "CAPITAL" else letter) + name[1:]
+
+
+def error_at(text: str, field: str, column: int, problem: str, code: str = "invalid_spec") -> FredholmError:
+    """An error that names the field and the column, and quotes the text about it."""
+    start, stop = max(0, column - 1 - _EXCERPT_RADIUS), column + _EXCERPT_RADIUS
+    excerpt = "".join(char if char.isprintable() else " " for char in text[start:stop])
+    excerpt = ("..." if start else "") + excerpt + ("..." if stop < len(text) else "")
+    return FredholmError(code, f'{field}, column {column} of "{excerpt}": {problem}', field=field)

@@ -1,0 +1,134 @@
+"""The expression tree. Equal sub-trees are one object, so a tree is really a shared graph."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+from weakref import WeakValueDictionary
+
+from fredcore.arrays import Array
+
+_COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "min", "max"})
+
+
+class SampledFunction(Protocol):
+    """A function known by samples, and zero outside them."""
+
+    @property
+    def digest(self) -> str:
+        """Equal for equal functions."""
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The first and last sample's place."""
+
+    @property
+    def bumps(self) -> Sequence[tuple[float, float]]:
+        """The centre and width of each of its pulses."""
+
+    def __call__(self, x: Array, order: int, /) -> Array:
+        """Its derivative of that order."""
+
+
+class Node:
+    """One operation on its `args`. Immutable; two nodes are equal only if they are one object.
+
+    `op` is "number" (see `value`), "name" (see `name`), "profile" (the derivative of `order`
+    of `profile`) or a key of `operations.OPERATIONS`. A long sum is a deep tree: use `walk`,
+    not recursion.
+    """
+
+    __slots__ = ("__weakref__", "args", "digest", "name", "names", "op", "order", "profile", "value")
+
+    op: str
+    args: tuple[Node, ...]
+    value: complex
+    name: str
+    profile: SampledFunction | None
+    order: int
+    names: frozenset[str]
+    digest: bytes
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Node is immutable")
+
+    def __repr__(self) -> str:
+        label = self.value if self.op == "number" else self.name or f"{len(self.args)} args"
+        return f"<Node {self.op} {label}>"
+
+
+_interned: WeakValueDictionary[bytes, Node] = WeakValueDictionary()
+_interning = threading.Lock()
+
+
+def _intern(
+    op: str,
+    args: tuple[Node, ...] = (),
+    *,
+    value: complex = 0.0,
+    name: str = "",
+    profile: SampledFunction | None = None,
+    order: int = 0,
+) -> Node:
+    digests = [arg.digest for arg in args]
+    if op in _COMMUTATIVE:
+        digests.sort()
+    label = f"{op} {value!r} {name} {profile.digest if profile else ''} {order};"
+    digest = hashlib.blake2b(label.encode() + b"".join(digests), digest_size=20).digest()
+    with _interning:
+        node = _interned.get(digest)
+        if node is None:
+            node = _interned[digest] = Node()
+            names = frozenset([name] if name else ()).union(*(arg.names for arg in args))
+            fields = {"op": op, "args": args, "value": value, "name": name, "names": names}
+            for key, item in {**fields, "profile": profile, "order": order}.items():
+                object.__setattr__(node, key, item)
+            object.__setattr__(node, "digest", digest)
+    return node
+
+
+def number(value: complex) -> Node:
+    """A constant. Its `value` is a float if it is real, and never has a negative zero."""
+    plain = complex(value.real + 0.0, value.imag + 0.0)
+    return _intern("number", value=plain if plain.imag else plain.real)
+
+
+def variable(name: str) -> Node:
+    """A free name."""
+    return _intern("name", name=name)
+
+
+def operation(op: str, *args: Node) -> Node:
+    """An operator or function applied to its arguments, with no simplification."""
+    return _intern(op, args)
+
+
+def profile_call(profile: SampledFunction, order: int, argument: Node) -> Node:
+    """A derivative of a sampled function."""
+    return _intern("profile", (argument,), profile=profile, order=order)
+
+
+def walk(roots: Iterable[Node], descend: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Every distinct node once, each after its arguments; `descend` can keep a node closed."""
+    ordered: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            ordered.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if descend is None or descend(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
+    return ordered
+
+
+def free_names(nodes: Node | Iterable[Node]) -> frozenset[str]:
+    """The names that need a value, `x` and `y` among them."""
+    if isinstance(nodes, Node):
+        return nodes.names
+    return frozenset[str]().union(*(node.names for node in nodes))

@@ -1,0 +1,123 @@
+"""An operator whose kernel is a Python function."""
+
+import inspect
+import uuid
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings, FloatArray
+from fredcore.errors import FredholmError
+from fredcore.expression import free_names
+from fredcore.expression.program import as_values
+from fredcore.expression.scope import Entry, Scope
+from fredcore.limits import DEFAULT_LIMITS
+from fredcore.operators import search
+from fredcore.operators.integral import IntegralOperator, spread
+from fredcore.operators.landmarks import Landmarks, tidy_breakpoints, tidy_features
+from fredcore.operators.written import read_places
+
+_MOST_FEATURES = 16
+_FAINTEST_FEATURE = 30
+"""In the logarithm, below the strongest."""
+
+
+class _CallableOperator(IntegralOperator):
+    def __init__(
+        self, function: Callable[..., Any], domain: Sequence[Entry], breakpoints: Sequence[Entry]
+    ) -> None:
+        scope = Scope({}, {}, DEFAULT_LIMITS)
+        self._function = function
+        extras = _extra_parameters(function)
+        self._keywords = {extra.name.removesuffix("_"): extra.name for extra in extras}
+        defaults = {
+            extra.name.removesuffix("_"): complex(extra.default)
+            for extra in extras
+            if extra.default is not extra.empty
+        }
+        ends = read_places(scope, domain, "kernel.domain")
+        super().__init__(None, ends, read_places(scope, breakpoints, "kernel.breakpoints"), scope, defaults)
+        self._identity = uuid.uuid4().hex
+        self.size = self._find_size()
+
+    @cached_property
+    def kernel_names(self) -> frozenset[str]:
+        return frozenset(self._keywords)
+
+    @cached_property
+    def landmark_names(self) -> frozenset[str]:
+        return self.kernel_names | free_names(self._places)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Two functions cannot be seen to be equal."""
+        return self._identity
+
+    def values(self, x: Array, y: Array, bindings: Bindings) -> Array:
+        shapes = [np.shape(x), np.shape(y), *(np.shape(bindings[name]) for name in self._keywords)]
+        values = self._call(x, y, bindings)
+        return spread(values if self._gives_matrices else values[..., None, None], *shapes)
+
+    def _call(self, x: Array, y: Array, bindings: Bindings) -> Array:
+        keywords = {keyword: bindings[name] for name, keyword in self._keywords.items()}
+        with np.errstate(all="ignore"):
+            return np.array(as_values(self._function(*np.broadcast_arrays(x, y), **keywords)))
+
+    def _find_size(self) -> int:
+        bindings = {**dict.fromkeys(self.names, 1.0), **self.defaults}
+        start, stop = (end.value.real for end in self.ends)
+        points = np.full((1, 3), np.clip(0.5, start, stop) if start < stop else start + 0.5)
+        shape = self._call(points, points, bindings).shape
+        self._gives_matrices = len(shape) == 4 or (len(shape) == 2 and shape[0] == shape[1])
+        if shape in ((), points.shape):
+            return 1
+        if self._gives_matrices and shape[:-2] in ((), points.shape) and shape[-1] == shape[-2]:
+            return int(shape[-1])
+        detail = (
+            f"for x and y of shape {points.shape} the function returns shape {shape}. "
+            "It must return their shape, or their shape followed by (k, k)."
+        )
+        raise FredholmError("invalid_spec", detail, field="kernel")
+
+    def _survey(self, bindings: Bindings) -> Landmarks:
+        """With no tree to read, the peaks of |K(x, x)| are all there is to go by."""
+        domain = self.domain(bindings)
+        breakpoints = tidy_breakpoints(self._given_breakpoints(bindings), domain)
+
+        def height(t: FloatArray) -> FloatArray:
+            return np.asarray(np.log(np.abs(self.values(t, t, bindings)).max(axis=(-2, -1))))
+
+        with np.errstate(all="ignore"):
+            mesh = search.mesh_about(breakpoints, domain)
+            peaks = search.peaks(height, mesh, height(mesh), domain)[:_MOST_FEATURES]
+            heights = height(np.array([centre for centre, _ in peaks] or [mesh[0]]))
+        strong = [
+            peak for peak, top in zip(peaks, heights, strict=False) if top > heights.max() - _FAINTEST_FEATURE
+        ]
+        return Landmarks(breakpoints, tidy_features(strong, domain))
+
+
+def _extra_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Those after x and y that have a numeric default, or none."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())[2:]
+    except ValueError:
+        return []
+    named = [item for item in parameters if item.kind in (item.POSITIONAL_OR_KEYWORD, item.KEYWORD_ONLY)]
+    return [
+        item for item in named if item.default is item.empty or type(item.default) in (int, float, complex)
+    ]
+
+
+def from_callable(
+    function: Callable[..., Any], domain: Sequence[Entry], breakpoints: Sequence[Entry] = ()
+) -> IntegralOperator:
+    """The operator with the vectorised kernel `function(x, y, **parameters)`.
+
+    Its further arguments are the parameters; a trailing underscore is dropped, as in `lambda_`.
+    """
+    if len(domain) != 2:
+        raise FredholmError("invalid_spec", "give its two ends, [a, b].", field="kernel.domain")
+    return _CallableOperator(function, domain, breakpoints)

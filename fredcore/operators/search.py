@@ -1,0 +1,168 @@
+"""Zeros and peaks of a real function of one variable, from a mesh that brackets them.
+
+Each round refines all brackets in one call of the function, so there are few calls.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, FloatArray
+
+RealFunction = Callable[[FloatArray], FloatArray]
+Feature = tuple[float, float]
+"""A centre and a width."""
+
+_MOST_ROUNDS = 16
+_MOST_PEAKS = 400
+_EVEN = np.linspace(0, 1, 33)
+_ABOUT_SECANT = np.concatenate([-(8.0 ** -np.arange(2, 18)), [0], 8.0 ** -np.arange(2, 18)])
+_WIDTHS = 2.0 ** np.arange(-80, 64)
+_FINE_LADDER = 2.0 ** np.arange(-30, 50, 0.5)
+_COARSE_LADDER = 2.0 ** np.arange(-20, 20, 2.0)
+_MOST_FINE_ANCHORS = 16
+
+
+def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatArray:
+    """Points of the domain that crowd geometrically towards each anchor and each finite end."""
+    ends = [end for end in domain if np.isfinite(end)]
+    centres = np.array([*dict.fromkeys([*ends, 0.0, *anchors])])[:, None]
+    parts = [centres]
+    for group, ladder in (
+        (centres[:_MOST_FINE_ANCHORS], _FINE_LADDER),
+        (centres[_MOST_FINE_ANCHORS:], _COARSE_LADDER),
+    ):
+        parts += [group - ladder, group + ladder]
+    if len(ends) == 2:
+        parts.append(ends[0] + (ends[1] - ends[0]) * _EVEN)
+    mesh = np.unique(np.concatenate([part.ravel() for part in parts]))
+    return mesh[(mesh >= domain[0]) & (mesh <= domain[1])]
+
+
+def crossings(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:
+    """Where the function changes sign, to the last bit. One bracket may hide several."""
+    found = []
+    rows = np.zeros(len(mesh), int)
+    for round_ in range(_MOST_ROUNDS):
+        signed = np.flatnonzero(np.abs(values) > 0)
+        changes = np.diff(np.sign(values[signed])) != 0
+        changes &= np.diff(rows[signed]) == 0
+        below, above = signed[:-1][changes], signed[1:][changes]
+        if round_ > 2:
+            # By now further changes in one bracket are rounding noise.
+            first = np.diff(rows[below], prepend=-1) != 0
+            below, above = below[first], above[first]
+        left, right, low, high = mesh[below], mesh[above], values[below], values[above]
+        exact = above > below + 1
+        done = exact | (right - left <= 2 * EPSILON * np.abs(left)) | (round_ == _MOST_ROUNDS - 1)
+        nearest = np.where(np.abs(low) < np.abs(high), below, above)
+        found.append(mesh[np.where(exact, (below + above) // 2, nearest)[done]])
+        if done.all():
+            break
+        points = _subdivide(left[~done], right[~done], low[~done], high[~done])
+        mesh, rows = points.ravel(), np.repeat(np.arange(len(points)), points.shape[1])
+        values = function(mesh)
+    return np.concatenate(found)
+
+
+def _subdivide(left: FloatArray, right: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
+    """Evenly, for safety, and ever closer about the secant's zero, for speed."""
+    secant = np.clip(np.nan_to_num(low / (low - high))[:, None] + _ABOUT_SECANT, 0, 1)
+    shares = np.sort(np.hstack([secant, np.broadcast_to(_EVEN, secant.shape)]))
+    points = left[:, None] + (right - left)[:, None] * shares
+    points[:, -1] = right
+    return points
+
+
+def summits(
+    function: RealFunction, mesh: FloatArray, values: FloatArray, domain: tuple[float, float], flat: float
+) -> FloatArray:
+    """The local maxima, each narrowed until the function varies by less than `flat` about it."""
+    walls = [[-np.inf if np.isfinite(end) else np.nan] for end in domain]
+    known = ~np.isnan(values)
+    mesh, heights = mesh[known], np.concatenate([walls[0], values[known], walls[1]])
+    rises = np.diff(heights)
+    noise = 1e-11 * np.minimum(np.abs(heights[1:]), np.abs(heights[:-1]))
+    moving = np.flatnonzero((np.abs(rises) > noise) | np.isinf(rises))
+    turns = (rises[moving[:-1]] > 0) & (rises[moving[1:]] < 0)
+    first, last = moving[:-1][turns], moving[1:][turns] - 1
+    highest = np.argsort(-heights[first + 1], kind="stable")[:_MOST_PEAKS]
+    first, last = first[highest], last[highest]
+    # Where the mesh crowds about the top, the top is known already.
+    crowded = np.maximum(np.abs(rises[first]), np.abs(rises[last + 1])) < flat
+    centres = mesh[(first + last) // 2]
+    left, right = mesh[np.maximum(first - 1, 0)], mesh[np.minimum(last + 1, len(mesh) - 1)]
+    centres[~crowded] = _narrow(function, left[~crowded], centres[~crowded], right[~crowded], flat)
+    return centres
+
+
+def _narrow(
+    function: RealFunction, left: FloatArray, centre: FloatArray, right: FloatArray, flat: float
+) -> FloatArray:
+    rows, half = np.arange(len(centre)), _EVEN[::2]
+    for _ in range(_MOST_ROUNDS if len(centre) else 0):
+        sides = (left - centre)[:, None] * half[:0:-1], (right - centre)[:, None] * half
+        points = centre[:, None] + np.hstack(sides)
+        values = np.fmax(function(points), -np.inf)
+        best = np.argmax(values, axis=1)
+        before, after = np.maximum(best - 1, 0), np.minimum(best + 1, len(_EVEN) - 1)
+        left, centre, right = points[rows, before], points[rows, best], points[rows, after]
+        top = values[rows, best]
+        steep = top - np.minimum(values[rows, before], values[rows, after]) >= flat
+        if not (steep & np.isfinite(top) & (right - left > 4 * EPSILON * np.abs(centre))).any():
+            break
+    return centre
+
+
+def peaks(
+    function: RealFunction, mesh: FloatArray, values: FloatArray, domain: tuple[float, float]
+) -> list[Feature]:
+    """The local maxima, with the distance over which the function falls by about 1 from each."""
+    centres = summits(function, mesh, values, domain, flat=0.01)
+    if not len(centres):
+        return []
+    offsets = np.concatenate([[0], -_WIDTHS, _WIDTHS])
+    around = function(np.clip(centres[:, None] + offsets, *domain))
+    fallen: Array = (around[:, :1] - around[:, 1:] > 0.65).reshape(len(centres), 2, -1).any(axis=1)
+    widths = _WIDTHS[np.argmax(fallen, axis=1)]
+    # A peak with no width is a pole or a jump, and so a breakpoint.
+    proper = np.isfinite(around[:, 0]) & (widths > np.maximum(_WIDTHS[0], 64 * EPSILON * np.abs(centres)))
+    return list(zip(centres[proper].tolist(), widths[proper].tolist(), strict=True))
+
+
+def zeros(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:
+    """Crossings, also close pairs between two points of the mesh, and zeros that only touch."""
+    size, signs = np.abs(values), np.sign(values)
+    dips = (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & (signs[:-2] * signs[2:] > 0)
+    dips &= (signs[1:-1] != -signs[2:]) & (np.maximum(size[:-2], size[2:]) > 1.001 * size[1:-1])
+    index = np.flatnonzero(dips)[:_MOST_PEAKS] + 1
+    touching = _flat_zeros(mesh, values)
+    if not len(index):
+        return np.concatenate([crossings(function, mesh, values), touching])
+    side = signs[index + 1, None]
+
+    def depth(t: FloatArray) -> FloatArray:
+        return -np.log(np.maximum(side * function(t), 0))
+
+    lowest = _narrow(depth, mesh[index - 1], mesh[index], mesh[index + 1], flat=0.01)
+    lowest = _centre(function, lowest, 1e-4 * (mesh[index + 1] - mesh[index - 1]))
+    touches = np.abs(function(lowest)) <= 1e-12 * np.maximum(size[index - 1], size[index + 1])
+    mesh = np.union1d(mesh, lowest[~touches])
+    return np.concatenate([crossings(function, mesh, function(mesh)), lowest[touches], touching])
+
+
+def _flat_zeros(mesh: FloatArray, values: FloatArray) -> FloatArray:
+    """Double zeros where the mesh is so fine that several values round to zero, as 1 - cos(x) at 0."""
+    steps = np.diff((values == 0).astype(int))
+    starts, stops = np.flatnonzero(steps == 1) + 1, np.flatnonzero(steps == -1)
+    stops = stops[stops >= starts[0]] if len(starts) else starts
+    left, right = mesh[starts[: len(stops)]], mesh[stops]
+    brief = (left < right) & (right - left < 1e-6 * np.maximum(1, np.abs(left)))
+    return (left + right)[brief] / 2
+
+
+def _centre(function: RealFunction, near: FloatArray, step: FloatArray) -> FloatArray:
+    """Values alone place a double zero to half the digits; a parabola's vertex does better."""
+    before, middle, after = function(near + np.multiply.outer([-1, 0, 1], step))
+    shift = (before - after) / (2 * (before - 2 * middle + after))
+    return near + np.where(np.abs(shift) < 0.01, shift, 0) * step

@@ -1,0 +1,110 @@
+"""Other functions that the samples could equally have come from.
+
+The change that each makes to a determinant, times its factor, adds up to `error.sampling`.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, FloatArray
+from fredcore.expression.tree import SampledFunction
+from fredcore.profiles.spline import Profile, interpolate
+from fredcore.profiles.tails import extrapolate
+
+Cause = Literal["coarse_samples", "cut_tail"]
+
+_ROUNDING_LEVEL = 2e-14
+_NEGLIGIBLE_TAIL = 1e-16
+_DIFFERENCE_ORDER = 32
+# A smaller perturbation is magnified to this, so that its effect stands above a solver's own error.
+_VISIBLE_CHANGE = 1e-4
+# Safety factors. They are empirical; tests/profiles holds the cases that they must cover.
+_SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 1.0, 2.0, 3.0
+
+
+class Alternative(NamedTuple):
+    function: SampledFunction
+    cause: Cause
+    factor: float
+    message: str
+
+
+def alternatives(profile: Profile, name: str, *, magnified: bool = False) -> list[Alternative]:
+    """`magnified` says that the kernel makes much of small values, as sqrt(u) does."""
+    peak = float(np.abs(profile.values).max())
+    if peak == 0:
+        return []
+    doubt = _doubt(profile)
+    found = _between_samples(profile, name, doubt, peak) if doubt.max() > _ROUNDING_LEVEL * peak else []
+    for side in (-1, 1):
+        tail = extrapolate(profile, side, noise=float(doubt[::-side][: len(doubt) // 10 + 1].max()))
+        if tail is None or (abs(tail.amplitude) < _NEGLIGIBLE_TAIL * peak and not magnified):
+            continue
+        state = "is still" if tail.decays else "does not decay, and is"
+        message = (
+            f"the profile {name} {state} about {abs(tail.amplitude) / peak:.1e} of its peak where its "
+            f"samples end, at {tail.end:.6g}, and is taken as zero beyond. Sample a wider range."
+        )
+        found.append(Alternative(tail, "cut_tail", _TAIL_FACTOR if tail.decays else math.inf, message))
+    return found
+
+
+def _between_samples(profile: Profile, name: str, doubt: FloatArray, peak: float) -> list[Alternative]:
+    """Smooth shifts by the whole doubt bound what a smooth kernel can feel; thinning shows the rest."""
+    x, values, largest = profile.x, profile.values, float(doubt.max())
+    message = (
+        f"the samples of the profile {name} fix it only to about {largest / peak:.1e} of its peak, at "
+        f"{x[np.argmax(doubt)]:.6g}. Sample it more finely, with all the digits that you have."
+    )
+    gain = max(1.0, _VISIBLE_CHANGE * peak / largest)
+    shifted = [
+        (values + gain * doubt * pattern, _SHIFT_FACTOR / gain) for pattern in _patterns(values, doubt)
+    ]
+    kept = np.unique(np.append(np.arange(0, len(x), 2), len(x) - 1))
+    change = interpolate(x[kept], values[kept], profile.degree)(x) - values
+    if (size := float(np.abs(change).max())) > 0:
+        shifted.append((values + change, _THINNING_FACTOR * min(1.0, largest / size)))
+    return [
+        Alternative(Profile(x, other, profile.bumps), "coarse_samples", factor, message)
+        for other, factor in shifted
+    ]
+
+
+def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
+    """Two ways to lean: outwards, and lopsidedly, so that no symmetry hides both."""
+    size = np.abs(values)
+    outwards = values / np.hypot(size, 0.03 * size.max())
+    share = np.cumsum(doubt * size) / max(float(np.sum(doubt * size)), 1e-300)
+    lopsided = np.exp(1j * (0.4 + 2 * share))
+    return [outwards, lopsided if np.iscomplexobj(values) else lopsided.real]
+
+
+def _doubt(profile: Profile) -> FloatArray:
+    """How far the spline may be from the true function, near each sample."""
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+    x, values = profile.x, profile.values
+    middles = (x[:-1] + x[1:]) / 2
+    rival = profile.degree + 2 if len(x) > profile.degree + 2 else max(profile.degree - 1, 1)
+    gaps = np.abs(profile(middles) - interpolate(x, values, rival)(middles))
+    doubt = np.maximum(2 * np.append(gaps, gaps[-1]), _roughness(x, values))
+    doubt = maximum_filter1d(doubt, 9)
+    for _ in range(3):
+        doubt = uniform_filter1d(doubt, 5)
+    return np.abs(doubt)
+
+
+def _roughness(x: FloatArray, values: Array) -> FloatArray:
+    """Noise, rounding and detail too fine for the samples: what a high divided difference leaves."""
+    order = min(_DIFFERENCE_ORDER, max(len(x) // 3, min(len(x) - 1, 2)))
+    spread = (x - x[0]) / np.median(np.diff(x))
+    differences, weights = values, (-1.0) ** np.arange(len(x))
+    with np.errstate(all="ignore"):
+        for level in range(1, order + 1):
+            span = (spread[level:] - spread[:-level]) / level
+            differences, weights = np.diff(differences) / span, np.diff(weights) / span
+        # `weights` is now the 1-norm of each stencil; noise answers to its 2-norm.
+        rough = np.nan_to_num(np.abs(differences / weights), posinf=0) * (np.pi * order) ** 0.25
+    return np.pad(rough, (order // 2, order - order // 2), mode="edge")

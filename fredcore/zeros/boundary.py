@@ -1,0 +1,128 @@
+"""Samples round a contour, made finer until log f, modulus and phase together, is smooth on their scale.
+
+Small steps of phase alone prove nothing. A fast oscillation can turn by 2π between samples, and so can a
+double zero beside the contour. The first looks like noise on uneven samples, and the second dents log|f|.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fredcore.arrays import BoolArray, ComplexArray, FloatArray
+from fredcore.errors import FredholmError, format_number
+from fredcore.zeros.paths import Path
+from fredcore.zeros.sampler import Logarithms, Sampler
+from fredcore.zeros.stencils import Stencils
+
+FIRST_SAMPLES = 20
+COUNTING = 2e-3
+"""Roughness at which the count is safe: a double zero hidden in an interval causes at least 0.03."""
+SEARCHING = 1e-8
+"""Roughness at which a faint pole or cut shows."""
+
+_ACCURACY = 1e-6
+_LARGEST_ERROR = 0.25
+_LARGEST_TURN = 2.0
+_LARGEST_NOISE_ROUGHNESS = 0.01
+_LARGEST_AMPLIFICATION = 30.0
+_LARGEST_DETOUR = 1.02
+
+
+@dataclass(frozen=True)
+class Boundary:
+    path: Path
+    positions: FloatArray
+    logarithms: Logarithms
+    stencils: Stencils
+
+    @property
+    def points(self) -> ComplexArray:
+        return self.stencils.points
+
+    @property
+    def winding_number(self) -> int:
+        return round(float(self.stencils.steps.imag.sum()) / (2 * np.pi))
+
+
+class LostValueError(FredholmError):
+    """A value on the contour that does not stand clear of its error estimate."""
+
+    def __init__(self, code: str, detail: str, location: complex, *, is_small: bool) -> None:
+        super().__init__(code, detail, field="contour", location=location)
+        self.is_small = is_small
+        """Whether the value fell, rather than the estimate rose."""
+
+
+def resolve(path: Path, sampler: Sampler, positions: FloatArray, roughness: float) -> Boundary:
+    """Starts from these positions, and adds to them."""
+    random = np.random.default_rng(len(positions))
+    while True:
+        points = path.locate(positions)
+        logarithms = sampler.sample(points, _ACCURACY)
+        _require_clear_values(points, logarithms)
+        stencils = Stencils(points, logarithms.values, -np.log1p(-logarithms.relative(logarithms.noise)))
+        gaps = path.gaps(positions)
+        rough, divisible = _is_rough(stencils, roughness), gaps > 4 * path.resolution
+        if np.any(rough & ~divisible):
+            raise _singularity(points, logarithms, int(np.argmax(np.where(divisible, -1, stencils.roughness))))
+        lopsided = stencils.amplification > _LARGEST_AMPLIFICATION
+        winding = gaps > _LARGEST_DETOUR * np.abs(stencils.chords)
+        split = rough | ((lopsided | winding) & (gaps > 256 * path.resolution))
+        if not split.any():
+            return Boundary(path, positions, logarithms, stencils)
+        added = positions[split] + gaps[split] * random.uniform(0.42, 0.58, int(split.sum()))
+        positions = np.union1d(positions, added)
+
+
+def _is_rough(stencils: Stencils, roughness: float) -> BoolArray:
+    allowed = roughness + np.minimum(stencils.noise_roughness, _LARGEST_NOISE_ROUGHNESS)
+    # Loud noise never looks smooth; but where it is all that varies, no zero is near.
+    flat = np.abs(stencils.values).max(axis=1) <= 3 * stencils.noise.max(axis=1)
+    return np.asarray(~((stencils.roughness <= allowed) | flat) | (np.abs(stencils.steps.imag) > _LARGEST_TURN))
+
+
+def _require_clear_values(points: ComplexArray, logarithms: Logarithms) -> None:
+    relative = logarithms.relative(logarithms.errors)
+    lost = relative > _LARGEST_ERROR
+    if not lost.any():
+        return
+    worst = int(np.argmax(relative))
+    place, error = complex(points[worst]), float(logarithms.errors[worst])
+    if error == np.inf:
+        detail = (
+            f"the determinant has no error estimate at {format_number(place)}, so no count is safe. "
+            "Ask for a determinant there to see why, or move the contour."
+        )
+        raise LostValueError("numerical_failure", detail, place, is_small=False)
+    if lost.all():
+        detail = (
+            f"the determinant cannot be told from zero anywhere on it, {format_number(place)} for one. "
+            "Either it vanishes identically, or its error is too large: move or enlarge the contour."
+        )
+        raise LostValueError("zero_on_contour", detail, place, is_small=True)
+    is_small = bool(error < np.median(logarithms.values.real[~lost]) - 2)
+    raise LostValueError("zero_on_contour", _through_zero(place), place, is_small=is_small)
+
+
+def _through_zero(place: complex) -> str:
+    return (
+        f"it passes through a zero at {format_number(place)}, or so near one that the determinant is lost "
+        "in its error estimate there. Move the contour, to take the zero in or to leave it out."
+    )
+
+
+def _singularity(points: ComplexArray, logarithms: Logarithms, index: int) -> FredholmError:
+    """The reason why no step is short enough at a sample, from how |f| behaves on the way there."""
+    distances, heights = np.abs(points - points[index]), logarithms.values.real
+    shortest = np.partition(distances, 1)[1]
+    away = np.argsort(np.abs(np.log(np.maximum(distances, shortest) / (1e4 * shortest))))[:6]
+    close = heights[distances <= 4 * shortest]
+    place = complex(points[index])
+    if close.max() < heights[away].min() - 2:
+        return FredholmError("zero_on_contour", _through_zero(place), field="contour", location=place)
+    cause = "has a pole" if close.min() > heights[away].max() + 2 else "jumps, as across a branch cut,"
+    detail = (
+        f"the determinant {cause} at {format_number(place)}, so its zeros cannot be counted. "
+        "Keep the contour and its inside clear of poles and cuts."
+    )
+    return FredholmError("not_analytic", detail, field="contour", location=place)

@@ -1,0 +1,147 @@
+"""What Cauchy's integral tells of the inside from the samples on the contour.
+
+Inside, f = P·exp(h), where P is the monic polynomial with the same zeros and h is analytic.
+Integrals against d log f see P alone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
+from fredcore.errors import FredholmError, format_number
+from fredcore.zeros.boundary import Boundary
+from fredcore.zeros.discs import Root
+from fredcore.zeros.paths import distance_to_sides
+from fredcore.zeros.stencils import Stencils
+
+_GAUSS_NODES = 10
+_SPARE_MOMENTS = 24
+_MOST_MISSING = 100
+_MARGIN = 0.3
+"""Within this fraction of an interval's length, its stencil serves in place of the function."""
+
+
+def _stieltjes_rule() -> tuple[FloatArray, FloatArray]:
+    """Gauss nodes on [0, 1], and the matrix from a polynomial's values there to the weights of its differential."""
+    nodes, weights = legendre.leggauss(_GAUSS_NODES)
+    slopes = legendre.legval(nodes, legendre.legder(np.eye(_GAUSS_NODES)))
+    return (nodes + 1) / 2, np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
+
+
+_NODES, _DIFFERENTIAL = _stieltjes_rule()
+
+
+def _masses(stencils: Stencils) -> ComplexArray:
+    """d log f / 2πi at the Gauss nodes of each chord."""
+    values = np.stack([stencils.interpolate(slice(None), node) for node in _NODES.tolist()], axis=1)
+    return np.asarray(values @ _DIFFERENTIAL / (2j * np.pi))
+
+
+class PolynomialFactor:
+    """log P at any point: from the contour alone outside it, and with one value of f inside."""
+
+    def __init__(self, boundary: Boundary) -> None:
+        self._boundary = boundary
+        self._masses = _masses(boundary.stencils)
+        self._totals = self._masses.sum(axis=1)
+
+    def offsets(self, points: ComplexArray) -> tuple[ComplexArray, BoolArray]:
+        """For each point log P − log f and True, or log P and False where f is not needed."""
+        offsets, needs_value = zip(*map(self._offset, points.tolist()), strict=True)
+        return np.array(offsets, np.complex128), np.array(needs_value, np.bool_)
+
+    def _offset(self, point: complex) -> tuple[complex, bool]:
+        stencils, logarithms = self._boundary.stencils, self._boundary.logarithms.values
+        rays = stencils.points - point
+        rays[rays == 0] = EPSILON * stencils.chords[rays == 0]
+        slopes = stencils.chords / rays
+        turns = np.angle(np.roll(rays, -1) / rays)
+        starts = np.log(np.abs(rays)) + 1j * (np.angle(-rays[0]) + np.cumsum(turns) - turns)
+        along = 1 + slopes[:, None] * _NODES
+        along_logarithms = np.log(np.maximum(np.abs(along), EPSILON)) + 1j * np.angle(along)
+        integral = complex(starts @ self._totals + np.sum(along_logarithms * self._masses))
+        if turns.sum() < np.pi:
+            return integral, False
+        # The logarithm's cut runs from the point to the first sample, and f is integrated along it.
+        integral -= logarithms[0]
+        nearness = distance_to_sides(rays, stencils.chords) / np.abs(stencils.chords)
+        nearest = np.argmin(nearness, keepdims=True)
+        if nearness[nearest] > _MARGIN:
+            return integral, True
+        return integral + (logarithms[nearest] + stencils.interpolate(nearest, -1 / slopes[nearest]))[0], False
+
+
+def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
+    """With the found zeros divided out, what remains of P must be a polynomial of the remaining degree."""
+    missing = boundary.winding_number - sum(root.multiplicity for root in found)
+    if missing > _MOST_MISSING:
+        return
+    series, bounds = _series_at_infinity(*_power_sums(boundary, found, max(missing, 0) + _SPARE_MOMENTS))
+    excess = (np.abs(series) / bounds)[max(missing, 0) + 1 :]
+    if missing >= 0 and not np.any(excess > 4):
+        return
+    place = _pole(series[max(missing + 1, 0) :])
+    if place is not None:
+        place = boundary.path.center + boundary.path.radius * place
+    raise singular_inside(place)
+
+
+def singular_inside(place: complex | None) -> FredholmError:
+    near = "" if place is None else f", near {format_number(place)}"
+    detail = (
+        f"the determinant has a pole or a cut inside it{near}, so the winding number does not count its zeros. "
+        "Keep the contour and its inside clear of poles and cuts."
+    )
+    return FredholmError("not_analytic", detail, field="contour", location=place)
+
+
+def _power_sums(boundary: Boundary, found: Sequence[Root], count: int) -> tuple[ComplexArray, FloatArray]:
+    """Σ wᵏ/k for k = 1…count over the zeros less the poles not yet found, and bounds on the errors.
+
+    w is the variable scaled so that the contour lies in the unit disc.
+    """
+    path, stencils = boundary.path, boundary.stencils
+    nodes = (stencils.points[:, None] + stencils.chords[:, None] * _NODES - path.center) / path.radius
+    reach = np.abs(nodes).max(axis=1)
+    errors = stencils.roughness + 2 * stencils.noise_roughness + stencils.noise[:, 3:5].max(axis=1)
+    errors = errors * np.abs(stencils.chords) / (2 * np.pi * path.radius)
+    terms = _masses(stencils)
+    rounding = 100 * EPSILON * (1 + np.abs(terms).sum()) * (1 + abs(path.center) / path.radius)
+    sums, bounds = np.zeros(count, np.complex128), np.zeros(count)
+    for index in range(count):
+        terms = terms * nodes
+        sums[index], bounds[index] = terms.sum() / (index + 1), errors.sum() + rounding
+        errors = errors * reach
+    powers = np.arange(1, count + 1)
+    for root in found:
+        sums -= root.multiplicity * ((root.location - path.center) / path.radius) ** powers / powers
+        bounds += root.multiplicity * (root.error / path.radius + powers * (root.spread / path.radius) ** 2)
+    return sums, bounds
+
+
+def _series_at_infinity(sums: ComplexArray, bounds: FloatArray) -> tuple[ComplexArray, FloatArray]:
+    """The coefficients of exp(−Σ sumsₖ tᵏ), by Newton's identities, and bounds on their errors."""
+
+    def exponential(terms: ComplexArray) -> ComplexArray:
+        series = np.ones(len(terms) + 1, np.complex128)
+        weighted = terms * np.arange(1, len(terms) + 1)
+        for order in range(1, len(series)):
+            series[order] = weighted[:order] @ series[order - 1 :: -1] / order
+        return series
+
+    series = exponential(-sums)
+    with np.errstate(over="ignore", invalid="ignore"):
+        growth = exponential(bounds + 0j).real
+        growth[0] = len(series) * EPSILON
+        return series, np.convolve(np.abs(series), growth)[: len(series)] + EPSILON
+
+
+def _pole(tail: ComplexArray) -> complex | None:
+    """Where a single pole lies, if one explains the tail of the series: its terms are then geometric."""
+    start = int(np.argmax(np.abs(tail[:-4])))
+    terms = tail[start : start + 4]
+    ratio = complex(terms[1] / terms[0])
+    fits = abs(ratio) <= 1 and np.abs(terms[1:] - ratio * terms[:-1]).max() < 1e-2 * abs(terms[0])
+    return complex(np.round(ratio, 4)) if fits else None

@@ -1,0 +1,118 @@
+"""From guesses to zeros with error estimates: which discs to sample, and when to stop."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fredcore.zeros.discs import Disc, DiscModel, Root
+from fredcore.zeros.iteration import Guess
+from fredcore.zeros.paths import Path
+from fredcore.zeros.sampler import NoValueError, Sampler
+
+_SPARE_SAMPLES = 5
+_MOST_SPARE_SAMPLES = 48
+_MOST_ATTEMPTS = 10
+
+
+class Locator:
+    """Collects zeros inside the path. Their discs are disjoint, so none is counted twice."""
+
+    def __init__(self, path: Path, sampler: Sampler) -> None:
+        self.roots: list[Root] = []
+        self._path, self._sampler = path, sampler
+
+    @property
+    def count(self) -> int:
+        return sum(root.multiplicity for root in self.roots)
+
+    def confirm(self, guesses: Sequence[Guess]) -> None:
+        """Sample a disc about each guess, and vary it until it vouches for a zero there."""
+        discs = [Disc(guess.center, guess.radius, guess.count + _SPARE_SAMPLES) for guess in guesses]
+        pending = [(guess, disc) for guess, disc in zip(guesses, discs, strict=True) if self._is_near(disc)]
+        for _ in range(_MOST_ATTEMPTS):
+            models, retries = self._models([disc for _, disc in pending]), []
+            for (guess, disc), model in zip(pending, models, strict=True):
+                found = model.roots() if model else []
+                for root in found:
+                    self._admit(root)
+                if not found and self._is_near(retry := _vary(disc, model, guess.count)):
+                    retries.append((guess, retry))
+            pending = retries
+
+    def sharpen(self) -> None:
+        """Bring each error estimate down to the tolerance, as far as the function's own error allows."""
+        pending = [(index, self._sharpening_disc(root)) for index, root in enumerate(self.roots)]
+        for _ in range(_MOST_ATTEMPTS // 2):
+            pending = [(index, disc) for index, disc in pending if self._is_blunt(self.roots[index])]
+            models, retries = self._models([disc for _, disc in pending]), []
+            for (index, disc), model in zip(pending, models, strict=True):
+                if model:
+                    self.roots[index] = _sharper(self.roots[index], model.roots())
+                if not (model and model.is_resolved):
+                    retries.append((index, _vary(disc, model, self.roots[index].multiplicity)))
+            pending = retries
+
+    def _goal(self, location: complex) -> float:
+        rtol = float(np.clip(self._sampler.tolerance.rtol, 1e-14, 1e-6))
+        return rtol * max(abs(location), min(self._path.radius, 1))
+
+    def _is_blunt(self, root: Root) -> bool:
+        return root.error > self._goal(root.location)
+
+    def _is_near(self, disc: Disc) -> bool:
+        return abs(disc.center - self._path.center) < 1.1 * self._path.radius > disc.radius / 2
+
+    def _sharpening_disc(self, root: Root) -> Disc:
+        """A simple zero is best seen from near by; a cluster's mean from as far as the function is tame."""
+        if root.multiplicity == 1:
+            return Disc(root.location, max(30 * root.error, 1e4 * self._goal(root.location)), 1 + _SPARE_SAMPLES)
+        wanted = 3 * root.spread * (root.spread / self._goal(root.location)) ** (1 / (root.multiplicity - 1))
+        clearance = float(self._path.distance(np.array([root.location]))[0])
+        room = max(0.8 * clearance, min(100 * root.spread, 0.05 * self._path.radius))
+        others = (0.5 * abs(other.location - root.location) for other in self.roots if other is not root)
+        radius = max(min(wanted, room, *others), 2 * root.spread)
+        return Disc(root.location, radius, root.multiplicity + _SPARE_SAMPLES + 1)
+
+    def _models(self, discs: Sequence[Disc]) -> list[DiscModel | None]:
+        """None for a disc that reaches where the function has no value or no estimate."""
+        if discs:
+            try:
+                self._sampler.sample(np.concatenate([disc.points for disc in discs]), np.inf)
+            except NoValueError as failure:
+                if self._path.contains(np.array([failure.location]))[0]:
+                    raise
+        return [self._model(disc) for disc in discs]
+
+    def _model(self, disc: Disc) -> DiscModel | None:
+        accuracy = float(np.clip(self._goal(disc.center) / disc.radius, 1e-13, 1e-3))
+        try:
+            logarithms = self._sampler.sample(disc.points, accuracy)
+        except NoValueError:
+            return None
+        usable = np.all(logarithms.errors < np.inf) and np.any(np.isfinite(logarithms.values.real))
+        return DiscModel(disc, logarithms) if usable else None
+
+    def _admit(self, root: Root) -> None:
+        if not self._path.contains(np.array([root.location]))[0]:
+            return
+        rivals = [other for other in self.roots if other.overlaps(root)]
+        if root.multiplicity > sum(rival.multiplicity for rival in rivals):
+            self.roots = [*(other for other in self.roots if other not in rivals), root]
+
+
+def _vary(disc: Disc, model: DiscModel | None, multiplicity: int) -> Disc:
+    """Wider if noise drowns the function on the rim; else with more samples, or failing that narrower."""
+    if model and model.is_resolved:
+        return replace(disc, radius=disc.radius * (4 if multiplicity == 1 else 2))
+    if model and disc.count < multiplicity + _MOST_SPARE_SAMPLES / 2:
+        return replace(disc, count=2 * disc.count)
+    return replace(disc, radius=0.3 * disc.radius)
+
+
+def _sharper(root: Root, candidates: Sequence[Root]) -> Root:
+    """The same zeros as another disc sees them, if it sees them better."""
+    same = [other for other in candidates if other.overlaps(root)]
+    if len(same) != 1 or same[0].multiplicity != root.multiplicity or same[0].error >= root.error:
+        return root
+    return replace(same[0], spread=min(same[0].spread, root.spread + abs(same[0].location - root.location)))

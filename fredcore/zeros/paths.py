@@ -1,0 +1,123 @@
+"""Contours as closed, counter-clockwise paths. A position is the length along the path from its start."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
+from fredcore.spec.contours import CircleContour, Contour, RectangleContour
+
+_SHARP_TURN = 0.2
+_BLOCK = 2**20
+
+
+class Path(ABC):
+    length: float
+    corners: FloatArray
+    """The positions of the start and of the sharp turns."""
+    low: complex
+    high: complex
+    """Opposite corners of the bounding box."""
+    radius: float
+    """Of a disc about `center` that holds the path."""
+
+    @property
+    def center(self) -> complex:
+        return (self.low + self.high) / 2
+
+    @property
+    def resolution(self) -> float:
+        """The shortest step that rounding leaves meaningful."""
+        return 8 * EPSILON * (self.length + abs(self.center))
+
+    @abstractmethod
+    def locate(self, positions: FloatArray) -> ComplexArray: ...
+
+    @abstractmethod
+    def contains(self, points: ComplexArray) -> BoolArray: ...
+
+    @abstractmethod
+    def distance(self, points: ComplexArray) -> FloatArray: ...
+
+    def gaps(self, positions: FloatArray) -> FloatArray:
+        """From each of some sorted positions to the next, round the path."""
+        return np.diff(positions, append=positions[0] + self.length)
+
+    def scatter(self, count: int) -> FloatArray:
+        """The corners, and about `count` positions spaced unevenly, so that no oscillation keeps step with them."""
+        sides = self.gaps(self.corners)
+        shares = np.maximum(np.rint(sides * (count / self.length)), 1).astype(np.int64)
+        steps = np.arange(shares.sum()) - np.repeat(np.cumsum(shares) - shares, shares)
+        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(steps)) * (steps > 0)
+        return np.asarray(np.repeat(self.corners, shares) + (steps + jitter) * np.repeat(sides / shares, shares))
+
+
+class Circle(Path):
+    def __init__(self, center: complex, radius: float) -> None:
+        self._center, self.radius = center, radius
+        self.length = 2 * np.pi * radius
+        self.corners = np.zeros(1)
+        self.low, self.high = center - radius * (1 + 1j), center + radius * (1 + 1j)
+
+    @property
+    def center(self) -> complex:
+        return self._center
+
+    def locate(self, positions: FloatArray) -> ComplexArray:
+        return np.asarray(self.center + self.radius * np.exp(1j * (positions / self.radius)))
+
+    def contains(self, points: ComplexArray) -> BoolArray:
+        return np.abs(points - self.center) < self.radius
+
+    def distance(self, points: ComplexArray) -> FloatArray:
+        return np.abs(np.abs(points - self.center) - self.radius)
+
+
+class Polygon(Path):
+    def __init__(self, vertices: ComplexArray) -> None:
+        offsets = vertices - vertices[0]
+        if np.sum((offsets.conj() * np.roll(offsets, -1)).imag) < 0:
+            vertices = np.roll(vertices[::-1], 1)
+        self._closed = np.append(vertices, vertices[0])
+        self._sides = np.diff(self._closed)
+        self._knots = np.append(0.0, np.cumsum(np.abs(self._sides)))
+        self.length = float(self._knots[-1])
+        sharp = np.abs(np.angle(self._sides / np.roll(self._sides, 1))) > _SHARP_TURN
+        self.corners = np.union1d(0.0, self._knots[:-1][sharp & (self._knots[:-1] < self.length)])
+        self.low = complex(vertices.real.min(), vertices.imag.min())
+        self.high = complex(vertices.real.max(), vertices.imag.max())
+        self.radius = float(np.abs(vertices - self.center).max())
+
+    def locate(self, positions: FloatArray) -> ComplexArray:
+        return np.asarray(np.interp(positions, self._knots, self._closed), np.complex128)
+
+    def contains(self, points: ComplexArray) -> BoolArray:
+        turns = [np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1) for rays in self._rays(points)]
+        return np.concatenate(turns) > np.pi
+
+    def distance(self, points: ComplexArray) -> FloatArray:
+        parts = [distance_to_sides(rays[:, :-1], self._sides).min(axis=1) for rays in self._rays(points)]
+        return np.concatenate(parts)
+
+    def _rays(self, points: ComplexArray) -> Iterator[ComplexArray]:
+        """From each point to each vertex, a few points at a time."""
+        for block in np.array_split(points, 1 + len(points) * len(self._closed) // _BLOCK):
+            yield self._closed - block[:, None]
+
+
+def distance_to_sides(rays: ComplexArray, sides: ComplexArray) -> FloatArray:
+    """From a point to straight sides, given the rays from the point to where each starts."""
+    return np.asarray(np.abs(rays + np.clip(-(rays / sides).real, 0, 1) * sides))
+
+
+def rectangle(low: complex, high: complex) -> Polygon:
+    return Polygon(np.array([low, complex(high.real, low.imag), high, complex(low.real, high.imag)]))
+
+
+def path_of(contour: Contour) -> Path:
+    if isinstance(contour, CircleContour):
+        return Circle(contour.center, contour.radius)
+    if isinstance(contour, RectangleContour):
+        return rectangle(complex(min(contour.re), min(contour.im)), complex(max(contour.re), max(contour.im)))
+    return Polygon(np.array(contour.vertices, np.complex128))

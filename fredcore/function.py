@@ -1,5 +1,6 @@
 """The determinant as a function of one parameter: the one way in to the solvers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -12,6 +13,7 @@ from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, SystemOperator, compile_kernel
 from fredcore.problem import Problem, Solver
 from fredcore.samples import Evaluation, Tolerance
+from fredcore.sampling import SamplingAwareSolver
 from fredcore.spec import BaseJob, Method, ScanJob
 
 
@@ -56,14 +58,18 @@ class DeterminantFunction:
 
         return FixedRuleSolver(self.problem, self.method, self._automatic)
 
-    def _automatic(self, half_width: float | None) -> Solver:
+    def _automatic(self, half_width: float | tuple[float, float] | None) -> Solver:
+        """The `auto` solver, of the operator as cut to a half-width or restricted to a pair of ends."""
+        return SamplingAwareSolver(self.problem, lambda problem: self._solver_type()(problem, half_width))
+
+    def _solver_type(self) -> Callable[[Problem, float | tuple[float, float] | None], Solver]:
         # Solvers are imported when first used: a process that only reads specs never loads the compiler.
         # A fixed rule is judged against the best solver there is, whichever one it uses itself.
         wants_dense = self.method.solver == "dense" and self.method.rule == "auto"
         if isinstance(self.problem.operator, SystemOperator) and not wants_dense:
             from fredcore.structured import StructuredSolver
 
-            return StructuredSolver(self.problem, half_width)
+            return StructuredSolver
         from fredcore.dense import DenseSolver
 
-        return DenseSolver(self.problem, half_width)
+        return DenseSolver

@@ -11,7 +11,7 @@ from fredcore.spec.numbers import Count, Number, NumberList, RealPair
 
 
 def _spaced(first: float, last: float, count: int, steps: IntArray) -> FloatArray:
-    """Even steps that depend on step/(count − 1) alone, so that nested grids share their points to the bit."""
+    """Each depends on step/(count − 1) alone, so that nested grids share their points to the bit."""
     if count == 1 or first == last:
         return np.full(len(steps), first)
     return first * ((count - 1 - steps) / (count - 1)) + last * (steps / (count - 1)) + 0.0

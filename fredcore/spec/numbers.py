@@ -4,6 +4,7 @@ import cmath
 import numbers
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
 
 from fredcore.errors import FredholmError
@@ -63,7 +64,9 @@ def _to_complex_list(value: Any) -> list[complex]:
         if not isinstance(value["im"], list) or len(value["re"]) != len(value["im"]):
             raise ValueError('"re" and "im" must be lists of one length.')
         value = [{"re": re, "im": im} for re, im in zip(value["re"], value["im"], strict=True)]
-    if hasattr(value, "tolist"):
+    if isinstance(value, np.ndarray):
+        if value.ndim == 1 and value.dtype.kind in "iufc" and np.isfinite(value).all():
+            return list((value + 0j).tolist())
         value = value.tolist()
     if not isinstance(value, list | tuple):
         raise ValueError('write a list of numbers, or {"re": [...], "im": [...]}.')

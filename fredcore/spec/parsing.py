@@ -75,18 +75,11 @@ def _fill_parameters(job: BaseJob, operator: "Operator") -> dict[str, complex]:
     values: Mapping[str, complex] = {"z": 1, **operator.defaults, **job.parameters}
     needed = known - set(job.scanned.values())
     if missing := sorted(needed - values.keys()):
-        raise _missing_parameter(missing[0], job.parameters.keys() - known)
+        raise operator.missing_parameter(missing[0], job.parameters)
     for name in job.parameters.keys() - known - {"lambda"}:
         detail = f"the kernel has no such parameter.{suggestion(name, known)} {uses}"
         raise FredholmError("invalid_spec", detail, field=f"parameters.{name[:80]}")
     return {name: complex(values[name]) for name in sorted(needed)}
-
-
-def _missing_parameter(name: str, unused: set[str]) -> FredholmError:
-    misspelt = [given for given in sorted(unused) if suggestion(given, [name])]
-    hint = f' The kernel does not use "{misspelt[0][:80]}": is one of the two misspelt?' if misspelt else ""
-    detail = f'the kernel uses "{name}", which has no value. Give it one, as in {{"{name}": 1}}.{hint}'
-    return FredholmError("invalid_spec", detail, field="parameters")
 
 
 def _check_method(method: Method, operator: "Operator", limits: Limits) -> None:

@@ -1,0 +1,104 @@
+"""Small matrices of lanes, stored by rows."""
+
+from fredcore.arrays import ComplexArray
+from fredcore.structured.compiled.jit import inlined, inner
+from fredcore.structured.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    Slots,
+    conjugate,
+    load,
+    load_lane,
+    spread,
+    square_root,
+    squared_size,
+    store,
+    store_lane,
+    where_positive,
+)
+
+TINY = 1e-290
+"""A squared size below this is zero."""
+
+
+@inner
+def gather(slots: Slots, source: ComplexArray, first: int, column: int, count: int) -> None:
+    """Part of eight rows of `source`, one to a lane. Lanes past the last row repeat it."""
+    for lane in range(WIDTH):
+        row = min(first + lane, source.shape[0] - 1)
+        for index in range(count):
+            store_lane(slots, index, lane, source[row, column + index])
+
+
+@inner
+def scatter(slots: Slots, target: ComplexArray, first: int) -> None:
+    """Fill eight rows of `target`, one from each lane."""
+    for lane in range(min(WIDTH, target.shape[0] - first)):
+        for index in range(target.shape[1]):
+            target[first + lane, index] = load_lane(slots, index, lane)
+
+
+@inlined
+def copy_scaled(target: Slots, source: Slots, count: int, factor: float) -> None:
+    for index in range(count):
+        store(target, index, load(source, index) * factor)
+
+
+@inner
+def clear(slots: Slots, count: int) -> None:
+    for index in range(count):
+        store(slots, index, 0.0)
+
+
+@inlined
+def squared_norm(slots: Slots, count: int, stride: int) -> Lanes:
+    total = spread(0.0)
+    for index in range(count):
+        total += squared_size(load(slots, index * stride))
+    return total
+
+
+@inlined
+def add_product(
+    out: Slots, base: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int
+) -> None:
+    """out = base + left·right. `out` may be `base`, but neither factor."""
+    for i in range(rows):
+        # Two columns at a time share the loads of `left`.
+        for j in range(0, columns - 1, 2):
+            factor = load(left, i * terms)
+            first, second = factor * load(right, j), factor * load(right, j + 1)
+            for k in range(1, terms):
+                factor = load(left, i * terms + k)
+                first += factor * load(right, k * columns + j)
+                second += factor * load(right, k * columns + j + 1)
+            store(out, i * columns + j, load(base, i * columns + j) + first)
+            store(out, i * columns + j + 1, load(base, i * columns + j + 1) + second)
+        if columns % 2:
+            j = columns - 1
+            first = load(left, i * terms) * load(right, j)
+            for k in range(1, terms):
+                first += load(left, i * terms + k) * load(right, k * columns + j)
+            store(out, i * columns + j, load(base, i * columns + j) + first)
+
+
+@inner
+def add_square_product(out: Slots, base: Slots, left: Slots, right: Slots, n: int) -> None:
+    add_product(out, base, left, right, n, n, n)
+
+
+@inlined
+def rotation(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """(c, s) of the rotation, of determinant one, that takes (a, b) to (r, 0)."""
+    size = squared_size(a) + squared_size(b)
+    inverse = 1.0 / square_root(size)
+    return where_positive(size - TINY, a * inverse, 1.0), where_positive(size - TINY, b * inverse, 0.0)
+
+
+@inner
+def rotate(first: Slots, second: Slots, count: int, stride: int, c: Lanes, s: Lanes) -> None:
+    """Apply a rotation to two rows; or, given the conjugates of c and s, its inverse to two columns."""
+    for index in range(count):
+        a, b = load(first, index * stride), load(second, index * stride)
+        store(first, index * stride, conjugate(c) * a + conjugate(s) * b)
+        store(second, index * stride, c * b - s * a)

@@ -1,0 +1,63 @@
+"""The determinant of a given Nyström matrix, without forming it."""
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.errors import FredholmError
+from fredcore.problem import Problem
+from fredcore.samples import Evaluation
+from fredcore.structured.grouping import alike
+from fredcore.structured.route import Steps
+from fredcore.structured.splitting import Splitting
+from fredcore.structured.sweeper import Sweeper
+from fredcore.structured.system import System
+
+_NODES_FOR_SCALE = 512
+
+
+def matrix_determinants(
+    problem: Problem, nodes: FloatArray, weights: FloatArray, points: ComplexArray
+) -> Evaluation:
+    """det_p(I + z·K_Q) for increasing nodes. Of the errors, only `rounding` is filled in."""
+    evaluation = Evaluation.blank(points)
+    steps = Steps(np.diff(nodes, prepend=nodes[0]), nodes, weights, np.array([0, len(nodes)]))
+    with np.errstate(all="ignore"):
+        system = System(problem, evaluation.points)
+        positions, splitting = system.split(evaluation)
+        for group in alike(splitting, np.abs(system.z[positions])):
+            _fill(evaluation, positions[group], system, splitting[group], steps)
+    evaluation.method = {"solver": "structured", "nodes": len(nodes)}
+    return evaluation
+
+
+def _fill(
+    evaluation: Evaluation, positions: np.ndarray, system: System, splitting: Splitting, steps: Steps
+) -> None:
+    try:
+        evaluation.put(positions, _sweep(system[positions], splitting, steps))
+    except FredholmError as error:
+        if system[positions].shares_perturbation:
+            evaluation.fail(positions, error)
+            return
+        # R may be at fault at some of the points only.
+        for half in np.array_split(np.arange(len(positions)), 2):
+            _fill(evaluation, positions[half], system, splitting[half], steps)
+
+
+def _sweep(system: System, splitting: Splitting, steps: Steps) -> Evaluation:
+    stride = len(steps.nodes) // _NODES_FOR_SCALE + 1
+    sizes = np.nan_to_num(np.abs(system[:: len(system) // 8 + 1].perturbation(steps.nodes[::stride]))).max(
+        axis=0
+    )
+    sweeper = Sweeper(system, splitting, sizes.max(axis=0), stride * steps.weights[::stride] @ sizes)
+    everyone = np.arange(len(system))
+    swept = sweeper.run(steps, everyone, 0, exact=True)
+    evaluation = Evaluation.blank(system.points)
+    evaluation.mantissas, evaluation.exponents = swept.mantissas[:, 0], swept.exponents[:, 0]
+    magnitudes = np.abs(evaluation.mantissas)
+    amplification = np.maximum(np.exp2(swept.log_amplification - evaluation.exponents), magnitudes)
+    length, noise = float(steps.gaps.sum()), np.sqrt(len(steps.nodes))
+    evaluation.rounding = sweeper.rounding(
+        everyone, magnitudes, amplification, swept.trace_size, length, noise
+    )
+    return evaluation

@@ -1,0 +1,119 @@
+"""One group of points, swept on ever finer levels until each meets the tolerance."""
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, FloatArray, IntArray
+from fredcore.errors import FredholmError
+from fredcore.samples import Evaluation, Tolerance, scale
+from fredcore.structured.extrapolation import extrapolate, level_sizes
+from fredcore.structured.mesh import Cut, Mesh, build_mesh, cell_sizes, count_cells, cut_tails
+from fredcore.structured.survey import Survey
+from fredcore.structured.sweeper import Sweeper, Swept
+from fredcore.structured.tails import attach_tails, slow_tails
+
+_FEWEST_LEVELS, _MOST_LEVELS = 4, 20
+_CELLS_FOR_A_TAIL = 100_000
+"""Past so many cells, a tail is cut sooner than the tolerance asks."""
+_TAIL_SAFETY = 4.0
+
+
+class Refinement:
+    def __init__(self, sweeper: Sweeper, survey: Survey, allowed_mass: float) -> None:
+        """`allowed_mass` of R, in the sweeper's weights, may be left out on each side."""
+        self.sweeper = sweeper
+        self._node_limit = sweeper.system.problem.limits.nodes
+        self._tail_errors: FloatArray = np.zeros(len(sweeper.system))
+        self.cut, self.mesh = self._plan(survey, allowed_mass)
+        panels, weights = survey.panels, sweeper.entry_weights
+        inside = (panels.right > self.cut.ends[0]) & (panels.left < self.cut.ends[1])
+        self._unresolved = float(survey.unresolved[inside].sum(axis=0) @ weights)
+        self._perturbation_noise = float(
+            (4 * panels.masses[inside] + panels.jitter[inside] / EPSILON).sum(axis=0) @ weights
+        )
+
+    def _plan(self, survey: Survey, allowed_mass: float) -> tuple[Cut, Mesh]:
+        sweeper = self.sweeper
+        spread = float(sweeper.splitting.spread.max())
+        sizes = cell_sizes(survey, sweeper.entry_weights, spread, sweeper.norm, 1e-3 * allowed_mass)
+        affordable = self._node_limit / level_sizes(_FEWEST_LEVELS)[-1] / 1.5
+        while True:
+            cut = cut_tails(survey, sweeper.entry_weights, allowed_mass)
+            left, right = slow_tails(survey, sweeper, cut, count_cells(survey, sizes, cut.ends))
+            ends = (
+                float(left.right[-1]) if len(left) else cut.ends[0],
+                float(right.left[-1]) if len(right) else cut.ends[1],
+            )
+            cells = count_cells(survey, sizes, ends).sum()
+            if cells <= min(affordable, _CELLS_FOR_A_TAIL) or (allowed_mass > 1e-10 and cells <= affordable):
+                break
+            if allowed_mass > 1e-3:
+                detail = (
+                    f"the solution oscillates or grows too fast for the width of the perturbation: it needs "
+                    f"some {6 * cells:.1e} nodes, past the limit nodes = {self._node_limit:,}."
+                )
+                raise FredholmError("limit_exceeded", detail)
+            allowed_mass *= 10
+        if len(left) or len(right):
+            self._tail_errors = attach_tails(sweeper, left, right)
+        self._followed = (bool(len(left)), bool(len(right)))
+        return Cut(ends, cut.masses), build_mesh(survey, sizes, ends)
+
+    def run(self, tolerance: Tolerance) -> Evaluation:
+        evaluation = Evaluation.blank(self.sweeper.system.points)
+        pending = np.arange(len(evaluation.points))
+        count = self._first_levels(tolerance)
+        swept = self.sweeper.run(self.mesh.steps(level_sizes(count)), pending, measured=1)
+        while True:
+            self._record(evaluation, pending, swept)
+            allowed = tolerance.allowed(evaluation.mantissas[pending], evaluation.exponents[pending])
+            fixed = evaluation.truncation[pending] + evaluation.rounding[pending]
+            fixed += self._unresolved * self._amplification(swept)
+            # Once the other errors outweigh it, a finer mesh gains nothing.
+            wanted = np.where(fixed < 0.9 * allowed, allowed, 2 * fixed)
+            again = ~(evaluation.errors[pending] <= wanted) & np.isfinite(swept.mantissas[:, -1])
+            finer = level_sizes(count + 1)[-1]
+            if not again.any() or count == _MOST_LEVELS or finer * self.mesh.cells > self._node_limit:
+                break
+            pending, count = pending[again], count + 1
+            newest = self.sweeper.run(self.mesh.steps([finer]), pending, measured=0)
+            swept = Swept(
+                np.hstack([swept.mantissas[again], newest.mantissas]),
+                np.hstack([swept.exponents[again], newest.exponents]),
+                newest.log_amplification,
+                newest.trace_size,
+            )
+        evaluation.method = {
+            "solver": "structured",
+            "scheme": f"midpoint sweep on {self.mesh.cells} graded cells, extrapolated over {count} levels"
+            + (", with adiabatic tails" if any(self._followed) else ""),
+            "nodes": self.mesh.cells * level_sizes(count)[-1],
+            "interval": list(self.cut.ends),
+        }
+        return evaluation
+
+    def _first_levels(self, tolerance: Tolerance) -> int:
+        """As many as most points will need: each gains about two digits."""
+        digits = -np.log10(max(tolerance.rtol, tolerance.atol))
+        count = int(np.clip(1 + digits / 2, _FEWEST_LEVELS, 7))
+        while count > _FEWEST_LEVELS and level_sizes(count)[-1] * self.mesh.cells > self._node_limit / 4:
+            count -= 1
+        return count
+
+    def _amplification(self, swept: Swept) -> FloatArray:
+        """On the scale of the finest level."""
+        measured = np.exp2(swept.log_amplification - swept.exponents[:, -1])
+        return np.asarray(np.maximum(measured, np.abs(swept.mantissas[:, -1])))
+
+    def _record(self, evaluation: Evaluation, positions: IntArray, swept: Swept) -> None:
+        exponents = swept.exponents[:, -1]
+        limit = extrapolate(scale(swept.mantissas, np.minimum(swept.exponents - exponents[:, None], 500)))
+        amplification = self._amplification(swept)
+        noise = limit.noise * np.sqrt(self.mesh.cells) + self._perturbation_noise
+        length = self.cut.ends[1] - self.cut.ends[0]
+        left_out = _TAIL_SAFETY * (self.sweeper.m * sum(self.cut.masses) + self._tail_errors[positions])
+        evaluation.mantissas[positions], evaluation.exponents[positions] = limit.values, exponents
+        evaluation.quadrature[positions] = limit.errors + self._unresolved * amplification
+        evaluation.truncation[positions] = amplification * np.expm1(left_out * self.sweeper.system.problem.p)
+        evaluation.rounding[positions] = self.sweeper.rounding(
+            positions, np.abs(limit.values), amplification, swept.trace_size, length, noise
+        )

@@ -1,0 +1,69 @@
+"""The steps of a sweep: which drifts to tabulate, and where to stop and orthogonalise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fredcore.arrays import FloatArray, IntArray
+from fredcore.limits import Limits
+from fredcore.structured.compiled.sweep import Kicks, Route
+
+GROWTH_BETWEEN_STOPS = 3.0
+"""The columns of a frame may draw together by e to this power before they are set apart again."""
+
+_MEASURED_GROWTH = 0.5
+_TABLE_ENTRIES = 2**16
+
+
+@dataclass(frozen=True)
+class Steps:
+    """One or more discretisations of an interval, end to end: drift over each gap, then kick at its node."""
+
+    gaps: FloatArray
+    nodes: FloatArray
+    weights: FloatArray
+    starts: IntArray
+    """Where each level begins, and the number of steps."""
+
+    def shortened(self, rate: float, limits: Limits) -> "Steps":
+        """With kicks of no weight put into any gap across which exponents `rate` apart would part too far."""
+        if not len(self.gaps) or rate * self.gaps.max() <= GROWTH_BETWEEN_STOPS:
+            return self
+        parts = 2 ** np.ceil(np.log2(np.maximum(rate * self.gaps / GROWTH_BETWEEN_STOPS, 1)))
+        limits.require("nodes", int(parts.sum()) - len(parts), "method")
+        counts = parts.astype(np.int64)
+        ends = np.cumsum(counts)
+        weights = np.zeros(ends[-1])
+        weights[ends - 1] = self.weights
+        starts = np.concatenate([[0], ends])[self.starts]
+        return Steps(np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts), weights, starts)
+
+
+def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int, n: int) -> Route:
+    lengths = np.unique(steps.gaps)
+    if len(lengths) * n * n > _TABLE_ENTRIES:
+        lengths, drifts = lengths[:0], np.full(len(steps.gaps), -1)
+    else:
+        drifts = np.searchsorted(lengths, steps.gaps)
+    halves = np.searchsorted(lengths, lengths / 2)
+    halves[(lengths[halves] != lengths / 2) | (lengths == 0)] = -1
+
+    kicked = np.minimum(kick_sizes, GROWTH_BETWEEN_STOPS)
+    kicked[steps.starts[measured] : steps.starts[measured + 1]] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
+    stretches = np.floor(np.cumsum(rate * steps.gaps + kicked) / GROWTH_BETWEEN_STOPS)
+    is_stop = np.ones(len(steps.gaps) + 1, bool)
+    is_stop[1:-1] = stretches[1:] != stretches[:-1]
+    is_stop[steps.starts] = True
+    stops = np.flatnonzero(is_stop)
+    return Route(steps.gaps, drifts, lengths, halves, stops, np.searchsorted(stops, steps.starts), measured)
+
+
+def plan_kicks(values: np.ndarray, rows: IntArray, columns: IntArray, *, exact: bool) -> Kicks:
+    """`exact` kicks by I + z·w·R, as the Nyström matrix does. Otherwise the kick is symmetric in time,
+    which keeps odd powers of the step out of the error. The two agree where the entries commute."""
+    shears = np.stack([np.arange(len(rows)), rows, columns], axis=1)
+    commute = not set(rows.tolist()) & set(columns.tolist())
+    flat = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1)
+    if commute or exact:
+        return Kicks(flat, len(rows), shears, 1.0, not commute)
+    return Kicks(flat, len(rows), np.concatenate([shears, shears[::-1]]), 0.5, False)

@@ -1,0 +1,179 @@
+"""`auto` for Birman–Schwinger operators."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.errors import FredholmError
+from fredcore.operators import Landmarks, SystemOperator
+from fredcore.problem import Problem
+from fredcore.samples import Evaluation, Tolerance
+from fredcore.structured.grouping import alike
+from fredcore.structured.refinement import Refinement
+from fredcore.structured.splitting import Splitting
+from fredcore.structured.survey import Survey, survey
+from fredcore.structured.sweeper import Sweeper
+from fredcore.structured.system import System
+
+_POINTS_AT_ONCE = 2**14
+_MOST_VERSIONS = 8
+_LEAST_MASS = 1e-17
+_PROBES = np.array([-9.1, -2.9, -0.93, -0.31, 0.29, 1.1, 3.1, 8.9])
+"""In widths of a feature."""
+
+_WARNINGS = {
+    "truncation": (
+        "slow_decay",
+        "the perturbation decays too slowly, or oscillates too far out, for its tails to be cut within "
+        "the tolerance. Loosen rtol or atol.",
+    ),
+    "quadrature": (
+        "unresolved",
+        "the mesh could not be refined enough for the tolerance: the perturbation is singular, noisy or very "
+        "wide for this value of the parameters. Move a singular point to x = 0, or loosen rtol or atol.",
+    ),
+    "rounding": (
+        "rounding_limit",
+        "rounding error exceeds the tolerance, as it does near a zero of the determinant or a branch point, "
+        "or with a tolerance near 1e-14. Loosen rtol or atol.",
+    ),
+}
+_NOT_TRACE_CLASS = (
+    "R(x)² ≠ 0, so the kernel jumps on the diagonal and is not trace class; this det₁ takes the x ≥ y side "
+    "there. Ask for p: 2, which needs no such convention and has the same zeros."
+)
+
+Interval = tuple[float, float]
+
+
+class _Surveyed(NamedTuple):
+    survey: Survey
+    jumps: bool
+
+
+class StructuredSolver:
+    def __init__(self, problem: Problem, half_width: float | Interval | None = None) -> None:
+        """`half_width`, or a pair of ends, restricts the operator to that interval."""
+        self.problem = problem
+        self._interval = (-half_width, half_width) if isinstance(half_width, int | float) else half_width
+
+    def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        evaluation = Evaluation.blank(points)
+        with np.errstate(all="ignore"):
+            for first in range(0, len(points), _POINTS_AT_ONCE):
+                positions = np.arange(first, min(first + _POINTS_AT_ONCE, len(points)))
+                evaluation.put(
+                    positions, self._solve(System(self.problem, evaluation.points[positions]), tolerance)
+                )
+            _explain(evaluation, tolerance)
+        return evaluation
+
+    def _solve(self, system: System, tolerance: Tolerance) -> Evaluation:
+        evaluation = Evaluation.blank(system.points)
+        positions, splitting = system.split(evaluation)
+        for group in _groups(system[positions], splitting):
+            members = positions[group]
+            try:
+                evaluation.put(members, self._solve_group(system[members], splitting[group], tolerance))
+            except FredholmError as error:
+                if len(members) == 1 or (system.shares_perturbation and error.code != "limit_exceeded"):
+                    evaluation.fail(members, error)
+                else:
+                    # Only some of them may be at fault.
+                    for half in np.array_split(members, 2):
+                        evaluation.put(half, self._solve(system[half], tolerance))
+        return evaluation
+
+    def _solve_group(self, system: System, splitting: Splitting, tolerance: Tolerance) -> Evaluation:
+        surveyed = _survey_of(system, self._interval)
+        panels = surveyed.survey.panels
+
+        def attempt(system: System, splitting: Splitting, allowed_mass: float) -> Evaluation:
+            sweeper = Sweeper(system, splitting, panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
+            return Refinement(sweeper, surveyed.survey, allowed_mass).run(tolerance)
+
+        # Most determinants are not far below the scale on which their tails act; the rest get a second try.
+        mass = float(np.clip(max(2e-3 * tolerance.atol, 1e-4 * tolerance.rtol), _LEAST_MASS, 1e-6))
+        evaluation = attempt(system, splitting, mass)
+        allowed = tolerance.allowed(evaluation.mantissas, evaluation.exponents)
+        too_short = (evaluation.errors > allowed) & (
+            evaluation.truncation > np.maximum(0.2 * allowed, evaluation.rounding)
+        )
+        if too_short.any() and mass > _LEAST_MASS:
+            again = np.flatnonzero(too_short)
+            shrink = (0.05 * allowed / evaluation.truncation)[again].min()
+            evaluation.put(again, attempt(system[again], splitting[again], max(mass * shrink, _LEAST_MASS)))
+        if surveyed.jumps and self.problem.p == 1:
+            evaluation.warnings["not_trace_class"] = _NOT_TRACE_CLASS
+        return evaluation
+
+
+def _groups(system: System, splitting: Splitting) -> Iterator[IntArray]:
+    if len(system) <= 1 or system.problem.over in system.operator.landmark_names:
+        yield from np.arange(len(system))[:, None]
+    elif system.shares_perturbation:
+        yield from alike(splitting, np.abs(system.z))
+    else:
+        yield from alike(splitting, _probe(system).max(axis=1, initial=0))
+
+
+def _landmarks(system: System) -> Landmarks:
+    return system.operator.landmarks(system.problem.bindings(system.points[0]))
+
+
+def _probe(system: System) -> FloatArray:
+    """|R| at a few telling places, for each point."""
+    features = (_landmarks(system).features or [(0.0, 1.0)])[:16]
+    x = np.concatenate([centre + width * _PROBES for centre, width in features])
+    return np.nan_to_num(np.abs(system.perturbation(x))).reshape(len(system), -1)
+
+
+def _survey_of(system: System, interval: Interval | None) -> _Surveyed:
+    if system.shares_perturbation:
+        values = {**system.problem.parameters, system.problem.over: system.points[0]}
+        names = (system.operator.perturbation_names | system.operator.landmark_names) - {"z"}
+        return _remembered_survey(
+            system.operator, tuple((name, values[name]) for name in sorted(names)), interval
+        )
+    # The points at which some part of R is largest stand for the rest.
+    leaders, counts = np.unique(np.argmax(_probe(system), axis=0), return_counts=True)
+    versions = np.union1d(
+        leaders[np.argsort(-counts)[:_MOST_VERSIONS]], [0, len(system) // 2, len(system) - 1]
+    )
+    return _take_survey(system[versions], interval)
+
+
+@lru_cache(maxsize=8)
+def _remembered_survey(
+    operator: SystemOperator, values: tuple[tuple[str, complex], ...], interval: Interval | None
+) -> _Surveyed:
+    return _take_survey(System(Problem(operator, dict(values)), np.ones(1, np.complex128)), interval)
+
+
+def _take_survey(system: System, interval: Interval | None) -> _Surveyed:
+    landmarks = _landmarks(system)
+    found = survey(system.perturbation, landmarks.features, landmarks.breakpoints, interval)
+    pattern = system.operator.pattern
+    if not (pattern @ pattern).any():
+        return _Surveyed(found, jumps=False)
+    heaviest = np.argsort(found.panels.masses.sum(axis=1))[-8:]
+    values = system.perturbation(found.panels[heaviest].nodes.ravel())
+    matrices = np.zeros((*values.shape[:2], *pattern.shape), values.dtype)
+    matrices[..., system.entries[0], system.entries[1]] = values
+    return _Surveyed(
+        found, bool((np.abs(matrices @ matrices) > 1e-12 * np.abs(matrices) @ np.abs(matrices)).any())
+    )
+
+
+def _explain(evaluation: Evaluation, tolerance: Tolerance) -> None:
+    """Warn of the largest part of the error, at each point that missed the tolerance."""
+    allowed = tolerance.allowed(evaluation.mantissas, evaluation.exponents)
+    missed = np.isfinite(evaluation.mantissas) & ~(evaluation.errors <= allowed)
+    if missed.any():
+        parts = np.array([getattr(evaluation, name)[missed] for name in _WARNINGS])
+        parts[-1] *= 2  # the other estimates feel rounding too
+        messages = list(_WARNINGS.values())
+        evaluation.warnings.update(messages[largest] for largest in np.unique(np.argmax(parts, axis=0)))

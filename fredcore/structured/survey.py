@@ -1,0 +1,148 @@
+"""Where R lives, how rough it is there, and how it decays: found once, for any λ and tolerance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fredcore.arrays import BoolArray, FloatArray
+from fredcore.errors import FredholmError
+from fredcore.structured.panels import Panels, Sample
+from fredcore.structured.system import non_finite_error
+
+# Shares of an entry's whole mass.
+_RESOLVED = 1e-13
+_NEGLIGIBLE = 1e-18
+
+_MOST_PANELS = 8000
+_DOUBLINGS = (8, 24, 64, 128, 128)
+"""How the search for the end of a tail goes on, round by round."""
+_SLOWEST_DECAY = 0.99
+"""Of the mass, from one doubling of x to the next."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    panels: Panels
+    breakpoints: FloatArray
+    beyond: FloatArray
+    """The mass of each entry left of the first panel, and right of the last."""
+    unresolved: FloatArray
+    """For each panel and entry, the mass that no mesh can be trusted to integrate."""
+    indivisible: BoolArray
+    """Panels too short to halve."""
+
+
+def survey(
+    sample: Sample,
+    features: Sequence[tuple[float, float]],
+    breakpoints: Sequence[float],
+    interval: tuple[float, float] | None,
+) -> Survey:
+    """R on the real line, or on the interval to which it is cut."""
+    features = features or [(0.0, 1.0)]
+    fixed = np.unique([*breakpoints, *(interval or ())])
+    edges = _first_edges(features, fixed)
+    if interval:
+        edges = edges[(edges >= interval[0]) & (edges <= interval[1])]
+    panels = Panels.sampled(sample, edges[:-1], edges[1:])
+    beyond = np.zeros((2, panels.masses.shape[1]))
+    if not interval:
+        for side in (0, 1):
+            panels, beyond[side] = _follow_tail(sample, panels, (edges[0] + edges[-1]) / 2, side)
+    floor = 2.0**-200 * min(width for _, width in features)
+    panels = _refine(sample, panels, floor)
+    indivisible = _is_indivisible(panels, floor)
+    _refuse_poles(sample, panels[indivisible])
+    unresolved = np.where(panels.defects > _RESOLVED * _totals(panels), 4 * panels.defects, 0)
+    unresolved[indivisible] = 4 * panels.masses[indivisible]
+    return Survey(panels, fixed, beyond, unresolved, indivisible)
+
+
+def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> FloatArray:
+    """Panels that double in length away from each feature, until they are well past all of them."""
+    places = [*(centre for centre, _ in features), *fixed]
+    reach = max(2 * (max(places) - min(places)), 32 * max(width for _, width in features))
+    candidates = [(float(place), 0.0) for place in fixed]
+    for centre, width in features:
+        offsets = (width * 2.0 ** np.arange(np.ceil(np.log2(reach / width)) + 1)).tolist()
+        candidates.append((centre, width))
+        candidates += [(centre + sign * offset, offset / 2) for offset in offsets for sign in (-1, 1)]
+    kept: list[tuple[float, float]] = []
+    for place, spacing in sorted(candidates):
+        # Of two edges much closer than either's spacing, only the one of the finer feature is needed.
+        while kept and place - kept[-1][0] < 0.5 * kept[-1][1] > 0.5 * spacing:
+            kept.pop()
+        if not kept or place - kept[-1][0] >= 0.5 * spacing:
+            kept.append((place, spacing))
+    return np.unique([place for place, _ in kept])
+
+
+def _totals(panels: Panels) -> FloatArray:
+    """Each entry's mass; one that is mere rounding beside the others is not followed for its own sake."""
+    totals = panels.masses[panels.finite].sum(axis=0)
+    largest = totals.max(initial=0)
+    return np.where(totals > 1e-14 * largest, totals, largest)
+
+
+def _follow_tail(sample: Sample, panels: Panels, centre: float, side: int) -> tuple[Panels, FloatArray]:
+    """Add panels on the left (0) or the right (1) until no mass is left. Gives the mass beyond them too."""
+    outwards = slice(None, None, 1 if side else -1)
+    for doublings in (*_DOUBLINGS, 0):
+        masses, totals = panels.masses[outwards], _totals(panels)
+        finite = panels.finite[outwards]
+        if not finite.any():
+            raise non_finite_error(centre)
+        last = len(finite) - int(np.argmax(finite[::-1])) - 1
+        span = min(last, 4)
+        ratios = np.nan_to_num(masses[last] / masses[last - span]) ** (1 / max(span, 1))
+        decaying = ratios <= _SLOWEST_DECAY
+        spent = (decaying & (masses[last] <= _NEGLIGIBLE * totals)).all()
+        if spent or not doublings or not finite[-1]:
+            break
+        reach = panels.right[-1] if side else panels.left[0]
+        edges = np.concatenate([[reach], centre + (reach - centre) * 2.0 ** np.arange(1, doublings + 1)])[
+            outwards
+        ]
+        panels = Panels.joined([panels, Panels.sampled(sample, edges[:-1], edges[1:])])
+    if not decaying.all():
+        end = "+inf" if side else "-inf"
+        remedy = "It must be integrable: put its limit into the constant part. Fronts are not supported."
+        raise FredholmError("no_decay", f"the perturbation does not decay as x → {end}. {remedy}")
+    return panels[outwards][: last + 1][outwards], masses[last] * ratios / (1 - ratios)
+
+
+def _is_indivisible(panels: Panels, floor: float) -> BoolArray:
+    return panels.lengths < np.maximum(floor, 4e-13 * np.maximum(-panels.left, panels.right))
+
+
+def _refine(sample: Sample, panels: Panels, floor: float) -> Panels:
+    """Halve panels, the worst first, until each holds R as a polynomial."""
+    while True:
+        if not panels.finite.all():
+            bad = panels[~panels.finite]
+            raise non_finite_error(bad.nodes.ravel()[np.argmin(np.isfinite(bad.sizes).all(axis=2))])
+        shares = np.nan_to_num(panels.defects / _totals(panels)).max(axis=1, initial=0)
+        shares[_is_indivisible(panels, floor)] = 0
+        # Far milder panels wait, so that an endless faint ripple cannot spend the budget.
+        halved = shares > max(_RESOLVED, 1e-6 * shares.max())
+        if not halved.any() or len(panels) + np.count_nonzero(halved) > _MOST_PANELS:
+            return panels
+        left, right = panels.left[halved], panels.right[halved]
+        middle = (left + right) / 2
+        halves = Panels.sampled(sample, np.concatenate([left, middle]), np.concatenate([middle, right]))
+        panels = Panels.joined([panels[~halved], halves])
+
+
+def _refuse_poles(sample: Sample, singular: Panels) -> None:
+    """At an integrable singularity distance·|R| shrinks with the distance; at a pole it does not."""
+    if not len(singular):
+        return
+    places = (singular.left + singular.right) / 2
+    distances = singular.lengths[:, None] * np.array([-(2.0**8), 2.0**8, -(2.0**20), 2.0**20])
+    sizes = np.abs(sample((places[:, None] + distances).ravel())).max(axis=(0, 2)).reshape(distances.shape)
+    moments = sizes * np.abs(distances)
+    poles = moments[:, :2].sum(axis=1) > 0.9 * moments[:, 2:].sum(axis=1)
+    if poles.any():
+        worst = np.argmax(poles * singular.sizes.max(axis=(1, 2)))
+        raise non_finite_error(0.0 if abs(places[worst]) < 4 * singular.lengths[worst] else places[worst])

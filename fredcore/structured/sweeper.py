@@ -1,0 +1,157 @@
+"""Sweeps of points that share an unstable dimension and a scale, and the rounding they suffer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgebal
+
+from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
+from fredcore.samples import split_exponential
+from fredcore.structured.compiled import sweep
+from fredcore.structured.compiled.lanes import WIDTH, workspace
+from fredcore.structured.route import Steps, plan_kicks, plan_route
+from fredcore.structured.splitting import Splitting
+from fredcore.structured.system import System, non_finite_error
+
+_VALUES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Swept:
+    """Arrays of (points, levels)."""
+
+    mantissas: ComplexArray
+    exponents: IntArray
+    log_amplification: FloatArray
+    """For each point, log₂ of the change in the determinant per unit of relative change in the frame."""
+    trace_size: FloatArray
+    """For each point, the size of the terms in the exponent that makes det₂ of det₁."""
+
+
+class Sweeper:
+    def __init__(self, system: System, splitting: Splitting, peaks: FloatArray, masses: FloatArray) -> None:
+        """`peaks` and `masses` are the largest size and the integral of the size of each entry of R."""
+        self.system, self.splitting = system, splitting
+        count, n, _ = splitting.matrices.shape
+        self.n, self.m = n, int(np.count_nonzero(splitting.exponents[0].real > 0))
+        self.z = system.z
+        coupling = float(np.abs(self.z).max())
+        far_field = np.abs(splitting.matrices).max(axis=0)
+        self.scales = _balance(far_field, system.entries, coupling * peaks, coupling * masses)
+        rows, columns = system.entries
+        self.entry_weights: FloatArray = coupling * self.scales[columns] / self.scales[rows]
+        """What turns the size of each entry of R into a rate, in the balanced coordinates."""
+
+        unstable = splitting.exponents[:, : self.m]
+        ratios = self.scales / self.scales[:, None]
+        self._systems = np.empty((count, n * n + 2 * n * self.m + 1), np.complex128)
+        self._systems[:, : n * n] = (splitting.matrices * ratios).reshape(count, -1)
+        self._systems[:, : n * n : n + 1] -= unstable.sum(axis=1, keepdims=True) / max(self.m, 1)
+        self._systems[:, -1] = self.z
+        self.norm = float(np.abs(self._systems[:, : n * n]).max(axis=0).reshape(n, n).sum(axis=1).max())
+        self._parting = float(np.ptp(unstable.real, axis=1).max()) if self.m > 1 else 0.0
+        self._log_factors: ComplexArray | None = None
+        self.set_ends(splitting.bases[:, :, : self.m], splitting.inverses[:, : self.m])
+
+    def set_ends(
+        self, start: ComplexArray, finish: ComplexArray, log_factors: ComplexArray | None = None
+    ) -> None:
+        """The frames Y and W at the two ends, and the logarithm of what lies beyond them."""
+        count, first, size = len(start), self.n * self.n, self.n * self.m
+        self._systems[:, first : first + size] = (start / self.scales[:, None]).reshape(count, size)
+        self._systems[:, first + size : -1] = (finish * self.scales).reshape(count, size)
+        self._log_factors = log_factors
+
+    def run(self, steps: Steps, chosen: IntArray, measured: int, *, exact: bool = False) -> Swept:
+        steps = steps.shortened(self._parting, self.system.problem.limits)
+        batch = len(chosen)
+        if not self.system.shares_perturbation:
+            batch = max(1, _VALUES_AT_ONCE // (WIDTH * len(steps.gaps) * self.n**2)) * WIDTH
+            batch = batch if batch * len(steps.gaps) * self.n**2 <= 16 * _VALUES_AT_ONCE else 1
+        parts = [
+            self._run_batch(steps, chosen[first : first + batch], measured, exact)
+            for first in range(0, len(chosen), batch)
+        ]
+        return Swept(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def _run_batch(
+        self, steps: Steps, chosen: IntArray, measured: int, exact: bool
+    ) -> tuple[ComplexArray, IntArray, FloatArray, FloatArray]:
+        rows, columns = self.system.entries
+        values = self._weighted_perturbation(steps, chosen)
+        # Repeated exponents part by powers of x rather than exponentially.
+        rate = self._parting + (0.1 * self.norm if self.m > 1 else 0.0)
+        route = plan_route(steps, np.abs(values).max(axis=0) @ self.entry_weights, rate, measured, self.n)
+        kicks = plan_kicks(values * (self.scales[columns] / self.scales[rows]), rows, columns, exact=exact)
+        results = np.empty((len(chosen), 2 * len(steps.starts) - 1), np.complex128)
+        memory = workspace(sweep.slots_needed(self.n, route))
+        sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
+
+        mantissas, exponents = results[:, :-1:2], results[:, 1::2].real.astype(np.int64)
+        log_amplification, trace_size = results[:, -1].real, np.zeros(len(chosen))
+        logs = None if self._log_factors is None else self._log_factors[chosen, None]
+        if self.system.problem.p == 2:
+            terms = np.add.reduceat(values, steps.starts[:-1], axis=1) * self.trace_weights(chosen)[:, None]
+            logs = (0 if logs is None else logs) - terms.sum(axis=2)
+            trace_size = np.abs(terms).sum(axis=2).max(axis=1)
+        if logs is not None:
+            factors, powers = split_exponential(logs)
+            mantissas, exponents = mantissas * factors, exponents + powers
+            log_amplification = log_amplification + logs[:, min(measured, logs.shape[1] - 1)].real / np.log(2)
+        return mantissas, exponents, log_amplification, trace_size
+
+    def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
+        values = self.system[chosen].perturbation(steps.nodes) * steps.weights[:, None]
+        if not np.isfinite(values).all():
+            values[:, steps.weights == 0] = 0
+            if not (finite := np.isfinite(values).all(axis=(0, 2))).all():
+                raise non_finite_error(steps.nodes[np.argmin(finite)])
+        return np.asarray(values)
+
+    def trace_weights(self, chosen: IntArray) -> ComplexArray:
+        """Tr(zK) is the sum of these times the integrals of the entries of R."""
+        rows, columns = self.system.entries
+        bases, inverses = self.splitting.bases[chosen, :, : self.m], self.splitting.inverses[chosen, : self.m]
+        projection = np.einsum("pek,pke->pe", bases[:, columns], inverses[:, :, rows])
+        return np.asarray(self.z[chosen, None] * projection)
+
+    def rounding(
+        self,
+        chosen: IntArray,
+        sizes: FloatArray,
+        amplification: FloatArray,
+        trace_size: FloatArray,
+        length: float,
+        noise: float,
+    ) -> FloatArray:
+        """The rounding error of determinants of these `sizes`, swept over that `length`.
+
+        `noise` counts the units of last place that the steps and the values of R add, as a random walk.
+        The constants are empirical; the calibration benchmark holds them.
+        """
+        angle, exponent = self.splitting.angle_error[chosen], self.splitting.exponent_error[chosen]
+        in_frames = EPSILON * (self.m * (4 + noise) + 0.5 * length * self.norm) + 2 * angle
+        in_normalisation = 2 * angle * self.splitting.projection_norm[chosen]
+        relative = (
+            in_normalisation + (in_normalisation + 4 * EPSILON) * trace_size + self.m * length * exponent
+        )
+        return np.asarray(amplification * in_frames + sizes * (relative + EPSILON))
+
+
+def _balance(
+    far_field: FloatArray, entries: tuple[IntArray, IntArray], peaks: FloatArray, masses: FloatArray
+) -> FloatArray:
+    """Powers of two for the components of Y that make A + R as small as it can be.
+
+    A spike narrower than a wavelength acts by its mass rather than its height, and the wavelength
+    depends on the scaling in turn: hence the loop.
+    """
+    strengths = peaks
+    while True:
+        matrix = far_field.copy()
+        matrix[entries] += strengths
+        balanced, _, _, scales, _ = dgebal(np.minimum(matrix, 1e300), scale=1, permute=0)
+        weaker = np.minimum(strengths, 2 * masses * balanced.max())
+        if not (weaker < 0.5 * strengths).any():
+            return np.asarray(scales)
+        strengths = weaker

@@ -23,16 +23,10 @@ _TAYLOR_TERMS = 14
 _ASYMPTOTIC_TERMS = 10
 _HUGE_COMPLEX_ARGUMENT = 1e5
 
-# Ai(0) and -Ai'(0), to enough digits to march through the table against the growth of Bi.
-_AI_AT_ZERO = (
-    "0.3550280538878172392600631860041831763979791741991772405833265103"
-    "008100424501267129571742460540402716884204487303494958397582926704"
-)
-_SLOPE_AT_ZERO = (
-    "0.2588194037928067984051835601892039634790911383549345822100018138"
-    "561027726767902806541964058272753843133711932117891333812750359521"
-)
-_DIGITS = 135
+_LAST_CELL = _TABLE_END * _CELLS_PER_UNIT
+_AI_AT_ZERO = Decimal("0.355028053887817239260063186004")
+_AI_SLOPE_AT_ZERO = Decimal("-0.258819403792806798405183560189")
+_MARCHING_DIGITS = _MARCHING_TERMS = 22
 
 
 def airy(which: int, z: Array) -> Array:
@@ -68,7 +62,7 @@ def airy_parts(which: int, z: Array) -> Parts:
 def _from_table(which: int, x: Array) -> Array:
     cell = np.rint(x * _CELLS_PER_UNIT)
     offset = x - cell / _CELLS_PER_UNIT
-    index = cell.astype(np.intp) + _TABLE_END * _CELLS_PER_UNIT
+    index = cell.astype(np.intp) + _LAST_CELL
     coefficients = _table(which).take(index, axis=1)
     value: Array = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
@@ -80,40 +74,44 @@ def _from_table(which: int, x: Array) -> Array:
 @cache
 def _table(which: int) -> Array:
     """Taylor coefficients about each cell's centre, from y'' = x y."""
-    centres = np.arange(-_TABLE_END * _CELLS_PER_UNIT, _TABLE_END * _CELLS_PER_UNIT + 1)
-    centres = centres / _CELLS_PER_UNIT
+    centres = np.arange(-_LAST_CELL, _LAST_CELL + 1) / _CELLS_PER_UNIT
     value, slope = _values_at_centres(second_kind=which >= BI).T
     rows = [np.zeros_like(value), value, slope]
     for k in range(2, _TAYLOR_TERMS + 1):
         rows.append((centres * rows[-2] + rows[-3]) / (k * (k - 1)))
     series = np.array(rows[1:])
     if which in (AI_PRIME, BI_PRIME):
-        return series[1:] * np.arange(1, _TAYLOR_TERMS + 1)[:, None]
+        return np.asarray(series[1:] * np.arange(1, _TAYLOR_TERMS + 1)[:, None])
     return series[:-1]
 
 
 @cache
 def _values_at_centres(*, second_kind: bool) -> Array:
-    """Value and slope, marched out from the origin in many digits."""
-    with localcontext(prec=_DIGITS):
-        value, slope = Decimal(_AI_AT_ZERO), -Decimal(_SLOPE_AT_ZERO)
+    """Value and slope, marched in extra digits and always in the direction of growth."""
+    with localcontext(prec=_MARCHING_DIGITS):
         if second_kind:
-            value, slope = value * Decimal(3).sqrt(), -slope * Decimal(3).sqrt()
-        left, right = _march(value, slope, -1, 22), _march(value, slope, 1, 80)
-    return np.array(left[:0:-1] + right)
+            start = _AI_AT_ZERO * Decimal(3).sqrt(), -_AI_SLOPE_AT_ZERO * Decimal(3).sqrt()
+            states = _march(*start, range(0, -_LAST_CELL, -1))[:0:-1] + _march(*start, range(_LAST_CELL))
+        else:
+            # Whatever it starts as, four units further left it is a multiple of Ai.
+            cells = range(_LAST_CELL + 4 * _CELLS_PER_UNIT, -_LAST_CELL, -1)
+            states = _march(Decimal(1), Decimal(-6), cells)[::-1][: 2 * _LAST_CELL + 1]
+            scale = _AI_AT_ZERO / states[_LAST_CELL][0]
+            states = [(value * scale, slope * scale) for value, slope in states]
+    return np.array(states, float)
 
 
-def _march(value: Decimal, slope: Decimal, direction: int, terms: int) -> list[tuple[float, float]]:
-    step = Decimal(direction) / _CELLS_PER_UNIT
-    cube = step**3
-    states = [(float(value), float(slope))]
-    for cell in range(_TABLE_END * _CELLS_PER_UNIT):
+def _march(value: Decimal, slope: Decimal, cells: range) -> list[tuple[Decimal, Decimal]]:
+    step = Decimal(cells.step) / _CELLS_PER_UNIT
+    weights = [step**3 / (k * (k - 1)) for k in range(2, _MARCHING_TERMS)]
+    states = [(value, slope)]
+    for cell in cells:
         series = [Decimal(0), value, slope * step]
-        for k in range(2, terms):
-            series.append((cell * series[-2] + series[-3]) * cube / (k * (k - 1)))
+        for weight in weights:
+            series.append((cell * cells.step * series[-2] + series[-3]) * weight)
         value = sum(series, Decimal(0))
         slope = sum((k * term for k, term in enumerate(series[1:])), Decimal(0)) / step
-        states.append((float(value), float(slope)))
+        states.append((value, slope))
     return states
 
 
@@ -125,7 +123,7 @@ def _asymptotic_coefficients(*, derivative: bool) -> Array:
         for k in range(_ASYMPTOTIC_TERMS)
     ]
     k = np.arange(_ASYMPTOTIC_TERMS)
-    return (np.array(u) * ((6 * k + 1) / (1 - 6 * k) if derivative else 1))[::-1]
+    return np.flip(np.array(u) * ((6 * k + 1) / (1 - 6 * k) if derivative else 1))
 
 
 def _far_parts(which: int, x: Array) -> Parts:

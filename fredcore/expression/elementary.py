@@ -33,7 +33,8 @@ def above_cut(z: Array) -> Array:
 
 def choose(condition: Any, chosen: Any, other: Any) -> Array:
     """`np.where` that keeps a scalar a scalar."""
-    return np.where(condition, chosen, other)[()]
+    value: Array = np.where(condition, chosen, other)[()]
+    return value
 
 
 def _real_from(lowest: float, function: Unary) -> Unary:
@@ -124,7 +125,8 @@ def sech(z: Array) -> Array:
     if not is_complex(z):
         return 1 / np.cosh(z)
     decay = np.exp(choose(z.real < 0, z, -z))
-    return 2 * decay / (1 + decay * decay)
+    value: Array = 2 * decay / (1 + decay * decay)
+    return value
 
 
 def csch(z: Array) -> Array:

@@ -128,7 +128,7 @@ def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> lis
         watched = tuple(slots[arg] for arg in _sensitive_arguments(node) if arg in steep)
         inputs = tuple(slots[arg] for arg in node.args)
         silent = node.op in _SILENT
-        steps.append(_Step(node.op, _compute(node), inputs, slots[node], tuple(released), watched, silent))
+        steps.append(_Step(node.op, computation(node), inputs, slots[node], tuple(released), watched, silent))
     return steps
 
 
@@ -138,7 +138,8 @@ def _sensitive_arguments(node: Node) -> list[Node]:
     return [node.args[position] for position in _SENSITIVE.get(node.op, ())]
 
 
-def _compute(node: Node) -> Callable[..., Array]:
+def computation(node: Node) -> Callable[..., Array]:
+    """The function that gives a node's value from those of its arguments."""
     if node.profile is not None:
         return partial(_sample, node.profile, node.order)
     return OPERATIONS[node.op].compute

@@ -1,14 +1,18 @@
 """The limit of a formula at an isolated 0/0, such as sin(x)/x at 0."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fredcore.arrays import Array, Bindings
 from fredcore.expression.formula import Formula
+from fredcore.expression.program import computation, evaluate
+from fredcore.expression.tree import Node, walk
 
 _STEPS = 2.0 ** np.arange(20, -60, -1)
+_OFFSETS = np.concatenate([[0], -_STEPS, _STEPS])
 _EXTRAPOLATIONS = 5
 _AGREEMENT = 1e-7
-_MOST_ELEMENTS = 1 << 22
+_MOST_ELEMENTS = 1 << 23
 
 
 def with_limits(formula: Formula, name: str, bindings: Bindings) -> Array:
@@ -16,37 +20,62 @@ def with_limits(formula: Formula, name: str, bindings: Bindings) -> Array:
     values = formula(bindings)
     if name not in formula.names or not np.isnan(values).any():
         return values
-    holes = np.isnan(values).any(axis=(-2, -1))
-    if holes.sum() * len(_STEPS) * formula.size**2 > _MOST_ELEMENTS:
+    holes, nodes = np.isnan(values).any(axis=(-2, -1)), walk(formula.nodes)
+    if holes.sum() * len(_OFFSETS) * len(nodes) > _MOST_ELEMENTS:
         return values
     at = {used: np.broadcast_to(bindings[used], holes.shape)[holes] for used in formula.names}
-    sides = at[name] + np.multiply.outer([-1, 1], _STEPS)[..., None]
     with np.errstate(all="ignore"):
-        limits = _limit(*formula({**at, name: sides}))
+        mended = _mend(nodes, {**at, name: at[name] + _OFFSETS[:, None]}, len(at[name]))
+    limits = np.stack([mended[node] for node in formula.nodes], axis=-1).reshape(-1, *values.shape[-2:])
     values = values.astype(np.result_type(values, limits))
     values[holes] = np.where(np.isnan(values[holes]), limits, values[holes])
     return values
+
+
+def _mend(nodes: list[Node], around: Bindings, count: int) -> dict[Node, Array]:
+    """The limit is taken in the innermost part that has one, where no other term can mask it."""
+    mended: dict[Node, Array] = {}
+    for node, sampled in zip(nodes, evaluate(nodes, around), strict=True):
+        samples = np.broadcast_to(sampled, (len(_OFFSETS), count))
+        value = samples[0]
+        if node.args and np.isnan(value).any():
+            value = np.where(np.isnan(value), computation(node)(*(mended[arg] for arg in node.args)), value)
+        if np.isnan(value).any():
+            value = np.where(np.isnan(value), _limit(*np.split(samples[1:], 2)), value)
+        mended[node] = value
+    return mended
 
 
 def _limit(left: Array, right: Array) -> Array:
     """Richardson's rule on the mean of both sides, at the step where it settles best.
 
     The scale of the function is unknown, and at the smallest steps rounding makes it constant
-    again, as in (1 - cos x)/x^2. So a step counts only while the values still move smoothly.
+    again, as in (1 - cos x)/x^2. So only the first run of steps that close in steadily counts.
     """
-    means = (left + right) / 2
-    table = means
+    means, sizes = (left + right) / 2, np.abs(left) + np.abs(right)
+    size = sizes[: -_EXTRAPOLATIONS - 2]
+    # The mean has only even powers of the step, unless there is a kink.
+    (even, even_change), (general, general_change) = _richardson(means, 4), _richardson(means, 2)
+    table = np.where(even_change <= general_change, even, general)
+    doubt = np.minimum(even_change, general_change) / size
+    moves = np.abs(np.diff(left, axis=0)) + np.abs(np.diff(right, axis=0))
+    closing = moves[1:] < moves[:-1] / 1.3
+    steady = sliding_window_view(closing, _EXTRAPOLATIONS + 1, axis=0).all(axis=-1)
+    settled = steady & (doubt < _AGREEMENT)
+    first_run = settled & (np.cumsum((np.cumsum(settled, axis=0) > 0) & ~settled, axis=0) == 0)
+    best = np.argmin(np.where(first_run, doubt, np.inf), axis=0), np.arange(left.shape[1])
+    limit = np.where(np.abs(table[best]) < 1e-3 * _AGREEMENT * size[best], 0, table[best])
+    # What Richardson's rule cannot follow may still plainly vanish, as x^2 log|x|, or be constant, as x/x.
+    middle = len(_STEPS) // 2
+    vanishes = steady[middle:].all(axis=0) & (sizes[-1] < _AGREEMENT * sizes[middle])
+    constant = (moves[middle : middle + 10] <= 1e-15 * sizes[middle]).all(axis=0)
+    otherwise = np.where(vanishes, 0, np.where(constant, means[middle], np.nan))
+    return np.where(settled.any(axis=0), limit, otherwise)
+
+
+def _richardson(values: Array, ratio: int) -> tuple[Array, Array]:
+    """The extrapolation from each window of steps, and how far it is from its neighbours."""
     for level in range(1, _EXTRAPOLATIONS + 1):
-        table = table[1:] + np.diff(table, axis=0) / (4**level - 1)
-    size = (np.abs(left) + np.abs(right))[: -_EXTRAPOLATIONS - 2]
-    change = np.abs(np.diff(table, axis=0))
-    doubt = np.maximum(change[:-1], change[1:]) / size
-    # Next to a pole the sides grow, though their mean may not; in a far tail they grow too.
-    growing = (np.abs(left) + np.abs(right))[_EXTRAPOLATIONS + 2 :] > 8 * size
-    doubt[growing | np.isnan(doubt)] = np.inf
-    settled = doubt < _AGREEMENT
-    since_start = np.cumsum(settled, axis=0) > 0
-    first_run = settled & (np.cumsum(since_start & ~settled, axis=0) == 0)
-    best = np.argmin(np.where(first_run, doubt, np.inf), axis=0)
-    limit = np.take_along_axis(table[1:-1], best[None], axis=0)[0]
-    return np.where(settled.any(axis=0), limit, np.nan)
+        values = values[1:] + np.diff(values, axis=0) / (ratio**level - 1)
+    change = np.abs(np.diff(values, axis=0))
+    return values[1:-1], np.maximum(change[:-1], change[1:])

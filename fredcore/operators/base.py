@@ -76,7 +76,7 @@ class BaseOperator(ABC):
     def fingerprint(self) -> str:
         """The same for equal kernels, whatever their spacing, definitions or source."""
         digest = hashlib.sha256(f"{list(self._formulas)} {self.size}".encode())
-        for node in (*self._nodes, *self._places):
+        for node in (*self.nodes, *self._places):
             digest.update(node.digest)
         return digest.hexdigest()
 
@@ -106,7 +106,7 @@ class BaseOperator(ABC):
 
     @cached_property
     def _variants(self) -> list[SamplingVariant[Self]]:
-        nodes = walk(self._nodes) if self._scope.profiles else []
+        nodes = walk(self.nodes) if self._scope.profiles else []
         magnified = set(walk(arg for node in nodes for arg in _magnified_arguments(node)))
         variants = []
         for name, profile in self._scope.profiles.items():
@@ -132,7 +132,8 @@ class BaseOperator(ABC):
         return other
 
     @property
-    def _nodes(self) -> list[Node]:
+    def nodes(self) -> list[Node]:
+        """Every entry of every matrix; none for a Python function."""
         return [node for formula in self._formulas.values() for node in formula.nodes]
 
     def _given_breakpoints(self, bindings: Bindings) -> list[float]:

@@ -68,7 +68,7 @@ class IntegralOperator(BaseOperator):
 
     @cached_property
     def _surveyor(self) -> Surveyor:
-        return Surveyor(self._nodes)
+        return Surveyor(self.nodes)
 
     def _survey(self, bindings: Bindings) -> Landmarks:
         return self._surveyor.survey(bindings, self.domain(bindings), self._given_breakpoints(bindings))

@@ -9,10 +9,8 @@ from fredcore.arrays import EPSILON, Bindings, FloatArray
 from fredcore.expression import Node, evaluate, free_names
 from fredcore.operators.lines import Line
 from fredcore.operators.probes import BREAKS, COORDINATES, Kind, Probe, find_probes
-from fredcore.operators.search import Feature
+from fredcore.operators.search import REACH, Feature
 
-_REACH = 40
-"""Widths from its centre beyond which a feature is no longer felt."""
 _MOST_SLICES = 4
 _GRID_LADDER = 0.937 * 2.0 ** np.arange(-8, 24, 2)
 _GRID_SHARES = np.concatenate([[1e-4, 3e-3], np.linspace(0.021, 0.983, 19), [0.996, 0.9998]])
@@ -91,7 +89,7 @@ def tidy_features(features: Iterable[Feature], domain: tuple[float, float]) -> t
     kept: list[Feature] = []
     for centre, width in sorted(set(features), key=lambda feature: feature[::-1]):
         inside = min(max(centre, domain[0]), domain[1]) + 0.0
-        if not (0 < width < np.inf and abs(centre - inside) <= _REACH * width):
+        if not (0 < width < np.inf and abs(centre - inside) <= REACH * width):
             continue
         if not any(width <= 2 * other and abs(inside - place) <= other for place, other in kept):
             kept.append((inside, width))

@@ -8,8 +8,7 @@ import numpy as np
 
 from fredcore.arrays import Array, Bindings, FloatArray
 from fredcore.expression import Node, evaluate, walk
-from fredcore.expression.operations import OPERATIONS
-from fredcore.expression.program import as_values
+from fredcore.expression.program import as_values, computation
 from fredcore.operators import search
 from fredcore.operators.probes import BREAKS, OSCILLATING, Kind, Probe, moves
 from fredcore.operators.search import Feature
@@ -55,7 +54,7 @@ class Line:
 
     def origins(self, node: Node) -> list[float]:
         """The zeros of its linear parts, and what its other parts were found to have."""
-        origins = []
+        origins: list[float] = []
         for part in walk([node], descend=lambda part: self._as_affine(part) is None):
             origins += self._anchors.get(part, ())
             if (affine := self._affine[part]) is not None and affine[0] != 0:
@@ -120,15 +119,18 @@ class Line:
         places = [centre for centre, _ in self.features] + self.breakpoints
         mesh = np.union1d(mesh, search.mesh_about(places, self._domain))
         sizes = np.max([self._size(root, mesh) for root in self._roots if moves(root)], axis=0)
+        alive = sizes >= _NEGLIGIBLE * sizes.max()
         if not np.isfinite(self._domain).all():
-            alive = np.flatnonzero(sizes >= _NEGLIGIBLE * sizes.max())
-            keep = slice(max(alive[0] - 1, 0), alive[-1] + 2)
-            mesh, sizes = mesh[keep], sizes[keep]
+            # A train of narrow pulses may hide from the mesh under an envelope that is known.
+            felt = [np.abs(mesh - centre) <= search.REACH * width for centre, width in self.features]
+            reached = np.flatnonzero(np.any([alive, *felt], axis=0))
+            keep = slice(max(reached[0] - 1, 0), reached[-1] + 2)
+            mesh, sizes, alive = mesh[keep], sizes[keep], alive[keep]
         turns = np.max([np.abs(np.diff(self._phase(call, mesh))) for call in calls], axis=0)
         counts = np.ceil(np.nan_to_num(turns / _PHASE_STEP).clip(1, 1e9)).astype(int)
         by_size = np.argsort(-np.maximum(sizes[1:], sizes[:-1]), kind="stable")
         unaffordable = by_size[np.cumsum(counts[by_size] - 1) > _MOST_MESH_POINTS]
-        self.complete &= not len(unaffordable)
+        self.complete &= not ((alive[1:] | alive[:-1]) & (counts > 1))[unaffordable].any()
         counts[unaffordable] = 1
         index = np.concatenate([[0], np.cumsum(counts)])
         return np.asarray(np.interp(np.arange(index[-1] + 1), index, mesh))
@@ -138,11 +140,12 @@ class Line:
 
     def _phase(self, call: Node, mesh: FloatArray) -> Array:
         argument = self._values(call.args[-1], mesh)
+        real: FloatArray = argument.real
         if call.profile is not None:
             first, last = call.profile.ends
-            return np.clip(argument.real, first, last) * (_PROFILE_MESH_POINTS * _PHASE_STEP / (last - first))
+            return np.clip(real, first, last) * (_PROFILE_MESH_POINTS * _PHASE_STEP / (last - first))
         if call.op.startswith("airy"):
-            return np.abs(np.minimum(argument.real, 0)) ** 1.5
+            return np.abs(np.minimum(real, 0)) ** 1.5
         return argument.imag if call.op == "exp" else argument.real
 
     def _search(self, probe: Probe, mesh: FloatArray) -> None:
@@ -191,13 +194,10 @@ def _combine(node: Node, known: Mapping[Node, Affine | None]) -> Affine | None:
     if len(args) < len(node.args):
         return None
     slopes, intercepts = zip(*args, strict=True)
-    op = node.op
+    op, compute = node.op, computation(node)
     if not any(slopes):
-        if node.profile is not None:
-            return 0, node.profile(intercepts[0].real, node.order)
-        return 0, OPERATIONS[op].compute(*intercepts)
-    compute = OPERATIONS[op].compute if op in OPERATIONS else None
-    if compute and op in ("add", "sub", "neg", "real", "imag", "conj"):
+        return 0, compute(*intercepts)
+    if op in ("add", "sub", "neg", "real", "imag", "conj"):
         return compute(*slopes), compute(*intercepts)
     if op == "mul" and not all(slopes):
         slope = slopes[0] * intercepts[1] if slopes[0] else slopes[1] * intercepts[0]

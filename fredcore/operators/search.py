@@ -7,11 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.arrays import EPSILON, FloatArray
 
 RealFunction = Callable[[FloatArray], FloatArray]
 Feature = tuple[float, float]
 """A centre and a width."""
+
+REACH = 40
+"""Widths from its centre beyond which a feature is no longer felt."""
 
 _MOST_ROUNDS = 16
 _MOST_PEAKS = 400
@@ -69,7 +72,7 @@ def _subdivide(left: FloatArray, right: FloatArray, low: FloatArray, high: Float
     """Evenly, for safety, and ever closer about the secant's zero, for speed."""
     secant = np.clip(np.nan_to_num(low / (low - high))[:, None] + _ABOUT_SECANT, 0, 1)
     shares = np.sort(np.hstack([secant, np.broadcast_to(_EVEN, secant.shape)]))
-    points = left[:, None] + (right - left)[:, None] * shares
+    points: FloatArray = left[:, None] + (right - left)[:, None] * shares
     points[:, -1] = right
     return points
 
@@ -123,8 +126,8 @@ def peaks(
         return []
     offsets = np.concatenate([[0], -_WIDTHS, _WIDTHS])
     around = function(np.clip(centres[:, None] + offsets, *domain))
-    fallen: Array = (around[:, :1] - around[:, 1:] > 0.65).reshape(len(centres), 2, -1).any(axis=1)
-    widths = _WIDTHS[np.argmax(fallen, axis=1)]
+    left, right = np.hsplit(around[:, :1] - around[:, 1:] > 0.65, 2)
+    widths = _WIDTHS[np.argmax(left | right, axis=1)]
     # A peak with no width is a pole or a jump, and so a breakpoint.
     proper = np.isfinite(around[:, 0]) & (widths > np.maximum(_WIDTHS[0], 64 * EPSILON * np.abs(centres)))
     return list(zip(centres[proper].tolist(), widths[proper].tolist(), strict=True))

@@ -1,1 +1,1 @@
-"""Counting, finding and following the zeros of an analytic function that is known only to within an estimate."""
+"""Counting, finding and following the zeros of an analytic function known only to within an estimate."""

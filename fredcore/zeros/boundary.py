@@ -64,7 +64,9 @@ def resolve(path: Path, sampler: Sampler, positions: FloatArray, roughness: floa
         gaps = path.gaps(positions)
         rough, divisible = _is_rough(stencils, roughness), gaps > 4 * path.resolution
         if np.any(rough & ~divisible):
-            raise _singularity(points, logarithms, int(np.argmax(np.where(divisible, -1, stencils.roughness))))
+            raise _singularity(
+                points, logarithms, int(np.argmax(np.where(divisible, -1, stencils.roughness)))
+            )
         lopsided = stencils.amplification > _LARGEST_AMPLIFICATION
         winding = gaps > _LARGEST_DETOUR * np.abs(stencils.chords)
         split = rough | ((lopsided | winding) & (gaps > 256 * path.resolution))
@@ -78,7 +80,9 @@ def _is_rough(stencils: Stencils, roughness: float) -> BoolArray:
     allowed = roughness + np.minimum(stencils.noise_roughness, _LARGEST_NOISE_ROUGHNESS)
     # Loud noise never looks smooth; but where it is all that varies, no zero is near.
     flat = np.abs(stencils.values).max(axis=1) <= 3 * stencils.noise.max(axis=1)
-    return np.asarray(~((stencils.roughness <= allowed) | flat) | (np.abs(stencils.steps.imag) > _LARGEST_TURN))
+    return np.asarray(
+        ~((stencils.roughness <= allowed) | flat) | (np.abs(stencils.steps.imag) > _LARGEST_TURN)
+    )
 
 
 def _require_clear_values(points: ComplexArray, logarithms: Logarithms) -> None:

@@ -24,7 +24,7 @@ _MARGIN = 0.3
 
 
 def _stieltjes_rule() -> tuple[FloatArray, FloatArray]:
-    """Gauss nodes on [0, 1], and the matrix from a polynomial's values there to the weights of its differential."""
+    """Gauss nodes on [0, 1], and the matrix from values of u there to the weights of du."""
     nodes, weights = legendre.leggauss(_GAUSS_NODES)
     slopes = legendre.legval(nodes, legendre.legder(np.eye(_GAUSS_NODES)))
     return (nodes + 1) / 2, np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
@@ -70,7 +70,9 @@ class PolynomialFactor:
         nearest = np.argmin(nearness, keepdims=True)
         if nearness[nearest] > _MARGIN:
             return integral, True
-        return integral + (logarithms[nearest] + stencils.interpolate(nearest, -1 / slopes[nearest]))[0], False
+        return integral + (logarithms[nearest] + stencils.interpolate(nearest, -1 / slopes[nearest]))[
+            0
+        ], False
 
 
 def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
@@ -91,7 +93,7 @@ def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
 def singular_inside(place: complex | None) -> FredholmError:
     near = "" if place is None else f", near {format_number(place)}"
     detail = (
-        f"the determinant has a pole or a cut inside it{near}, so the winding number does not count its zeros. "
+        f"the determinant has a pole or a cut inside it{near}, so its zeros cannot be counted. "
         "Keep the contour and its inside clear of poles and cuts."
     )
     return FredholmError("not_analytic", detail, field="contour", location=place)

@@ -37,7 +37,9 @@ def find_zeros(
     Unless the caller knows that there is no pole or cut, the contour is sampled finely enough to show a
     faint one. `positions` are those of the first samples.
     """
-    boundary = resolve(path, sampler, path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING)
+    boundary = resolve(
+        path, sampler, path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING
+    )
     if may_be_singular:
         boundary = resolve(path, sampler, boundary.positions, SEARCHING)
     require_analytic(boundary, [])

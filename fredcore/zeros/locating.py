@@ -66,7 +66,9 @@ class Locator:
     def _sharpening_disc(self, root: Root) -> Disc:
         """A simple zero is best seen from near by; a cluster's mean from as far as the function is tame."""
         if root.multiplicity == 1:
-            return Disc(root.location, max(30 * root.error, 1e4 * self._goal(root.location)), 1 + _SPARE_SAMPLES)
+            return Disc(
+                root.location, max(30 * root.error, 1e4 * self._goal(root.location)), 1 + _SPARE_SAMPLES
+            )
         wanted = 3 * root.spread * (root.spread / self._goal(root.location)) ** (1 / (root.multiplicity - 1))
         clearance = float(self._path.distance(np.array([root.location]))[0])
         room = max(0.8 * clearance, min(100 * root.spread, 0.05 * self._path.radius))

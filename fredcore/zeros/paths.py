@@ -14,6 +14,8 @@ _BLOCK = 2**20
 
 class Path(ABC):
     length: float
+    vertices: FloatArray
+    """The positions of the start and of every turn."""
     corners: FloatArray
     """The positions of the start and of the sharp turns."""
     low: complex
@@ -45,19 +47,21 @@ class Path(ABC):
         return np.diff(positions, append=positions[0] + self.length)
 
     def scatter(self, count: int) -> FloatArray:
-        """The corners, and about `count` positions spaced unevenly, so that no oscillation keeps step with them."""
+        """The corners, and about `count` positions: uneven, so that no oscillation keeps step with them."""
         sides = self.gaps(self.corners)
         shares = np.maximum(np.rint(sides * (count / self.length)), 1).astype(np.int64)
         steps = np.arange(shares.sum()) - np.repeat(np.cumsum(shares) - shares, shares)
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(steps)) * (steps > 0)
-        return np.asarray(np.repeat(self.corners, shares) + (steps + jitter) * np.repeat(sides / shares, shares))
+        return np.asarray(
+            np.repeat(self.corners, shares) + (steps + jitter) * np.repeat(sides / shares, shares)
+        )
 
 
 class Circle(Path):
     def __init__(self, center: complex, radius: float) -> None:
         self._center, self.radius = center, radius
         self.length = 2 * np.pi * radius
-        self.corners = np.zeros(1)
+        self.vertices = self.corners = np.zeros(1)
         self.low, self.high = center - radius * (1 + 1j), center + radius * (1 + 1j)
 
     @property
@@ -83,8 +87,9 @@ class Polygon(Path):
         self._sides = np.diff(self._closed)
         self._knots = np.append(0.0, np.cumsum(np.abs(self._sides)))
         self.length = float(self._knots[-1])
+        self.vertices = self._knots[:-1]
         sharp = np.abs(np.angle(self._sides / np.roll(self._sides, 1))) > _SHARP_TURN
-        self.corners = np.union1d(0.0, self._knots[:-1][sharp & (self._knots[:-1] < self.length)])
+        self.corners = np.union1d(0.0, self.vertices[sharp])
         self.low = complex(vertices.real.min(), vertices.imag.min())
         self.high = complex(vertices.real.max(), vertices.imag.max())
         self.radius = float(np.abs(vertices - self.center).max())

@@ -127,7 +127,8 @@ class Sampler:
                 earlier.improvable = False
             elif np.isfinite(reading.mantissa):
                 self._readings[key] = reading
-            else:
+        for position, key in enumerate(keys):
+            if key not in self._readings:
                 raise _no_value(key, evaluation.failures.get(position))
         # What a solver says of a tolerance that only the finder asked for would puzzle the user.
         if tolerance.atol == self.tolerance.atol:

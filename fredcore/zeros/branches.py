@@ -1,0 +1,153 @@
+"""Zeros at successive values of a parameter, joined into branches.
+
+A zero of multiplicity m is m strands, so that strands keep their identity while they pass through a cluster.
+Each is sought where its last step would take it, and where that leaves any doubt a step is put between.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from fredcore.arrays import ComplexArray
+from fredcore.zeros.discs import Root
+from fredcore.zeros.paths import Path
+
+Solve = Callable[[float], Sequence[Root] | None]
+"""All the zeros at a value of the parameter, or None if they cannot be had."""
+
+_DEPTH = 4
+_FIRST_STEP = 1 / 64
+_BETWEEN = 0.47
+"""Not a half, which so often is a special value."""
+_SURE = 0.3
+
+
+@dataclass(eq=False)
+class Frame:
+    value: float
+    roots: Sequence[Root]
+    strands: dict[int, Root] = field(default_factory=dict)
+    branches: dict[int, int] = field(default_factory=dict)
+    """By strand. Empty in a frame that was only put between two steps."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    location: complex
+    doubt: float
+    """From the errors of the zeros that it rests on, not from the length of the step."""
+
+
+def forecast(first: Frame | None, second: Frame, value: float) -> dict[int, Forecast]:
+    """Each strand of the second frame, on the straight line from where it is in the first."""
+    forecasts = {}
+    for strand, root in second.strands.items():
+        location, doubt = root.location, root.spread
+        if first and first.value != second.value and (other := first.strands.get(strand)):
+            reach = (value - second.value) / (first.value - second.value)
+            if not root.overlaps(other):
+                location += reach * (other.location - root.location)
+                doubt += abs(reach) * (root.error + other.error)
+        forecasts[strand] = Forecast(location, doubt)
+    return forecasts
+
+
+def match(forecasts: Mapping[int, Forecast], roots: Sequence[Root], path: Path) -> dict[int, Root]:
+    """The zero that each strand has become; a strand that has left the contour has none."""
+    places = [root for root in roots for _ in range(root.multiplicity)]
+    matched: dict[int, Root] = {}
+    # Strands that are just where they should be go first, or a zero passing by would push them along.
+    for strand, expected in forecasts.items():
+        for root in places:
+            if abs(root.location - expected.location) <= root.spread + expected.doubt:
+                matched[strand] = root
+                places.remove(root)
+                break
+    rest = [strand for strand in forecasts if strand not in matched]
+    old, new = _locations(forecasts[strand] for strand in rest), _locations(places)
+    leaving = (path.distance(old) * path.contains(old) + path.radius / 2) ** 2
+    entering = (path.distance(new) + path.radius / 2) ** 2
+    costs = np.minimum(np.abs(old[:, None] - new) ** 2 - leaving[:, None] - entering, 0)
+    pairs = zip(*linear_sum_assignment(costs), strict=True)
+    return matched | {rest[row]: places[column] for row, column in pairs if costs[row, column] < 0}
+
+
+def _locations(items: Iterable[Root | Forecast]) -> ComplexArray:
+    return np.array([item.location for item in items], np.complex128)
+
+
+def _is_sure(
+    forecasts: Mapping[int, Forecast], matched: Mapping[int, Root], frame: Frame, path: Path
+) -> bool:
+    """Nothing came or went, and each zero is much nearer its forecast than anything else is."""
+    if not len(matched) == len(forecasts) == sum(root.multiplicity for root in frame.roots):
+        return False
+    locations = _locations(frame.roots)
+    clearances = dict(zip(frame.roots, path.distance(locations).tolist(), strict=True))
+    for strand, root in matched.items():
+        others = np.abs(locations[locations != root.location] - root.location)
+        miss = abs(root.location - forecasts[strand].location) - root.spread - forecasts[strand].doubt
+        if miss > min(_SURE * others.min(initial=np.inf), max(clearances[root], 0.1 * path.radius)):
+            return False
+    return True
+
+
+def link(steps: Sequence[Frame], solve: Solve, path: Path) -> list[Frame]:
+    """Fill in the steps' strands and branches. Returns them in order, with the frames put between."""
+    frames: list[Frame] = []
+    strands, spare = count(), 2**_DEPTH * 8 + 2 * len(steps)
+
+    def between(frame: Frame, fraction: float) -> Frame | None:
+        nonlocal spare
+        value = frames[-1].value + fraction * (frame.value - frames[-1].value)
+        spare -= 1
+        roots = solve(value) if spare >= 0 and value not in (frame.value, frames[-1].value) else None
+        return None if roots is None else Frame(value, roots)
+
+    def append(frame: Frame, depth: int) -> None:
+        forecasts = (
+            forecast(frames[-2] if len(frames) > 1 else None, frames[-1], frame.value) if frames else {}
+        )
+        matched = match(forecasts, frame.roots, path)
+        if depth and not _is_sure(forecasts, matched, frame, path) and (middle := between(frame, _BETWEEN)):
+            append(middle, depth - 1)
+            append(frame, depth - 1)
+            return
+        taken = Counter(matched.values())
+        born = {next(strands): root for root in frame.roots for _ in range(root.multiplicity - taken[root])}
+        frame.strands = matched | born
+        frames.append(frame)
+
+    for step in steps:
+        # A short first step gives every strand a velocity.
+        if len(frames) == 1 and frames[0].roots and (second := between(step, _FIRST_STEP)):
+            append(second, 0)
+        append(step, _DEPTH if frames else 0)
+    _name_branches(steps)
+    return frames
+
+
+def _name_branches(steps: Sequence[Frame]) -> None:
+    """Strands born in one zero share a branch until they part; then the largest part keeps it."""
+    names, branches = count(), dict[int, int]()
+    for step in steps:
+        parts: dict[tuple[int | None, Root], list[int]] = {}
+        for strand, root in sorted(step.strands.items(), key=lambda item: step.roots.index(item[1])):
+            parts.setdefault((branches.get(strand), root), []).append(strand)
+        largest = {
+            branch: members for (branch, _), members in sorted(parts.items(), key=lambda item: len(item[1]))
+        }
+        for (branch, _), members in parts.items():
+            name = branch if branch is not None and largest[branch] is members else next(names)
+            step.branches.update(dict.fromkeys(members, name))
+        branches |= step.branches
+
+
+def branch_of(step: Frame, root: Root) -> int:
+    """Where branches have merged, the one with most strands, and of those the oldest."""
+    votes = Counter(step.branches[strand] for strand, own in step.strands.items() if own is root)
+    return min(votes, key=lambda branch: (-votes[branch], branch))

@@ -1,0 +1,113 @@
+"""The zeros of a determinant: the finder, with all that the operator can tell it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.errors import FredholmError, format_number
+from fredcore.function import DeterminantFunction
+from fredcore.problem import Monitor, Tolerance
+from fredcore.zeros.advice import advise
+from fredcore.zeros.boundary import LostValueError
+from fredcore.zeros.curves import trace
+from fredcore.zeros.finder import Findings, find_zeros
+from fredcore.zeros.paths import Path
+from fredcore.zeros.sampler import NoValueError, Sampler
+from fredcore.zeros.singularities import may_be_singular, possible_poles, refuse_poles, require_analytic_form
+from fredcore.zeros.spectrum import SpectrumMetError, far_field_of, survey
+
+_WINDOW = 3.0
+"""The essential spectrum is traced this many of the contour's radii from its centre."""
+
+
+class Search:
+    def __init__(
+        self, function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
+    ) -> None:
+        self._problem, self._path = function.problem, path
+        self._far_field = far_field_of(self._problem)
+        self._may_be_singular = may_be_singular(self._problem)
+        self.sampler = Sampler(
+            function.evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
+        )
+
+    def run(self) -> Findings:
+        require_analytic_form(self._problem)
+        positions = self._survey()
+        try:
+            refuse_poles(self._poles, self._path, self.sampler)
+            return find_zeros(
+                self._path, self.sampler, may_be_singular=self._may_be_singular, positions=positions
+            )
+        except (NoValueError, LostValueError) as error:
+            raise self._explain(error) from None
+
+    @cached_property
+    def curves(self) -> list[ComplexArray]:
+        """The essential spectrum near the contour."""
+        if self._far_field is None or not self._moves_far_field:
+            return []
+        path = self._path
+        return trace(self._far_field, path.center, _WINDOW * path.radius, self._poles)
+
+    def warnings(self, findings: Findings) -> dict[str, str]:
+        warnings = dict(self.sampler.warnings)
+        if findings.obstacle:
+            located = sum(root.multiplicity for root in findings.roots)
+            warnings["zeros_missing"] = (
+                f"the winding number is {findings.winding_number}, but the multiplicities add up to "
+                f"{located}. {findings.obstacle}"
+            )
+        return warnings
+
+    @cached_property
+    def _poles(self) -> ComplexArray:
+        return possible_poles(self._problem, self._path)
+
+    @property
+    def _moves_far_field(self) -> bool:
+        return self._problem.over in getattr(self._problem.operator, "far_field_names", ())
+
+    def _survey(self) -> FloatArray | None:
+        if self._far_field is None:
+            return None
+        try:
+            positions = survey(self._far_field, self._path)
+            for curve in self.curves if self._may_be_singular else ():
+                if len(enclosed := curve[self._path.contains(curve)]):
+                    raise SpectrumMetError(complex(enclosed[0]), "encloses a piece of the essential spectrum")
+        except SpectrumMetError as error:
+            raise self._with_advice(error) from None
+        return positions
+
+    def _with_advice(self, error: SpectrumMetError) -> FredholmError:
+        assert self._far_field is not None
+        if not self._moves_far_field:
+            detail = (
+                f"they lie on the essential spectrum, whatever {self._problem.over} is. Move lambda off it."
+            )
+            return FredholmError(error.code, detail, field="parameters", location=error.location)
+        advice = advise(self._far_field, self._path, self.curves)
+        return FredholmError(error.code, f"{error.detail} {advice}", location=error.location, field="contour")
+
+    def _explain(self, error: NoValueError | LostValueError) -> FredholmError:
+        """A solver that fails at some values of the scanned parameter only has met a singularity in it."""
+        place = complex(error.location or 0)
+        if error.code == "essential_spectrum" and self._far_field:
+            return self._with_advice(SpectrumMetError(place))
+        blew_up = (
+            not error.is_small if isinstance(error, LostValueError) else error.code == "non_finite_kernel"
+        )
+        if not (blew_up and self._may_be_singular and self._is_sound_elsewhere()):
+            return error
+        detail = (
+            f"the kernel is singular at or near {self._problem.over} = {format_number(place)}, and the "
+            "determinant has no reliable value there. Keep the contour and its inside clear of poles "
+            "and cuts."
+        )
+        return FredholmError("not_analytic", detail, field="contour", location=place)
+
+    def _is_sound_elsewhere(self) -> bool:
+        samples = self.sampler.samples(np.empty(0, np.complex128))
+        return bool(np.any(samples.errors < 1e-3 * np.abs(samples.mantissas)))

@@ -4,6 +4,7 @@ Their arithmetic is emitted as LLVM vector instructions, so it is SIMD on any pr
 nothing to the auto-vectoriser. `Slots` is a bare pointer to complex lanes in a `workspace`.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +13,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, make_attribute_wrapper, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    make_attribute_wrapper,
+    models,
+    register_model,
+    type_callable,
+)
 
 from fredcore.arrays import FloatArray
 
@@ -21,6 +29,7 @@ WIDTH = 8
 # For the type checker: these exist only in compiled code.
 Lanes = Any
 Slots = Any
+Pointer = Any
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR, _BITS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
@@ -40,6 +49,11 @@ class _Slots(types.Type):  # type: ignore[misc]
 
 
 _REAL, _COMPLEX, _SLOTS = _RealLanes("RealLanes"), _ComplexLanes("ComplexLanes"), _Slots("Slots")
+_OPERANDS = [
+    (a, b)
+    for a, b in itertools.product((_REAL, _COMPLEX, types.float64, types.complex128), repeat=2)
+    if {a, b} & {_REAL, _COMPLEX}
+]
 
 register_model(_RealLanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(_Slots)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer()))
@@ -141,20 +155,17 @@ def _primitive(typer: Callable[..., Any]) -> Any:
 
 
 def _define_arithmetic(name: str) -> None:
-    @_primitive
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def body(emit: _Emitter, left: Any, right: Any) -> Any:
-            return emit.pack(*getattr(emit, name)(emit.unpack(left, a), emit.unpack(right, b)))
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emit = _Emitter(builder)
+        return emit.pack(*getattr(emit, name)(*map(emit.unpack, arguments, signature.args)))
 
-        return _emit(_result(a, b)(a, b), body)
+    def result_type(a: Any, b: Any) -> Any:
+        return _result(a, b) if (a, b) in _OPERANDS else None
 
-    def choose(a: Any, b: Any) -> Any:
-        if {a, b} & {_REAL, _COMPLEX} and {a, b} <= {_REAL, _COMPLEX, types.float64, types.complex128}:
-            return lambda a, b: apply(a, b)
-        return None
-
-    for spelling in (name, f"i{name}"):
-        overload(getattr(operator, spelling), jit_options={"forceinline": True}, strict=False)(choose)
+    for symbol in (getattr(operator, name), getattr(operator, f"i{name}")):
+        type_callable(symbol)(lambda context: result_type)
+        for a, b in _OPERANDS:
+            lower_builtin(symbol, a, b)(lower)
 
 
 for _name in ("add", "sub", "mul", "truediv"):
@@ -245,6 +256,22 @@ def slots_of(_: Any, memory: Any) -> Any:
         )
 
     return _SLOTS(memory), generate
+
+
+@_primitive
+def pointer_to(_: Any, array: Any, offset: Any) -> Any:
+    """To the element of a contiguous array at that flat offset."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+
+    return types.CPointer(array.dtype)(array, types.intp), generate
+
+
+@_primitive
+def plain(_: Any, number: Any) -> Any:
+    """A literal as an ordinary integer. Numba would compile a routine again for each literal given to it."""
+    return _emit(types.intp(types.intp), lambda _, value: value)
 
 
 @_primitive

@@ -1,10 +1,10 @@
 """Small matrices of lanes, stored by rows."""
 
-from fredcore.arrays import ComplexArray
 from fredcore.structured.compiled.jit import inlined, inner
 from fredcore.structured.compiled.lanes import (
     WIDTH,
     Lanes,
+    Pointer,
     Slots,
     conjugate,
     load,
@@ -22,20 +22,20 @@ TINY = 1e-290
 
 
 @inner
-def gather(slots: Slots, source: ComplexArray, first: int, column: int, count: int) -> None:
-    """Part of eight rows of `source`, one to a lane. Lanes past the last row repeat it."""
+def gather(slots: Slots, source: Pointer, offset: int, stride: int, rows: int, count: int) -> None:
+    """`count` numbers from each of eight rows, one row to a lane. Lanes past the last row repeat it."""
     for lane in range(WIDTH):
-        row = min(first + lane, source.shape[0] - 1)
+        first = offset + min(lane, rows - 1) * stride
         for index in range(count):
-            store_lane(slots, index, lane, source[row, column + index])
+            store_lane(slots, index, lane, source[first + index])
 
 
 @inner
-def scatter(slots: Slots, target: ComplexArray, first: int) -> None:
-    """Fill eight rows of `target`, one from each lane."""
-    for lane in range(min(WIDTH, target.shape[0] - first)):
-        for index in range(target.shape[1]):
-            target[first + lane, index] = load_lane(slots, index, lane)
+def scatter(slots: Slots, target: Pointer, rows: int, count: int) -> None:
+    """Fill up to eight rows of `count` numbers, one from each lane."""
+    for lane in range(min(WIDTH, rows)):
+        for index in range(count):
+            target[lane * count + index] = load_lane(slots, index, lane)
 
 
 @inlined
@@ -83,8 +83,11 @@ def add_product(
 
 
 @inner
-def add_square_product(out: Slots, base: Slots, left: Slots, right: Slots, n: int) -> None:
-    add_product(out, base, left, right, n, n, n)
+def multiply_add(
+    out: Slots, base: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int
+) -> None:
+    """`add_product` as a call, for all but the innermost loop."""
+    add_product(out, base, left, right, rows, terms, columns)
 
 
 @inlined

@@ -13,6 +13,8 @@ from fredcore.structured.compiled.lanes import (
     any_positive,
     conjugate,
     load,
+    plain,
+    pointer_to,
     power_of_two,
     rough_log2,
     skip,
@@ -26,9 +28,9 @@ from fredcore.structured.compiled.lanes import (
 )
 from fredcore.structured.compiled.matrices import (
     TINY,
-    add_square_product,
     clear,
     gather,
+    multiply_add,
     rotate,
     rotation,
     scatter,
@@ -50,7 +52,7 @@ def _balance(t: Slots, scales: Slots, n: int) -> None:
     for _ in range(40):
         changed = False
         for i in range(n):
-            row, column = squared_norm(skip(t, i * n), n, 1), squared_norm(skip(t, i), n, n)
+            row, column = squared_norm(skip(t, i * n), n, plain(1)), squared_norm(skip(t, i), n, n)
             power = whole_part(0.25 * (rough_log2(row) - rough_log2(column)))
             power = where_positive(row - TINY, where_positive(column - TINY, power, 0.0), 0.0)
             changed |= any_positive(power * power)
@@ -71,7 +73,7 @@ def _rotate_columns(t: Slots, n: int, k: int, c: Lanes, s: Lanes) -> None:
 
 @inner
 def _rotate_rows(t: Slots, n: int, k: int, column: int, c: Lanes, s: Lanes) -> None:
-    rotate(skip(t, k * n + column), skip(t, (k + 1) * n + column), n - column, 1, c, s)
+    rotate(skip(t, k * n + column), skip(t, (k + 1) * n + column), n - column, plain(1), c, s)
 
 
 @inlined
@@ -158,7 +160,7 @@ def _solve_sylvester(x: Slots, t: Slots, n: int) -> Lanes:
             unstable, stable = load(t, i * n + i), load(t, j * n + j)
             coupled = where_positive(stable.real, 0.0, unstable.real)
             store(x, i * n + j, where_positive(coupled, total / (stable - unstable), 0.0))
-    return square_root(squared_norm(x, n * n, 1))
+    return square_root(squared_norm(x, n * n, plain(1)))
 
 
 @entry_point
@@ -175,14 +177,14 @@ def split(
     u, x, adjoint = skip(t, size), skip(t, 2 * size), skip(t, 3 * size)
     basis, inverse, scales = skip(t, 4 * size), skip(t, 5 * size), skip(t, 6 * size)
     spectrum = skip(scales, n)
-    origin = n - n  # a plain integer: a literal 0 would compile `gather` twice
     for first in range(0, matrices.shape[0], WIDTH):
-        gather(t, matrices, first, origin, size)
+        points = len(matrices) - first
+        gather(t, pointer_to(matrices, 0), first * size, size, points, size)
         _balance(t, scales, n)
         clear(u, size)
         for i in range(n):
             store(u, i * n + i, 1.0)
-        norm = square_root(squared_norm(t, size, 1))
+        norm = square_root(squared_norm(t, size, plain(1)))
         store(spectrum, n, EPSILON * norm + _triangularise(t, n, norm))
         _put_unstable_first(t, n)
 
@@ -201,9 +203,9 @@ def split(
             for j in range(n):
                 store(adjoint, j * n + i, conjugate(load(u, i * n + j)) / scale)
                 store(u, i * n + j, load(u, i * n + j) * scale)
-        add_square_product(basis, u, u, x, n)
+        multiply_add(basis, u, u, x, n, n, n)
         for index in range(size):
             store(x, index, 0.0 - load(x, index))
-        add_square_product(inverse, adjoint, x, adjoint, n)
-        scatter(basis, bases, first)
-        scatter(spectrum, spectra, first)
+        multiply_add(inverse, adjoint, x, adjoint, n, n, n)
+        scatter(basis, pointer_to(bases, first * 2 * size), points, 2 * size)
+        scatter(spectrum, pointer_to(spectra, first * (n + 3)), points, n + 3)

@@ -11,9 +11,12 @@ from fredcore.structured.compiled.jit import entry_point, inlined, inner
 from fredcore.structured.compiled.lanes import (
     WIDTH,
     Lanes,
+    Pointer,
     Slots,
     conjugate,
     load,
+    plain,
+    pointer_to,
     power_of_two,
     rough_log2,
     skip,
@@ -26,10 +29,10 @@ from fredcore.structured.compiled.lanes import (
 from fredcore.structured.compiled.matrices import (
     TINY,
     add_product,
-    add_square_product,
     clear,
     copy_scaled,
     gather,
+    multiply_add,
     rotate,
     rotation,
     scatter,
@@ -69,21 +72,28 @@ class Kicks(NamedTuple):
     """Whether all shears read the frame as it was, which makes the kick I + z·w·R."""
 
 
-class _Memory(NamedTuple):
+class _Block(NamedTuple):
+    """All that a block of eight points works with. Bare pointers keep it cheap to pass and to compile."""
+
     n: int
-    m: int
     norm: float
-    point: int
     generator: Slots
-    start: Slots
-    finish: Slots
     z: Slots
-    frame: Slots
-    spare: Slots
     drift: Slots
     scratch: Slots
     values: Slots
     table: Slots
+    gaps: Pointer
+    drifts: Pointer
+    stops: Pointer
+    shears: Pointer
+    shear_count: int
+    simultaneous: bool
+    entries: int
+    kicks: Pointer
+    kick_stride: int
+    """Between points; zero if they share their kicks."""
+    points: int
 
 
 def slots_needed(n: int, route: Route) -> int:
@@ -94,76 +104,57 @@ def slots_needed(n: int, route: Route) -> int:
 @inner
 def _double(target: Slots, source: Slots, n: int) -> None:
     copy_scaled(target, source, n * n, 2.0)
-    add_square_product(target, target, source, source, n)
+    multiply_add(target, target, source, source, n, n, n)
 
 
 @inner
-def _exponentiate(target: Slots, length: float, at: _Memory) -> None:
+def _exponentiate(
+    target: Slots, generator: Slots, scratch: Slots, n: int, norm: float, length: float
+) -> None:
     """exp(generator·length) − I, by Taylor's series and squaring."""
-    size, squarings = at.n * at.n, 0
-    while at.norm * length > _TAYLOR_RADIUS:
+    squarings = 0
+    while norm * length > _TAYLOR_RADIUS:
         length *= 0.5
         squarings += 1
-    degree, remainder = 1, at.norm * length / 2
+    degree, remainder = 1, norm * length / 2
     while remainder > 2e-17:
         degree += 1
-        remainder *= at.norm * length / (degree + 1)
-    copy_scaled(target, at.generator, size, length / degree)
+        remainder *= norm * length / (degree + 1)
+    copy_scaled(target, generator, n * n, length / degree)
     for k in range(degree - 1, 0, -1):
-        add_square_product(at.scratch, at.generator, at.generator, target, at.n)
-        copy_scaled(target, at.scratch, size, length / k)
+        multiply_add(scratch, generator, generator, target, n, n, n)
+        copy_scaled(target, scratch, n * n, length / k)
     for _ in range(squarings):
-        copy_scaled(at.scratch, target, size, 1.0)
-        _double(target, at.scratch, at.n)
+        copy_scaled(scratch, target, n * n, 1.0)
+        _double(target, scratch, n)
 
 
 @inner
-def _tabulate(route: Route, at: _Memory) -> None:
-    size = at.n * at.n
-    for place in range(len(route.lengths)):
-        if route.halves[place] < 0:
-            _exponentiate(skip(at.table, place * size), route.lengths[place], at)
-        else:
-            _double(skip(at.table, place * size), skip(at.table, route.halves[place] * size), at.n)
-
-
-@inner
-def _transpose(slots: Slots, count: int, n: int) -> None:
-    for matrix in range(count):
-        for i in range(n):
-            for j in range(i):
-                below, above = (matrix * n + i) * n + j, (matrix * n + j) * n + i
-                held = load(slots, below)
-                store(slots, below, load(slots, above))
-                store(slots, above, held)
+def _transpose(target: Slots, source: Slots, rows: int, columns: int) -> None:
+    for i in range(rows):
+        for j in range(columns):
+            store(target, j * rows + i, load(source, i * columns + j))
 
 
 @inlined
-def _drift(target: Slots, source: Slots, step: int, route: Route, at: _Memory, n: int, m: int) -> None:
-    drift = skip(at.table, route.drifts[step] * n * n)
-    if route.drifts[step] < 0:
-        drift = at.drift
-        _exponentiate(drift, route.gaps[step], at)
-    add_product(target, source, drift, source, n, n, m)
-
-
-@inlined
-def _kick(frame: Slots, spare: Slots, step: int, kicks: Kicks, at: _Memory, m: int, backwards: int) -> None:
+def _kick(frame: Slots, spare: Slots, step: int, at: _Block, n: int, m: int, backwards: int) -> None:
     source = frame
-    if kicks.simultaneous:
+    if at.simultaneous:
         source = spare
-        copy_scaled(spare, frame, at.n * m, 1.0)
-    shared = kicks.values.shape[0] == 1
-    if not shared:
-        gather(at.values, kicks.values, at.point, step * kicks.entries, kicks.entries)
+        copy_scaled(spare, frame, n * m, 1.0)
+    if at.kick_stride:
+        gather(at.values, at.kicks, step * at.entries, at.kick_stride, at.points, at.entries)
     z = load(at.z, 0)
-    for shear in range(kicks.shears.shape[0]):
-        entry = kicks.shears[shear, 0]
-        row, column = kicks.shears[shear, 1 + backwards], kicks.shears[shear, 2 - backwards]
-        factor = z * (
-            spread(kicks.values[0, step * kicks.entries + entry]) if shared else load(at.values, entry)
+    for shear in range(0, 3 * at.shear_count, 3):
+        entry, row, column = (
+            at.shears[shear],
+            at.shears[shear + 1 + backwards],
+            at.shears[shear + 2 - backwards],
         )
-        if row == column and not kicks.simultaneous:
+        factor = z * (
+            load(at.values, entry) if at.kick_stride else spread(at.kicks[step * at.entries + entry])
+        )
+        if row == column and not at.simultaneous:
             factor = factor / (1.0 - 0.5 * factor)  # Cayley's form keeps the kick symmetric in time
         for j in range(m):
             store(frame, row * m + j, load(frame, row * m + j) + factor * load(source, column * m + j))
@@ -179,8 +170,8 @@ def _orthogonalise(frame: Slots, n: int, m: int) -> tuple[Lanes, Lanes]:
         for later in range(j + 1, m):
             overlap = spread(0j)
             for i in range(n):
-                overlap += conjugate(load(frame, i * m + j)) * load(frame, i * m + later)
-            overlap *= inverse
+                overlap = overlap + conjugate(load(frame, i * m + j)) * load(frame, i * m + later)
+            overlap = overlap * inverse
             for i in range(n):
                 store(frame, i * m + later, load(frame, i * m + later) - overlap * load(frame, i * m + j))
         log_length = 0.5 * rough_log2(size)
@@ -188,65 +179,68 @@ def _orthogonalise(frame: Slots, n: int, m: int) -> tuple[Lanes, Lanes]:
         shrink = power_of_two(0.0 - power)
         for i in range(n):
             store(frame, i * m + j, load(frame, i * m + j) * shrink)
-        taken += power
-        volume += log_length - power
+        taken, volume = taken + power, volume + (log_length - power)
     return taken, volume
 
 
 @inlined
-def _forwards(level: int, marks: Slots, route: Route, kicks: Kicks, at: _Memory, n: int, m: int) -> Lanes:
-    """Leaves the frame in `at.frame`, and gives the power of two taken out of its volume."""
-    frame, spare, exponent = at.frame, at.spare, spread(0.0)
-    copy_scaled(frame, at.start, n * m, 1.0)
-    first = route.levels[level]
-    for stop in range(first, route.levels[level + 1] + 1):
-        for step in range(route.stops[max(stop - 1, first)], route.stops[stop]):
-            _drift(spare, frame, step, route, at, n, m)
-            frame, spare = spare, frame
-            _kick(frame, spare, step, kicks, at, m, 0)
+def _cross(
+    frame: Slots, first: int, last: int, marks: Slots, marking: bool, at: _Block, n: int, m: int
+) -> Lanes:
+    """Carry the frame from one stop to another, and give the power of two taken out of its volume.
+
+    Backwards, it applies the transposed steps. `marking` adds log₂ of the volume
+    at each stop to that stop's mark.
+    """
+    backwards = int(last < first)
+    direction = 1 - 2 * backwards
+    home, spare, exponent = frame, skip(frame, n * m), spread(0.0)
+    step = at.stops[first]
+    for stop in range(first, last + direction, direction):
+        while step != at.stops[stop]:
+            here = step - backwards
+            for turn in range(2):
+                if turn != backwards:
+                    _kick(frame, spare, here, at, n, m, backwards)
+                    continue
+                drift = skip(at.table, at.drifts[here] * n * n)
+                if at.drifts[here] < 0:
+                    drift = at.drift
+                    _exponentiate(drift, at.generator, at.scratch, at.n, at.norm, at.gaps[here])
+                add_product(spare, frame, drift, frame, n, n, m)
+                frame, spare = spare, frame
+            step += direction
         taken, volume = _orthogonalise(frame, n, m)
-        exponent += taken
-        if level == route.measured:
-            store(marks, stop - first, exponent + volume)
-    copy_scaled(at.frame, frame, n * m, 1.0)
+        exponent = exponent + taken
+        if marking:
+            store(marks, stop - min(first, last), load(marks, stop - min(first, last)) + (exponent + volume))
+    copy_scaled(home, frame, n * m, 1.0)
     return exponent
 
 
 @inner
-def _backwards(marks: Slots, route: Route, kicks: Kicks, at: _Memory) -> Lanes:
-    """log₂ of the largest product of the forward and adjoint volumes: the scale on which errors are made."""
-    n, m = at.n, at.m
-    _transpose(at.generator, 1, n)
-    _transpose(at.table, len(route.lengths), n)
-    frame, spare, exponent, largest = at.frame, at.spare, spread(0.0), spread(-1e300)
-    for i in range(n):
-        for j in range(m):
-            store(frame, i * m + j, load(at.finish, j * n + i))
-    first, last = route.levels[route.measured], route.levels[route.measured + 1]
-    for stop in range(last, first - 1, -1):
-        for step in range(route.stops[min(stop + 1, last)] - 1, route.stops[stop] - 1, -1):
-            _kick(frame, spare, step, kicks, at, m, 1)
-            _drift(spare, frame, step, route, at, n, m)
-            frame, spare = spare, frame
-        taken, volume = _orthogonalise(frame, n, m)
-        exponent += taken
-        product = load(marks, stop - first).real + exponent + volume
-        largest = where_positive(largest - product, largest, product)
-    return largest
+def _cross_any_size(
+    frame: Slots, first: int, last: int, marks: Slots, marking: bool, at: _Block, m: int
+) -> Lanes:
+    # The same code each time: with its sizes known, the compiler unrolls it.
+    if at.n == 4 and m == 2:
+        return _cross(frame, first, last, marks, marking, at, plain(4), plain(2))
+    if at.n == 2 and m == 1:
+        return _cross(frame, first, last, marks, marking, at, plain(2), plain(1))
+    return _cross(frame, first, last, marks, marking, at, at.n, m)
 
 
 @inner
-def _close(at: _Memory) -> Lanes:
+def _close(square: Slots, finish: Slots, frame: Slots, n: int, m: int) -> Lanes:
     """det(finish·frame)"""
-    m, square = at.m, at.scratch
     clear(square, m * m)
-    add_product(square, square, at.finish, at.frame, m, at.n, m)
+    multiply_add(square, square, finish, frame, m, n, m)
     determinant = spread(1.0 + 0j)
     for j in range(m):
         for i in range(j + 1, m):
             c, s = rotation(load(square, j * m + j), load(square, i * m + j))
-            rotate(skip(square, j * m + j), skip(square, i * m + j), m - j, 1, c, s)
-        determinant *= load(square, j * m + j)
+            rotate(skip(square, j * m + j), skip(square, i * m + j), m - j, plain(1), c, s)
+        determinant = determinant * load(square, j * m + j)
     return determinant
 
 
@@ -263,32 +257,53 @@ def sweep(
 ) -> None:
     """A row of `systems` holds the generator (n×n, of at most that `norm`), Y (n×m), W (m×n) and z.
 
-    A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then `_backwards`.
+    A row of `results` takes the mantissa and exponent of det(W·Y) at each level, and then log₂ of the
+    largest product of the forward and adjoint volumes, which is the scale on which errors are made.
     """
-    size, levels = n * n, len(route.levels) - 1
+    size, levels, width = n * n, len(route.levels) - 1, systems.shape[1]
     generator = slots_of(memory)
-    start, finish, z = skip(generator, size), skip(generator, size + n * m), skip(generator, size + 2 * n * m)
+    start, finish, z = skip(generator, size), skip(generator, size + n * m), skip(generator, width - 1)
     frame = skip(generator, 3 * size + 1)
-    spare, drift, scratch = skip(frame, size), skip(frame, 2 * size), skip(frame, 3 * size)
-    values, table = skip(frame, 4 * size), skip(frame, 5 * size)
+    drift, scratch, values = skip(frame, 2 * size), skip(frame, 3 * size), skip(frame, 4 * size)
+    table = skip(frame, 5 * size)
     found = skip(table, len(route.lengths) * size)
     marks = skip(found, 2 * levels + 1)
-    for point in range(0, systems.shape[0], WIDTH):
-        at = _Memory(
-            n, m, norm, point, generator, start, finish, z, frame, spare, drift, scratch, values, table
+    mark_count = route.levels[route.measured + 1] - route.levels[route.measured] + 1
+    kick_stride = kicks.values.shape[1] if len(kicks.values) > 1 else 0
+    for point in range(0, len(systems), WIDTH):
+        points = len(systems) - point
+        # fmt: off
+        at = _Block(
+            n, norm, generator, z, drift, scratch, values, table,
+            pointer_to(route.gaps, 0), pointer_to(route.drifts, 0), pointer_to(route.stops, 0),
+            pointer_to(kicks.shears, 0), len(kicks.shears), kicks.simultaneous, kicks.entries,
+            pointer_to(kicks.values, point * kick_stride), kick_stride, points,
         )
-        gather(generator, systems, point, n - n, systems.shape[1])
+        # fmt: on
+        gather(generator, pointer_to(systems, 0), point * width, width, points, width)
         store(z, 0, load(z, 0) * kicks.fraction)
-        _tabulate(route, at)
-        for level in range(levels):
-            # The same code each time: with its sizes known, the compiler unrolls it.
-            if n == 4 and m == 2:
-                exponent = _forwards(level, marks, route, kicks, at, 4, 2)
-            elif n == 2 and m == 1:
-                exponent = _forwards(level, marks, route, kicks, at, 2, 1)
+        for place in range(len(route.lengths)):
+            if route.halves[place] < 0:
+                _exponentiate(skip(table, place * size), generator, scratch, n, norm, route.lengths[place])
             else:
-                exponent = _forwards(level, marks, route, kicks, at, n, m)
-            store(found, 2 * level, _close(at))
-            store(found, 2 * level + 1, exponent)
-        store(found, 2 * levels, _backwards(marks, route, kicks, at))
-        scatter(found, results, point)
+                _double(skip(table, place * size), skip(table, route.halves[place] * size), n)
+        clear(marks, mark_count)
+
+        for level in range(levels):
+            copy_scaled(frame, start, n * m, 1.0)
+            first, last, marking = route.levels[level], route.levels[level + 1], level == route.measured
+            store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, marking, at, m))
+            store(found, 2 * level, _close(scratch, finish, frame, n, m))
+
+        for place in range(len(route.lengths) + 1):
+            matrix = skip(table, place * size) if place < len(route.lengths) else generator
+            _transpose(scratch, matrix, n, n)
+            copy_scaled(matrix, scratch, size, 1.0)
+        _transpose(frame, finish, m, n)
+        first, last = route.levels[route.measured], route.levels[route.measured + 1]
+        _cross_any_size(frame, last, first, marks, mark_count > 0, at, m)
+        largest = load(marks, 0).real
+        for mark in range(1, mark_count):
+            largest = where_positive(largest - load(marks, mark).real, largest, load(marks, mark).real)
+        store(found, 2 * levels, largest)
+        scatter(found, pointer_to(results, point * (2 * levels + 1)), points, 2 * levels + 1)

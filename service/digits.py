@@ -1,0 +1,71 @@
+"""Numbers for people: only the digits that an error estimate supports."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from decimal import Context, Decimal
+from typing import Any
+
+from fredcore.arrays import EPSILON
+
+_UNSUPPORTED_DIGITS = 3
+"""Shown, for the size of a number, when it has no estimate."""
+_PLAIN_POWERS = range(-4, 10)
+_EXACT = Context(prec=40)
+
+
+def complex_of(number: Mapping[str, float]) -> complex:
+    return complex(number["re"], number["im"])
+
+
+def supported(value: complex, error: float | None, shift: int = 0) -> str:
+    """value·10^shift, rounded so that error·10^shift is at most one unit in the last place."""
+    size = max(abs(value.real), abs(value.imag))
+    if not size:
+        return "0"
+    power = Decimal(size).adjusted()
+    if error is None:
+        place = power - _UNSUPPORTED_DIGITS + 1
+    else:
+        place = max(math.ceil(math.log10(error)) if error else -400, power - 14)
+    real, imag = (
+        Decimal(part).quantize(Decimal(1).scaleb(place), context=_EXACT) for part in (value.real, value.imag)
+    )
+    if not real and not imag:
+        return "0"
+    power = max(abs(real), abs(imag)).adjusted()
+    if not shift and place <= 0 and power in _PLAIN_POWERS:
+        return _joined(real, imag)
+    mantissa = _joined(real.scaleb(-power, _EXACT), imag.scaleb(-power, _EXACT))
+    return f"({mantissa})e{power + shift:+03d}" if imag else f"{mantissa}e{power + shift:+03d}"
+
+
+def _joined(real: Decimal, imag: Decimal) -> str:
+    if real and imag:
+        return f"{real:f} {'-' if imag < 0 else '+'} {abs(imag):f}i"
+    return f"{imag:f}i" if imag else f"{real:f}"
+
+
+def error_text(error: float | None, shift: int = 0) -> str:
+    """Two digits, rounded up, so that an estimate never looks smaller than it is."""
+    if not error:
+        return "unknown" if error is None else "0"
+    rounded = Context(prec=2, rounding="ROUND_UP").create_decimal(repr(error))
+    return f"{rounded.scaleb(-rounded.adjusted()):.1f}e{rounded.adjusted() + shift:+03d}"
+
+
+def with_error(value: complex, error: float | None, shift: int = 0) -> str:
+    tail = "(no error estimate)" if error is None else f"± {error_text(error, shift)}"
+    return f"{supported(value, error, shift)} {tail}"
+
+
+def determinant_text(result: Mapping[str, Any]) -> str:
+    """The value in a determinant's result with its error, even past the range of a double."""
+    if result["value"] is not None:
+        return with_error(complex_of(result["value"]), result["error"]["estimate"])
+    log_abs, relative = result["log_abs"], result["error"]["relative"]
+    shift, fraction = divmod(log_abs / math.log(10), 1)
+    mantissa = cmath.rect(10**fraction, result["phase"])
+    # The logarithm is a double too, and its last digits are all that is left of the mantissa's.
+    error = None if relative is None else (relative + 4 * EPSILON * abs(log_abs)) * abs(mantissa)
+    return with_error(mantissa, error, int(shift))

@@ -1,0 +1,57 @@
+"""JSON: the summary, then the per-point arrays. `documents` describes it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import orjson
+
+from fredcore.arrays import Array
+from fredcore.samples import STATUSES
+from service.exports.spool import COLUMN_TYPES, PIECE_BYTES, Spool, spooled
+from service.report import Report
+
+_STATUS_NAMES = np.array(STATUSES, object)
+
+
+def write_json(report: Report) -> Iterator[bytes]:
+    if report.blocks is None:
+        yield orjson.dumps(report.summary)
+        return
+    # A server pays for each piece that it streams, so small ones are gathered.
+    gathered = bytearray()
+    with spooled(report) as spool:
+        for piece in _document(report, spool):
+            gathered += piece
+            if len(gathered) >= PIECE_BYTES:
+                yield bytes(gathered)
+                gathered.clear()
+    yield bytes(gathered)
+
+
+def dump_numbers(array: Array) -> bytes:
+    """The shortest digits that read back to the same doubles, and null for what is not finite."""
+    return orjson.dumps(np.ascontiguousarray(array), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _document(report: Report, spool: Spool) -> Iterator[bytes]:
+    yield orjson.dumps(report.summary)[:-1]
+    for name, dtype in COLUMN_TYPES.items():
+        yield f',"{name}":'.encode()
+        if name == "statuses":
+            yield from _joined(orjson.dumps(_STATUS_NAMES[piece].tolist()) for piece in spool.pieces(name))
+        elif dtype is np.complex128:
+            yield b'{"re":'
+            yield from _joined(dump_numbers(piece.real) for piece in spool.pieces(name))
+            yield b',"im":'
+            yield from _joined(dump_numbers(piece.imag) for piece in spool.pieces(name))
+            yield b"}"
+        else:
+            yield from _joined(map(dump_numbers, spool.pieces(name)))
+    yield b"}"
+
+
+def _joined(lists: Iterable[bytes]) -> Iterator[bytes]:
+    yield b"["
+    for position, text in enumerate(lists):
+        yield b"," * bool(position) + text[1:-1]
+    yield b"]"

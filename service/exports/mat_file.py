@@ -1,0 +1,31 @@
+"""A MAT file of level 5, which MATLAB, Octave, R and SciPy all read."""
+
+from collections.abc import Iterator
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+
+from fredcore.arrays import Array
+from service.exports.spool import IN_MEMORY_BYTES, PIECE_BYTES
+from service.exports.variables import variables
+from service.report import Report
+
+
+def write_mat(report: Report) -> Iterator[bytes]:
+    # Imported late: it would slow the start of every command.
+    from scipy.io import savemat
+
+    with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
+        for name, array in variables(report):
+            # Past the start of a file, savemat appends.
+            savemat(file, {name: _as_matlab_has_it(array)}, oned_as="column")
+        file.seek(0)
+        while piece := file.read(PIECE_BYTES):
+            yield piece
+
+
+def _as_matlab_has_it(array: Array) -> Array:
+    if array.dtype.kind == "U" and array.ndim:
+        return array.astype(object)  # a cell array, not rows padded with spaces
+    # Arithmetic with one of MATLAB's integers would round its result.
+    return array.astype(np.float64) if array.dtype.kind == "i" else array

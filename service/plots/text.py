@@ -1,0 +1,112 @@
+"""Titles, labels and notes. Users' text is drawn as it stands: it never reaches the formula parser."""
+
+import string
+import textwrap
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fredcore.catalog import entries
+from fredcore.errors import format_number
+from service.digits import complex_of
+from service.plots.style import MUTED
+from service.report import Report
+
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".split(),
+        "αβγδεζηθκλμνξρστφχψω",
+        strict=True,
+    )
+)
+_FORMULAS = {name: f"$\\{name}$" for name in _GREEK} | {
+    letter: f"${letter}$" for letter in string.ascii_letters
+}
+_CHARACTERS_AN_INCH = 7.5
+
+
+@cache
+def _drawable() -> frozenset[int]:
+    return frozenset(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
+
+
+def plain(text: str, most: int) -> str:
+    """One line of at most so many characters, all of which the font has."""
+    line = " ".join(text.split())
+    line = line if len(line) <= most else line[: most - 1] + "…"
+    return "".join(letter if letter.isprintable() and ord(letter) in _drawable() else "�" for letter in line)
+
+
+def letter(name: str) -> str:
+    return _GREEK.get(name) or plain(name, 24)
+
+
+def named(template: str, name: str) -> dict[str, Any]:
+    """The properties of a text that holds a parameter's name: set as a formula only if it is one of ours."""
+    return {"text": template.format(_FORMULAS.get(name) or letter(name)), "parse_math": name in _FORMULAS}
+
+
+def label_plane(axes: Axes, name: str) -> None:
+    axes.xaxis.label.set(**named("Re {}", name))
+    axes.yaxis.label.set(**named("Im {}", name))
+
+
+def scanned(report: Report) -> str:
+    return str(report.summary.get("over", "lambda"))
+
+
+def determinant_formula(report: Report) -> str:
+    """In TeX, without the dollars."""
+    request = report.request or {}
+    z = request.get("parameters", {}).get("z")
+    has_z = report.summary.get("over") == "z" or z is None or complex_of(z) != 1
+    return rf"\det{{}}{'_2' if request.get('p') == 2 else ''}(I + {'z' if has_z else ''}K)"
+
+
+def typeset(number: str) -> str:
+    return number.replace("-", "−")
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def add_heading(figure: Figure, report: Report) -> None:
+    request = report.request or {}
+    kernel = request.get("kernel", {})
+    entry = entries().get(kernel.get("name", ""))
+    title = report.label.strip() or (entry.title if entry else _describe(kernel))
+    settings = _settings(request.get("parameters", {}))
+    most = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
+    together = f"{title}  ({settings})" if settings else title
+    lines = [together] if len(together) <= most else [title, settings]
+    figure.suptitle("\n".join(plain(line, most) for line in lines if line), fontsize=15, parse_math=False)
+
+
+def _describe(kernel: Mapping[str, Any]) -> str:
+    for field, name in (("entries", "K(x, y)"), ("M", "M(x)")):
+        if isinstance(rows := kernel.get(field), list) and len(rows) == 1 and isinstance(rows[0][0], str):
+            return f"{name} = {rows[0][0]}"
+    return "Fredholm determinant"
+
+
+def _settings(parameters: Mapping[str, Any]) -> str:
+    values = {name: complex_of(value) for name, value in parameters.items()}
+    shown = {name: value for name, value in values.items() if name != "z" or value != 1}
+    return ", ".join(f"{letter(name)} = {typeset(format_number(value))}" for name, value in shown.items())
+
+
+def add_notes(figure: Figure, notes: list[str]) -> None:
+    """Small print under the picture."""
+    if notes:
+        lines = textwrap.wrap("  ".join(notes), int(1.6 * _CHARACTERS_AN_INCH * figure.get_figwidth()))
+        figure.supxlabel("\n".join(lines), fontsize=10, color=MUTED, parse_math=False)
+
+
+def say_in_place(axes: Axes, message: str) -> None:
+    """For a panel that has nothing to show."""
+    axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", va="center", color=MUTED)

@@ -22,11 +22,11 @@ def solve(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> t
         over=job.over,
         winding_number=findings.winding_number,
         zeros=[describe(root) for root in findings.roots],
-        complete=findings.obstacle is None,
+        complete=findings.complete,
         evaluations=search.sampler.evaluations,
         boundary_count=len(findings.boundary.points),
         essential_spectrum=[Curve(re=curve.real.tolist(), im=curve.imag.tolist()) for curve in search.curves],
-        warnings=warning_lines(search.warnings(findings)),
+        warnings=warning_lines(findings.warnings),
     )
     monitor(summary.evaluations, summary.evaluations)
     return summary, search.sampler.samples(first=findings.boundary.points)

@@ -78,7 +78,7 @@ def _step(job: TrackJob, function: DeterminantFunction, value: float, monitor: M
         winding_number=findings.winding_number,
         zeros=[TrackedZero(**dict(describe(root))) for root in findings.roots],
         evaluations=search.sampler.evaluations,
-        warnings=warning_lines(search.warnings(findings)),
+        warnings=warning_lines(findings.warnings),
     )
 
 
@@ -92,7 +92,7 @@ def _join(
             findings = search.run()
         except FredholmError:
             return None
-        return None if findings.obstacle else findings.roots
+        return findings.roots if findings.complete else None
 
     path = path_of(job.contour)
     frames = {

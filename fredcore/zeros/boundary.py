@@ -59,14 +59,13 @@ def resolve(path: Path, sampler: Sampler, positions: FloatArray, roughness: floa
     while True:
         points = path.locate(positions)
         logarithms = sampler.sample(points, _ACCURACY)
-        _require_clear_values(points, logarithms)
+        _require_clear_values(path, points, logarithms)
         stencils = Stencils(points, logarithms.values, -np.log1p(-logarithms.relative(logarithms.noise)))
         gaps = path.gaps(positions)
         rough, divisible = _is_rough(stencils, roughness), gaps > 4 * path.resolution
         if np.any(rough & ~divisible):
-            raise _singularity(
-                points, logarithms, int(np.argmax(np.where(divisible, -1, stencils.roughness)))
-            )
+            worst = int(np.argmax(np.where(divisible, -1, stencils.roughness)))
+            raise _singularity(path, points, logarithms, worst)
         lopsided = stencils.amplification > _LARGEST_AMPLIFICATION
         winding = gaps > _LARGEST_DETOUR * np.abs(stencils.chords)
         split = rough | ((lopsided | winding) & (gaps > 256 * path.resolution))
@@ -85,13 +84,13 @@ def _is_rough(stencils: Stencils, roughness: float) -> BoolArray:
     )
 
 
-def _require_clear_values(points: ComplexArray, logarithms: Logarithms) -> None:
+def _require_clear_values(path: Path, points: ComplexArray, logarithms: Logarithms) -> None:
     relative = logarithms.relative(logarithms.errors)
     lost = relative > _LARGEST_ERROR
     if not lost.any():
         return
     worst = int(np.argmax(relative))
-    place, error = complex(points[worst]), float(logarithms.errors[worst])
+    place, error = path.tidy(complex(points[worst])), float(logarithms.errors[worst])
     if error == np.inf:
         detail = (
             f"the determinant has no error estimate at {format_number(place)}, so no count is safe. "
@@ -115,13 +114,13 @@ def _through_zero(place: complex) -> str:
     )
 
 
-def _singularity(points: ComplexArray, logarithms: Logarithms, index: int) -> FredholmError:
+def _singularity(path: Path, points: ComplexArray, logarithms: Logarithms, index: int) -> FredholmError:
     """The reason why no step is short enough at a sample, from how |f| behaves on the way there."""
     distances, heights = np.abs(points - points[index]), logarithms.values.real
     shortest = np.partition(distances, 1)[1]
     away = np.argsort(np.abs(np.log(np.maximum(distances, shortest) / (1e4 * shortest))))[:6]
     close = heights[distances <= 4 * shortest]
-    place = complex(points[index])
+    place = path.tidy(complex(points[index]))
     if close.max() < heights[away].min() - 2:
         return FredholmError("zero_on_contour", _through_zero(place), field="contour", location=place)
     cause = "has a pole" if close.min() > heights[away].max() + 2 else "jumps, as across a branch cut,"

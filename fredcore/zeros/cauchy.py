@@ -27,7 +27,8 @@ def _stieltjes_rule() -> tuple[FloatArray, FloatArray]:
     """Gauss nodes on [0, 1], and the matrix from values of u there to the weights of du."""
     nodes, weights = legendre.leggauss(_GAUSS_NODES)
     slopes = legendre.legval(nodes, legendre.legder(np.eye(_GAUSS_NODES)))
-    return (nodes + 1) / 2, np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
+    differential = np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
+    return (nodes + 1) / 2, np.asarray(differential, np.float64)
 
 
 _NODES, _DIFFERENTIAL = _stieltjes_rule()
@@ -37,6 +38,16 @@ def _masses(stencils: Stencils) -> ComplexArray:
     """d log f / 2πi at the Gauss nodes of each chord."""
     values = np.stack([stencils.interpolate(slice(None), node) for node in _NODES.tolist()], axis=1)
     return np.asarray(values @ _DIFFERENTIAL / (2j * np.pi))
+
+
+class SingularInsideError(FredholmError):
+    def __init__(self, place: complex | None) -> None:
+        near = "" if place is None else f", near {format_number(place)}"
+        detail = (
+            f"the determinant has a pole or a cut inside it{near}, so its zeros cannot be counted. "
+            "Keep the contour and its inside clear of poles and cuts."
+        )
+        super().__init__("not_analytic", detail, field="contour", location=place)
 
 
 class PolynomialFactor:
@@ -87,16 +98,7 @@ def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
     place = _pole(series[max(missing + 1, 0) :])
     if place is not None:
         place = boundary.path.center + boundary.path.radius * place
-    raise singular_inside(place)
-
-
-def singular_inside(place: complex | None) -> FredholmError:
-    near = "" if place is None else f", near {format_number(place)}"
-    detail = (
-        f"the determinant has a pole or a cut inside it{near}, so its zeros cannot be counted. "
-        "Keep the contour and its inside clear of poles and cuts."
-    )
-    return FredholmError("not_analytic", detail, field="contour", location=place)
+    raise SingularInsideError(place)
 
 
 def _power_sums(boundary: Boundary, found: Sequence[Root], count: int) -> tuple[ComplexArray, FloatArray]:
@@ -135,7 +137,7 @@ def _series_at_infinity(sums: ComplexArray, bounds: FloatArray) -> tuple[Complex
 
     series = exponential(-sums)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = exponential(bounds + 0j).real
+        growth = exponential(bounds.astype(np.complex128)).real
         growth[0] = len(series) * EPSILON
         return series, np.convolve(np.abs(series), growth)[: len(series)] + EPSILON
 

@@ -4,18 +4,22 @@ A may depend on that parameter in any analytic way. Each root is found by solvin
 tangent again and again, which takes one step where A is linear.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from fredcore.arrays import ComplexArray, FloatArray
-from fredcore.zeros.spectrum import FarField, exponents_at
+from fredcore.zeros.spectrum import FarField, blocks, exponents_at
 
 _SPACING = 0.04
 """Between the points of a curve, relative to the window's radius."""
 _WAVENUMBERS = 12
 _HALVINGS = 12
 _MOST_WAVENUMBERS = 1500
+_MOST_EXTENSIONS = 16
 _MOST_STEPS = 12
+_ROOTS_PER_SEED = 4
 _LATTICE = np.add.outer(np.linspace(-0.71, 0.67, 5), 1j * np.linspace(-0.68, 0.73, 5)).ravel()
 _SHIFT = 1e-3 * np.exp(1j)
 
@@ -24,10 +28,11 @@ class _Tracer:
     """Works in the variable that makes the window the unit disc."""
 
     def __init__(self, far_field: FarField, center: complex, radius: float) -> None:
-        self._far_field = lambda points: far_field(center + radius * points)
+        self._far_field: FarField = lambda points: far_field(center + radius * points)
         self._step = 1e-6 * max(1, 1e-3 * abs(center) / radius)
         samples = self._far_field(np.array([0.1j, 0.63 + 0.31j, 1.26 + 0.52j]))
-        self.is_linear = bool(np.abs(np.diff(samples, 2, axis=0)).max() <= 1e-13 * np.abs(samples).max())
+        self._size = samples.shape[1]
+        self._is_linear = bool(np.abs(np.diff(samples, 2, axis=0)).max() <= 1e-13 * np.abs(samples).max())
 
     def wavenumbers(self, seeds: ComplexArray) -> FloatArray:
         """Enough to start from: a root in the window has a k that the exponents reach on its rim."""
@@ -46,12 +51,14 @@ class _Tracer:
 
     def roots(self, wavenumbers: FloatArray, seeds: list[ComplexArray]) -> list[ComplexArray]:
         """For each wavenumber, the roots near the window that its seeds lead to."""
-        if self.is_linear:
+        if self._is_linear:
             found = self._steps(wavenumbers, np.zeros(len(wavenumbers), np.complex128))
             return [_distinct(row) for row in found]
         owners = np.repeat(np.arange(len(seeds)), [len(part) for part in seeds])
         starts = np.concatenate(seeds)
-        points = starts[:, None] + self._steps(wavenumbers[owners], starts)
+        steps = self._steps(wavenumbers[owners], starts)
+        nearest = np.argsort(np.abs(steps), axis=1)[:, :_ROOTS_PER_SEED]
+        points = starts[:, None] + np.take_along_axis(steps, nearest, axis=1)
         rows, columns = np.nonzero(np.abs(points) < 4)
         owners = owners[rows]
         converged = self._converge(wavenumbers[owners], points[rows, columns])
@@ -75,7 +82,14 @@ class _Tracer:
 
     def _steps(self, wavenumbers: FloatArray, points: ComplexArray) -> ComplexArray:
         """From each point to the roots for A's tangent there; NaN for those at infinity."""
-        step = 1.0 if self.is_linear else self._step
+        parts = [
+            self._tangent_roots(wavenumbers[block], points[block])
+            for block in blocks(len(points), self._size)
+        ]
+        return np.concatenate(parts)
+
+    def _tangent_roots(self, wavenumbers: FloatArray, points: ComplexArray) -> ComplexArray:
+        step = 1.0 if self._is_linear else self._step
         slopes = (self._far_field(points + step) - self._far_field(points - step)) / (2 * step)
         # Shifted, because the matrix is singular at a root.
         pencils = self._far_field(points) + _SHIFT * slopes
@@ -92,19 +106,15 @@ def _distinct(roots: ComplexArray) -> ComplexArray:
     return roots[~np.triu(np.abs(roots[:, None] - roots) < 1e-7, 1).any(axis=0)]
 
 
-def _are_joined(first: ComplexArray, second: ComplexArray) -> bool:
-    """Whether each root in the window has a neighbour at the other wavenumber."""
+def _is_gap(first: ComplexArray, second: ComplexArray) -> bool:
+    """Whether a root moves far within the window between two wavenumbers, or far enough to enter it."""
     distances = np.abs(first[:, None] - second)
-    return all(
-        np.all(distances.min(axis=axis, initial=np.inf)[np.abs(roots) < 1] < _SPACING)
+    return any(
+        np.any(
+            np.minimum(distances.min(axis=axis, initial=np.inf), 1) > np.maximum(np.abs(roots) - 1, _SPACING)
+        )
         for axis, roots in ((1, first), (0, second))
     )
-
-
-def _may_pass_through(first: ComplexArray, second: ComplexArray) -> bool:
-    """Whether a root outside the window moves far enough to cross it between two wavenumbers."""
-    moves = np.abs(first[:, None] - second).min(axis=1, initial=np.inf)
-    return bool(np.any(np.isfinite(moves) & (moves > _SPACING + np.maximum(np.abs(first) - 1, 0))))
 
 
 def trace(far_field: FarField, center: complex, radius: float, poles: ComplexArray) -> list[ComplexArray]:
@@ -113,30 +123,36 @@ def trace(far_field: FarField, center: complex, radius: float, poles: ComplexArr
         tracer = _Tracer(far_field, center, radius)
         nearby = np.add.outer((poles - center) / radius, np.outer([1e-2, 1e-4], [1, 1j, -1, -1j]).ravel())
         seeds = np.append(_LATTICE, nearby)
-        wavenumbers = tracer.wavenumbers(seeds)
-        roots = dict(
-            zip(wavenumbers.tolist(), tracer.roots(wavenumbers, [seeds] * len(wavenumbers)), strict=True)
-        )
-        pending = list(zip(wavenumbers[:-1].tolist(), wavenumbers[1:].tolist(), strict=True))
-        for _ in range(_HALVINGS):
-            pending = [
-                (low, high)
-                for low, high in pending
-                if not _are_joined(roots[low], roots[high]) or _may_pass_through(roots[low], roots[high])
-            ]
-            if not pending or len(roots) + len(pending) > _MOST_WAVENUMBERS:
-                break
-            middles = [(low + high) / 2 for low, high in pending]
-            found = tracer.roots(
-                np.array(middles), [np.append(roots[low], roots[high]) for low, high in pending]
-            )
-            roots.update(zip(middles, found, strict=True))
-            pending = [
-                half
-                for (low, high), k in zip(pending, middles, strict=True)
-                for half in ((low, k), (k, high))
-            ]
+        first = tracer.wavenumbers(seeds)
+        roots = dict(zip(first.tolist(), tracer.roots(first, [seeds] * len(first)), strict=True))
+        for end in (min(roots), max(roots)):
+            _extend(tracer, roots, end)
+        _fill_in(tracer, roots)
     return [center + radius * curve for curve in _link([roots[k] for k in sorted(roots)])]
+
+
+def _extend(tracer: _Tracer, roots: dict[float, ComplexArray], wavenumber: float) -> None:
+    """Follow the curves that are still in the window at an end of the range of k: they run into poles."""
+    for _ in range(_MOST_EXTENSIONS):
+        last = roots[wavenumber]
+        if wavenumber == 0 or not np.any(np.abs(last) < 1):
+            return
+        wavenumber *= 1.3
+        (roots[wavenumber],) = tracer.roots(np.array([wavenumber]), [last])
+
+
+def _fill_in(tracer: _Tracer, roots: dict[float, ComplexArray]) -> None:
+    pending = list(pairwise(sorted(roots)))
+    for _ in range(_HALVINGS):
+        pending = [(low, high) for low, high in pending if _is_gap(roots[low], roots[high])]
+        if not pending or len(roots) + len(pending) > _MOST_WAVENUMBERS:
+            return
+        middles = [(low + high) / 2 for low, high in pending]
+        seeds = [np.append(roots[low], roots[high]) for low, high in pending]
+        roots.update(zip(middles, tracer.roots(np.array(middles), seeds), strict=True))
+        pending = [
+            half for (low, high), k in zip(pending, middles, strict=True) for half in ((low, k), (k, high))
+        ]
 
 
 def _link(rows: list[ComplexArray]) -> list[ComplexArray]:
@@ -147,7 +163,7 @@ def _link(rows: list[ComplexArray]) -> list[ComplexArray]:
         row = row[np.abs(row) < 1]
         distances = np.abs(row[:, None] - np.array([curve[-1] for curve in growing], np.complex128))
         pairs = zip(*linear_sum_assignment(np.minimum(distances, 4 * _SPACING) ** 2), strict=True)
-        joined = {root: growing[curve] for root, curve in pairs if distances[root, curve] < 4 * _SPACING}
+        joined = {int(root): growing[curve] for root, curve in pairs if distances[root, curve] < 4 * _SPACING}
         growing = [joined.get(index, []) for index in range(len(row))]
         curves += [curve for curve in growing if not curve]
         for curve, root in zip(growing, row.tolist(), strict=True):

@@ -44,7 +44,8 @@ class Disc:
     @property
     def unit_points(self) -> ComplexArray:
         """The even samples, then one between the first two that shows what aliasing hides from them."""
-        return np.exp(2j * np.pi * (np.append(np.arange(self.count), 0.5) / self.count))
+        turns = np.append(np.arange(self.count), 0.5) / self.count
+        return np.asarray(np.exp(2j * np.pi * turns))
 
     @property
     def points(self) -> ComplexArray:
@@ -68,6 +69,8 @@ class DiscModel:
         slope = sizes @ np.arange(disc.count)
         rounding = EPSILON * (slope * (1 + abs(disc.center) / disc.radius) + 4 + 2 * abs(top))
         self.noise = float(errors[:-1].mean() + rounding + misfits[:-1].max())
+        self.log_error = float(logarithms.errors.max())
+        """Of the function on the rim, unscaled."""
         self.tail = float(max(sizes[-max(2, disc.count // 8) :].max(), misfits[-1] / 2))
         """An estimate of the terms that the polynomial leaves out."""
 

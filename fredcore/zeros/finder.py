@@ -1,8 +1,12 @@
 """All the zeros of a function inside a path."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from fredcore.arrays import FloatArray
+from fredcore.errors import FredholmError
 from fredcore.zeros.boundary import COUNTING, FIRST_SAMPLES, SEARCHING, Boundary, resolve
 from fredcore.zeros.cauchy import require_analytic
 from fredcore.zeros.discs import Root
@@ -21,8 +25,9 @@ class Findings:
     boundary: Boundary
     roots: list[Root]
     """From right to left."""
-    obstacle: str | None
-    """Why some zeros were not located, if some were not."""
+    complete: bool
+    """Whether the multiplicities add up to the winding number."""
+    warnings: dict[str, str]
 
     @property
     def winding_number(self) -> int:
@@ -43,25 +48,43 @@ def find_zeros(
     if may_be_singular:
         boundary = resolve(path, sampler, boundary.positions, SEARCHING)
     require_analytic(boundary, [])
+    # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
+    warnings = dict(sampler.warnings)
     locator = Locator(path, sampler)
     obstacle = _locate(boundary, sampler, locator)
-    if locator.roots:
-        require_analytic(boundary, locator.roots)
-    return Findings(boundary, _from_right_to_left(locator.roots), obstacle)
+    roots = _accounted_for(boundary, locator.roots)
+    located, count = sum(root.multiplicity for root in roots), boundary.winding_number
+    if located != count:
+        shortfall = f"the winding number is {count}, but the multiplicities add up to {located}."
+        warnings["zeros_missing"] = f"{shortfall} {obstacle}"
+    return Findings(boundary, _from_right_to_left(roots), located == count, warnings)
 
 
-def _locate(boundary: Boundary, sampler: Sampler, locator: Locator) -> str | None:
+def _locate(boundary: Boundary, sampler: Sampler, locator: Locator) -> str:
+    """Returns what to blame if zeros are still missing."""
     if boundary.winding_number > MOST_ZEROS:
         return f"No more than {MOST_ZEROS} are located in one contour: divide it."
-    obstacle = "The determinant is too inaccurate, or not analytic, near the rest. Try smaller contours."
     try:
         for seed in range(_PASSES):
             if locator.count < boundary.winding_number:
                 locator.confirm(approximate(boundary, sampler, locator.roots, seed))
         locator.sharpen()
     except BudgetSpentError:
-        obstacle = "The limit contour_evaluations was reached: raise it, or divide the contour."
-    return None if locator.count == boundary.winding_number else obstacle
+        return "The limit contour_evaluations was reached: raise it, or divide the contour."
+    return "The determinant is too inaccurate, or not analytic, near the rest. Try other contours."
+
+
+def _accounted_for(boundary: Boundary, roots: list[Root]) -> list[Root]:
+    """A cluster that reaches over the contour may hold zeros from outside: it stands only if all adds up."""
+    clearances = boundary.path.distance(np.array([root.location for root in roots], np.complex128))
+    inside = [root for root, clearance in zip(roots, clearances, strict=True) if root.spread < clearance]
+    if len(inside) < len(roots) and sum(root.multiplicity for root in roots) == boundary.winding_number:
+        with suppress(FredholmError):
+            require_analytic(boundary, roots)
+            return roots
+    if inside:
+        require_analytic(boundary, inside)
+    return inside
 
 
 def _from_right_to_left(roots: list[Root]) -> list[Root]:

@@ -31,6 +31,8 @@ class Guess:
     """Of the zeros thought to lie there."""
     radius: float
     """Of a circle that should stand clear of them."""
+    log_error: float
+    """Of the function among them."""
 
 
 class _Nodes:
@@ -40,7 +42,7 @@ class _Nodes:
         self._path, self._sampler, self._factor = boundary.path, sampler, PolynomialFactor(boundary)
         self._known = np.array([root.location for root in known for _ in range(root.multiplicity)], complex)
         self.places, self.values = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
-        self.errors, self._clearance = np.zeros(count), np.zeros(count)
+        self.errors, self.function_errors, self._clearance = np.zeros((3, count))
 
     def move(self, chosen: BoolArray, places: ComplexArray) -> None:
         self._sampler.report()
@@ -48,7 +50,9 @@ class _Nodes:
         values -= _log_distances(places[:, None] - self._known).sum(axis=1)
         errors = np.full(len(places), -np.inf)
         sampled = self._sampler.sample(places[needs_value], _ACCURACY)
-        errors[needs_value] = values[needs_value].real + sampled.errors
+        errors[needs_value] = sampled.errors
+        self.function_errors[chosen] = errors
+        errors += values.real
         values[needs_value] += sampled.values
         self.places[chosen], self.values[chosen], self.errors[chosen] = places, values, errors
         others = np.abs(places[:, None] - self._known).min(axis=1, initial=np.inf)
@@ -117,9 +121,11 @@ def _group(nodes: _Nodes, resolution: float) -> list[Guess]:
     for members in (np.flatnonzero(labels == label) for label in range(count)):
         places = nodes.places[members]
         if len(members) == 1:
+            center = places[0] - corrections[members[0]]
             radius = max(1e-3 * room[members[0]], 4 * (doubts - np.abs(corrections))[members[0]])
-            guesses.append(Guess(complex(places[0] - corrections[members[0]]), 1, float(radius)))
         else:
-            spread = np.abs(places - places.mean()).max() + resolution
-            guesses.append(Guess(complex(places.mean()), len(members), float(4 * spread)))
+            center = places.mean()
+            radius = 4 * (np.abs(places - center).max() + resolution)
+        error = nodes.function_errors[members].max()
+        guesses.append(Guess(complex(center), len(members), float(radius), float(error)))
     return guesses

@@ -36,7 +36,10 @@ class Locator:
                 found = model.roots() if model else []
                 for root in found:
                     self._admit(root)
-                if not found and self._is_near(retry := _vary(disc, model, guess.count)):
+                settled = any(
+                    abs(root.location - guess.center) < guess.radius + root.spread for root in found
+                )
+                if not settled and self._is_near(retry := _retry(disc, model, guess)):
                     retries.append((guess, retry))
             pending = retries
 
@@ -50,7 +53,7 @@ class Locator:
                 if model:
                     self.roots[index] = _sharper(self.roots[index], model.roots())
                 if not (model and model.is_resolved):
-                    retries.append((index, _vary(disc, model, self.roots[index].multiplicity)))
+                    retries.append((index, _resolve(disc, model, self.roots[index].multiplicity)))
             pending = retries
 
     def _goal(self, location: complex) -> float:
@@ -103,10 +106,17 @@ class Locator:
             self.roots = [*(other for other in self.roots if other not in rivals), root]
 
 
-def _vary(disc: Disc, model: DiscModel | None, multiplicity: int) -> Disc:
-    """Wider if noise drowns the function on the rim; else with more samples, or failing that narrower."""
-    if model and model.is_resolved:
-        return replace(disc, radius=disc.radius * (4 if multiplicity == 1 else 2))
+def _retry(disc: Disc, model: DiscModel | None, guess: Guess) -> Disc:
+    """A wider rim rises above a constant error; a narrower one sheds an error that grows with the value."""
+    if not (model and model.is_resolved):
+        return _resolve(disc, model, guess.count)
+    if model.log_error > guess.log_error + np.log(4) and model.noise < 0.01:
+        return replace(disc, radius=0.6 * disc.radius)
+    return replace(disc, radius=disc.radius * (4 if guess.count == 1 else 2))
+
+
+def _resolve(disc: Disc, model: DiscModel | None, multiplicity: int) -> Disc:
+    """With more samples, or failing that narrower."""
     if model and disc.count < multiplicity + _MOST_SPARE_SAMPLES / 2:
         return replace(disc, count=2 * disc.count)
     return replace(disc, radius=0.3 * disc.radius)

@@ -1,5 +1,6 @@
 """Contours as closed, counter-clockwise paths. A position is the length along the path from its start."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -41,6 +42,11 @@ class Path(ABC):
 
     @abstractmethod
     def distance(self, points: ComplexArray) -> FloatArray: ...
+
+    def tidy(self, place: complex) -> complex:
+        """A place found by bisection, without the digits that are only rounding."""
+        digits = -math.ceil(math.log10(100 * self.resolution))
+        return complex(round(place.real, digits) + 0.0, round(place.imag, digits) + 0.0)
 
     def gaps(self, positions: FloatArray) -> FloatArray:
         """From each of some sorted positions to the next, round the path."""

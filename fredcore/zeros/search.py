@@ -10,6 +10,7 @@ from fredcore.function import DeterminantFunction
 from fredcore.problem import Monitor, Tolerance
 from fredcore.zeros.advice import advise
 from fredcore.zeros.boundary import LostValueError
+from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.curves import trace
 from fredcore.zeros.finder import Findings, find_zeros
 from fredcore.zeros.paths import Path
@@ -26,22 +27,27 @@ class Search:
         self, function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
     ) -> None:
         self._problem, self._path = function.problem, path
-        self._far_field = far_field_of(self._problem)
-        self._may_be_singular = may_be_singular(self._problem)
         self.sampler = Sampler(
             function.evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
         )
+        self._far_field = far_field_of(self._problem, self.sampler.report)
+        self._may_be_singular = may_be_singular(self._problem)
 
     def run(self) -> Findings:
         require_analytic_form(self._problem)
         positions = self._survey()
         try:
-            refuse_poles(self._poles, self._path, self.sampler)
-            return find_zeros(
+            findings = find_zeros(
                 self._path, self.sampler, may_be_singular=self._may_be_singular, positions=positions
             )
+            refuse_poles(self._poles, self._path, self.sampler)
         except (NoValueError, LostValueError) as error:
             raise self._explain(error) from None
+        except SingularInsideError:
+            if len(self._poles) == 1:
+                raise SingularInsideError(self._path.tidy(complex(self._poles[0]))) from None
+            raise
+        return findings
 
     @cached_property
     def curves(self) -> list[ComplexArray]:
@@ -50,16 +56,6 @@ class Search:
             return []
         path = self._path
         return trace(self._far_field, path.center, _WINDOW * path.radius, self._poles)
-
-    def warnings(self, findings: Findings) -> dict[str, str]:
-        warnings = dict(self.sampler.warnings)
-        if findings.obstacle:
-            located = sum(root.multiplicity for root in findings.roots)
-            warnings["zeros_missing"] = (
-                f"the winding number is {findings.winding_number}, but the multiplicities add up to "
-                f"{located}. {findings.obstacle}"
-            )
-        return warnings
 
     @cached_property
     def _poles(self) -> ComplexArray:
@@ -76,7 +72,9 @@ class Search:
             positions = survey(self._far_field, self._path)
             for curve in self.curves if self._may_be_singular else ():
                 if len(enclosed := curve[self._path.contains(curve)]):
-                    raise SpectrumMetError(complex(enclosed[0]), "encloses a piece of the essential spectrum")
+                    raise SpectrumMetError(
+                        self._path.tidy(complex(enclosed[0])), "encloses a piece of the essential spectrum"
+                    )
         except SpectrumMetError as error:
             raise self._with_advice(error) from None
         return positions

@@ -12,7 +12,7 @@ from fredcore.expression import Node, apply, evaluate, number, walk
 from fredcore.operators import IntegralOperator, SystemOperator
 from fredcore.problem import Problem
 from fredcore.samples import Evaluation, Tolerance
-from fredcore.zeros.cauchy import singular_inside
+from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.finder import find_zeros
 from fredcore.zeros.paths import Path
 from fredcore.zeros.sampler import Sampler
@@ -117,4 +117,4 @@ def refuse_poles(places: ComplexArray, path: Path, sampler: Sampler) -> None:
         for order in range(1, 5):
             wide, narrow = values @ _RING**order / len(_RING)
             if abs(wide) > 2 * noise + 64 * EPSILON and abs(narrow * 0.6**order - wide) < 0.02 * abs(wide):
-                raise singular_inside(place)
+                raise SingularInsideError(path.tidy(place))

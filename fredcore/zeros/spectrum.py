@@ -24,7 +24,9 @@ _ON_AXIS = 200 * EPSILON
 _NEAR_AXIS = 1e-3
 _GRADING = 0.02
 """Lets the distance to a branch point grow about threefold from one sample to the next."""
-_MOST_SURVEYED = 100_000
+_MOST_SURVEYED = 400_000
+"""Exponents in one round of halving."""
+_BLOCK = 2**17
 
 
 class SpectrumMetError(FredholmError):
@@ -33,25 +35,34 @@ class SpectrumMetError(FredholmError):
         super().__init__("essential_spectrum", detail, field="contour", location=place)
 
 
-def far_field_of(problem: Problem) -> FarField | None:
-    """None for an operator that has no essential spectrum."""
+def far_field_of(problem: Problem, report: Callable[[], None]) -> FarField | None:
+    """None for an operator that has no essential spectrum. `report` is called at each use."""
     operator = problem.operator
     if not isinstance(operator, SystemOperator):
         return None
 
     def far_field(points: ComplexArray) -> ComplexArray:
+        report()
         matrices = operator.far_field({**problem.bindings(0), problem.over: points})
         return np.broadcast_to(matrices, (len(points), operator.size, operator.size)).astype(np.complex128)
 
     return far_field
 
 
+def blocks(count: int, size: int) -> list[slice]:
+    """Runs of so many matrices of this size that each is brief and small; at least one."""
+    length = 1 + _BLOCK // size**2
+    return [slice(start, start + length) for start in range(0, max(count, 1), length)]
+
+
 def exponents_at(far_field: FarField, points: ComplexArray) -> ComplexArray:
     """NaN where the far field is not finite."""
-    matrices = far_field(points)
-    finite = np.isfinite(matrices).all(axis=(1, 2))
-    exponents = np.full(matrices.shape[:2], np.nan, np.complex128)
-    exponents[finite] = np.linalg.eigvals(matrices[finite])
+    size = far_field(points[:0]).shape[1]
+    exponents = np.full((len(points), size), np.nan, np.complex128)
+    for block in blocks(len(points), size):
+        matrices = far_field(points[block])
+        finite = np.isfinite(matrices).all(axis=(1, 2))
+        exponents[block][finite] = np.linalg.eigvals(matrices[finite])
     return exponents
 
 
@@ -106,29 +117,32 @@ def _bisect(
 ) -> FloatArray:
     """The positions, with every doubtful interval halved until it is not, or is as short as can be."""
     starts, gaps, kept = positions, path.gaps(positions), [positions]
-    left = _clear_exponents(far_field, path.locate(starts))
+    left = _clear_exponents(far_field, path, starts)
     right = np.roll(left, -1, axis=0)
     typical = np.median(np.nan_to_num(np.abs(left)).max(axis=1))
     while len(starts):
         gaps = gaps / 2
-        middle = _clear_exponents(far_field, path.locate(starts + gaps))
-        split = is_doubtful(_Motion.of(left, middle, right))
+        middle = _clear_exponents(far_field, path, starts + gaps)
+        motions = (_Motion.of(left[part], middle[part], right[part]) for part in blocks(*middle.shape))
+        split = np.concatenate([is_doubtful(motion) for motion in motions])
         margins = np.abs(middle.real).min(axis=1)
-        stuck = split & ((gaps < path.resolution) | (split.sum() > _MOST_SURVEYED))
+        stuck = split & ((gaps < path.resolution) | (split.sum() * middle.shape[1] > _MOST_SURVEYED))
         # A pole or a jump of A also leaves an interval stuck, but with the exponents far from the axis.
         if np.any(touching := stuck & (margins < _NEAR_AXIS * typical)):
-            raise SpectrumMetError(complex(path.locate((starts + gaps)[touching])[0]))
+            raise SpectrumMetError(path.tidy(complex(path.locate((starts + gaps)[touching])[0])))
         split &= ~stuck
-        starts, gaps, left, middle, right = (array[split] for array in (starts, gaps, left, middle, right))
+        starts, gaps = starts[split], gaps[split]
+        left, middle, right = left[split], middle[split], right[split]
         kept.append(starts + gaps)
         starts, gaps = np.append(starts, starts + gaps), np.tile(gaps, 2)
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
     return np.unique(np.concatenate(kept))
 
 
-def _clear_exponents(far_field: FarField, points: ComplexArray) -> ComplexArray:
+def _clear_exponents(far_field: FarField, path: Path, positions: FloatArray) -> ComplexArray:
+    points = path.locate(positions)
     exponents = exponents_at(far_field, points)
     on_axis = np.abs(exponents.real).min(axis=1) <= _ON_AXIS * np.abs(exponents).max(axis=1)
     if on_axis.any():
-        raise SpectrumMetError(complex(points[np.argmax(on_axis)]))
+        raise SpectrumMetError(path.tidy(complex(points[np.argmax(on_axis)])))
     return exponents

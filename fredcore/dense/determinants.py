@@ -1,0 +1,205 @@
+"""det_p(I + zM) for one matrix and any number of z, and how much each can change with M."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import linalg
+
+from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
+from fredcore.dense.nystrom import Nystrom
+from fredcore.samples import scale, split_exponential
+
+GAINS = 8
+"""How many of the resolvent's singular values an LU factorisation looks for."""
+# An eigendecomposition costs about as much as this many LU factorisations.
+_HERMITIAN_COST, _GENERAL_COST = 5, 24
+_SMALL_EIGENVALUE, _SERIES_TERMS = 0.03, 11
+
+
+@dataclass(eq=False)
+class Determinants:
+    mantissas: ComplexArray
+    exponents: IntArray
+    gains: FloatArray
+    """For each point, 1/σ − 1 for the smallest singular values σ of I + zM."""
+    unseen_gains: FloatArray
+    """The most that any other singular value can have."""
+    rounding: FloatArray
+
+    @cached_property
+    def _total_gains(self) -> FloatArray:
+        return np.asarray(1 + self.gains.sum(axis=1))
+
+    def change(self, perturbations: FloatArray) -> FloatArray:
+        """How far each value can move, on its mantissa's scale, if zM changes by a matrix of this size.
+
+        Each singular value moves by at most that much, so this holds at a zero of any multiplicity.
+        """
+        growth = perturbations * self._total_gains
+        if (large := np.flatnonzero(growth > 1e-3)).size:
+            sizes = perturbations[large]
+            growth[large] = sizes + np.log1p(sizes[:, None] * self.gains[large]).sum(axis=1)
+            growth[large[sizes * self.unseen_gains[large] > 0.1]] = np.inf
+        return np.asarray(np.abs(self.mantissas) * np.expm1(growth))
+
+
+class Factoriser:
+    """By LU for a few z; by one eigendecomposition once enough have been asked for."""
+
+    def __init__(self, nystrom: Nystrom, p: int) -> None:
+        self.lost = nystrom.lost
+        self._jumps, self._noise = nystrom.jumps, nystrom.noise
+        self._matrix, self._order = balanced(nystrom.matrix), len(nystrom.matrix)
+        self._is_real = not np.iscomplexobj(self._matrix)
+        diagonal = np.diagonal(self._matrix)
+        self._size = max(_norm(self._matrix), float(np.abs(diagonal).sum()))
+        # With the jump's factor divided out, and the trace, what is left is det2.
+        modified = complex(self._jumps.sum() - diagonal.sum())
+        regular = 0 if nystrom.written_trace is None else modified + nystrom.written_trace
+        self._trace_term = modified if p == 2 else regular
+        self._asked = 0
+        self._spectrum: _Spectrum | None = None
+
+    def __call__(self, z: ComplexArray) -> Determinants:
+        self._asked += len(z)
+        if (
+            self._spectrum is None
+            and self._asked > _HERMITIAN_COST
+            and (self._is_hermitian or self._asked > _GENERAL_COST)
+        ):
+            self._spectrum = _Spectrum(self._matrix, self._is_hermitian)
+            del self._matrix
+        found = self._spectrum(z) if self._spectrum else _by_elimination(self._matrix, z)
+        if len(self._jumps):
+            mantissas, exponents, _ = eigenvalue_product(self._jumps, z)
+            _multiply(found, 1 / mantissas, -exponents)
+        if self._trace_term:
+            _multiply(found, *split_exponential(z * self._trace_term))
+        if self._is_real:
+            found.mantissas.imag[z.imag == 0] = 0.0
+        found.rounding = rounding_error(found, self._order, np.abs(z) * self._size, np.abs(z) * self._noise)
+        return found
+
+    @cached_property
+    def _is_hermitian(self) -> bool:
+        """To first order a determinant does not feel so small an antisymmetric part."""
+        return _norm(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
+
+
+def rounding_error(found: Determinants, order: int, sizes: FloatArray, noise: FloatArray) -> FloatArray:
+    """For a matrix of that order, where zM has these sizes and this noise. The constants are empirical."""
+    pivots = EPSILON * (order / 4 + 2 * np.sqrt(order))
+    return np.asarray(pivots * np.abs(found.mantissas) + found.change(4 * EPSILON * (1 + sizes) + noise))
+
+
+def _norm(matrix: Array) -> float:
+    """Frobenius, by BLAS, which scales against overflow."""
+    return float(linalg.norm(matrix.ravel(), check_finite=False))
+
+
+def balanced(matrix: Array) -> Array:
+    """A diagonal similarity of it, in place if possible, with rows and columns of like size."""
+    balance = linalg.get_lapack_funcs("gebal", (matrix,))
+    return np.asarray(balance(matrix.T, scale=1, permute=0, overwrite_a=1)[0].T)
+
+
+def _multiply(found: Determinants, mantissas: Array, exponents: IntArray) -> None:
+    found.mantissas, shifts = _normalised(found.mantissas * mantissas)
+    found.exponents = found.exponents + exponents + shifts
+
+
+def _normalised(values: Array) -> tuple[Array, IntArray]:
+    exponents = np.frexp(np.abs(values))[1].astype(np.int64)
+    return scale(values, -exponents), exponents
+
+
+@cache
+def _probes(order: int) -> FloatArray:
+    return np.random.default_rng(0).standard_normal((order, min(order, GAINS)))
+
+
+def _by_elimination(matrix: Array, z: ComplexArray) -> Determinants:
+    rows = [_eliminate(matrix, point if point.imag else point.real) for point in z.tolist()]
+    mantissas, exponents, gains = (np.array(column) for column in zip(*rows, strict=True))
+    unseen = gains[:, -1] * (len(matrix) > GAINS)
+    return Determinants(mantissas.astype(complex), exponents, gains, unseen, np.zeros(len(z)))
+
+
+def _eliminate(matrix: Array, z: complex) -> tuple[complex, int, FloatArray]:
+    order = len(matrix)
+    shifted = z * matrix
+    shifted.flat[:: order + 1] += 1
+    factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (shifted,))
+    factors, swaps, _ = factorise(shifted.T, overwrite_a=1)
+    # An exact zero would leave no scale for the error, and is no more right than this.
+    if (zeros := np.flatnonzero(np.diagonal(factors) == 0)).size:
+        factors[zeros, zeros] = EPSILON**2
+    pivots, powers = _normalised(np.diagonal(factors))
+    mantissa, exponent = (-1.0) ** np.count_nonzero(swaps != np.arange(order)), int(powers.sum())
+    for start in range(0, order, 512):
+        mantissa, power = _normalised(np.asarray(mantissa * pivots[start : start + 512].prod()))
+        exponent += int(power)
+    # One step of subspace iteration, on R − I so that the many singular values near 1 do not crowd it.
+    image = solve(factors, swaps, _probes(order))[0] - _probes(order)
+    if not np.isfinite(image).all():
+        return complex(mantissa), exponent, np.full(image.shape[1], np.inf)
+    stretched = solve(factors, swaps, np.linalg.qr(image)[0], trans=2)[0]
+    return complex(mantissa), exponent, np.maximum(np.linalg.svd(stretched, compute_uv=False) - 1, 0)
+
+
+def eigenvalue_product(eigenvalues: Array, z: ComplexArray) -> tuple[ComplexArray, IntArray, FloatArray]:
+    """Π(1 + zλ), and the sizes of those factors that are not near 1, with a row for each z."""
+    reach = float(np.abs(z).max())
+    small = np.abs(eigenvalues) * reach < _SMALL_EIGENVALUE
+    orders = np.arange(1, _SERIES_TERMS + 1)
+    series = -(np.vander(-reach * eigenvalues[small], _SERIES_TERMS + 1).sum(axis=0)[:-1]) / orders[::-1]
+    mantissas, exponents = split_exponential(np.polyval(np.r_[series, 0], z / (reach or 1)))
+    factors = 1 + eigenvalues[~small, None] * z
+    factors[factors == 0] = EPSILON**2
+    sizes = np.abs(factors)
+    group = max(1, int(500 / max(np.log2(sizes.max(initial=2.0)), -np.log2(sizes.min(initial=0.5)))))
+    for start in range(0, len(factors), group):
+        mantissas, powers = _normalised(mantissas * factors[start : start + group].prod(axis=0))
+        exponents = exponents + powers
+    return mantissas, exponents, sizes.T
+
+
+class _Spectrum:
+    def __init__(self, matrix: Array, is_hermitian: bool) -> None:
+        self._triangle: Array | None = None
+        if is_hermitian:
+            self._eigenvalues: Array = linalg.eigvalsh((matrix + matrix.conj().T) / 2, overwrite_a=True)
+        else:
+            self._triangle = linalg.schur(matrix, output="complex", overwrite_a=True)[0]
+            self._eigenvalues = np.diagonal(self._triangle)
+            self._tail_norms = np.sqrt(np.cumsum(np.linalg.norm(self._triangle, axis=1)[::-1] ** 2))[::-1]
+
+    def __call__(self, z: ComplexArray) -> Determinants:
+        mantissas, exponents, sizes = eigenvalue_product(self._eigenvalues, z)
+        gains = np.maximum(1 / sizes - 1, 0)
+        if self._triangle is not None:
+            gains = np.column_stack([gains, np.zeros(len(z))])
+            largest = (np.arange(len(z)), gains.argmax(axis=1))
+            gains[largest] = np.maximum(gains[largest], self._resolvent_norms(self._triangle, z) - 1)
+        return Determinants(mantissas, exponents, gains, np.zeros(len(z)), np.zeros(len(z)))
+
+    def _resolvent_norms(self, triangle: Array, z: ComplexArray) -> FloatArray:
+        """Eigenvalues say little of a matrix that is far from normal. Its small rows count as zero."""
+        rank = int(np.count_nonzero(self._tail_norms * np.abs(z).max() > 0.3))
+        small = np.zeros((rank + 1, rank + 1), complex)
+        small[:rank, :rank] = triangle[:rank, :rank]
+        small[:rank, rank] = np.linalg.norm(triangle[:rank, rank:], axis=1)
+        image = _back_substitute(small, z, np.tile(_probes(rank + 1)[:, :1] + 0j, len(z)))
+        image /= np.linalg.norm(image, axis=0)
+        stretched = _back_substitute(small.conj().T[::-1, ::-1].copy(), z.conj(), image[::-1].copy())
+        return np.asarray(np.linalg.norm(stretched, axis=0))
+
+
+def _back_substitute(triangle: ComplexArray, z: ComplexArray, columns: ComplexArray) -> ComplexArray:
+    """Solves (I + zT) x = column in place, with its own z for each column."""
+    for row in reversed(range(len(triangle))):
+        pivots = 1 + z * triangle[row, row]
+        columns[row] -= z * (triangle[row, row + 1 :] @ columns[row + 1 :])
+        columns[row] /= np.where(pivots == 0, EPSILON**2, pivots)
+    return columns

@@ -1,0 +1,123 @@
+"""What a kernel does on the diagonal, found from its values alone."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, BoolArray, FloatArray
+from fredcore.dense.kernel import Kernel
+from fredcore.dense.mesh import Mesh
+from fredcore.dense.removable import ABOVE, BELOW, BOTH, Lines, Stencils
+from fredcore.dense.sites import Sites
+
+_PROBES = np.array([-0.613, 0.071, 0.529])
+_MOST_PROBES = 36
+_RADII = 4.0 ** np.arange(2, -8, -1)
+_APPROACH = 4.0 ** np.arange(-7, -14, -1)
+
+
+class Form(Enum):
+    SMOOTH = "smooth"
+    KINK = "kink"
+    JUMP = "jump"
+    CUSP = "cusp"
+    """Bounded, and not smooth even from one side: |x − y|^½."""
+    UNBOUNDED = "unbounded"
+    """But square-integrable: log|x − y|."""
+
+
+class Diagonal(NamedTuple):
+    form: Form
+    trusted: bool
+    """Whether the values on and beside the diagonal can be used as they come."""
+
+    @property
+    def is_two_sided(self) -> bool:
+        """Smooth up to the diagonal from each side, but not across it."""
+        return self.form in (Form.KINK, Form.JUMP)
+
+
+def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
+    """Raises non_finite_kernel if the diagonal is too singular for det_p to exist."""
+    sites, slopes = mesh.locate(_PROBES)
+    stride = len(mesh) * len(_PROBES) // _MOST_PROBES + 1
+    sites, scales = sites.ravel()[::stride], slopes.ravel()[::stride] / 5
+    powers = _powers_of_approach(kernel, sites, scales)
+    if (powers < 0.02).any():
+        _refuse_unbounded(kernel, sites, powers, p)
+        return Diagonal(Form.UNBOUNDED, trusted=False)
+    lines = Lines(kernel, sites, sites)
+    across, below, above = (_Ladder(lines, scales, side) for side in (BOTH, BELOW, ABOVE))
+    one_sided = np.maximum(below.tails, above.tails)
+    kinked = (across.tails[:, 1:] > 300 * one_sided[:, :-1]) & np.isfinite(across.tails[:, 1:])
+    if not kinked.any():
+        smooth_enough = across.best.found | (across.best.sizes < 1e-200) | ~np.isfinite(across.best.tails)
+        if (powers < 0.98).any() or not smooth_enough.all():
+            return Diagonal(Form.CUSP, trusted=bool(np.isfinite(kernel.sizes(sites, sites)).all()))
+        return Diagonal(Form.SMOOTH, _agrees(kernel, sites, scales, across.best, (0.0, 1e-6)))
+    gaps = np.abs(below.best.at() - above.best.at()).max(axis=(1, 2))
+    doubt = 10 * (below.best.errors + above.best.errors) + 1e-12 * below.best.sizes
+    if (gaps > doubt).any():
+        return Diagonal(Form.JUMP, trusted=False)
+    return Diagonal(Form.KINK, _agrees(kernel, sites, scales, below.best, (0.0, -1e-6)))
+
+
+class _Ladder:
+    """Stencils of shrinking radius on one side of each probe."""
+
+    def __init__(self, lines: Lines, scales: FloatArray, side: int) -> None:
+        count = len(scales)
+        every = lines.fit(np.repeat(np.arange(count), len(_RADII)), np.outer(scales, _RADII).ravel(), side)
+        self.tails = (every.tails + 4 * EPSILON * every.sizes + 1e-280).reshape(count, -1)
+        # Of equally good stencils the narrowest is least likely to have stepped over something.
+        quality = np.nan_to_num(self.tails / every.sizes.reshape(count, -1), nan=np.inf)
+        good = quality <= 4 * quality.min(axis=1, keepdims=True)
+        chosen = np.arange(1, count + 1) * len(_RADII) - 1 - good[:, ::-1].argmax(axis=1)
+        self.best = Stencils(
+            every.series[chosen],
+            every.radii[chosen],
+            every.sides[chosen],
+            every.tails[chosen],
+            every.sizes[chosen],
+        )
+
+
+def _powers_of_approach(kernel: Kernel, sites: Sites, scales: FloatArray) -> FloatArray:
+    """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power.
+
+    Cancellation noise grows toward the diagonal too, but not steadily.
+    """
+    steps = scales[:, None, None] * np.array([[-1.0], [1.0]]) * _APPROACH
+    values = kernel.values(sites[:, None, None], sites[:, None, None].moved(steps))
+    changes = np.abs(np.diff(values, axis=2)).max(axis=(3, 4))
+    powers = np.log(changes[..., :-1] / changes[..., 1:]) / np.log(4.0)
+    steady: BoolArray = (np.ptp(powers, axis=-1) < 0.03) & (
+        changes[..., -1] > 1e-11 * np.abs(values[:, :, -1]).max(axis=(2, 3))
+    )
+    return np.asarray(np.where(steady, powers[..., -1], np.inf).min(axis=1))
+
+
+def _refuse_unbounded(kernel: Kernel, sites: Sites, powers: FloatArray, p: int) -> None:
+    power, place = float(powers.min()), float(sites.places[powers.argmin()])
+    growth = "log|x - y|" if power > -0.02 else f"|x - y|^{power:.2g}"
+    if power < -0.49:
+        remedy = "It is not square-integrable, so neither det1 nor det2 exists. Regularise it."
+    elif p == 1:
+        remedy = 'Its trace is infinite, so det1 does not exist. Ask for det2, with "p": 2.'
+    else:
+        return
+    raise kernel.not_finite(place, place, f"grows like {growth} along the diagonal x = y, for one", remedy)
+
+
+def _agrees(
+    kernel: Kernel, sites: Sites, scales: FloatArray, limits: Stencils, steps: tuple[float, ...]
+) -> bool:
+    """Whether the formula, this near to the diagonal, gives what the stencils do."""
+    for step in steps:
+        values = kernel.values(sites, sites.moved(step * scales))
+        misses = np.abs(values - limits.at(step * scales)).max(axis=(1, 2))
+        allowed = 10 * limits.errors + 1e-13 * limits.sizes + 1e-280
+        if not (misses <= allowed)[limits.found].all():
+            return False
+    return True

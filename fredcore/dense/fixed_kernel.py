@@ -1,0 +1,91 @@
+"""det_p(I + zK) to a tolerance, for one kernel and any z."""
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.dense import advice
+from fredcore.dense.kernel import Kernel
+from fredcore.dense.refinement import Refiner
+from fredcore.dense.schemes import Extrapolation, Gauss, Scheme
+from fredcore.limits import Limits
+from fredcore.samples import Evaluation, Tolerance
+
+_EFFORT = 4096
+"""Unknowns in the largest matrix: a few seconds of one core."""
+_LEAST_EFFORT_NODES = 256
+_MOST_ROUNDS = 5
+_POINTS_AT_ONCE = 4096
+_TIGHTEST = 1e-17
+
+
+def most_nodes(size: int, limits: Limits) -> int:
+    """For a k × k kernel. The limit on memory is read for complex entries."""
+    effort = max(_EFFORT // size, _LEAST_EFFORT_NODES)
+    return min(effort, limits.nodes, int(np.sqrt(limits.dense_bytes / 16)) // size)
+
+
+def first_target(tolerance: Tolerance) -> float:
+    """For the mesh, before the determinant's size and conditioning are known."""
+    return float(np.clip(max(tolerance.rtol, tolerance.atol) / 30, 1e-15, 1e-6))
+
+
+class FixedKernelSolver:
+    """A solver over z, which keeps its mesh and factorisations while they serve."""
+
+    def __init__(self, kernel: Kernel, p: int, limits: Limits) -> None:
+        self._p = p
+        self._refiner = Refiner(kernel, p, most_nodes(kernel.size, limits))
+        self._scheme: Scheme | None = None
+        self._target = np.inf
+
+    def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        reach = float(np.abs(z).max()) or 1.0
+        scheme = self._scheme or self._refine(first_target(tolerance), reach)
+        result, pending = Evaluation.blank(z), np.arange(len(z))
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            part, from_mesh = _in_blocks(scheme, z[pending], tolerance)
+            result.put(pending, part)
+            shortfalls = _shortfalls(part, from_mesh, tolerance)
+            pending, shortfalls = pending[shortfalls > 1], shortfalls[shortfalls > 1]
+            if not (len(pending) and rounds_left):
+                break
+            layout, before = scheme.layout, scheme
+            reached = min(self._target, max(layout.defect + layout.dropped, 1e-3 * self._target))
+            target = max(reached / min(4 * shortfalls.max(), 1e6), _TIGHTEST)
+            if reach > 2 * layout.reach:
+                target = min(self._target, first_target(tolerance))
+            scheme = self._refine(target, max(reach, layout.reach))
+            if scheme is before:
+                break
+        result.warnings = advice.warnings(result, tolerance, self._refiner, scheme.layout, self._p)
+        return result
+
+    def _refine(self, target: float, reach: float) -> Scheme:
+        scheme = self._scheme
+        if scheme and reach == scheme.layout.reach and (target >= self._target or self._refiner.exhausted):
+            return scheme
+        layout, self._target = self._refiner.refine(target, reach), target
+        if scheme and scheme.layout.mesh.panels == layout.mesh.panels and reach == scheme.layout.reach:
+            return scheme
+        self._scheme = (Extrapolation if self._refiner.diagonal.is_two_sided else Gauss)(
+            self._refiner, layout, self._p
+        )
+        return self._scheme
+
+
+def _in_blocks(scheme: Scheme, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
+    if len(z) <= _POINTS_AT_ONCE:
+        return scheme.evaluate(z, tolerance)
+    result, from_mesh = Evaluation.blank(z), np.empty(len(z))
+    for block in np.array_split(np.arange(len(z)), -(-len(z) // _POINTS_AT_ONCE)):
+        part, from_mesh[block] = scheme.evaluate(z[block], tolerance)
+        result.put(block, part)
+    return result, from_mesh
+
+
+def _shortfalls(part: Evaluation, from_mesh: FloatArray, tolerance: Tolerance) -> FloatArray:
+    """By what factor a better mesh should cut each error; at most 1 where that would not be worth it."""
+    allowed = tolerance.allowed(part.mantissas, part.exponents)
+    others = np.nan_to_num(part.errors - from_mesh, nan=part.rounding, posinf=np.inf)
+    room = np.where(others < 0.9 * allowed, allowed - others, others)
+    return np.where(part.errors <= allowed, 0.0, np.nan_to_num(from_mesh / room, nan=0.0))

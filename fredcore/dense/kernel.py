@@ -1,0 +1,113 @@
+"""A kernel with its parameters fixed: all that the dense path knows of an operator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings, FloatArray
+from fredcore.dense.anchored import anchored_values
+from fredcore.dense.green import GreenFunction
+from fredcore.dense.sites import Sites
+from fredcore.errors import FredholmError, format_number
+from fredcore.operators import IntegralOperator, Operator, SystemOperator
+from fredcore.operators.landmarks import Landmarks
+
+Interval = tuple[float, float]
+Cut = float | Interval | None
+"""A half-width at which infinite ends are cut, or the very interval to keep."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    values: Callable[[Sites, Sites], Array]
+    """At the broadcast shape of x and y, then (k, k). Not finite at a 0/0."""
+    size: int
+    domain: Interval
+    breakpoints: tuple[float, ...] = ()
+    features: tuple[tuple[float, float], ...] = ()
+    field: str = "kernel.entries"
+    opaque: bool = False
+    """A Python function: its landmarks are unknown, and it is never called outside its domain."""
+    anchored: bool = False
+    """It tells apart sites that round to the same double."""
+    noise: float = 0.0
+    """The relative error of its values, beyond a few roundings."""
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """Of the pieces on which it is thought to be smooth."""
+        return (self.domain[0], *self.breakpoints, self.domain[1])
+
+    def sizes(self, x: Sites, y: Sites) -> FloatArray:
+        """The largest entry, in magnitude."""
+        return np.asarray(np.abs(self.values(x, y)).max(axis=(-2, -1)))
+
+    def not_finite(self, x: float, y: float, cause: str, remedy: str) -> FredholmError:
+        place = f"x = {format_number(x)}, y = {format_number(y)}"
+        return FredholmError(
+            "non_finite_kernel", f"the kernel {cause} at {place}. {remedy}", field=self.field
+        )
+
+
+def cut_domain(operator: Operator, bindings: Bindings, cut: Cut) -> Interval:
+    if isinstance(cut, tuple):
+        return cut
+    start, stop = operator.domain(bindings) if isinstance(operator, IntegralOperator) else (-np.inf, np.inf)
+    if cut is None:
+        return start, stop
+    return min(-cut, stop) if np.isinf(start) else start, max(cut, start) if np.isinf(stop) else stop
+
+
+def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: Landmarks) -> Kernel:
+    """The operator's kernel for scalar bindings, restricted to `domain`."""
+    breakpoints = tuple(place for place in landmarks.breakpoints if domain[0] < place < domain[1])
+    if isinstance(operator, SystemOperator):
+        green = GreenFunction(operator.far_field(bindings))
+        system = _BirmanSchwinger(operator, bindings, green)
+        field = "kernel.M" if operator.second_order else "kernel.R"
+        return Kernel(
+            system.values, system.size, domain, breakpoints, landmarks.features, field, noise=green.noise
+        )
+    values, opaque = partial(_integral_values, operator, bindings), operator.formula is None
+    inside = Sites.at(np.array([_inner_point(domain)]))
+    size = values(inside, inside).shape[-1] if opaque else operator.size
+    return Kernel(values, size, domain, breakpoints, landmarks.features, opaque=opaque, anchored=not opaque)
+
+
+def _inner_point(domain: Interval) -> float:
+    start, stop = domain
+    return 0.6 * start + 0.4 * stop if np.isfinite(stop - start) else float(np.clip(0.4, start + 1, stop - 1))
+
+
+def _integral_values(operator: IntegralOperator, bindings: Bindings, x: Sites, y: Sites) -> Array:
+    plain = operator.values(x.places, y.places, bindings)
+    if operator.formula is None or not (x.is_anchored or y.is_anchored):
+        return plain
+    careful = anchored_values(operator.formula, bindings, x, y)
+    return np.where(np.isfinite(careful), careful, plain)
+
+
+class _BirmanSchwinger:
+    """R(x) G(x − y) on the rows of R that are not zero, or G(x − y) R(y) on its columns if they are fewer.
+
+    Every factorisation of R gives the same determinant. Unlike the polar one, this is as smooth as R is.
+    """
+
+    def __init__(self, operator: SystemOperator, bindings: Bindings, green: GreenFunction) -> None:
+        self._operator, self._bindings, self._green = operator, bindings, green
+        pattern = operator.pattern if operator.pattern.any() else np.ones((1, 1), bool)
+        self._rows, self._columns = np.flatnonzero(pattern.any(axis=1)), np.flatnonzero(pattern.any(axis=0))
+        self.size = min(len(self._rows), len(self._columns))
+
+    def values(self, x: Sites, y: Sites) -> Array:
+        green = self._green(x.distance_from(y), self._columns, self._rows)
+        if len(self._rows) <= len(self._columns):
+            return np.einsum("...ab,...bc->...ac", self._perturbation(x), green)
+        return np.einsum("...ab,...bc->...ac", green, self._perturbation(y))
+
+    def _perturbation(self, sites: Sites) -> Array:
+        return self._operator.perturbation(sites.places, self._bindings)[
+            ..., self._rows[:, None], self._columns
+        ]

@@ -1,0 +1,188 @@
+"""A mesh that resolves a kernel, by splitting the panels that do not."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fredcore.arrays import BoolArray, FloatArray
+from fredcore.dense.diagonal import Form, examine_diagonal
+from fredcore.dense.kernel import Kernel
+from fredcore.dense.mesh import Mesh, Panel, first_mesh, gauss
+from fredcore.dense.nystrom import Nystrom
+from fredcore.dense.resolution import SLOW_DECAY, Resolution, measure
+from fredcore.dense.singularities import Roughness, find_roughness, refuse_divergence
+from fredcore.errors import FredholmError
+
+_ORDERS = (32, 24, 16, 12, 8)
+_TWO_SIDED_ORDER = 16
+_MOST_ROUNDS = 80
+_MOST_SEARCHES = 24
+_SEARCH_DEPTH = 3
+_SLOW_UNKNOWNS = 1536
+"""The effort spent on a kernel whose error is known to fall only as a low power."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The panels that matter, and what is known of their errors, as changes in zK at |z| = `reach`."""
+
+    mesh: Mesh
+    order: int
+    reach: float
+    defect: float
+    noise: float
+    dropped: float
+    nystrom: Nystrom
+    """Gauss's rule of that order on these panels."""
+    worst: Panel
+    """The panel with the largest defect."""
+
+
+class Refiner:
+    """Keeps its mesh, so that a tighter target goes on from where a looser one stopped."""
+
+    def __init__(self, kernel: Kernel, p: int, most_nodes: int) -> None:
+        self.most_nodes = most_nodes
+        self.curve: Roughness | None = None
+        """A point of a curve, other than the diagonal, along which the kernel is not smooth."""
+        self.exhausted = False
+        """The last target was out of reach."""
+        self._p = p
+        self._searches = 0
+        self._start(kernel)
+
+    def _start(self, kernel: Kernel) -> None:
+        self.kernel, self._mesh = kernel, first_mesh(kernel)
+        refuse_divergence(kernel, self._mesh, self._p)
+        self.diagonal = examine_diagonal(kernel, self._mesh, self._p)
+        self._order = self._choose_order()
+        self._history: dict[Panel, tuple[float, int]] = {}
+        """For a panel: the tail of its parent, and how many splits in a row have not reduced it."""
+
+    def _choose_order(self) -> int:
+        orders = [order for order in _ORDERS if order <= _TWO_SIDED_ORDER or not self.diagonal.is_two_sided]
+        roomy = [
+            order
+            for order in orders
+            if order * len(self._mesh) * (1 if len(self._mesh) < 8 else 2) <= self.most_nodes
+        ]
+        if _ORDERS[-1] * len(self._mesh) > self.most_nodes:
+            detail = (
+                f"the dense solver needs at least {_ORDERS[-1] * len(self._mesh):,} nodes for this kernel's "
+                f"{len(self._mesh):,} pieces and pulses, and may use {self.most_nodes:,}. Ask for a smaller domain "
+                "or a fixed rule, or raise the limits nodes and dense_bytes."
+            )
+            raise FredholmError("limit_exceeded", detail, field="kernel")
+        return roomy[0] if roomy else _ORDERS[-1]
+
+    @property
+    def _most_panels(self) -> int:
+        if self.curve or self.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
+            return min(self.most_nodes, max(_SLOW_UNKNOWNS // self.kernel.size, 256)) // self._order
+        # Extrapolation needs room for more nodes than the survey of the mesh.
+        return self.most_nodes // (self._order * 3 // 2 if self.diagonal.is_two_sided else self._order)
+
+    def refine(self, target: float, reach: float) -> Layout:
+        """Until the defects add up to `target`, or nothing more can be done."""
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            found = measure(self.kernel, self._mesh, self._order, self.diagonal, self._p, reach)
+            noisy = found.noisy | self._stalled(found)
+            chosen = self._choose(
+                np.where(noisy, 0.0, found.defects), max(target, found.defects[noisy].sum() / 4)
+            )
+            if not (chosen and rounds_left):
+                break
+            if not self._break_at_roughness(found, next(iter(chosen))):
+                self._split(chosen, found)
+        self.exhausted = len(self._mesh) >= self._most_panels and found.defects.sum() > target
+        return self._layout(found, noisy, target, reach)
+
+    def _stalled(self, found: Resolution) -> BoolArray:
+        """Small tails that splitting does not reduce are the noise of the kernel's own evaluation."""
+        return np.array(
+            [self._stalls(panel, found, index) >= 2 for index, panel in enumerate(self._mesh.panels)]
+        )
+
+    def _stalls(self, panel: Panel, found: Resolution, index: int) -> int:
+        parent_tail, stalls = self._history.get(panel, (np.inf, 0))
+        flat = found.decays[index] > SLOW_DECAY and parent_tail / 3 < found.tails[index] < 1e-7
+        return stalls + 1 if flat and not any(panel.at_ends) else 0
+
+    def _choose(self, defects: FloatArray, target: float) -> dict[int, list[Panel]]:
+        """The panels to split, worst first, and their parts."""
+        if defects.sum() <= target:
+            return {}
+        threshold, room = target / len(defects), self._most_panels - len(defects)
+        chosen: dict[int, list[Panel]] = {}
+        for index in np.argsort(-defects).tolist():
+            if len(chosen) >= room or not defects[index] > threshold:
+                break
+            if len(parts := self._mesh.panels[index].split(self.kernel)) > 1:
+                threshold = max(threshold, 1e-8 * min(defects[index], 1.0))
+                chosen[index] = parts
+            else:
+                threshold = max(threshold, defects[index] / len(defects))
+        return chosen
+
+    def _split(self, chosen: dict[int, list[Panel]], found: Resolution) -> None:
+        for index, parts in chosen.items():
+            past = float(found.tails[index]), self._stalls(self._mesh.panels[index], found, index)
+            self._history.update(dict.fromkeys(parts, past))
+        panels = enumerate(self._mesh.panels)
+        self._mesh = Mesh([part for index, panel in panels for part in chosen.get(index, [panel])])
+
+    def _break_at_roughness(self, found: Resolution, index: int) -> bool:
+        """Start again with a new breakpoint, if that is what this panel needs."""
+        panel = self._mesh.panels[index]
+        suspect = (
+            panel.depth >= _SEARCH_DEPTH and found.decays[index] > SLOW_DECAY / 2 and not any(panel.at_ends)
+        )
+        if not suspect or panel.anchored or self.curve or self._searches >= _MOST_SEARCHES:
+            return False
+        self._searches += 1
+        rough = self._search(found.nystrom, index)
+        if rough is None or rough.place is None:
+            self.curve = rough
+            return False
+        if rough.place in self.kernel.ends:
+            return False
+        self._start(replace(self.kernel, breakpoints=tuple(sorted({*self.kernel.breakpoints, rough.place}))))
+        return True
+
+    def _search(self, nystrom: Nystrom, index: int) -> Roughness | None:
+        """Along the row or column that is roughest within the panel."""
+        order = self._order
+        sites, weights = self._mesh.quadrature(gauss(order))
+        own = slice(index * order, (index + 1) * order)
+        sections = np.stack([nystrom.blocks[own], nystrom.blocks[:, :, own].transpose(2, 3, 0, 1)], axis=1)
+        smooth = np.polynomial.legendre.legvander(gauss(order).nodes, order - 1)[:, -2:].T * np.sqrt(
+            gauss(order).weights
+        )
+        roughness = np.abs(np.tensordot(smooth, sections, 1)).max(axis=(0, 2, 4))
+        if self.diagonal.form is not Form.SMOOTH:
+            roughness[:, own] = 0.0
+        variable, other = np.unravel_index(roughness.argmax(), roughness.shape)
+        interval = self._mesh.panels[index].interval
+        shift = min(weights[other], interval[1] - interval[0]) / 16
+        return find_roughness(
+            self.kernel, interval, float(sites.places[other]), shift, along_x=bool(variable == 0)
+        )
+
+    def _layout(self, found: Resolution, noisy: BoolArray, target: float, reach: float) -> Layout:
+        lightest = np.argsort(found.masses)[:-1]
+        kept = np.ones(len(self._mesh), bool)
+        kept[lightest[np.cumsum(found.masses[lightest]) <= target / 16]] = False
+        nystrom = found.nystrom
+        if not kept.all():
+            nodes = np.flatnonzero(np.repeat(kept, self._order))
+            nystrom = replace(nystrom, blocks=nystrom.blocks.take(nodes, axis=0).take(nodes, axis=2))
+        return Layout(
+            Mesh([panel for panel, keep in zip(self._mesh.panels, kept, strict=True) if keep]),
+            self._order,
+            reach,
+            defect=float(found.defects[kept & ~noisy].sum()),
+            noise=float(found.defects[kept & noisy].sum()),
+            dropped=float(found.masses[~kept].sum()),
+            nystrom=nystrom,
+            worst=self._mesh.panels[int(np.argmax(np.where(noisy, 0, found.defects)))],
+        )

@@ -1,0 +1,136 @@
+"""Limits of a kernel at a 0/0, and its values near one, by interpolation from where it has its digits."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, BoolArray, FloatArray, IntArray
+from fredcore.dense.kernel import Kernel
+from fredcore.dense.sites import Sites
+
+POINTS = 16
+_ANGLES = np.pi * (np.arange(POINTS) + 0.5) / POINTS
+_TO_SERIES = np.cos(np.arange(POINTS)[:, None] * _ANGLES) * np.r_[1, np.full(POINTS - 1, 2)][:, None] / POINTS
+# Noise at the innermost points moves the limit by up to ten times the sum of the last four coefficients.
+_ERROR_FACTOR = 10.0
+_NEGLIGIBLE = 2e-14
+_MOST_RESIZES = 14
+
+ALONG_Y = (0.0, 1.0)
+ASLANT = (-0.382, 0.618)
+"""A direction along which no line of 0/0 is likely to run."""
+BOTH, BELOW, ABOVE = 0, -1, 1
+
+
+@dataclass(eq=False)
+class Stencils:
+    """For some points, a Chebyshev series along a line through each, on one side of it or on both."""
+
+    series: Array
+    """(points, terms, k, k)"""
+    radii: FloatArray
+    sides: IntArray
+    tails: FloatArray
+    """Infinite where the kernel was not finite."""
+    sizes: FloatArray
+
+    @property
+    def errors(self) -> FloatArray:
+        return _ERROR_FACTOR * self.tails
+
+    @property
+    def found(self) -> BoolArray:
+        """Whether there is a limit, as far as the series can tell."""
+        return np.isfinite(self.tails) & (self.tails <= 1e-6 * self.sizes + 1e-290)
+
+    @property
+    def gaps(self) -> FloatArray:
+        """The distance to the innermost point. Within it the series is better than the formula."""
+        return self.radii * np.where(self.sides == BOTH, np.sin(_ANGLES[0]), np.sin(_ANGLES[0] / 2) ** 2)
+
+    def at(self, steps: FloatArray | float = 0.0, which: IntArray | slice = slice(None)) -> Array:
+        sides = self.sides[which]
+        local = steps / self.radii[which] * (1 + np.abs(sides)) - sides
+        basis = np.polynomial.chebyshev.chebvander(local, POINTS - 1)
+        return np.asarray(np.einsum("nj,njab->nab", basis, self.series[which]))
+
+    def improve(self, which: IntArray, trial: "Stencils") -> BoolArray:
+        """Take over those of the trial that are better; say which are."""
+        better = trial.found & (~self.found[which] | (trial.tails < self.tails[which] / 2))
+        # A wide stencil may be smooth only because it steps over something narrow.
+        disagreement = np.abs(trial.at() - self.at(0.0, which)).max(axis=(1, 2))
+        better &= ~(self.found[which] & (disagreement > 10 * self.errors[which]))
+        self.series = self.series.astype(np.result_type(self.series, trial.series), copy=False)
+        for column in fields(self):
+            getattr(self, column.name)[which[better]] = getattr(trial, column.name)[better]
+        return better
+
+
+class Lines(NamedTuple):
+    """Lines in one direction through the points (x, y)."""
+
+    kernel: Kernel
+    x: Sites
+    y: Sites
+    direction: tuple[float, float] = ALONG_Y
+
+    def fit(self, which: IntArray, radii: FloatArray, sides: IntArray | int) -> Stencils:
+        sides = sides + np.zeros(len(which), np.int64)
+        x, y = self.x[which, None], self.y[which, None]
+        steps = radii[:, None] * (np.cos(_ANGLES) + sides[:, None]) / (1 + np.abs(sides[:, None]))
+        allowed = self._allowed(x, y, steps)
+        steps[~allowed] = 0.0
+        moved_x = x.moved(self.direction[0] * steps) if self.direction[0] else x
+        values = self.kernel.values(moved_x, y.moved(self.direction[1] * steps))
+        series = (_TO_SERIES @ values.reshape(len(which), POINTS, -1)).reshape(values.shape)
+        tails = np.abs(series[:, -4:]).max(axis=(2, 3)).sum(axis=1)
+        tails[~(allowed & np.isfinite(tails))] = np.inf
+        return Stencils(series, radii.copy(), sides, tails, np.abs(values).max(axis=(1, 2, 3)))
+
+    def _allowed(self, x: Sites, y: Sites, steps: FloatArray) -> BoolArray:
+        allowed = np.ones(len(steps), bool)
+        if self.kernel.opaque:
+            start, stop = self.kernel.domain
+            for sites, rate in zip((x, y), self.direction, strict=True):
+                reached = sites.places + rate * steps[:, [0, -1]]
+                allowed &= ((start <= reached) & (reached <= stop)).all(axis=1)
+        return allowed
+
+    def limits(self, weights: FloatArray, sides: tuple[int, ...] = (BOTH, BELOW, ABOVE)) -> Stencils:
+        """Stencils that are good enough for nodes of these weights, or else the best there are.
+
+        Cancellation asks for a wide stencil and the kernel's own variation for a narrow one. The weights say
+        how far apart the nodes are, and so where to begin.
+        """
+        everyone = np.arange(len(weights))
+        radii = np.minimum(2 * weights, self._clearances())
+        best = self.fit(everyone, radii, sides[0])
+        wanted = _NEGLIGIBLE * np.mean(np.where(best.found, best.sizes, 0.0) * weights) / weights
+        for side in sides:
+            for factor in (4.0, 0.25):
+                pending, trial_radii = everyone, radii if side == sides[0] else 2 * weights / factor
+                for _ in range(_MOST_RESIZES):
+                    pending = pending[~(best.errors[pending] <= wanted[pending])]
+                    if not len(pending):
+                        break
+                    trial_radii = trial_radii * factor
+                    trial = self.fit(pending, trial_radii[pending], side)
+                    pending = pending[
+                        best.improve(pending, trial) | self._promising(best, trial, pending, factor, weights)
+                    ]
+        return best
+
+    @staticmethod
+    def _promising(
+        best: Stencils, trial: Stencils, which: IntArray, factor: float, weights: FloatArray
+    ) -> BoolArray:
+        """Whether to go on resizing although this size was no better."""
+        noisy = best.errors[which] > 1e-12 * best.sizes[which]
+        wider = (factor > 1) & noisy & np.isfinite(trial.tails) & (trial.radii < 1e6 * weights[which])
+        return np.asarray(~best.found[which] | (wider & ~(trial.tails > 1e3 * best.tails[which])))
+
+    def _clearances(self) -> FloatArray:
+        """Half the distance from y to the nearest end of its piece; infinite if it is one."""
+        distances = np.abs(self.y[:, None].distance_from(Sites(np.array(self.kernel.ends), np.zeros(1))))
+        return np.asarray(np.where(distances > 0, distances, np.inf).min(axis=1) / 2)

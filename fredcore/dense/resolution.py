@@ -1,0 +1,183 @@
+"""How well each panel of a mesh resolves the kernel, from the decay of its Legendre coefficients.
+
+Two rules can agree by accident. This looks at the kernel itself, and is part of every error estimate.
+All sizes are those of a change in zK, for the largest z that the mesh is meant for.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
+from fredcore.dense.diagonal import Diagonal
+from fredcore.dense.kernel import Kernel
+from fredcore.dense.mesh import Mesh, Spacing, gauss
+from fredcore.dense.nystrom import Nystrom, assemble
+from fredcore.dense.removable import BELOW, Lines
+
+SLOW_DECAY = 0.2
+"""A ratio between successive groups of coefficients above which the decay is algebraic, or has not begun."""
+_HIDDEN_AT_ENDS = 30.0
+"""How much more of a singularity may lie between the last node and the end than the nodes show."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """One value for each panel."""
+
+    nystrom: Nystrom
+    """The matrix that was examined."""
+    masses: FloatArray
+    """The effect of leaving the panel out."""
+    defects: FloatArray
+    """The effect of what its nodes do not resolve."""
+    tails: FloatArray
+    """The size of the last coefficients, relative to all."""
+    decays: FloatArray
+    noisy: BoolArray
+    """The last coefficients are rounding, so splitting cannot help."""
+
+
+@cache
+def _transform(order: int) -> FloatArray:
+    """The orthogonal matrix from values times √w to Legendre coefficients."""
+    nodes, weights = gauss(order)
+    return np.asarray(
+        (legendre.legvander(nodes, order - 1) * np.sqrt(np.outer(weights, np.arange(order) + 0.5))).T
+    )
+
+
+def _group(order: int) -> int:
+    return max(2, order // 8)
+
+
+def _energies(values: Array, axes: tuple[int, ...]) -> FloatArray:
+    squares = values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+    return np.asarray(squares.sum(axis=axes))
+
+
+def _last_groups(values: Array, axis: int) -> Array:
+    """The last two groups of coefficients along that axis, as two leading axes (group, coefficient)."""
+    order = values.shape[axis]
+    group = _group(order)
+    coefficients = np.tensordot(_transform(order)[-2 * group :], values, (1, axis))
+    return coefficients.reshape(2, group, *coefficients.shape[1:])
+
+
+def measure(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal, p: int, reach: float) -> Resolution:
+    """`reach` is the largest |z|."""
+    nystrom = assemble(kernel, *mesh.quadrature(gauss(order)), diagonal)
+    blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
+    whole, along_x, along_y = _block_energies(blocks, reach)
+    if diagonal.is_two_sided:
+        own = np.arange(len(mesh))
+        along_x[:, own, :, own] = along_y[:, own, :, own] = _triangle_energies(kernel, mesh, order, reach)
+    weights = _balancing_weights(whole)
+    rows, columns = (np.sqrt((whole * weights).sum(axis=axes)) for axes in ((1, 2, 3), (0, 1, 3)))
+    row_tails, column_tails = (
+        np.sqrt((along_x * weights).sum(axis=(2, 3, 4))),
+        np.sqrt((along_y * weights).sum(axis=(1, 2, 4))),
+    )
+    densities = reach * np.einsum("piapia->pi", blocks) * (p == 1)
+    trace_tails = np.sqrt(_energies(_last_groups(densities / np.sqrt(gauss(order).weights), 1), (1,)))
+    traces = np.abs(densities).sum(axis=1)
+
+    previous, last = trace_tails + row_tails * np.minimum(1, columns) + column_tails * np.minimum(1, rows)
+    sizes = traces + rows * np.minimum(1, columns) + columns * np.minimum(1, rows)
+    tails, decays = last / np.maximum(sizes, 1e-300), last / np.maximum(previous, 1e-300)
+    noisy = (tails <= _noise_floors(mesh, order) + kernel.noise) & ~_skewed(blocks)
+    noisy |= last <= reach * nystrom.noise / len(mesh) / 4
+    # The rule is exact to twice the degree at which the coefficients end; fast decay earns a part of that.
+    defects = last * np.minimum(1, 2.5 * decays) ** 4
+    at_ends = np.array([any(panel.at_ends) for panel in mesh.panels])
+    hidden = np.where(at_ends & (decays > SLOW_DECAY) & ~noisy, _HIDDEN_AT_ENDS, 1.0)
+    masses, defects = hidden * (traces + rows * columns), hidden * defects
+    missed = reach * _missed_between_nodes(kernel, mesh, order, diagonal)
+    return Resolution(nystrom, masses + missed, defects + missed, tails, decays, noisy & (missed <= defects))
+
+
+def _block_energies(blocks: Array, reach: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Squared norms by (panel, component, panel, component): whole, and by group of last coefficients."""
+    whole, along_x, along_y = [], [], []
+    for strips in np.array_split(blocks, min(len(blocks), blocks.size // 2**18 + 1)):
+        scaled = reach * strips
+        whole.append(_energies(scaled, (1, 4)))
+        along_x.append(_energies(_last_groups(scaled, 1), (1, 5)))
+        along_y.append(_energies(_last_groups(scaled, 4), (1, 3)))
+    return np.concatenate(whole), np.concatenate(along_x, axis=1), np.concatenate(along_y, axis=1)
+
+
+def _triangle_energies(kernel: Kernel, mesh: Mesh, order: int, reach: float) -> FloatArray:
+    """For a kink: the same on the two halves of each diagonal block, as (panel, group, component, component)."""
+    nodes, weights = gauss(order)
+    x, x_slopes = mesh.locate(np.repeat(nodes, order))
+    y, y_slopes = mesh.locate((np.outer(1 + nodes, 1 + nodes) / 2 - 1).ravel())
+    roots = reach * np.sqrt(x_slopes) * np.sqrt(y_slopes * np.outer(weights, weights).ravel() / 2)
+    halves = np.stack([kernel.values(x, y), kernel.values(y, x)]) * roots[..., None, None]
+    halves = np.nan_to_num(halves, posinf=0, neginf=0).reshape(2, len(mesh), order, order, *halves.shape[-2:])
+    energies = sum(_energies(_last_groups(halves, axis), (1, 2, 4)) for axis in (2, 3))
+    return np.asarray(energies).swapaxes(0, 1) / 2
+
+
+def _balancing_weights(energies: FloatArray) -> FloatArray:
+    """What a similarity multiplies the energies by, so that V(x)G(x − y) is judged as √V G √V would be."""
+    side = energies.shape[0] * energies.shape[1]
+    norms = np.sqrt(np.minimum(energies, 1e300)).reshape(side, side)
+    floor = 1e-60 * np.diagonal(norms).max() + 1e-120
+    scales = linalg.lapack.dgebal(norms + floor, scale=1, permute=0)[3]
+    return np.asarray(np.clip(scales / scales[:, None], 1e-150, 1e150).reshape(energies.shape) ** 2)
+
+
+def _noise_floors(mesh: Mesh, order: int) -> FloatArray:
+    """Rounding a node moves the kernel too, the more so the farther a small panel is from zero."""
+    sites, slopes = mesh.locate(np.zeros(1))
+    return np.asarray(EPSILON * (16 + order * np.abs(sites.offsets[:, 0]) / slopes[:, 0] / 2))
+
+
+def _skewed(blocks: Array) -> BoolArray:
+    """Panels whose large rows meet small columns, as in exp(40(x − y)): their noise shrinks with them."""
+    own = np.abs(np.einsum("piapjb->piajb", blocks))
+    rows, columns = own.max(axis=(2, 3, 4)), own.max(axis=(1, 2, 4))
+    return np.asarray(rows.max(axis=1) * columns.max(axis=1) > 100 * (rows * columns).max(axis=1))
+
+
+@cache
+def _check_points(order: int, count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Evenly spread points with more toward the edges, their weights, and the interpolation to them."""
+    edge = 1 - np.geomspace(1e-12, 1 / count, 16)
+    points = np.concatenate([-edge, np.linspace(-1, 1, count)[1:-1] + 0.137 / count, edge[::-1]])
+    interpolation = (
+        legendre.legvander(points, order - 1) * np.sqrt(np.arange(order) + 0.5) @ _transform(order)
+    )
+    return points, np.gradient(points), interpolation * np.sqrt(gauss(order).weights)
+
+
+def _missed_between_nodes(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal) -> FloatArray:
+    """The integral over each panel of what many more points on the diagonal show and its nodes do not."""
+    if not (diagonal.trusted or kernel.opaque):
+        return np.zeros(len(mesh))
+    count = 2048 if kernel.opaque and diagonal.trusted and kernel.size < 5 else 256
+    points, weights, interpolation = _check_points(order, count)
+    sites, slopes = mesh.locate(np.concatenate([gauss(order).nodes, points]))
+    if diagonal.trusted:
+        values, errors = kernel.values(sites, sites), np.zeros(slopes.shape)
+    else:
+        spacings = slopes.ravel() / order
+        limits = Lines(kernel, sites.ravel(), sites.ravel()).fit(
+            np.arange(slopes.size), spacings, BELOW * diagonal.is_two_sided
+        )
+        values, errors = limits.at(), limits.errors.reshape(slopes.shape)
+    densities = values.reshape(*slopes.shape, -1) * slopes[..., None]
+    coarse, fine = densities[:, :order], densities[:, order:]
+    tails = np.abs(_last_groups(coarse * np.sqrt(gauss(order).weights)[:, None], 1)[1]).max(axis=(0, 2))
+    expected = (
+        30 * (tails + EPSILON * np.abs(coarse).max(axis=(1, 2)))[:, None] + 10 * (errors * slopes)[:, order:]
+    )
+    excess = np.abs(fine - interpolation @ coarse).max(axis=2) - expected
+    # So far out, a formula's rounding errors can outweigh it.
+    infinite = np.array([panel.spacing is Spacing.INVERSE for panel in mesh.panels])
+    excess[infinite[:, None] & (np.abs(points) > 0.999)] = 0.0
+    return np.asarray(np.where(np.isfinite(excess), np.maximum(excess, 0), 0) @ weights)

@@ -1,0 +1,131 @@
+"""From a mesh to determinants with error estimates: Gauss for smooth kernels, extrapolation for kinks."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.dense.determinants import Determinants, Factoriser
+from fredcore.dense.extrapolation import LEAST_LEVELS, extrapolate
+from fredcore.dense.mesh import Rule, gauss, midpoint
+from fredcore.dense.nystrom import assemble
+from fredcore.dense.refinement import Layout, Refiner
+from fredcore.samples import Evaluation, Tolerance, scale
+
+# Even, so that no node is a panel's centre; each about √2 times the last, so that rounding is amplified little.
+_MIDPOINTS = (2, 4, 6, *(base << power for power in range(12) for base in (8, 12)))
+
+
+class Scheme(ABC):
+    """Keeps its factorisations."""
+
+    description: str
+
+    def __init__(self, refiner: Refiner, layout: Layout, p: int) -> None:
+        self.layout = layout
+        self._kernel, self._diagonal, self._most_nodes, self._p = (
+            refiner.kernel,
+            refiner.diagonal,
+            refiner.most_nodes,
+            p,
+        )
+        self._levels: dict[int, Factoriser] = {}
+
+    @abstractmethod
+    def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
+        """The determinants, and the part of each error that a finer mesh would reduce."""
+
+    def _level(self, rule: Rule) -> Factoriser:
+        count = len(rule.nodes)
+        if count not in self._levels:
+            nystrom = assemble(self._kernel, *self.layout.mesh.quadrature(rule), self._diagonal)
+            self._levels[count] = Factoriser(nystrom, self._p)
+        return self._levels[count]
+
+    def _with_mesh_errors(self, z: ComplexArray, found: Determinants, count: int) -> Evaluation:
+        """These determinants, with the errors that the survey of the mesh found."""
+        layout = self.layout
+        ratios = np.abs(z) / layout.reach
+        ratios = np.maximum(ratios, ratios**2)
+        result = Evaluation.blank(z)
+        result.mantissas, result.exponents = found.mantissas, found.exponents
+        result.truncation = found.change(layout.dropped * ratios + self._levels[count].lost * np.abs(z))
+        result.quadrature = found.change(layout.defect * ratios)
+        result.rounding = found.change(layout.noise * ratios)
+        result.method = {
+            "solver": "dense",
+            "scheme": self.description,
+            "nodes": count * len(layout.mesh),
+            "panels": len(layout.mesh),
+            "interval": list(layout.mesh.interval),
+        }
+        return result
+
+
+class Gauss(Scheme):
+    description = "Gauss-Legendre on adaptive panels"
+
+    def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
+        order = self.layout.order
+        if order not in self._levels:
+            self._levels[order] = Factoriser(self.layout.nystrom, self._p)
+        coarse, fine = self._level(gauss(order * 3 // 4))(z), self._levels[order](z)
+        result = self._with_mesh_errors(z, fine, order)
+        gap = np.abs(fine.mantissas - scale(coarse.mantissas, coarse.exponents - fine.exponents))
+        result.rounding += fine.rounding
+        # A gap no larger than rounding is rounding.
+        noise = np.minimum(gap, result.rounding)
+        result.quadrature += 2 * (gap - noise)
+        result.rounding += noise
+        return result, result.truncation + result.quadrature
+
+
+class Extrapolation(Scheme):
+    description = "midpoint rule on adaptive panels, extrapolated over the diagonal kink"
+
+    def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
+        counts = [count for count in _MIDPOINTS if count * len(self.layout.mesh) <= self._most_nodes]
+        result, from_mesh = Evaluation.blank(z), np.zeros(len(z))
+        pending = np.arange(len(z))
+        mantissas, rounding = np.zeros((len(counts), len(z)), complex), np.zeros((len(counts), len(z)))
+        exponents = np.zeros((len(counts), len(z)), np.int64)
+        for level, count in enumerate(counts):
+            found = self._level(midpoint(count))(z[pending])
+            mantissas[level, pending], exponents[level, pending] = found.mantissas, found.exponents
+            rounding[level, pending] = found.rounding
+            if level + 1 < LEAST_LEVELS:
+                continue
+            known = np.s_[: level + 1, pending]
+            shifts = exponents[known] - found.exponents
+            values, errors, noise = extrapolate(
+                counts[: level + 1], scale(mantissas[known], shifts), scale(rounding[known], shifts)
+            )
+            part = self._at_limit(self._with_mesh_errors(z[pending], found, count), values, z[pending])
+            from_mesh[pending] = part.truncation + part.quadrature
+            part.rounding += noise
+            settled = part.errors
+            part.quadrature += errors
+            result.put(pending, part)
+            allowed = tolerance.allowed(part.mantissas, part.exponents)
+            # Sparse nodes can agree on a wrong value, so the levels go on to the density of the survey.
+            finished = (
+                (count >= self.layout.order // 2)
+                & np.isfinite(errors)
+                & (
+                    (part.errors <= allowed)
+                    | ((errors <= settled / 2) & (settled > allowed * 0.7) & np.isfinite(settled))
+                )
+            )
+            if not len(pending := pending[~finished]):
+                break
+        return result, from_mesh
+
+    def _at_limit(self, part: Evaluation, values: ComplexArray, z: ComplexArray) -> Evaluation:
+        """The finest level's evaluation, moved to the extrapolated values."""
+        growth = np.abs(values / part.mantissas)
+        # Near a zero the quotient means nothing, and the errors there do not shrink with the value.
+        growth = np.where(np.abs(np.log(growth)) > 0, np.maximum(growth, 1), 1)
+        for errors in (part.truncation, part.quadrature, part.rounding):
+            errors *= growth
+        part.mantissas = np.where(np.isfinite(values), values, part.mantissas)
+        return part

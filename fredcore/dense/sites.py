@@ -1,0 +1,42 @@
+"""Points of the real line that keep their digits however near they come to a singular place."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fredcore.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The points `anchors + offsets`, two arrays of one shape. An ordinary point has the anchor 0."""
+
+    anchors: FloatArray
+    offsets: FloatArray
+
+    @classmethod
+    def at(cls, places: FloatArray) -> Self:
+        return cls(np.zeros(np.shape(places)), places)
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(self.anchors[index], self.offsets[index])
+
+    @property
+    def places(self) -> FloatArray:
+        return self.anchors + self.offsets
+
+    @property
+    def is_anchored(self) -> bool:
+        return bool(self.anchors.any())
+
+    def ravel(self) -> Self:
+        return type(self)(self.anchors.ravel(), self.offsets.ravel())
+
+    def moved(self, steps: FloatArray) -> Self:
+        offsets = self.offsets + steps
+        return type(self)(self.anchors + np.zeros(offsets.shape), offsets)
+
+    def distance_from(self, other: "Sites") -> FloatArray:
+        """With its sign."""
+        return (self.anchors - other.anchors) + (self.offsets - other.offsets)

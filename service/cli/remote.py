@@ -1,0 +1,168 @@
+"""A job on a server."""
+
+import json
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from fredcore.errors import FredholmError
+from fredcore.problem import Monitor
+from service.cli.runner import Data, FailedError, Finished
+from service.cli.terminal import say
+from service.intake import ProfileOptions
+from service.plots import MEDIA_TYPES
+
+POLL_SECONDS = 0.5
+PATIENCE_SECONDS = 120.0
+"""How long a server may be away, as for a restart, while a job waits on it."""
+_TIMEOUT = httpx.Timeout(300, connect=10)
+_OPEN = ("queued", "running")
+
+
+@contextmanager
+def connect(url: str, api_key: str | None) -> Iterator["RemoteRunner"]:
+    key = (api_key or "").strip()
+    if not (key.isascii() and key.isprintable()):
+        raise FredholmError("invalid_option", "the API key holds characters that no key has. Copy it again.")
+    try:
+        address = httpx.URL(url if "://" in url else f"http://{url}")
+    except (httpx.InvalidURL, UnicodeError):
+        address = httpx.URL()
+    if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
+        raise FredholmError(
+            "invalid_option", "--url must be a server's address, such as http://localhost:8000."
+        )
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    with httpx.Client(base_url=address, headers=headers, timeout=_TIMEOUT) as client:
+        yield RemoteRunner(client)
+
+
+class _AwayError(FailedError):
+    """The server does not answer, or says that it cannot serve just now."""
+
+
+class RemoteRunner:
+    def __init__(self, client: httpx.Client) -> None:
+        self._client = client
+        self._address = str(client.base_url.copy_with(userinfo=b"")).rstrip("/")
+
+    def add_profile(self, content: bytes, options: ProfileOptions) -> tuple[Any, Data]:
+        reply = self._ask(
+            "POST", "/v1/profiles", content=content, params=options.model_dump(exclude_none=True)
+        )
+        return {"id": reply["id"]}, reply["understood"]
+
+    def run(self, request: Data, monitor: Monitor) -> Finished:
+        path = None
+        try:
+            # Until the server has named the job, there would be no way to cancel it.
+            with _interrupt_deferred():
+                headers = {"Content-Type": "application/json"}
+                job = self._ask("POST", "/v1/jobs", content=json.dumps(request), headers=headers)
+                path = f"/v1/jobs/{quote(job['id'], safe='')}"
+            while job["status"] in _OPEN:
+                monitor(job["progress"]["done"], job["progress"]["total"])
+                job = self._poll(path)
+        except KeyboardInterrupt:
+            if path:
+                self._cancel(path)
+            raise
+        if job["status"] != "succeeded":
+            problem = job.get("problem") or {
+                "code": job["status"],
+                "detail": "the job was cancelled on the server.",
+            }
+            raise FailedError(problem["code"], problem["detail"])
+        return Finished(job["request"], job["result"], partial(self._export, path))
+
+    def _poll(self, path: str) -> Data:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            try:
+                return self._ask("GET", path, params={"wait": POLL_SECONDS})
+            except _AwayError as error:
+                if time.monotonic() > deadline:
+                    raise FailedError(
+                        error.code, f"{error} The job is kept at {self._address}{path}"
+                    ) from None
+                time.sleep(POLL_SECONDS)
+            except FredholmError as error:
+                raise FailedError(error.code, error.detail) from None
+
+    def _cancel(self, path: str) -> None:
+        try:
+            self._ask("POST", f"{path}/cancel", timeout=10)
+        except FredholmError as error:
+            say([f"The job at {self._address}{path} was not cancelled: {error}"], aside=True)
+
+    def _export(self, path: str, file_format: str) -> Iterator[bytes]:
+        route = "plot" if file_format in MEDIA_TYPES else "result"
+        try:
+            with self._reply("GET", f"{path}/{route}", params={"format": file_format}) as reply:
+                yield from reply.iter_bytes()
+        except FredholmError as error:
+            raise FailedError(error.code, f"{error} The result is kept at {self._address}{path}") from None
+
+    def _ask(self, method: str, path: str, **options: Any) -> Data:
+        with self._reply(method, path, **options) as reply:
+            if "id" not in (data := _object_in(reply)):
+                raise self._stranger(reply)
+            return data
+
+    @contextmanager
+    def _reply(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._client.stream(method, path, **options) as reply:
+                if not reply.is_success:
+                    raise self._problem(reply)
+                yield reply
+        except httpx.HTTPError as error:
+            cause = str(error).rstrip(".") or type(error).__name__
+            detail = f"no answer from {self._address}: {cause}. Check --url, and that the server runs."
+            raise _AwayError("unreachable", detail) from None
+
+    def _problem(self, reply: httpx.Response) -> FredholmError:
+        problem = _object_in(reply)
+        if "code" not in problem or "detail" not in problem:
+            return self._stranger(reply)
+        hint = " Give it as --api-key, or in FREDHOLM_API_KEY." if reply.status_code == 401 else ""
+        kind = _AwayError if reply.is_server_error else FredholmError
+        return kind(str(problem["code"]), f"{problem['detail']}{hint}")
+
+    def _stranger(self, reply: httpx.Response) -> FredholmError:
+        moved = f" It points to {reply.headers['location']}." if reply.has_redirect_location else ""
+        detail = (
+            f"{self._address} answered {reply.status_code}, but not as Fredholm does.{moved} Check --url."
+        )
+        return (_AwayError if reply.is_server_error else FailedError)("unexpected_reply", detail)
+
+
+def _object_in(reply: httpx.Response) -> Data:
+    try:
+        data = json.loads(reply.read())
+    except ValueError:
+        return {}
+    return data if isinstance(data, dict) else {}
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """A first Ctrl-C takes effect at the end of the block, a second one at once."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.default_int_handler))
+    try:
+        yield
+    finally:
+        interrupted = signal.signal(signal.SIGINT, signal.default_int_handler) is signal.default_int_handler
+    if interrupted:
+        raise KeyboardInterrupt

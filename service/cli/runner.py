@@ -1,0 +1,31 @@
+"""What `fredholm run` needs of the place where a job is computed."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from fredcore.errors import FredholmError
+from fredcore.problem import Monitor
+from service.intake import ProfileOptions
+
+Data = dict[str, Any]
+
+
+class FailedError(FredholmError):
+    """The request was sound, but gave no result. Any other `FredholmError` is a refusal."""
+
+
+@dataclass(frozen=True)
+class Finished:
+    request: Data
+    result: Data
+    export: Callable[[str], Iterable[bytes]]
+    """The result in a format of data or of picture."""
+
+
+class Runner(Protocol):
+    def add_profile(self, content: bytes, options: ProfileOptions) -> tuple[Any, Data]:
+        """What stands for the file in a request, and what was understood of it."""
+
+    def run(self, request: Data, monitor: Monitor) -> Finished:
+        """The job is cancelled if a `KeyboardInterrupt` passes through."""

@@ -33,7 +33,7 @@ _TINY = float(np.finfo(np.float64).tiny)
 
 def scale(values: Array, exponents: Array | int) -> Array:
     """`values * 2**exponents`, exactly, for real or complex values."""
-    powers = np.clip(exponents, -5000, 5000).astype(np.int32)
+    powers = np.minimum(np.maximum(exponents, -5000), 5000).astype(np.int32)
     with np.errstate(over="ignore", under="ignore"):
         if not np.iscomplexobj(values):
             return np.asarray(np.ldexp(values, powers))

@@ -19,9 +19,22 @@ def level_sizes(count: int) -> tuple[int, ...]:
 @dataclass(frozen=True)
 class Limit:
     values: ComplexArray
-    errors: FloatArray
+    corrections: FloatArray
+    """The sizes of the last three, shaped (3, points)."""
     noise: float
     """The random walk of all levels' rounding, per square root of the number of cells."""
+
+    def errors(self, rounding: FloatArray) -> FloatArray:
+        """The last correction is the error of the value before it, so it is a generous estimate.
+
+        But somewhere in a large grid it vanishes by chance; the one that the two before it predict covers
+        that. And corrections that shrink slowly, unless they are just rounding, have a long sum to come.
+        The constants are empirical.
+        """
+        first, second, last = self.corrections
+        predicted = 0.5 * second * np.fmax(np.fmin(second / first, 1), 4e-3) + 1e-5 * first
+        slowness = np.fmin(np.fmax((last - rounding) / second, 0), 1)
+        return np.asarray((last + predicted) * (1 + 4 * slowness))
 
 
 @cache
@@ -38,16 +51,8 @@ def _weights(count: int) -> FloatArray:
 
 
 def extrapolate(levels: ComplexArray) -> Limit:
-    """From (points, four or more levels).
-
-    The last correction is the error of the value before it, so it is a generous estimate, unless it
-    vanishes by chance, as it must somewhere in a large grid. The correction that the two before it
-    predict covers that. Corrections that shrink slowly have a long sum still to come.
-    """
+    """From (points, four or more levels)."""
     weights = _weights(levels.shape[1])
     limits = (levels - levels[:, -1:]) @ weights[:, -4:]
-    first, second, last = np.abs(np.diff(limits, axis=1)).T
-    predicted = second * np.fmax(np.fmin(second / first, 1), 1e-3)
-    slowness = np.fmin(last / second, 1)
     noise = float(np.sqrt(weights[:, -1] ** 2 @ level_sizes(levels.shape[1])))
-    return Limit(levels[:, -1] + limits[:, -1], (last + 0.25 * predicted) * (1 + 4 * slowness), noise)
+    return Limit(levels[:, -1] + limits[:, -1], np.abs(np.diff(limits, axis=1)).T, noise)

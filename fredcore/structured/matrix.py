@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.arrays import ComplexArray, FloatArray, IntArray
 from fredcore.errors import FredholmError
 from fredcore.problem import Problem
 from fredcore.samples import Evaluation
@@ -31,7 +31,7 @@ def matrix_determinants(
 
 
 def _fill(
-    evaluation: Evaluation, positions: np.ndarray, system: System, splitting: Splitting, steps: Steps
+    evaluation: Evaluation, positions: IntArray, system: System, splitting: Splitting, steps: Steps
 ) -> None:
     try:
         evaluation.put(positions, _sweep(system[positions], splitting, steps))

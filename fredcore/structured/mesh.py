@@ -3,11 +3,11 @@
 On such a mesh the midpoint sweep's error has an expansion in even powers of the level's step.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil, floor, log2
+from math import ceil, floor, frexp, ldexp, log2
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Mesh:
     starts: FloatArray
     sizes: FloatArray
     counts: IntArray
+    far: bool
+    """Whether the rounding of its nodes matters."""
 
     @property
     def cells(self) -> int:
@@ -48,14 +50,15 @@ class Mesh:
         weights = np.repeat((self.sizes / parts).ravel(), counts)
         offsets = np.arange(ends[-1]) - np.repeat(firsts - 0.5, counts)
         offsets[ends - 1] -= 1
-        nodes = np.repeat(np.tile(self.starts, len(levels)), counts) + offsets * weights
+        origins = np.repeat(np.tile(self.starts, len(levels)), counts)
+        nodes = origins + offsets * weights
+        shifts = (origins - nodes) + offsets * weights if self.far else None
         gaps = weights.copy()
         gaps[firsts] /= 2
         gaps[ends - 1] /= 2
         weights[ends - 1] = 0
-        return Steps(
-            gaps, nodes, weights, np.concatenate([[0], ends[len(self.counts) - 1 :: len(self.counts)]])
-        )
+        runs = len(self.counts)
+        return Steps(gaps, nodes, weights, np.concatenate([[0], ends[runs - 1 :: runs]]), shifts)
 
 
 def cut_tails(survey: Survey, entry_weights: FloatArray, allowed_mass: float) -> Cut:
@@ -106,6 +109,9 @@ def count_cells(survey: Survey, sizes: FloatArray, ends: tuple[float, float]) ->
 def build_mesh(survey: Survey, sizes: FloatArray, ends: tuple[float, float]) -> Mesh:
     """Cells are a unit times a power of two, so that nearly every drift is the square of another."""
     unit = min(float(sizes[np.argmax(count_cells(survey, sizes, ends))]), ends[1] - ends[0])
+    # With few bits in the unit, runs end exactly where the next ones start, however far out they lie.
+    fraction, power = frexp(unit)
+    unit = ldexp(round(16 * fraction), power - 4)
     wanted = (unit * np.exp2(np.floor(np.log2(sizes / unit) + 0.4))).tolist()
     edges = survey.panels.left.tolist()
     inner = survey.breakpoints[(survey.breakpoints > ends[0]) & (survey.breakpoints < ends[1])]
@@ -115,7 +121,7 @@ def build_mesh(survey: Survey, sizes: FloatArray, ends: tuple[float, float]) -> 
         for run in _march(a, b, edges, wanted, unit)
     ]
     starts, cell, counts = zip(*runs, strict=True)
-    return Mesh(np.array(starts), np.array(cell), np.array(counts))
+    return Mesh(np.array(starts), np.array(cell), np.array(counts), bool(survey.panels.is_far.any()))
 
 
 def _march(
@@ -139,11 +145,7 @@ def _march(
         if runs and runs[-1][1] == size:
             start, _, earlier = runs.pop()
             count += earlier
-        if (
-            end - x < 0.25 * size
-            and min(wanted[panel : bisect_right(edges, end - 1e-3 * (end - start))]) >= size
-        ):
-            return [*runs, (start, (end - start) / count, count)]
-        if x >= end:
+        # A sliver is left over only where the panels ahead ask for one.
+        if x >= end or (end - x < 0.25 * size and min(wanted[panel : bisect_left(edges, end)]) >= size):
             return [*runs, (start, (end - start) / count, count)]
         runs.append((start, size, count))

@@ -77,5 +77,10 @@ class Panels:
         return np.asarray(self.left[:, None] + self.lengths[:, None] / 2 * (NODES + 1))
 
     @property
+    def is_far(self) -> BoolArray:
+        """Whether R varies so fast, for its distance from the origin, that the last place of x matters."""
+        return np.asarray((self.jitter > 16 * EPSILON * self.masses.sum(axis=0)).any(axis=1))
+
+    @property
     def finite(self) -> BoolArray:
         return np.asarray(np.isfinite(self.masses).all(axis=1))

@@ -15,6 +15,10 @@ _FEWEST_LEVELS, _MOST_LEVELS = 4, 20
 _CELLS_FOR_A_TAIL = 100_000
 """Past so many cells, a tail is cut sooner than the tolerance asks."""
 _TAIL_SAFETY = 4.0
+_JITTER_LEFT = 1e-3
+"""Of the effect of rounding the nodes, once it is corrected to first order."""
+_SMALL_SWEEP = 10_000
+"""Points times cells."""
 
 
 class Refinement:
@@ -27,18 +31,19 @@ class Refinement:
         panels, weights = survey.panels, sweeper.entry_weights
         inside = (panels.right > self.cut.ends[0]) & (panels.left < self.cut.ends[1])
         self._unresolved = float(survey.unresolved[inside].sum(axis=0) @ weights)
-        self._perturbation_noise = float(
-            (4 * panels.masses[inside] + panels.jitter[inside] / EPSILON).sum(axis=0) @ weights
-        )
+        noise = survey.noise + _JITTER_LEFT * panels.jitter
+        self._perturbation_noise = float(noise[inside].sum(axis=0) @ weights) / EPSILON
 
     def _plan(self, survey: Survey, allowed_mass: float) -> tuple[Cut, Mesh]:
         sweeper = self.sweeper
         spread = float(sweeper.splitting.spread.max())
         sizes = cell_sizes(survey, sweeper.entry_weights, spread, sweeper.norm, 1e-3 * allowed_mass)
+        # A long drift costs digits even where it costs no cells.
+        costly = np.minimum(sizes, 10 / np.abs(sweeper.splitting.exponents).max())
         affordable = self._node_limit / level_sizes(_FEWEST_LEVELS)[-1] / 1.5
         while True:
             cut = cut_tails(survey, sweeper.entry_weights, allowed_mass)
-            left, right = slow_tails(survey, sweeper, cut, count_cells(survey, sizes, cut.ends))
+            left, right = slow_tails(survey, sweeper, cut, count_cells(survey, costly, cut.ends))
             ends = (
                 float(left.right[-1]) if len(left) else cut.ends[0],
                 float(right.left[-1]) if len(right) else cut.ends[1],
@@ -69,7 +74,7 @@ class Refinement:
             fixed = evaluation.truncation[pending] + evaluation.rounding[pending]
             fixed += self._unresolved * self._amplification(swept)
             # Once the other errors outweigh it, a finer mesh gains nothing.
-            wanted = np.where(fixed < 0.9 * allowed, allowed, 2 * fixed)
+            wanted = np.where(fixed < 0.9 * allowed, allowed, 3 * fixed)
             again = ~(evaluation.errors[pending] <= wanted) & np.isfinite(swept.mantissas[:, -1])
             finer = level_sizes(count + 1)[-1]
             if not again.any() or count == _MOST_LEVELS or finer * self.mesh.cells > self._node_limit:
@@ -92,9 +97,10 @@ class Refinement:
         return evaluation
 
     def _first_levels(self, tolerance: Tolerance) -> int:
-        """As many as most points will need: each gains about two digits."""
+        """As many as most points need, at two digits each. For few points a level costs less than a call."""
         digits = -np.log10(max(tolerance.rtol, tolerance.atol))
-        count = int(np.clip(1 + digits / 2, _FEWEST_LEVELS, 7))
+        count = min(max(int(1 + digits / 2), _FEWEST_LEVELS), 7)
+        count += len(self.sweeper.system) * self.mesh.cells < _SMALL_SWEEP
         while count > _FEWEST_LEVELS and level_sizes(count)[-1] * self.mesh.cells > self._node_limit / 4:
             count -= 1
         return count
@@ -112,8 +118,10 @@ class Refinement:
         length = self.cut.ends[1] - self.cut.ends[0]
         left_out = _TAIL_SAFETY * (self.sweeper.m * sum(self.cut.masses) + self._tail_errors[positions])
         evaluation.mantissas[positions], evaluation.exponents[positions] = limit.values, exponents
-        evaluation.quadrature[positions] = limit.errors + self._unresolved * amplification
-        evaluation.truncation[positions] = amplification * np.expm1(left_out * self.sweeper.system.problem.p)
         evaluation.rounding[positions] = self.sweeper.rounding(
             positions, np.abs(limit.values), amplification, swept.trace_size, length, noise
         )
+        evaluation.quadrature[positions] = (
+            limit.errors(evaluation.rounding[positions]) + self._unresolved * amplification
+        )
+        evaluation.truncation[positions] = amplification * np.expm1(left_out * self.sweeper.system.problem.p)

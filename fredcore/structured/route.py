@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fredcore.arrays import FloatArray, IntArray
+from fredcore.arrays import Array, FloatArray, IntArray
 from fredcore.limits import Limits
 from fredcore.structured.compiled.sweep import Kicks, Route
 
@@ -24,6 +24,8 @@ class Steps:
     weights: FloatArray
     starts: IntArray
     """Where each level begins, and the number of steps."""
+    shifts: FloatArray | None = None
+    """From each node, as rounded, to where it should be; if that matters."""
 
     def shortened(self, rate: float, limits: Limits) -> "Steps":
         """With kicks of no weight put into any gap across which exponents `rate` apart would part too far."""
@@ -36,7 +38,9 @@ class Steps:
         weights = np.zeros(ends[-1])
         weights[ends - 1] = self.weights
         starts = np.concatenate([[0], ends])[self.starts]
-        return Steps(np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts), weights, starts)
+        shifts = None if self.shifts is None else np.repeat(self.shifts, counts)
+        gaps, nodes = np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts)
+        return Steps(gaps, nodes, weights, starts, shifts)
 
 
 def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int, n: int) -> Route:
@@ -58,7 +62,7 @@ def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int,
     return Route(steps.gaps, drifts, lengths, halves, stops, np.searchsorted(stops, steps.starts), measured)
 
 
-def plan_kicks(values: np.ndarray, rows: IntArray, columns: IntArray, *, exact: bool) -> Kicks:
+def plan_kicks(values: Array, rows: IntArray, columns: IntArray, *, exact: bool) -> Kicks:
     """`exact` kicks by I + z·w·R, as the Nyström matrix does. Otherwise the kick is symmetric in time,
     which keeps odd powers of the step out of the error. The two agree where the entries commute."""
     shears = np.stack([np.arange(len(rows)), rows, columns], axis=1)

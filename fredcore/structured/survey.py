@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, FloatArray
+from fredcore.arrays import EPSILON, BoolArray, FloatArray
 from fredcore.errors import FredholmError
 from fredcore.structured.panels import Panels, Sample
 from fredcore.structured.system import non_finite_error
@@ -31,6 +31,8 @@ class Survey:
     """For each panel and entry, the mass that no mesh can be trusted to integrate."""
     indivisible: BoolArray
     """Panels too short to halve."""
+    noise: FloatArray
+    """For each panel and entry, the mass that rounding inside R, or of a breakpoint, puts in doubt."""
 
 
 def survey(
@@ -56,7 +58,7 @@ def survey(
     _refuse_poles(sample, panels[indivisible])
     unresolved = np.where(panels.defects > _RESOLVED * _totals(panels), 4 * panels.defects, 0)
     unresolved[indivisible] = 4 * panels.masses[indivisible]
-    return Survey(panels, fixed, beyond, unresolved, indivisible)
+    return Survey(panels, fixed, beyond, unresolved, indivisible, _noise(sample, panels, fixed))
 
 
 def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> FloatArray:
@@ -146,3 +148,24 @@ def _refuse_poles(sample: Sample, singular: Panels) -> None:
     if poles.any():
         worst = np.argmax(poles * singular.sizes.max(axis=(1, 2)))
         raise non_finite_error(0.0 if abs(places[worst]) < 4 * singular.lengths[worst] else places[worst])
+
+
+def _noise(sample: Sample, panels: Panels, breakpoints: FloatArray) -> FloatArray:
+    """Far from the origin, sech(x − a) is still exact but sech(x/3 − a) is not. Differences tell which."""
+    noise = 4 * EPSILON * panels.masses
+    far = np.flatnonzero(panels.is_far)
+    if len(far):
+        x = panels[far].nodes[:, [4, 11], None]
+        steps = np.spacing(np.abs(x))
+        steps *= 2 * np.floor(5e-6 * panels.lengths[far, None, None] / steps) + 1
+        x = x + steps * np.arange(8)
+        values = sample(x.ravel())
+        differences = np.diff(values.reshape(len(values), *x.shape, -1), 4, axis=3)
+        noise[far] += np.nan_to_num(np.abs(differences).max(axis=(0, 2, 3))) * panels.lengths[far, None] / 8
+    after = np.flatnonzero(np.isin(panels.left, breakpoints))
+    if len(after):
+        x = panels.left[after]
+        step = np.maximum(1e-6 * panels.lengths[after], 8 * np.spacing(np.abs(x)))
+        jumps = np.nan_to_num(np.abs(sample(x + step) - sample(x - step)).max(axis=0), posinf=0)
+        noise[after] += EPSILON * np.abs(x)[:, None] * jumps
+    return noise

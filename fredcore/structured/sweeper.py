@@ -101,7 +101,13 @@ class Sweeper:
         return mantissas, exponents, log_amplification, trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
-        values = self.system[chosen].perturbation(steps.nodes) * steps.weights[:, None]
+        sample = self.system[chosen].perturbation
+        values = sample(steps.nodes)
+        if steps.shifts is not None:
+            nearby = steps.nodes + 1e-4 * steps.weights
+            leverage = np.nan_to_num(steps.shifts / (nearby - steps.nodes), posinf=0, neginf=0)
+            values = values + (sample(nearby) - values) * leverage[:, None]
+        values = values * steps.weights[:, None]
         if not np.isfinite(values).all():
             values[:, steps.weights == 0] = 0
             if not (finite := np.isfinite(values).all(axis=(0, 2))).all():
@@ -130,10 +136,10 @@ class Sweeper:
         The constants are empirical; the calibration benchmark holds them.
         """
         angle, exponent = self.splitting.angle_error[chosen], self.splitting.exponent_error[chosen]
-        in_frames = EPSILON * (self.m * (4 + noise) + 0.5 * length * self.norm) + 2 * angle
+        in_frames = EPSILON * (self.m * (4 + noise) + 3 * length * self.norm) + 2 * angle
         in_normalisation = 2 * angle * self.splitting.projection_norm[chosen]
         relative = (
-            in_normalisation + (in_normalisation + 4 * EPSILON) * trace_size + self.m * length * exponent
+            in_normalisation + (in_normalisation + 4 * EPSILON) * trace_size + 2 * self.m * length * exponent
         )
         return np.asarray(amplification * in_frames + sizes * (relative + EPSILON))
 

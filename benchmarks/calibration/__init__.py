@@ -1,0 +1,1 @@
+"""Error estimates against true errors, on random problems whose determinants are known in closed form."""

@@ -1,0 +1,102 @@
+"""One random problem: drawn, asked as a job, and judged."""
+
+import math
+import sys
+import time
+from dataclasses import dataclass
+
+import mpmath as mp
+
+from benchmarks.calibration import fixed_rules  # noqa: F401  (it imports, and so registers, every family)
+from benchmarks.calibration.problems import FAMILIES, Dice
+from fredcore.errors import FredholmError
+from fredcore.jobs import run_job
+from fredcore.spec import parse_job
+
+DIGITS = 40
+RELIABLE_DOWN_TO = 1e-10
+
+
+@dataclass(frozen=True)
+class Trial:
+    family: str
+    index: int
+    request: dict
+    exact: str
+    seconds: float
+    converged: bool = False
+    error: float = math.nan
+    """Like the estimate, as a share of the exact value."""
+    estimate: float = math.inf
+    slack: float = 0.0
+    """What writing the answer as doubles may have added to the error."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def honest(self):
+        return not self.error > self.estimate + self.slack
+
+    @property
+    def should_converge(self):
+        return FAMILIES[self.family].attainable and self.request["rtol"] >= RELIABLE_DOWN_TO
+
+
+def run_trial(family, index, seed=0):
+    with mp.workdps(DIGITS):
+        request, exact = draw_request(family, index, seed)
+        started = time.process_time()
+        try:
+            verdict = _judge(run_job(parse_job(request)), exact)
+        except FredholmError as error:
+            verdict = {"notes": (f"{error.code}: {error.detail}",)}
+        return Trial(family, index, request, mp.nstr(exact, 20), time.process_time() - started, **verdict)
+
+
+def draw_request(family, index, seed):
+    dice = Dice(f"{seed} {family} {index}")
+    known = FAMILIES[family].draw(dice)
+    rtol = 10.0 ** -dice.randint(4, 12)
+    request = {
+        "type": "determinant",
+        "kernel": known.kernel,
+        "rtol": rtol,
+        "atol": rtol / 100,
+        **known.fields,
+    }
+    parameters, exact = {"z": 1, **known.parameters}, known.determinant
+    if known.trace is not None and dice.chance(0.2):
+        request["p"], exact = 2, exact * mp.exp(-known.trace)
+    if dice.chance(0.15):
+        # Scans share meshes and factorisations, so they are judged too: by their last point.
+        over = "lambda" if "lambda" in parameters and dice.chance(0.7) else "z"
+        last = parameters.pop(over)
+        others = [0.25 + step / 8 for step in range(1 if over == "lambda" else 24)]
+        points = [_written(last * factor) for factor in (*others, 1)]
+        request |= {"type": "grid", "over": over, "grid": {"shape": "points", "points": points}}
+    return request | {"parameters": {name: _written(value) for name, value in parameters.items()}}, exact
+
+
+def _written(number):
+    return {"re": number.real, "im": number.imag} if number.imag else number.real
+
+
+def _judge(outcome, exact):
+    result, slack = outcome.summary, sys.float_info.epsilon
+    if outcome.samples is not None:
+        last = outcome.samples[-1:]
+        unit = mp.mpf(2) ** int(last.exponents[0])
+        value, estimate = mp.mpc(last.mantissas[0]) * unit, mp.mpf(last.errors[0]) * unit
+        converged = last.status_names == ["converged"]
+    elif result.value is not None:
+        value, estimate, converged = mp.mpc(result.value), result.error.estimate, result.converged
+    else:
+        value, converged = mp.exp(mp.mpc(result.log_abs, result.phase)), result.converged
+        estimate = None if result.error.relative is None else result.error.relative * abs(value)
+        slack *= abs(result.log_abs)
+    return {
+        "converged": converged,
+        "error": float(abs(value - exact) / abs(exact)),
+        "estimate": math.inf if estimate is None else float(estimate / abs(exact)),
+        "slack": slack,
+        "notes": tuple(result.warnings),
+    }

@@ -49,8 +49,8 @@ def _mend(nodes: list[Node], around: Bindings, count: int) -> dict[Node, Array]:
 def _limit(left: Array, right: Array) -> Array:
     """Richardson's rule on the mean of both sides, at the step where it settles best.
 
-    The scale of the function is unknown, and at the smallest steps rounding makes it constant
-    again, as in (1 - cos x)/x^2. So only the first run of steps that close in steadily counts.
+    The scale of the function is unknown: large steps may see only an asymptote, and at the smallest
+    rounding makes it constant, as in (1 - cos x)/x^2. The last steps that close in steadily decide.
     """
     means, sizes = (left + right) / 2, np.abs(left) + np.abs(right)
     size = sizes[: -_EXTRAPOLATIONS - 2]
@@ -62,8 +62,10 @@ def _limit(left: Array, right: Array) -> Array:
     closing = moves[1:] < moves[:-1] / 1.3
     steady = sliding_window_view(closing, _EXTRAPOLATIONS + 1, axis=0).all(axis=-1)
     settled = steady & (doubt < _AGREEMENT)
-    first_run = settled & (np.cumsum((np.cumsum(settled, axis=0) > 0) & ~settled, axis=0) == 0)
-    best = np.argmin(np.where(first_run, doubt, np.inf), axis=0), np.arange(left.shape[1])
+    columns = np.arange(left.shape[1])
+    last = len(settled) - 1 - np.argmax(settled[::-1], axis=0), columns
+    agreeing = settled & (np.abs(table - table[last]) <= 100 * _AGREEMENT * size[last])
+    best = np.argmin(np.where(agreeing, doubt, np.inf), axis=0), columns
     limit = np.where(np.abs(table[best]) < 1e-3 * _AGREEMENT * size[best], 0, table[best])
     # What Richardson's rule cannot follow may still plainly vanish, as x^2 log|x|, or be constant, as x/x.
     middle = len(_STEPS) // 2

@@ -11,10 +11,11 @@ from fredcore.expression.elementary import choose
 from fredcore.profiles.spline import Profile
 
 # These are empirical; tests/profiles holds the cases that they must cover.
-_END_SHARE = 0.04
+_END_SHARE, _BENT_END_SHARE = 0.03, 0.2
 _LARGEST_GROWTH = math.exp(1.5)
 _SLOWEST_POWER = 1.2
 _SOLVER_FLOOR = 1e-6
+_ROUNDED = 100
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Tail:
 
     profile: Profile
     side: int
+    end: float
     amplitude: complex
     length: float
     decays: bool
@@ -30,15 +32,12 @@ class Tail:
 
     @property
     def digest(self) -> str:
-        return f"{self.profile.digest} {self.side} {self.amplitude!r} {self.length!r}"
+        return f"{self.profile.digest} {self.side} {self.end!r} {self.amplitude!r} {self.length!r}"
 
     @property
     def ends(self) -> tuple[float, float]:
-        return self.profile.ends
-
-    @property
-    def end(self) -> float:
-        return self.ends[self.side > 0]
+        first, last = self.profile.ends
+        return (first, self.end) if self.side > 0 else (self.end, last)
 
     @property
     def bumps(self) -> Sequence[tuple[float, float]]:
@@ -50,29 +49,55 @@ class Tail:
         return choose(distance > 0, tail, self.profile(x, order))
 
 
-def extrapolate(profile: Profile, side: int, noise: float) -> Tail | None:
-    """An exponential tail with at least the area of the lost one; None if the samples end in zeros.
+def extrapolate(profile: Profile, side: int, doubt: FloatArray) -> Tail | None:
+    """An exponential tail with at least the area of the lost one; None if the function truly ends.
 
     It is read from the envelope, so that a tail may oscillate, or be forced to zero or flattened
     by the boundary condition of the solver that made it.
     """
-    values = profile.values[::-side]
-    distance = np.abs(profile.x[::-side] - profile.ends[side > 0])
+    x, values, doubt = profile.x[::-side], profile.values[::-side], doubt[::-side]
+    # Trailing zeros after a value as small as the noise are a tail that was rounded away.
+    first = int(np.argmax(values != 0))
+    if first > 1 and abs(values[first]) > min(_ROUNDED * doubt[first], np.abs(values).max() / 20):
+        return None
+    first = first if first > 1 else 0
+    end, distance, values = float(x[first]), np.abs(x[first:] - x[first]), values[first:]
     envelope = np.maximum.accumulate(np.abs(values))
     peak = float(envelope[-1])
-    to_pulse = distance[np.argmax(envelope >= peak / 2)]
-    start = max(1, int(np.searchsorted(distance, _END_SHARE * to_pulse, side="right")) - 1)
-    if start == 1 and envelope[0] > envelope[1] / _LARGEST_GROWTH**4:
-        start = int(envelope[1] == envelope[0] or distance[1] < 5 * _END_SHARE * to_pulse)
+    crest = _last_crest(distance, np.abs(values))
+    start = crest or _near_end(distance, envelope)
     level = float(envelope[start])
-    if level == 0:
-        return None
     amplitude = values[np.argmax(envelope >= level)].item()
     if level > peak / 2:
-        return Tail(profile, side, amplitude, float(distance[-1]) / 4, decays=False)
-    at_floor = level < max(_SOLVER_FLOOR * peak, 3 * noise)
+        # A few samples that end in zero, such as a hat, say that the function ends there.
+        whole = float(distance[-1])
+        return Tail(profile, side, end, amplitude, whole / 4, decays=False) if envelope[0] else None
+    at_floor = (
+        first > 0 or crest > 0 or level < max(_SOLVER_FLOOR * peak, 3 * doubt[: len(doubt) // 10 + 1].max())
+    )
     length = _decay_length(distance[start:], np.log(envelope[start:]), exponential=at_floor)
-    return Tail(profile, side, amplitude, length or float(distance[-1]), decays=length is not None)
+    return Tail(profile, side, end, amplitude, length or float(distance[-1]), decays=length is not None)
+
+
+def _near_end(distance: FloatArray, envelope: FloatArray) -> int:
+    """The sample that stands for the end: further in if a boundary condition has flattened or zeroed it."""
+    pulse = max(1, int(np.argmax(envelope >= envelope[-1] / 2)))
+    logs = np.log(np.maximum(envelope[[0, 1, pulse]], 1e-300))
+    last_rate, mean_rate = (logs[1:] - logs[0]) / distance[[1, pulse]]
+    share = _END_SHARE if mean_rate / 4 <= last_rate <= 8 * mean_rate else _BENT_END_SHARE
+    index = int(np.searchsorted(distance, share * distance[pulse], side="right")) - 1
+    return index or int(envelope[0] < envelope[1] / _LARGEST_GROWTH)
+
+
+def _last_crest(distance: FloatArray, size: FloatArray) -> int:
+    """Where a tail that oscillates right up to the end last peaks; 0 for any other tail."""
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(size)))) + 1
+    turns = turns[1:] if len(turns) and size[turns[0]] <= size[0] else turns
+    if len(turns) < 2:
+        return 0
+    crest, trough = turns[:2]
+    waves = size[trough] < size[crest] / 2 and distance[crest] < 6 * (distance[trough] - distance[crest])
+    return int(crest) if waves and 0 < size[crest] < size.max() / 2 else 0
 
 
 def _decay_length(distance: FloatArray, logs: FloatArray, *, exponential: bool) -> float | None:
@@ -81,7 +106,7 @@ def _decay_length(distance: FloatArray, logs: FloatArray, *, exponential: bool) 
     marks = np.interp(logs[0] + growth * np.array([1, 2]), logs, distance)
     outer, inner = float(marks[0] - distance[0]), float(marks[1] - marks[0])
     if exponential or outer <= inner * 1.001:
-        return outer / growth
+        return max(outer, inner if exponential else 0) / growth
     power = growth / math.log(outer / inner)
     if power < _SLOWEST_POWER:
         return None

@@ -17,11 +17,12 @@ Cause = Literal["coarse_samples", "cut_tail"]
 
 _ROUNDING_LEVEL = 2e-14
 _NEGLIGIBLE_TAIL = 1e-16
-_DIFFERENCE_ORDER = 32
+# The higher the order, the less of a smooth function is taken for noise; uneven steps would overflow it.
+_DIFFERENCE_ORDER, _UNEVEN_DIFFERENCE_ORDER = 96, 32
 # A smaller perturbation is magnified to this, so that its effect stands above a solver's own error.
 _VISIBLE_CHANGE = 1e-4
 # Safety factors. They are empirical; tests/profiles holds the cases that they must cover.
-_SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 1.0, 2.0, 3.0
+_SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 2.5, 5.0, 3.0
 
 
 class Alternative(NamedTuple):
@@ -39,8 +40,10 @@ def alternatives(profile: Profile, name: str, *, magnified: bool = False) -> lis
     doubt = _doubt(profile)
     found = _between_samples(profile, name, doubt, peak) if doubt.max() > _ROUNDING_LEVEL * peak else []
     for side in (-1, 1):
-        tail = extrapolate(profile, side, noise=float(doubt[::-side][: len(doubt) // 10 + 1].max()))
-        if tail is None or (abs(tail.amplitude) < _NEGLIGIBLE_TAIL * peak and not magnified):
+        tail = extrapolate(profile, side, doubt)
+        if tail is None:
+            continue
+        if abs(tail.amplitude) < _NEGLIGIBLE_TAIL * peak and not magnified:
             continue
         state = "is still" if tail.decays else "does not decay, and is"
         message = (
@@ -65,7 +68,7 @@ def _between_samples(profile: Profile, name: str, doubt: FloatArray, peak: float
     kept = np.unique(np.append(np.arange(0, len(x), 2), len(x) - 1))
     change = interpolate(x[kept], values[kept], profile.degree)(x) - values
     if (size := float(np.abs(change).max())) > 0:
-        shifted.append((values + change, _THINNING_FACTOR * min(1.0, largest / size)))
+        shifted.append((values + change, min(_THINNING_FACTOR, 4 * _THINNING_FACTOR * largest / size)))
     return [
         Alternative(Profile(x, other, profile.bumps), "coarse_samples", factor, message)
         for other, factor in shifted
@@ -76,7 +79,8 @@ def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
     """Two ways to lean: outwards, and lopsidedly, so that no symmetry hides both."""
     size = np.abs(values)
     outwards = values / np.hypot(size, 0.03 * size.max())
-    share = np.cumsum(doubt * size) / max(float(np.sum(doubt * size)), 1e-300)
+    weight = np.cumsum(doubt / doubt.max() * (size / size.max() + 1e-9))
+    share = weight / weight[-1]
     lopsided = np.exp(1j * (0.4 + 2 * share))
     return [outwards, lopsided if np.iscomplexobj(values) else lopsided.real]
 
@@ -98,8 +102,10 @@ def _doubt(profile: Profile) -> FloatArray:
 
 def _roughness(x: FloatArray, values: Array) -> FloatArray:
     """Noise, rounding and detail too fine for the samples: what a high divided difference leaves."""
-    order = min(_DIFFERENCE_ORDER, max(len(x) // 3, min(len(x) - 1, 2)))
-    spread = (x - x[0]) / np.median(np.diff(x))
+    steps = np.diff(x)
+    highest = _DIFFERENCE_ORDER if steps.max() < 1.1 * steps.min() else _UNEVEN_DIFFERENCE_ORDER
+    order = min(highest, max(len(x) // 3, min(len(x) - 1, 2)))
+    spread = (x - x[0]) / np.median(steps)
     differences, weights = values, (-1.0) ** np.arange(len(x))
     with np.errstate(all="ignore"):
         for level in range(1, order + 1):

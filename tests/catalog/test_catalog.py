@@ -1,0 +1,203 @@
+import numpy as np
+import pytest
+from scipy.special import airy, expit, gamma, i0
+
+import fredcore
+from fredcore import catalog
+from fredcore.operators import compile_kernel
+from fredcore.spec import parse_job
+
+ENTRIES = catalog.entries()
+EXAMPLES = [
+    pytest.param(entry, example.job, id=f"{entry.name}-{position}")
+    for entry in ENTRIES.values()
+    for position, example in enumerate(entry.examples)
+]
+
+
+@pytest.mark.parametrize(("entry", "request_"), EXAMPLES)
+def test_examples_run_and_converge(entry, request_):
+    job = parse_job(request_)
+    assert job.kernel.name == entry.name
+    assert compile_kernel(job.kernel).names | {"z"} == entry.parameters.keys() | {"z"}
+    result = fredcore.run(request_)
+    if job.type in ("determinant", "grid"):
+        assert np.all(result.converged)
+    assert not result.warnings
+
+
+def value(name, p=1, **parameters):
+    result = fredcore.determinant(name, {key.rstrip("_"): item for key, item in parameters.items()}, p=p)
+    assert result.converged
+    return result.value
+
+
+def close_to(want):
+    return pytest.approx(want, rel=1e-10, abs=1e-12)
+
+
+def zeros(kernel, re, im, **parameters):
+    kernel = {"kind": "catalog", "name": kernel} if isinstance(kernel, str) else kernel
+    contour = {"shape": "rectangle", "re": re, "im": im}
+    found = fredcore.run({"type": "contour", "kernel": kernel, "parameters": parameters, "contour": contour})
+    return np.sort_complex([zero.location for zero in found.zeros for _ in range(zero.multiplicity)])
+
+
+def gauss(start, stop, count):
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return start + (nodes + 1) * (stop - start) / 2, weights * (stop - start) / 2
+
+
+def fourier(half_width, count):
+    """Points, and the matrix that differentiates on them; the count is odd."""
+    x = np.linspace(-half_width, half_width, count, endpoint=False)
+    k = 2 * np.pi * np.fft.fftfreq(count, x[1] - x[0])
+    return x, np.fft.ifft(1j * k[:, None] * np.fft.fft(np.eye(count), axis=0), axis=0).real
+
+
+def nls_evans(spectral):
+    return 16 * spectral**4 / ((1 + np.sqrt(1 - 2j * spectral)) * (1 + np.sqrt(1 + 2j * spectral))) ** 4
+
+
+def test_nls_sech():
+    assert value("nls_sech", lambda_=0.7 - 2j) == close_to(nls_evans(0.7 - 2j))
+    assert zeros("nls_sech", [-0.2, 0.3], [-0.3, 0.3]) == pytest.approx([0] * 4, abs=1e-7)
+
+
+def test_nls_power():
+    assert value("nls_power", lambda_=3 + 1j, D=0.3, gamma=7, omega=2) == close_to(nls_evans((3 + 1j) / 4))
+    x, slope = fourier(16, 401)
+    well = np.diag(2 / np.cosh(3 * x / 1.3**0.5) ** 2)
+    linear = 1.3 / 2 * slope @ slope - np.eye(len(x)) / 2
+    rate = np.linalg.eigvals(-(linear + well) @ (linear + 7 * well)).real.max() ** 0.5
+    assert zeros("nls_power", [0.05, 5], [-3, 3], sigma=3, D=1.3, gamma=2) == pytest.approx([rate], abs=1e-6)
+
+
+def test_ginzburg_landau_is_the_linearisation_of_its_stated_equation():
+    c = {
+        "D": 0.8,
+        "gamma": 1.1,
+        "nu": -0.2,
+        "delta": -0.5,
+        "beta": 0.6,
+        "epsilon": 1.2,
+        "mu": -0.1,
+        "alpha": -0.7,
+    }
+    x, slope = fourier(20, 241)
+
+    def pulse(x):
+        return 1.2 * np.cosh(x) ** (-1 + 0.3j)
+
+    def rate(psi):
+        power, curvature = abs(psi) ** 2, slope @ slope @ psi
+        left = c["D"] / 2 * curvature + (c["alpha"] + c["gamma"] * power + c["nu"] * power**2) * psi
+        right = c["beta"] * curvature + (c["delta"] + c["epsilon"] * power + c["mu"] * power**2) * psi
+        return 1j * left + right
+
+    nudges = 1e-5 * np.hstack([np.eye(len(x)), 1j * np.eye(len(x))])
+    jacobian = (rate(pulse(x)[:, None] + nudges) - rate(pulse(x)[:, None] - nudges)) / 2e-5
+    spectrum = np.linalg.eigvals(np.vstack([jacobian.real, jacobian.imag]))
+    fine = np.linspace(-36, 36, 1441)
+    profiles = {"u": {"x": fine.tolist(), "values": pulse(fine).tolist()}}
+    found = zeros(
+        {"kind": "catalog", "name": "ginzburg_landau", "profiles": profiles}, [-0.2, 9], [-5, 5], **c
+    )
+    want = spectrum[spectrum.real > -0.2]
+    assert len(found) == len(want) > 0
+    assert np.abs(found[:, None] - want).min(axis=0).max() < 1e-6
+
+
+def test_the_ginzburg_landau_example_is_a_true_pulse():
+    found = fredcore.run(ENTRIES["ginzburg_landau"].examples[0].job).zeros
+    assert sum(zero.multiplicity for zero in found if abs(zero.location) < 1e-3) == 2
+
+
+def test_hocking_stewartson():
+    assert zeros("hocking_stewartson", [-1, 20], [-5, 5]) == pytest.approx([0, 0, 15], abs=1e-7)
+
+
+def test_gkdv():
+    m = min(np.roots([1, 0, -1, 1 + 2j]), key=np.real)
+    assert value("gkdv", lambda_=1 + 2j) == close_to(((m + 1) / (m - 1)) ** 2)
+    x, slope = fourier(20, 501)
+    well = np.diag(21 * 1.2 / np.cosh(2.5 * 1.2**0.5 * x) ** 2)
+    rate = np.linalg.eigvals(slope @ (1.2 * np.eye(len(x)) - slope @ slope - well)).real.max()
+    assert zeros("gkdv", [0.05, 3], [-2, 2], n=5, c=1.2) == pytest.approx([rate], abs=1e-5)
+
+
+def test_poschl_teller():
+    k = np.sqrt(2 + 1j + 0.5)
+    want = gamma(k) * gamma(k + 1) / (gamma(k - 2.3) * gamma(k + 3.3))
+    assert value("poschl_teller", lambda_=2 + 1j, l=2.3, shift=0.5) == close_to(want)
+
+
+def test_zakharov_shabat():
+    w = 0.5 - 1j * (0.4 + 0.6j)
+    want = gamma(w) ** 2 / (gamma(w + 1.3) * gamma(w - 1.3))
+    assert value("zakharov_shabat", p=2, lambda_=0.4 + 0.6j, a=1.3) == close_to(want)
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [("sine", 0.170217421379185), ("airy", 0.4132241425051226), ("goe", 0.8319080662029519)],
+)
+def test_published_probabilities(name, published):
+    assert value(name) == pytest.approx(published, abs=1e-13)
+
+
+def test_tracy_widom_mean_and_variance():
+    s, weights = gauss(-10, 9, 100)
+    distribution = fredcore.scan("airy", s, over="s", rtol=0, atol=1e-13).values.real
+    mean = 9 - weights @ distribution
+    variance = 81 - 2 * (weights * s) @ distribution - mean**2
+    assert mean == pytest.approx(-1.771086807411, abs=1e-12)
+    assert variance == pytest.approx(0.8131947928329, abs=2e-12)
+
+
+def test_goe_factors_the_airy_determinant():
+    assert value("goe", s=-1) * value("goe", s=-1, z=1) == close_to(value("airy", s=-1))
+
+
+def test_bessel():
+    assert value("bessel", s=5) == close_to(np.exp(-5 / 4))
+    assert value("bessel", s=5, a=1) == close_to(np.exp(-5 / 4) * i0(5**0.5))
+
+
+def test_finite_temperature_airy_against_its_defining_integral():
+    (x, weights), (r, inner) = gauss(-1, 22, 90), gauss(-22, 12, 400)
+    waves = airy(x[:, None] + r)[0]
+    kernel = (waves * inner * expit(1.5 * r)) @ waves.T
+    want = np.linalg.det(np.eye(len(x)) - kernel * weights)
+    assert value("airy_finite_temperature", s=-1, c=1.5) == close_to(want)
+
+
+def test_two_time_airy1_against_the_plain_extended_kernel():
+    t, (first, weights), (second, _) = 0.7, gauss(-0.5, 11.5, 70), gauss(0.2, 12.2, 70)
+
+    def block(x, y, tau):
+        x = x[:, None]
+        heat = np.exp(-((x - y) ** 2) / (4 * tau)) / np.sqrt(4 * np.pi * tau) if tau > 0 else 0
+        return (airy(x + y + tau**2)[0] * np.exp(tau * (x + y) + 2 * tau**3 / 3) - heat) * weights
+
+    matrix = np.block(
+        [
+            [block(first, first, 0), block(first, second, t)],
+            [block(second, first, -t), block(second, second, 0)],
+        ]
+    )
+    want = np.linalg.det(np.eye(140) - matrix)
+    assert value("airy1_two_time", s1=-0.5, s2=0.2, t=t) == close_to(want)
+    assert value("airy1_two_time", s1=0.2, s2=-0.5, t=t) == close_to(want)
+
+
+def test_two_time_airy1_has_goe_marginals_and_decorrelates():
+    assert value("airy1_two_time", s1=0, s2=6) == close_to(0.8319080662029519)
+    assert value("airy1_two_time", t=3) == close_to(0.8319080662029519**2)
+
+
+def test_kdv_two_soliton():
+    s, t = -0.4, 0.02
+    first, second = 3 * np.exp(8 * t - 2 * s), 3 * np.exp(64 * t - 4 * s)
+    assert value("kdv_two_soliton", s=s, t=t) == close_to(1 + first + second + first * second / 9)
+    assert value("kdv_two_soliton", s=0.3) == close_to((1 + np.exp(-0.6)) ** 3)

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from scipy.special import gamma
+
+import fredcore
+from tests.operators.build import potential
+
+SPECTRAL, DEPTH = 2 + 1j, 1.5
+ROOT = SPECTRAL**0.5
+JOST = gamma(ROOT) * gamma(ROOT + 1) / (gamma(ROOT - DEPTH) * gamma(ROOT + DEPTH + 1))
+LONG = np.linspace(-36, 36, 901) + 0.013
+SHORT = np.linspace(-6, 7, 201)
+NOISE = np.random.default_rng(1).normal(size=len(LONG))
+
+
+def sech(x):
+    return 1 / np.cosh(x)
+
+
+def samples(x, values):
+    return {"u": {"x": x.tolist(), "values": values.tolist()}}
+
+
+def poschl_teller(well, x, values):
+    kernel = {
+        "kind": "second_order",
+        "B": 1,
+        "N0": 0,
+        "M": f"l*(l+1)*({well})",
+        "profiles": samples(x, values),
+    }
+    return fredcore.determinant(kernel, {"lambda": SPECTRAL, "l": DEPTH})
+
+
+def causes(result):
+    return {warning.split(":")[0] for warning in result.warnings}
+
+
+@pytest.mark.parametrize(
+    ("well", "x", "values", "cause", "slack"),
+    [
+        ("u(x)^2", LONG[::8], sech(LONG[::8]), "coarse_samples", 1e4),
+        ("u(x)^2", LONG, sech(LONG) + 1e-6 * NOISE, "coarse_samples", 1e3),
+        ("u(x)", LONG, (sech(LONG) ** 2).round(4), "coarse_samples", 1e3),
+        ("abs(u(x))^2", LONG, (sech(LONG) ** (1 + 2j)).astype(np.complex64), "coarse_samples", 1e3),
+        ("(u(x)^2-u(x)*u''(x))^0.5/sqrt(2)", LONG[::4], sech(LONG[::4]), "coarse_samples", 1e4),
+        ("u(x)^2", SHORT, sech(SHORT), "cut_tail", 10),
+        ("u(x)", SHORT, sech(SHORT) ** 2, "cut_tail", 10),
+        ("u(x)^2", SHORT, sech(SHORT) + sech(SHORT + 12) + sech(SHORT - 14), "cut_tail", 100),
+    ],
+    ids=["coarse", "noisy", "rounded", "single", "derivative", "cut", "cut-linear", "periodic"],
+)
+def test_the_estimate_covers_what_poor_samples_cost(well, x, values, cause, slack):
+    result = poschl_teller(well, x, values)
+    error = abs(result.value - JOST)
+    assert error <= result.error.estimate <= slack * error
+    assert not result.converged
+    assert cause in causes(result)
+
+
+@pytest.mark.parametrize("x", [LONG, np.arange(-20, 20, 0.1), 3 * np.sinh(np.linspace(-3, 3, 400))], ids=len)
+def test_good_samples_reach_the_default_tolerance(x):
+    result = poschl_teller("u(x)^2", x, sech(x))
+    assert result.converged
+    assert not result.warnings
+    assert abs(result.value - JOST) <= result.error.estimate
+
+
+def test_perfect_samples_cost_no_further_solves():
+    x = np.linspace(-40, 40, 2001)
+    assert potential("u(x)^2", profiles=samples(x, sech(x))).sampling_variants() == []
+
+
+@pytest.mark.parametrize(
+    ("function", "area", "end"),
+    [
+        (lambda x: 1 / (1 + x * x), np.pi, 30),
+        (lambda x: np.exp(-x * x), np.pi**0.5, 3),
+        (lambda x: ((1 + x * x) ** -2).round(5), np.pi / 2, 60),
+        (lambda x: sech(x) - sech(16 - abs(x)), np.pi, 8),
+        *[(lambda x: sech(x) * np.cos(2 * x), np.pi * sech(np.pi), end) for end in (3.9, 4, 4.2, 4.7, 5.3)],
+    ],
+)
+def test_tails_of_every_kind_are_covered(function, area, end):
+    x = np.linspace(-end, end, 801)
+    operator = potential("-u(x)", profiles=samples(x, function(x)))
+    variants = operator.sampling_variants()
+    t, weights = np.polynomial.legendre.leggauss(8)
+    edges = np.concatenate([x[0] - np.geomspace(1e4, 1e-3, 99), x, x[-1] + np.geomspace(1e-3, 1e4, 99)])
+    halves = np.diff(edges)[:, None] / 2
+
+    def area_of(operator):
+        return np.sum(
+            operator.perturbation(edges[:-1, None] + halves * (1 + t), {})[..., 1, 0] * halves * weights
+        )
+
+    base = area_of(operator)
+    changes = [abs(area_of(item.operator) - base) for item in variants]
+    estimate = sum(item.factor * change for item, change in zip(variants, changes, strict=True))
+    assert abs(area - base) <= estimate < np.inf
+
+
+def test_samples_that_do_not_decay_give_no_estimate():
+    result = poschl_teller("u(x)", SHORT, 1 + np.tanh(SHORT))
+    assert result.error.estimate is None
+    assert "cut_tail" in causes(result)
+
+
+def test_samples_that_cover_a_finite_domain_need_not_decay():
+    x = np.linspace(0, 1, 101)
+    kernel = {
+        "kind": "expression",
+        "entries": "u(x)*u(y)",
+        "domain": [0, 1],
+        "profiles": samples(x, np.exp(x)),
+    }
+    result = fredcore.determinant(kernel)
+    assert result.converged
+    assert abs(result.value - (1 + np.e**2) / 2) <= result.error.estimate

@@ -46,9 +46,9 @@ def _named_files(context: click.Context, option: click.Parameter, given: tuple[s
     "--columns",
     metavar="LIST",
     multiple=True,
-    help="That file's columns of x and the value, or of x, re and im: 1,3 or t,re,im. Once, or for each --profile.",
+    help="Its columns of x and the value, or of x, re and im: 1,3 or t,re,im. Once, or for each --profile.",
 )
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="That file's decimal mark.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Its decimal mark.")
 def run(job: BinaryIO, **options: Any) -> None:
     """Run the request in the file JOB, or on standard input if JOB is -.
 

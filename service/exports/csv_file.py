@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fredcore import __version__
 from fredcore.samples import STATUSES, Samples
 from service.exports.json_file import dump_numbers
-from service.exports.variables import VERSION
 from service.report import Report
 
 Row = dict[str, Any]
@@ -25,7 +25,7 @@ _ACTIVE = re.compile(r'[,;=@|]|\\.|(?<=[ "])[-+]')
 def write_csv(report: Report) -> Iterator[bytes]:
     columns, rows = _TABLES.get(report.type, _grid_table)(report.summary)
     lines = [
-        f"# version: {VERSION}",
+        f"# version: {__version__}",
         f"# request: {_inert_json(report.request)}",
         f"# result: {_inert_json(report.summary)}",
         ",".join(columns),
@@ -37,7 +37,7 @@ def write_csv(report: Report) -> Iterator[bytes]:
         if report.type == "contour":
             on_boundary = max(report.summary["boundary_count"] - done, 0)
             yield _point_lines(samples[:on_boundary], ",boundary,NaN,NaN")
-            yield _point_lines(samples[on_boundary:], ",inside,NaN,NaN")
+            yield _point_lines(samples[on_boundary:], ",near_zero,NaN,NaN")
         else:
             yield _point_lines(samples, "")
         done += len(samples)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fredcore import __version__
 from fredcore.arrays import Array, ComplexArray
 from fredcore.samples import CONVERGED, STATUSES
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import Lattice, Report
-
-VERSION = "0.1.0"
 
 _STATUS_NAMES = (*STATUSES, "pending")
 _NO_VALUE = complex(np.nan, np.nan)
@@ -23,7 +22,7 @@ Variables = Iterator[tuple[str, Array]]
 
 def variables(report: Report) -> Variables:
     """One at a time, so that only one large array is in memory."""
-    yield "version", np.array(VERSION)
+    yield "version", np.array(__version__)
     yield "request", np.array(json.dumps(report.request))
     yield "result", np.array(json.dumps(report.summary))
     summary = dict(report.summary)

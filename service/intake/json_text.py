@@ -133,7 +133,7 @@ def _screen(value: Any, field: str, depth: int) -> None:
     """Refuse what no model should see, and no database could store."""
     if isinstance(value, str):
         if found := _UNSTORABLE.search(value):
-            detail = f"\\u{ord(found[0]):04x} at position {found.start() + 1} is not a character of text. Remove it."
+            detail = f"\\u{ord(found[0]):04x} at position {found.start() + 1} is not text. Remove it."
             raise FredholmError("invalid_spec", detail, field=field or None)
     elif isinstance(value, _Unreadable):
         at = field if value.key is None else field_of(field, value.key)

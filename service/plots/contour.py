@@ -13,7 +13,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fredcore.arrays import Array, ComplexArray, FloatArray
 from fredcore.samples import Samples
 from service.digits import complex_of
-from service.plots.style import BLUE, INK, LOG_10, ORANGE, VERMILION, draw_axes_through_origin, frame
+from service.plots.style import (
+    BLUE,
+    FAINT,
+    INK,
+    LOG_10,
+    MUTED,
+    ORANGE,
+    VERMILION,
+    draw_axes_through_origin,
+    frame,
+)
 from service.plots.text import add_notes, count_of, determinant_formula, label_plane, scanned
 from service.report import Report
 
@@ -22,21 +32,24 @@ _PLAIN_DECADES = 1.3
 _MOST_SPECTRUM_DISTANCE = 1.5
 """The view widens, by at most so many sizes of the contour, to take in the essential spectrum."""
 _IMAGE_POINTS = 1500
+_TITLE_PAD = 19
+"""Leaves room for the power of ten above an axis."""
 
 
 def draw_contour(figure: Figure, report: Report) -> None:
     summary = report.summary
-    figure.set_size_inches(11, 6)
-    figure.set_layout_engine("constrained")
+    figure.set_size_inches(11.5, 6.4)
+    # Automatic layout misjudges polar axes, and would not keep the two panels alike.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.08, right=0.97, bottom=0.18, top=0.82, wspace=0.22)
     boundary = Samples.concatenate(list(report.pieces()))[: summary["boundary_count"]]
     boundary = boundary[np.isfinite(boundary.log_abs)]
     plane = figure.add_subplot(1, 2, 1)
     _draw_plane(plane, report, boundary.points)
     if len(boundary):
         image = _draw_image(figure, boundary)
-        image.set_title(
-            f"Image under ${determinant_formula(report)}$: winding number {summary['winding_number']}"
-        )
+        winding = f"winding number {summary['winding_number']}"
+        image.set_title(f"Image under ${determinant_formula(report)}$: {winding}", y=1, pad=_TITLE_PAD)
     plane.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, columnspacing=1.2, handlelength=1.4
     )
@@ -79,7 +92,9 @@ def _draw_plane(axes: Axes, report: Report, boundary: ComplexArray) -> None:
     label_plane(axes, scanned(report))
     total = sum(zero["multiplicity"] for zero in summary["zeros"])
     counted = ", counted with multiplicity" if total != len(summary["zeros"]) else ""
-    axes.set_title(f"{count_of(total, 'zero')} inside{counted}" if total else "No zero inside")
+    axes.set_title(
+        f"{count_of(total, 'zero')} inside{counted}" if total else "No zero inside", y=1, pad=_TITLE_PAD
+    )
 
 
 def _nearby_spectrum(path: ComplexArray, curves: list[ComplexArray]) -> ComplexArray:
@@ -145,9 +160,10 @@ def _set_logarithmic_radius(axes: PolarAxes, heights: FloatArray) -> float:
     axes.set_ylim(centre, heights.max() + 0.1 * spread)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:.10g}}}$"))
-    axes.set_xticks(np.arange(4) * np.pi / 2, ["0", "π/2", "π", "−π/2"])
+    axes.set_xticks(np.arange(4) * np.pi / 2, ["0", "", "π", "−π/2"])
+    axes.tick_params(axis="y", labelsize=10, labelcolor=MUTED)
     axes.set_rlabel_position(50)
-    axes.grid(color="#d9dce1")
+    axes.grid(color=FAINT)
     axes.set_xlabel("angle: phase;  radius: modulus, on a logarithmic scale", fontsize=11)
     return centre
 

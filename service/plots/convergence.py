@@ -1,19 +1,28 @@
 """The error of a fixed rule against its size, with the slope of each step."""
 
+import math
 from itertools import pairwise
+from statistics import fmean, geometric_mean
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from fredcore.arrays import FloatArray
 from service.digits import determinant_text
-from service.plots.style import BLUE, FAINT, INK, MUTED
+from service.plots.style import BLUE, FAINT, MUTED
 from service.plots.text import add_notes, say_in_place, typeset
 from service.report import Report
 
 _MOST_LABELS = 12
+_RULES = {
+    "simpson": "Simpson's rule",
+    "adaptive_simpson": "Adaptive Simpson's rule",
+    "trapezoid": "Trapezoidal rule",
+    "gauss_legendre": "Gauss–Legendre rule",
+    "clenshaw_curtis": "Clenshaw–Curtis rule",
+}
 _NAMES = {"panels": "panels", "nodes": "nodes", "half_width": "half-width $L$"}
 
 
@@ -21,11 +30,13 @@ def draw_convergence(figure: Figure, report: Report) -> None:
     summary = report.summary
     figure.set_size_inches(8, 5.8)
     axes = figure.subplots()
-    measured = {row["setting"]: row["error"] for row in summary["rows"] if row["error"]}
+    measured = {
+        row["setting"]: row["error"] for row in summary["rows"] if 1e-250 < (row["error"] or 0) < 1e250
+    }
     settings, errors = np.array(sorted(measured.items())).reshape(-1, 2).T
     floor = summary["reference"]["error"]["estimate"] or 0.0
-    rule = (report.request or {})["method"]["rule"].replace("_", " ")
-    axes.set(xlabel=_NAMES[summary["vary"]], ylabel="error of the determinant", title=f"The rule {rule}")
+    rule = (report.request or {})["method"]["rule"]
+    axes.set(xlabel=_NAMES[summary["vary"]], ylabel="error of the determinant", title=_RULES.get(rule, rule))
     add_notes(figure, [f"Reference value: {typeset(determinant_text(summary['reference']))}"])
     if not measured:
         axes.set(xticks=[], yticks=[])
@@ -34,28 +45,34 @@ def draw_convergence(figure: Figure, report: Report) -> None:
     # A cut tail falls exponentially, and is a straight line only against L itself.
     is_power_law = summary["vary"] != "half_width"
     axes.set(xscale="log" if is_power_law else "linear", yscale="log")
-    axes.plot(
-        settings, np.clip(errors, 1e-250, 1e250), "o-", color=BLUE, markeredgecolor="white", markersize=8
-    )
+    axes.plot(settings, errors, "o-", color=BLUE, markeredgecolor="white", markersize=8)
     axes.margins(0.08)
     axes.grid(visible=True)
     if len(settings) <= _MOST_LABELS:
         axes.set_xticks(settings, [f"{setting:.7g}" for setting in settings])
         axes.xaxis.set_minor_locator(NullLocator())
-    _label_slopes(axes, settings[errors > floor], errors[errors > floor], is_power_law=is_power_law)
+    _label_orders(axes, summary["rows"], is_power_law=is_power_law)
     _shade_floor(axes, floor)
 
 
-def _label_slopes(axes: Axes, settings: FloatArray, errors: FloatArray, *, is_power_law: bool) -> None:
-    along = np.log(settings) if is_power_law else settings
-    chosen = np.unique(np.linspace(0, len(along) - 1, min(len(along), _MOST_LABELS)).round().astype(int))
-    for left, right in pairwise(chosen):
-        slope = (np.log(errors[right]) - np.log(errors[left])) / (along[right] - along[left])
-        middle = (along[left] + along[right]) / 2
-        place = np.exp(middle) if is_power_law else middle, np.sqrt(errors[left]) * np.sqrt(errors[right])
-        text = typeset(f"{slope:.2f}")
-        axes.annotate(text, place, (5, 5), textcoords="offset points", fontsize=11, color=INK)
-    if len(chosen) > 1:
+def _label_orders(axes: Axes, rows: list[dict[str, Any]], *, is_power_law: bool) -> None:
+    steps = [
+        (first, row) for first, row in pairwise(rows) if row["order"] and first["error"] and row["error"]
+    ]
+    for first, row in steps[:: math.ceil(len(steps) / _MOST_LABELS) or 1]:
+        ends = first["setting"], row["setting"]
+        place = (
+            geometric_mean(ends) if is_power_law else fmean(ends),
+            geometric_mean([first["error"], row["error"]]),
+        )
+        side = 1 if row["order"] > 0 else -1
+        beside = {
+            "xytext": (5 * side, 6),
+            "textcoords": "offset points",
+            "ha": "left" if side > 0 else "right",
+        }
+        axes.annotate(typeset(f"{-row['order']:.2f}"), place, fontsize=11, **beside)
+    if steps:
         meaning = "slope of each step" if is_power_law else "slope of ln(error) at each step"
         axes.text(
             0.98,

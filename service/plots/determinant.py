@@ -22,7 +22,8 @@ def draw_determinant(figure: Figure, report: Report) -> None:
     headline, budget = figure.subplots(2, height_ratios=[2, 3])
     headline.set_axis_off()
     verdict, colour = ("converged", GREEN) if result["converged"] else ("not converged", VERMILION)
-    how = f"{method['rule'].replace('_', ' ')} rule, {method['solver']} solver, {count_of(method['nodes'], 'node')}"
+    rule = method["rule"].replace("_", " ")
+    how = f"{rule} rule, {method['solver']} solver, {count_of(method['nodes'], 'node')}"
     centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": headline.transAxes}
     headline.text(0.44, 0.85, f"${determinant_formula(report)}$", fontsize=15, **centred)
     headline.text(0.44, 0.5, typeset(determinant_text(result)), fontsize=16, **centred)
@@ -60,7 +61,9 @@ def _draw_budget(axes: Axes, result: dict[str, Any], request: dict[str, Any]) ->
         axes.axvline(tolerance, color=INK, linestyle="--", linewidth=1.2, label="tolerance")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0)
     axes.set_yticks(range(len(sizes)), list(sizes))
-    axes.set(xlim=(left, right), ylim=(len(sizes) - 0.4, -0.6), xlabel=f"{name} error estimate")
+    axes.set(
+        xlim=(left, right), ylim=(len(sizes) / 2 + 2.1, len(sizes) / 2 - 3.1), xlabel=f"{name} error estimate"
+    )
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{round(power)}}}$"))
     axes.spines[["top", "right"]].set_visible(False)

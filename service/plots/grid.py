@@ -15,15 +15,17 @@ from service.report import Lattice, Report
 
 
 def draw_grid(figure: Figure, report: Report) -> None:
-    lattice = report.lattice
+    lattice, thinned = report.lattice, []
     if not report.count:
         axes = figure.subplots()
         axes.set_axis_off()
         say_in_place(axes, "There are no points to show.")
         return
     if lattice and _has_area(lattice):
-        lattice, samples, counts = thin_lattice(report, lattice)
-        draw_lattice(figure, report, lattice, samples)
+        drawn, samples, counts = thin_lattice(report, lattice)
+        draw_lattice(figure, report, drawn, samples)
+        if drawn.size < lattice.size:
+            thinned = [f"Drawn from {len(drawn.re):,} × {len(drawn.im):,} of the points."]
     elif report.grid.get("shape") == "line":
         samples, counts = thin_curve(report)
         draw_curve(figure, report, samples)
@@ -34,7 +36,7 @@ def draw_grid(figure: Figure, report: Report) -> None:
             draw_curve(figure, report, samples[extremes(samples, stretch_of_curve(len(samples)))])
         else:
             draw_scattered(figure, report, samples)
-    add_notes(figure, _notes(report, counts))
+    add_notes(figure, thinned + _notes(report, counts))
 
 
 def _has_area(lattice: Lattice) -> bool:
@@ -55,6 +57,6 @@ def _notes(report: Report, counts: dict[str, int]) -> list[str]:
         notes.append(f"Not converged (marked): {count_of(counts['not_converged'], 'point')}.")
     failed = {name: count for name, count in counts.items() if not name.endswith("converged")}
     if failed:
-        causes = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in failed.items())
-        notes.append(f"No value (grey): {causes}.")
+        causes = (f"{name.replace('_', ' ')} at {count_of(count, 'point')}" for name, count in failed.items())
+        notes.append(f"No value (grey): {', '.join(causes)}.")
     return notes

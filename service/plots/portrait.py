@@ -6,6 +6,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from fredcore.arrays import Array, ComplexArray, FloatArray, IntArray
@@ -15,9 +16,11 @@ from service.plots.text import determinant_formula, label_plane, scanned
 from service.report import Lattice, Report
 
 _MOST_DOTS = 400
-_SCATTER_PIXELS = 400
+_SCATTER_PIXELS = 500
+_GAP = 0.04
+"""Half the widest gap between scattered points that is coloured in, as a share of the view."""
 _FEWEST_FOR_LEVEL_LINES = 12
-_FEWEST_FOR_SMOOTHING = 60
+_FEWEST_FOR_SMOOTHING = 24
 _PANEL_INCHES = 4.2
 
 
@@ -48,17 +51,15 @@ def draw_scattered(figure: Figure, report: Report, samples: Samples) -> None:
 
 
 def _nearest_samples(points: ComplexArray) -> tuple[Lattice, IntArray]:
-    """For each pixel the nearest point, or -1 if that is farther away than the point's own neighbours."""
+    """For each pixel the nearest point, or -1 where the points leave more than a narrow gap."""
     (left, right), (bottom, top) = span(points.real), span(points.imag)
     scaled = np.column_stack([(points.real - left) / (right - left), (points.imag - bottom) / (top - bottom)])
     tree, steps = KDTree(np.clip(scaled, 0, 1), balanced_tree=False), np.linspace(0, 1, _SCATTER_PIXELS)
-    farthest = 0.05
-    distances, nearest = tree.query(
-        np.stack(np.meshgrid(steps, steps), axis=-1), distance_upper_bound=farthest
-    )
-    spacing = np.asarray(tree.query(tree.data, k=[9], distance_upper_bound=farthest)[0])[:, 0]
-    reach = np.append(np.clip(0.75 * spacing, 0.008, farthest), 0)
-    shown = np.where(distances <= reach[nearest], nearest, -1)
+    distances, nearest = tree.query(np.stack(np.meshgrid(steps, steps), axis=-1), distance_upper_bound=_GAP)
+    # Grow each point, then shrink the whole: that closes gaps without swelling the outline.
+    grown = np.isfinite(distances)
+    shrunk = grown if grown.all() else distance_transform_edt(grown) > 0.8 * _GAP * _SCATTER_PIXELS
+    shown = np.where(shrunk, nearest, -1)
     return Lattice(left + steps * (right - left), bottom + steps * (top - bottom)), shown
 
 
@@ -103,7 +104,7 @@ def _draw_level_lines(
 ) -> None:
     low, high = scale.get_clim()
     levels = [level for level in MaxNLocator(14).tick_values(low, high) if low < level < high]
-    heights = np.where(np.isneginf(heights), low - (high - low), heights)
+    heights = np.clip(heights, low, high)
     # The level lines of noise would fill the picture, and take long.
     crossings = np.count_nonzero(np.diff(np.digitize(heights, levels)))
     if 0 < crossings < 60_000:
@@ -131,6 +132,8 @@ def _panels(
         label_plane(axes, scanned(report))
         axes.set_title(title)
     shape = phase_axes.get_box_aspect() or phase_axes.get_data_ratio()
+    for axes in (phase_axes, height_axes):
+        axes.locator_params("x", nbins=3 if shape > 1.5 else 6)
     width = _PANEL_INCHES / max(shape, 1) * (1.15 if shape < 0.7 else 1)
     figure.set_size_inches(max(2 * width + 3.9, 8), width * shape + 1.7)
     bar = figure.colorbar(phases, ax=phase_axes, aspect=22 * min(shape, 1))

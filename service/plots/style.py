@@ -50,16 +50,20 @@ _LARGEST_COORDINATE = 1e300
 
 
 def frame(axes: Axes, points: Array, margin: float) -> None:
-    """Show these points of the complex plane, to scale unless that would leave a sliver."""
+    """Show these points of the complex plane, to scale unless that would leave a sliver.
+
+    With a margin the view is a square; without, it is just the points' own rectangle.
+    """
     (left, right), (bottom, top) = span(points.real), span(points.imag)
     width, height = right - left, top - bottom
     if margin and min(width, height) * _MOST_STRETCH**2 >= max(width, height):
-        width, height = max(width, 0.8 * height), max(height, 0.7 * width)
+        width = height = max(width, height)
     for set_limits, middle, size in (
         (axes.set_xlim, (left + right) / 2, width),
         (axes.set_ylim, (bottom + top) / 2, height),
     ):
         set_limits(middle - size * (0.5 + margin), middle + size * (0.5 + margin))
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     if min(width, height) * _MOST_STRETCH >= max(width, height):
         axes.set_aspect("equal")
     else:

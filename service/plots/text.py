@@ -12,17 +12,12 @@ from matplotlib.figure import Figure
 
 from fredcore.catalog import entries
 from fredcore.errors import format_number
+from fredcore.expression.tokens import spell_out
 from service.digits import complex_of
 from service.plots.style import MUTED
 from service.report import Report
 
-_GREEK = dict(
-    zip(
-        "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega".split(),
-        "αβγδεζηθκλμνξρστφχψω",
-        strict=True,
-    )
-)
+_GREEK = {spell_out(letter): letter for letter in "αβγδεζηθκλμνξρστφχψωΓΔΘΛΞΣΦΨΩ"}
 _FORMULAS = {name: f"$\\{name}$" for name in _GREEK} | {
     letter: f"${letter}$" for letter in string.ascii_letters
 }
@@ -63,7 +58,9 @@ def determinant_formula(report: Report) -> str:
     """In TeX, without the dollars."""
     request = report.request or {}
     z = request.get("parameters", {}).get("z")
-    has_z = report.summary.get("over") == "z" or z is None or complex_of(z) != 1
+    has_z = (
+        complex_of(z) != 1 if z else not request or "z" in (scanned(report), report.summary.get("parameter"))
+    )
     return rf"\det{{}}{'_2' if request.get('p') == 2 else ''}(I + {'z' if has_z else ''}K)"
 
 

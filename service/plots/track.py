@@ -86,7 +86,10 @@ def _finish_plane(axes: Axes, report: Report, branches: list[ComplexArray]) -> N
 
 def _widen(axes: Axes, branches: list[ComplexArray]) -> None:
     """Keep rounding errors from filling an axis along which nothing moves."""
-    least = 0.02 * max((np.nanmax(np.abs(places)) for places in branches), default=50.0)
+    if not branches:
+        axes.set(ylim=(-1, 1), yticks=[0])
+        return
+    least = 0.02 * max(np.nanmax(np.abs(places)) for places in branches)
     axes.autoscale_view()
     low, high = axes.get_ylim()
     if high - low < 1e-4 * least:
@@ -101,20 +104,34 @@ def _draw_crossings(plane: Axes, real: Axes, summary: dict[str, Any]) -> None:
         "markeredgecolor": "white",
         "zorder": 5,
     }
-    labels: dict[str, float] = {}
+    labels: dict[str, tuple[float, int]] = {}
     for crossing in summary["crossings"]:
         value, error = crossing["value"], crossing["error_estimate"]
         plane.plot(crossing["location"]["re"], crossing["location"]["im"], **look)
         real.plot(value, 0, **look)
-        labels[supported(value, error if error is None else max(error, 1e-6 * abs(value)))] = value
-    for text, value in labels.items() if len(labels) <= _MOST_LABELS else ():
+        labels[supported(value, error if error is None else max(error, 1e-6 * abs(value)))] = (
+            value,
+            _free_side(summary["steps"], crossing),
+        )
+    for text, (value, side) in labels.items() if len(labels) <= _MOST_LABELS else ():
         real.annotate(
             f"{letter(summary['parameter'])} = {typeset(text)}",
             (value, 0),
-            (0, 10),
+            (4 * side, 7),
             textcoords="offset points",
-            ha="center",
+            ha="left" if side > 0 else "right",
             fontsize=10,
             parse_math=False,
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
         )
+
+
+def _free_side(steps: list[dict[str, Any]], crossing: dict[str, Any]) -> int:
+    """1 or −1: to which side of a crossing its branch is below the axis, and leaves room for a label."""
+    nearby = [
+        (abs(offset := step["value"] - crossing["value"]), offset * zero["location"]["re"])
+        for step in steps
+        for zero in step["zeros"]
+        if zero["branch"] == crossing["branch"] and step["value"] != crossing["value"]
+    ]
+    return -1 if nearby and min(nearby)[1] > 0 else 1

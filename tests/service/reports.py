@@ -1,0 +1,174 @@
+"""Reports of every type, made from closed forms rather than by the solvers."""
+
+import math
+
+import numpy as np
+
+from fredcore import results
+from fredcore.jobs.grid import count_statuses, summarise
+from fredcore.samples import STATUSES, Samples, split_exponential
+from fredcore.spec import validate_job
+from service.report import Report
+
+KERNEL = {"kind": "expression", "entries": "lambda^3-2", "domain": [0, 1]}
+CIRCLE = {"shape": "circle", "center": 0, "radius": 2}
+ROOTS = np.exp(2j * np.pi * np.arange(3) / 3)
+
+
+def cubic(points):
+    """det(I + K) for KERNEL."""
+    return points**3 - 1
+
+
+def samples_of(points, function=cubic, *, logarithm=None, statuses=None):
+    points = np.asarray(points, complex)
+    if logarithm is None:
+        mantissas, exponents = function(points).astype(complex), np.zeros(len(points), np.int64)
+    else:
+        mantissas, exponents = split_exponential(logarithm(points))
+    codes = np.zeros(len(points), np.uint8)
+    for name, where in (statuses or {}).items():
+        codes[where(points)] = STATUSES.index(name)
+    mantissas[codes > 1] = complex(np.nan, np.nan)
+    errors = np.where(codes > 1, np.inf, np.where(codes == 1, 1e-1, 1e-13) * np.abs(mantissas))
+    return Samples(points, mantissas, exponents, errors, codes)
+
+
+def in_blocks(samples, size=7):
+    return lambda: (samples[start : start + size] for start in range(0, len(samples), size))
+
+
+def _report(request, summary, samples=None):
+    return Report.of(validate_job({"kernel": KERNEL} | request), results.Outcome(summary, samples))
+
+
+def rectangle(columns, rows, re=(-2, 2), im=(-1.5, 1.5)):
+    return {"shape": "rectangle", "re": list(re), "im": list(im), "count": [columns, rows]}
+
+
+def line(start, stop, count):
+    return {"shape": "line", "start": start, "stop": stop, "count": count}
+
+
+def grid_report(grid, *, keep=slice(None), request=None, block=2**14, **function):
+    """`keep` chooses the points that an unfinished grid has."""
+    job = validate_job({"type": "grid", "kernel": KERNEL, "grid": grid} | (request or {}))
+    samples = samples_of(job.grid.locate()[keep], **function)
+    summary = summarise(job, count_statuses(samples), {}).model_dump(mode="json")
+    return Report(job.model_dump(mode="json"), summary, len(samples), in_blocks(samples, block))
+
+
+def stored_report(points, **function):
+    samples = samples_of(points, **function)
+    return Report(None, {"type": "stored_grid", "over": "lambda"}, len(samples), in_blocks(samples, 1000))
+
+
+def determinant_result(**changes):
+    value = complex(cubic(1 / 3 + 1j))
+    parts = {"truncation": 0.0, "quadrature": 2e-12, "rounding": 1e-15, "sampling": 0.0}
+    fields = {
+        "value": value,
+        "log_abs": math.log(abs(value)),
+        "phase": np.angle(value),
+        "converged": True,
+        "error": {"estimate": 2.001e-12, "relative": 2.001e-12 / abs(value), **parts},
+        "method": {"rule": "auto", "solver": "dense", "nodes": 16, "interval": [0, 1]},
+        "warnings": ["example: λ is near a cut."],
+    }
+    return results.DeterminantResult(**fields | changes)
+
+
+def determinant_report(request=None, **changes):
+    request = {"type": "determinant", "parameters": {"lambda": 1 / 3 + 1j}} | (request or {})
+    return _report(request, determinant_result(**changes))
+
+
+def huge_determinant_report():
+    """−3·10¹⁰⁰⁰"""
+    error = dict.fromkeys(results.ErrorEstimate.model_fields) | {"relative": 1e-9}
+    return determinant_report(
+        value=None, log_abs=math.log(3) + 1000 * math.log(10), phase=math.pi, error=error
+    )
+
+
+def _zero(location, multiplicity=1, **more):
+    return {
+        "location": location,
+        "multiplicity": multiplicity,
+        "error_estimate": 1e-9,
+        "cluster_radius": 0,
+        **more,
+    }
+
+
+def contour_report(zeros=ROOTS, **function):
+    boundary = 2 * np.exp(2j * np.pi * np.arange(48) / 48)
+    samples = samples_of([*boundary, 0.9, 1.1], **function)
+    summary = results.ContourResult(
+        over="lambda",
+        winding_number=len(zeros),
+        zeros=[_zero(root) for root in zeros],
+        complete=True,
+        evaluations=len(samples),
+        boundary_count=len(boundary),
+        essential_spectrum=[{"re": [-3, -9], "im": [0, 0]}, {"re": [3, 4, 5], "im": [1, 2, 4]}],
+        warnings=[],
+    )
+    return _report({"type": "contour", "contour": CIRCLE}, summary, samples)
+
+
+def track_report(values=(-0.75, -0.25, 0.25, 0.75), parameter="a"):
+    """The zeros a ± i, then a step with none and a step that failed."""
+    steps = [
+        {"value": a, "winding_number": 2, "zeros": [_zero(a + 1j, branch=1), _zero(a - 1j, branch=2)]}
+        for a in values
+    ]
+    steps.append({"value": 1.8, "winding_number": 0, "zeros": []})
+    steps.append(
+        {"value": 2, "winding_number": None, "zeros": [], "problem": {"code": "no_decay", "detail": "."}}
+    )
+    crossings = [
+        {"branch": branch, "value": 0, "location": place, "error_estimate": 1e-9}
+        for branch, place in ((1, 1j), (2, -1j))
+        if values
+    ]
+    summary = results.TrackResult(
+        over="lambda", parameter=parameter, steps=steps, crossings=crossings, warnings=[]
+    )
+    track = {"parameter": parameter, "values": [step["value"] for step in steps]}
+    return _report({"type": "track", "contour": CIRCLE, "track": track}, summary)
+
+
+def convergence_report(error=lambda panels: panels**-4.0, vary="panels"):
+    reference, settings = determinant_result(), [4, 8, 16, 32]
+    rows = [
+        {
+            "setting": n,
+            "nodes": 2 * n + 1,
+            "value": reference.value + error(n),
+            "error": error(n),
+            "order": order,
+        }
+        for n, order in zip(settings, [None, 4, 4, 4], strict=True)
+    ]
+    summary = results.ConvergenceResult(vary=vary, reference=reference, rows=rows, warnings=[])
+    return _report(
+        {"type": "convergence", "method": {"rule": "simpson"}, "vary": vary, "values": settings}, summary
+    )
+
+
+EVERY_TYPE = {
+    "determinant": determinant_report,
+    "huge determinant": huge_determinant_report,
+    "rectangle": lambda: grid_report(rectangle(5, 4)),
+    "unfinished rectangle": lambda: grid_report(rectangle(5, 4), keep=[0, 1, 7, 19]),
+    "unstarted rectangle": lambda: grid_report(rectangle(5, 4), keep=slice(0)),
+    "line": lambda: grid_report(line(-2, "2+i", 9)),
+    "points": lambda: grid_report({"shape": "points", "points": [0, "2i", 1, "-1-i"]}),
+    "stored": lambda: stored_report([0, 2j, 1, -1 - 1j]),
+    "contour": contour_report,
+    "empty contour": lambda: contour_report(zeros=[], function=lambda points: points + 5),
+    "track": track_report,
+    "empty track": lambda: track_report(values=()),
+    "convergence": convergence_report,
+}

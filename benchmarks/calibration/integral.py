@@ -48,9 +48,19 @@ def greens_function(dice):
     return _bridge(dice, dice.number(0.3, 2000))
 
 
+def _bridge_near_a_zero(dice):
+    return _bridge(dice, -float((dice.randint(1, 8) * mp.pi) ** 2) + dice.number(1e-12, 1e-2))
+
+
 @family
 def greens_function_near_a_zero(dice):
-    return _bridge(dice, -float((dice.randint(1, 8) * mp.pi) ** 2) + dice.number(1e-12, 1e-2))
+    return replace(_bridge_near_a_zero(dice), trace=None)
+
+
+@family_out_of_reach
+def det2_near_a_zero(dice):
+    """exp(−trace) is so large that the last bit of z can outweigh the tolerance."""
+    return _bridge_near_a_zero(dice).as_det2()
 
 
 @family

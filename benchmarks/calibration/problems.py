@@ -23,6 +23,10 @@ class Known:
     fields: dict = field(default_factory=dict)
     """More of the request."""
 
+    def as_det2(self):
+        value = self.determinant * mp.exp(-self.trace)
+        return Known(self.kernel, self.parameters, value, fields=self.fields | {"p": 2})
+
 
 class Dice(random.Random):
     def spread(self, low, high):

@@ -40,11 +40,21 @@ def well_at_extreme_lambda(dice):
     return _sech_well(dice.number(0.3, 15), spectral)
 
 
-@family
-def near_an_eigenvalue(dice):
+def _near_an_eigenvalue(dice):
     level = dice.uniform(1.1, 6)
     kappa = level - dice.randrange(int(level - 0.1) + 1)
     return _sech_well(level * (level + 1), kappa**2 + dice.number(1e-13, 1e-3))
+
+
+@family
+def near_an_eigenvalue(dice):
+    return replace(_near_an_eigenvalue(dice), trace=None)
+
+
+@family_out_of_reach
+def det2_near_an_eigenvalue(dice):
+    """exp(−trace) is so large that the last bit of λ can outweigh the tolerance."""
+    return _near_an_eigenvalue(dice).as_det2()
 
 
 @family

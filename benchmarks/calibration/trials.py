@@ -56,6 +56,8 @@ def draw_request(family, index, seed):
     dice = Dice(f"{seed} {family} {index}")
     known = FAMILIES[family].draw(dice)
     rtol = 10.0 ** -dice.randint(4, 12)
+    if known.trace is not None and dice.chance(0.2):
+        known = known.as_det2()
     request = {
         "type": "determinant",
         "kernel": known.kernel,
@@ -64,8 +66,6 @@ def draw_request(family, index, seed):
         **known.fields,
     }
     parameters, exact = {"z": 1, **known.parameters}, known.determinant
-    if known.trace is not None and dice.chance(0.2):
-        request["p"], exact = 2, exact * mp.exp(-known.trace)
     if dice.chance(0.15):
         # Scans share meshes and factorisations, so they are judged too: by their last point.
         over = "lambda" if "lambda" in parameters and dice.chance(0.7) else "z"

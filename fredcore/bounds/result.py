@@ -1,7 +1,76 @@
 """The a-priori bounds as a result reports them."""
 
-from pydantic import BaseModel
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
 
 
-class Bounds(BaseModel):
-    """The paper's a-priori bounds."""
+class _Part(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+class Constant(_Part):
+    value: float
+    source: Literal["given", "estimated"]
+    """An estimate comes from samples of the kernel, so a bound that uses one is no proof."""
+
+
+class FailedHypothesis(_Part):
+    name: Literal["trace_class", "bounded_kernel", "exponential_decay", "smoothness", "rule"]
+    detail: str
+
+
+class Bound(_Part):
+    status: Literal["bounded", "no_error", "hypothesis_fails"]
+    log10: float | None = None
+    """Of the bound on the absolute error. Null unless `bounded`, or if even this is past a double."""
+    failed_hypotheses: list[FailedHypothesis] = Field(default_factory=list)
+    t: float | None = None
+    """The argument of Φ."""
+    log10_phi: float | None = None
+    """Of Φ(t)."""
+    log10_psi: float | None = None
+    """Of Ψ(t√(2e)). Φ(t) lies between 0.93 and 1 times t·Ψ(t√(2e))."""
+
+
+class TruncationBound(Bound):
+    """exp(−aL)·Φ(2Ck|z|/a)"""
+
+    L: float | None = None
+    """From the centre to the nearest end that was cut."""
+    centre: float | None = None
+    """The point from which |x| and |y| are measured; 0 if C or a was given."""
+    C: Constant | None = None
+    a: Constant | None = None
+
+
+class QuadratureBound(Bound):
+    """c_r·(2Δx/ν)^r·Φ(2k·length·‖K‖_r·|z|)"""
+
+    r: Constant | None = None
+    norm: Constant | None = None
+    """‖K‖_r"""
+    c_r: float | None = None
+    smoothness: int | None = None
+    """The highest r, up to 4, that the samples support."""
+    length: float | None = None
+    """Of the interval."""
+    panel_width: float | None = None
+    """Δx: of the widest panel."""
+    rule_order: int | None = None
+    """ν, which is 4 for Simpson's rule."""
+    factorisation: Literal["polar", "one_sided"] | None = None
+    """For a Birman–Schwinger operator, how R was split to make the kernel K."""
+
+
+class Bounds(_Part):
+    """True, and nearly always huge. They stand beside the error estimate and never replace it."""
+
+    log10_total: float | None
+    """Of the sum of the two. Null if a hypothesis of either fails, or if there is no error to bound."""
+    k: int
+    """The rows of the kernel that are not zero throughout."""
+    truncation: TruncationBound
+    quadrature: QuadratureBound

@@ -1,0 +1,110 @@
+"""How smooth a kernel is, and its norms ‖K‖_r, from differences at ever smaller steps.
+
+Differences of order r settle as the step shrinks if the kernel is in C^(r−1,1), and grow if it is not.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.bounds.kernels import SampledKernel
+from fredcore.spec.bounds import HIGHEST_SMOOTHNESS
+
+# Samples of x and y lie on staggered lattices, which miss x = y, x = −y and the axes, where 0/0 is common.
+_STAGGER = (0.125, 0.625)
+_MOST_HALVINGS = 22
+NOISE_SHARE = 0.01
+"""Of a norm, that rounding may make up."""
+
+
+class Smoothness(NamedTuple):
+    norms: list[float]
+    """‖K‖_0, ‖K‖_1, ... for as long as the samples show them to be finite."""
+    rough_at: tuple[float, float] | None
+    """Where the next derivative is unbounded. None if it is only that rounding hides it."""
+
+
+@dataclass
+class _History:
+    """The largest difference quotient of one order, at each step so far."""
+
+    largest: list[float] = field(default_factory=list)
+    place: tuple[float, float] = (0.0, 0.0)
+    above_noise: bool = False
+
+    @property
+    def diverges(self) -> bool:
+        """Over two halvings a kink doubles it, and a weak singularity gives it a steady gain.
+
+        A smooth kernel's gains shrink fourfold. The thresholds are empirical.
+        """
+        if not (self.above_noise and len(self.largest) >= 3):
+            return False
+        logs = np.log(np.array(self.largest) + 1e-300)
+        earlier, latest = logs[-3] - logs[-5:][0], logs[-1] - logs[-3]
+        return bool(latest > math.log(1.9) or (min(earlier, latest) > 0.15 and latest > 0.6 * earlier))
+
+
+def measure_smoothness(kernel: SampledKernel, places: FloatArray) -> Smoothness:
+    """On the square that the increasing `places` span. Samples cluster at them, and at the worst place so far."""
+    start, stop = places[0], places[-1]
+    histories = [_History() for _ in range(HIGHEST_SMOOTHNESS + 1)]
+    live = histories
+    for step in 2.0 ** (math.floor(math.log2((stop - start) / 8)) - np.arange(_MOST_HALVINGS)):
+        worst = np.array([history.place for history in live if history.largest]).reshape(-1, 2)
+        x, y = (_stencils(places, worst[:, axis], step, _STAGGER[axis], len(live)) for axis in (0, 1))
+        values = _table(kernel, x, y)
+        # A 0/0 along the diagonal, or a place far from the origin, costs digits as the step shrinks.
+        noise = 16 * EPSILON * np.abs(values).max() * max(abs(start), abs(stop), stop - start) / step
+        norm = 0.0
+        for order, history in enumerate(live):
+            largest, (row, column) = _largest_difference(values, order)
+            norm, doubt = max(norm, largest / step**order), noise * (2 / step) ** order
+            if doubt > NOISE_SHARE * norm:
+                live = live[:order]
+                break
+            history.largest.append(largest / step**order)
+            history.place = float(x[row, 0] + order * step / 2), float(y[column, 0] + order * step / 2)
+            history.above_noise = history.largest[-1] > 10 * doubt
+        if not live:
+            break
+    return _verdict(histories)
+
+
+def _stencils(places: FloatArray, worst: FloatArray, step: float, stagger: float, width: int) -> FloatArray:
+    """Rows of `width` neighbouring lattice points, about each place and inside the interval."""
+    first, last = math.ceil(places[0] / step - stagger), math.floor(places[-1] / step - stagger) - width + 1
+    centres = np.concatenate([places, (worst[:, None] + step * np.arange(-2, 3)).ravel()])
+    starts = np.unique(np.clip(np.rint(centres / step - stagger - (width - 1) / 2), first, last))
+    return np.asarray((starts[:, None] + np.arange(width) + stagger) * step)
+
+
+def _table(kernel: SampledKernel, x: FloatArray, y: FloatArray) -> Array:
+    """Shaped (x stencils, x points, y stencils, y points, entries)."""
+    (distinct_x, rows), (distinct_y, columns) = (np.unique(points, return_inverse=True) for points in (x, y))
+    values = kernel.table(distinct_x, distinct_y)[rows.ravel()[:, None], columns.ravel()]
+    return np.where(np.isfinite(values), values, 0.0).reshape(*x.shape, *y.shape, -1)
+
+
+def _largest_difference(values: Array, order: int) -> tuple[float, tuple[int, int]]:
+    """Over all mixed differences of this order; and the pair of stencils that has it."""
+    sizes = np.zeros((values.shape[0], values.shape[2]))
+    for in_x in range(order + 1):
+        differences = np.diff(np.diff(values, in_x, axis=1), order - in_x, axis=3)
+        sizes = np.maximum(sizes, np.abs(differences).max(axis=(1, 3, 4)))
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    return float(sizes[row, column]), (int(row), int(column))
+
+
+def _verdict(histories: list[_History]) -> Smoothness:
+    norms: list[float] = []
+    for history in histories:
+        if history.diverges:
+            return Smoothness(norms, history.place)
+        if len(history.largest) < 3:
+            break
+        norms.append(max(*history.largest, *norms))
+    return Smoothness(norms, None)

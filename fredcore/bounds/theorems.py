@@ -1,0 +1,244 @@
+"""The truncation and quadrature theorems, applied to one computed determinant."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fredcore.arrays import Bindings, FloatArray
+from fredcore.bounds.decay import SLACK, Envelope
+from fredcore.bounds.growth import log_phi, log_psi, quadrature_constant
+from fredcore.bounds.kernels import SampledKernel, kernels_of
+from fredcore.bounds.result import Bounds, Constant, FailedHypothesis, QuadratureBound, TruncationBound
+from fredcore.bounds.smoothness import NOISE_SHARE, Smoothness, measure_smoothness
+from fredcore.operators import Operator
+from fredcore.problem import Problem
+from fredcore.rules.adaptive import adaptive_edges
+from fredcore.rules.matrix import lay_mesh
+from fredcore.rules.quadrature import Interval, Quadrature
+from fredcore.rules.survey import domain_of, first_cells
+from fredcore.rules.window import natural_window
+from fredcore.samples import Evaluation
+from fredcore.spec import DeterminantJob
+from fredcore.spec.bounds import BoundConstants
+
+_LOG_10 = math.log(10)
+_SAMPLE_PANELS = 24
+_LARGEST_LOG = 700.0
+
+_NOT_TRACE_CLASS = FailedHypothesis(
+    name="trace_class", detail="the kernel jumps on the diagonal, so there is no det₁ to bound. Ask for p: 2."
+)
+_NOT_ONE_RULE = FailedHypothesis(
+    name="rule",
+    detail="the theorem is about one rule with positive weights, while auto maps, grades and extrapolates. "
+    "Name a fixed rule, such as simpson.",
+)
+_NO_DECAY = FailedHypothesis(
+    name="exponential_decay", detail="the samples decay more slowly than any C·exp(−a(|x| + |y|))."
+)
+
+
+@dataclass(frozen=True)
+class _Setting:
+    operator: Operator
+    bindings: Bindings
+    given: BoundConstants
+    strength: float
+    """2k|z|"""
+    domain: Interval
+    kept: Interval
+    """What was discretised. An end that was mapped stays infinite."""
+    sampled: Interval
+    """The same if it is finite, else the part of it where the kernel lives."""
+
+
+def bounds_of(job: DeterminantJob, problem: Problem, evaluation: Evaluation) -> Bounds:
+    operator, bindings = problem.operator, problem.bindings(job.parameters["z"])
+    domain = domain_of(operator, bindings)
+    if domain[0] == domain[1]:
+        empty = {
+            "truncation": TruncationBound(status="no_error"),
+            "quadrature": QuadratureBound(status="no_error"),
+        }
+        return Bounds.model_construct(log10_total=None, k=operator.size, **empty)
+    start, stop = evaluation.method.get("interval") or domain
+    kept = (domain[0] if start is None else start, domain[1] if stop is None else stop)
+    given = job.bound if isinstance(job.bound, BoundConstants) else BoundConstants()
+    with np.errstate(all="ignore"):
+        sampled = kept if np.isfinite(kept).all() else natural_window(operator, bindings, kept).interval
+        kernels = kernels_of(operator, bindings)
+        size = kernels[0].table(np.array(sampled), np.array(sampled)).shape[-1]
+        setting = _Setting(
+            operator, bindings, given, 2 * size * abs(job.parameters["z"]), domain, kept, sampled
+        )
+        places = adaptive_edges(operator, bindings, sampled, _SAMPLE_PANELS)
+        smoothness = measure_smoothness(kernels[0], places)
+        failed = [_NOT_TRACE_CLASS] if "not_trace_class" in evaluation.warnings else []
+        failed += _unbounded(smoothness)
+        truncation = _truncation(setting, kernels[0], failed)
+        rule = None if job.method.rule == "auto" else lay_mesh(operator, bindings, job.method).quadrature
+        kernel, smoothness = _smoothest(kernels, smoothness, places, given)
+    quadrature = _quadrature(setting, smoothness, rule, failed)
+    return Bounds(
+        log10_total=_total(truncation, quadrature),
+        k=size,
+        truncation=truncation,
+        quadrature=quadrature.model_copy(update={"factorisation": kernel.factorisation}),
+    )
+
+
+def _total(*bounds: TruncationBound | QuadratureBound) -> float | None:
+    logs = [bound.log10 for bound in bounds if bound.status != "no_error"]
+    if not logs or None in logs:
+        return None
+    return float(np.logaddexp.reduce(np.array(logs) * _LOG_10) / _LOG_10)
+
+
+def _figures(log_factor: float | None, t: float, failed: list[FailedHypothesis]) -> dict[str, Any]:
+    """The fields of the bound exp(log_factor)·Φ(t), where a factor of None means that there is no error."""
+    logs = {"log10_phi": log_phi(t), "log10_psi": log_psi(t * math.sqrt(2 * math.e))}
+    if log_factor is None or (t == 0 and not failed):
+        status, failed = "no_error", []
+    elif failed:
+        status = "hypothesis_fails"
+    else:
+        status, logs["log10"] = "bounded", log_factor + logs["log10_phi"]
+    numbers = {"t": t} | {name: value / _LOG_10 for name, value in logs.items()}
+    finite = {name: value for name, value in numbers.items() if math.isfinite(value)}
+    return {"status": status, "failed_hypotheses": failed, **finite}
+
+
+def _constant(given: float | None, estimate: float) -> Constant:
+    return (
+        Constant(value=estimate, source="estimated")
+        if given is None
+        else Constant(value=given, source="given")
+    )
+
+
+def _truncation(setting: _Setting, kernel: SampledKernel, failed: list[FailedHypothesis]) -> TruncationBound:
+    if setting.kept == setting.domain and np.isfinite(setting.domain).all():
+        return TruncationBound(status="no_error")
+    centre, reach = _centre_and_reach(setting)
+    cells = np.union1d(
+        first_cells(setting.operator, setting.bindings, setting.domain, reach=40),
+        np.linspace(*setting.sampled, 129),
+    )
+    envelope = Envelope(kernel, cells, centre, unbounded=bool(np.isinf(setting.domain).any()))
+    if envelope.is_zero:
+        return TruncationBound(status="no_error")
+    place = {"L": reach, "centre": centre}
+    found = _decay_constants(setting, envelope, reach or 0.0)
+    if isinstance(found, FailedHypothesis):
+        verdict = _figures(None if reach is None else 0.0, math.inf, [*failed, found])
+        return TruncationBound(**verdict, **place)
+    size, rate = found
+    log_factor = None if reach is None else -rate.value * reach
+    figures = _figures(log_factor, setting.strength * size.value / rate.value, failed)
+    return TruncationBound(**figures, **place, C=size, a=rate)
+
+
+def _centre_and_reach(setting: _Setting) -> tuple[float, float | None]:
+    """The theorem holds about any centre; the reach L is None if nothing was cut."""
+    (start, stop), (left, right) = setting.sampled, np.not_equal(setting.kept, setting.domain)
+    if setting.given.C or setting.given.a:
+        centre = 0.0
+    else:
+        own_ends = [end for end, kept in zip(setting.domain, setting.sampled, strict=True) if end == kept]
+        centre = own_ends[0] if own_ends else (start + stop) / 2
+    reaches = [reach for reach, cut in ((centre - start, left), (stop - centre, right)) if cut]
+    return centre, max(0.0, min(reaches)) if reaches else None
+
+
+def _decay_constants(
+    setting: _Setting, envelope: Envelope, reach: float
+) -> tuple[Constant, Constant] | FailedHypothesis:
+    """C and a. Of those that the samples and the user allow, the pair that gives the least bound."""
+    given = setting.given
+    rates = [given.a] * envelope.allows(given.a) if given.a else envelope.rates().tolist()
+    if not rates:
+        detail = f"the samples decay more slowly than exp(−{given.a}(|x| + |y|)). Lower a, or leave it out."
+        return _NO_DECAY if given.a is None else FailedHypothesis(name="exponential_decay", detail=detail)
+    ceiling = math.log(given.C) + SLACK if given.C else _LARGEST_LOG
+    needed = {rate: envelope.log_constant(rate) for rate in rates}
+    pairs = [(given.C or math.exp(log), rate) for rate, log in needed.items() if log <= ceiling]
+    if not pairs:
+        least = f"10^{min(needed.values()) / _LOG_10:.3f}"
+        detail = (
+            f"with a = {rates[0]:.3g}, the samples need C = {least} or more. Raise C, or leave C and a out."
+        )
+        return FailedHypothesis(name="exponential_decay", detail=detail)
+    size, rate = min(pairs, key=lambda pair: log_phi(setting.strength * pair[0] / pair[1]) - pair[1] * reach)
+    return _constant(given.C, size), _constant(given.a, rate)
+
+
+def _smoothest(
+    kernels: list[SampledKernel], first: Smoothness, places: FloatArray, given: BoundConstants
+) -> tuple[SampledKernel, Smoothness]:
+    """The paper's kernel, unless it is not Lipschitz and another is. A given norm is that of the paper's."""
+    if len(first.norms) < 2 and given.norm is None:
+        for kernel in kernels[1:]:
+            if len((other := measure_smoothness(kernel, places)).norms) >= 2:
+                return kernel, other
+    return kernels[0], first
+
+
+def _unbounded(smoothness: Smoothness) -> list[FailedHypothesis]:
+    if smoothness.norms or smoothness.rough_at is None:
+        return []
+    return [
+        FailedHypothesis(
+            name="bounded_kernel", detail=f"the kernel is unbounded {_near(smoothness.rough_at)}."
+        )
+    ]
+
+
+def _near(place: tuple[float, float]) -> str:
+    return "near x = {:g}, y = {:g}".format(*(round(coordinate, 4) + 0.0 for coordinate in place))
+
+
+def _quadrature(
+    setting: _Setting, smoothness: Smoothness, rule: Quadrature | None, failed: list[FailedHypothesis]
+) -> QuadratureBound:
+    """Of the orders r that the kernel, the rule and the user allow, the one that gives the least bound."""
+    given, length = setting.given, setting.sampled[1] - setting.sampled[0]
+    facts: dict[str, Any] = {"smoothness": max(len(smoothness.norms) - 1, 0), "length": length}
+    if rule is None:
+        failed = [*failed, _NOT_ONE_RULE]
+    else:
+        facts |= {"panel_width": rule.widest_panel, "rule_order": rule.order}
+        if given.r and given.r > rule.order:
+            detail = f"r may not exceed the rule's order, {rule.order}. Lower r, or use a finer rule."
+            failed = [*failed, FailedHypothesis(name="rule", detail=detail)]
+    if objection := _smoothness_objection(smoothness, given):
+        failed = [*failed, FailedHypothesis(name="smoothness", detail=objection)]
+        return QuadratureBound(status="hypothesis_fails", failed_hypotheses=failed, **facts)
+
+    def with_order(r: int) -> QuadratureBound:
+        norm = _constant(given.norm, 0.0 if given.norm else smoothness.norms[r])
+        spacing = 2 * rule.widest_panel / rule.order if rule else 1.0
+        log_factor = math.log(quadrature_constant(r)) + r * math.log(spacing)
+        figures = _figures(log_factor, setting.strength * length * norm.value, failed)
+        return QuadratureBound(
+            **figures, **facts, r=_constant(given.r, r), norm=norm, c_r=quadrature_constant(r)
+        )
+
+    highest = min(facts["smoothness"], rule.order if rule else 1)
+    candidates = [with_order(r) for r in ([given.r] if given.r else range(1, highest + 1))]
+    return min(candidates, key=lambda bound: math.inf if bound.log10 is None else bound.log10)
+
+
+def _smoothness_objection(smoothness: Smoothness, given: BoundConstants) -> str | None:
+    r, supported = given.r or 1, len(smoothness.norms) - 1
+    if r <= supported:
+        if given.norm and given.norm < (1 - NOISE_SHARE) * smoothness.norms[r]:
+            return f"the samples show ‖K‖_{r} to be {smoothness.norms[r]:.3g} or more. Raise norm, or leave it out."
+        return None
+    if smoothness.rough_at is None:
+        return None if given.norm else f"rounding hides the derivatives of order {r}. Give r and norm."
+    where = _near(smoothness.rough_at)
+    if supported < 1:
+        return f"the kernel is not Lipschitz continuous {where}."
+    return f"the kernel's derivatives of order {supported} are not Lipschitz continuous {where}. Lower r to {supported}."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.arrays import EPSILON, ComplexArray, FloatArray, IntArray
 from fredcore.errors import FredholmError
 from fredcore.problem import Problem
 from fredcore.samples import Evaluation
@@ -46,18 +46,16 @@ def _fill(
 
 def _sweep(system: System, splitting: Splitting, steps: Steps) -> Evaluation:
     stride = len(steps.nodes) // _NODES_FOR_SCALE + 1
-    sizes = np.nan_to_num(np.abs(system[:: len(system) // 8 + 1].perturbation(steps.nodes[::stride]))).max(
-        axis=0
-    )
-    sweeper = Sweeper(system, splitting, sizes.max(axis=0), stride * steps.weights[::stride] @ sizes)
+    some_points = system[:: len(system) // 8 + 1]
+    sizes = np.nan_to_num(np.abs(some_points.perturbation(steps.nodes[::stride]))).max(axis=0)
+    masses = stride * steps.weights[::stride] @ sizes
+    sweeper = Sweeper(system, splitting, sizes.max(axis=0), masses)
     everyone = np.arange(len(system))
     swept = sweeper.run(steps, everyone, 0, exact=True)
     evaluation = Evaluation.blank(system.points)
     evaluation.mantissas, evaluation.exponents = swept.mantissas[:, 0], swept.exponents[:, 0]
-    magnitudes = np.abs(evaluation.mantissas)
-    amplification = np.maximum(np.exp2(swept.log_amplification - evaluation.exponents), magnitudes)
-    length, noise = float(steps.gaps.sum()), np.sqrt(len(steps.nodes))
+    noise = 4 * EPSILON * float(masses @ sweeper.entry_weights)
     evaluation.rounding = sweeper.rounding(
-        everyone, magnitudes, amplification, swept.trace_size, length, noise
+        everyone, swept, steps.gaps.sum(), np.sqrt(len(steps.nodes)), noise
     )
     return evaluation

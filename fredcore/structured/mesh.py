@@ -91,11 +91,9 @@ def cell_sizes(
     rates = spread + 2 * np.sqrt(amplitudes * (norm + amplitudes))
     roughness = (panels.roughness * entry_weights ** (1 / ORDER)).max(axis=1, initial=0)
     sizes = (_CELL_PHASE / np.hypot(roughness, amplitudes ** (1 / ORDER) * rates)) ** (ORDER / (ORDER + 1))
-    sizes = np.where(
-        amplitudes * panels.lengths > faint,
-        np.minimum(sizes, _LARGEST_PHASE / spread if spread else np.inf),
-        sizes,
-    )
+    # A cell that spans many waves, of R or of the solution, aliases them alike on several levels.
+    fastest = np.fmax(roughness / amplitudes ** (1 / ORDER), spread)
+    sizes = np.where(amplitudes * panels.lengths > faint, np.minimum(sizes, _LARGEST_PHASE / fastest), sizes)
     sizes = np.where(survey.indivisible, np.maximum(sizes, panels.lengths), sizes)
     return np.asarray(np.clip(sizes, 1e-300, 1e300))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, FloatArray, IntArray
+from fredcore.arrays import FloatArray, IntArray
 from fredcore.errors import FredholmError
 from fredcore.samples import Evaluation, Tolerance, scale
 from fredcore.structured.extrapolation import extrapolate, level_sizes
@@ -32,7 +32,7 @@ class Refinement:
         inside = (panels.right > self.cut.ends[0]) & (panels.left < self.cut.ends[1])
         self._unresolved = float(survey.unresolved[inside].sum(axis=0) @ weights)
         noise = survey.noise + _JITTER_LEFT * panels.jitter
-        self._perturbation_noise = float(noise[inside].sum(axis=0) @ weights) / EPSILON
+        self._noise = float(noise[inside].sum(axis=0) @ weights)
 
     def _plan(self, survey: Survey, allowed_mass: float) -> tuple[Cut, Mesh]:
         sweeper = self.sweeper
@@ -72,7 +72,7 @@ class Refinement:
             self._record(evaluation, pending, swept)
             allowed = tolerance.allowed(evaluation.mantissas[pending], evaluation.exponents[pending])
             fixed = evaluation.truncation[pending] + evaluation.rounding[pending]
-            fixed += self._unresolved * self._amplification(swept)
+            fixed += self._unresolved * swept.amplification.any_change
             # Once the other errors outweigh it, a finer mesh gains nothing.
             wanted = np.where(fixed < 0.9 * allowed, allowed, 3 * fixed)
             again = ~(evaluation.errors[pending] <= wanted) & np.isfinite(swept.mantissas[:, -1])
@@ -84,7 +84,7 @@ class Refinement:
             swept = Swept(
                 np.hstack([swept.mantissas[again], newest.mantissas]),
                 np.hstack([swept.exponents[again], newest.exponents]),
-                newest.log_amplification,
+                newest.log_amplifications,
                 newest.trace_size,
             )
         evaluation.method = {
@@ -105,22 +105,14 @@ class Refinement:
             count -= 1
         return count
 
-    def _amplification(self, swept: Swept) -> FloatArray:
-        """On the scale of the finest level."""
-        measured = np.exp2(swept.log_amplification - swept.exponents[:, -1])
-        return np.asarray(np.maximum(measured, np.abs(swept.mantissas[:, -1])))
-
     def _record(self, evaluation: Evaluation, positions: IntArray, swept: Swept) -> None:
         exponents = swept.exponents[:, -1]
         limit = extrapolate(scale(swept.mantissas, np.minimum(swept.exponents - exponents[:, None], 500)))
-        amplification = self._amplification(swept)
-        noise = limit.noise * np.sqrt(self.mesh.cells) + self._perturbation_noise
+        amplification, walk = swept.amplification.any_change, limit.noise * np.sqrt(self.mesh.cells)
         length = self.cut.ends[1] - self.cut.ends[0]
         left_out = _TAIL_SAFETY * (self.sweeper.m * sum(self.cut.masses) + self._tail_errors[positions])
         evaluation.mantissas[positions], evaluation.exponents[positions] = limit.values, exponents
-        evaluation.rounding[positions] = self.sweeper.rounding(
-            positions, np.abs(limit.values), amplification, swept.trace_size, length, noise
-        )
+        evaluation.rounding[positions] = self.sweeper.rounding(positions, swept, length, walk, self._noise)
         evaluation.quadrature[positions] = (
             limit.errors(evaluation.rounding[positions]) + self._unresolved * amplification
         )

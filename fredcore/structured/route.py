@@ -12,6 +12,7 @@ GROWTH_BETWEEN_STOPS = 3.0
 """The columns of a frame may draw together by e to this power before they are set apart again."""
 
 _MEASURED_GROWTH = 0.5
+_MOST_MARKS = 2048
 _TABLE_ENTRIES = 2**16
 
 
@@ -52,14 +53,38 @@ def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int,
     halves = np.searchsorted(lengths, lengths / 2)
     halves[(lengths[halves] != lengths / 2) | (lengths == 0)] = -1
 
+    measured_steps = slice(steps.starts[measured], steps.starts[measured + 1])
     kicked = np.minimum(kick_sizes, GROWTH_BETWEEN_STOPS)
-    kicked[steps.starts[measured] : steps.starts[measured + 1]] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
+    kicked[measured_steps] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
     stretches = np.floor(np.cumsum(rate * steps.gaps + kicked) / GROWTH_BETWEEN_STOPS)
-    is_stop = np.ones(len(steps.gaps) + 1, bool)
-    is_stop[1:-1] = stretches[1:] != stretches[:-1]
-    is_stop[steps.starts] = True
-    stops = np.flatnonzero(is_stop)
-    return Route(steps.gaps, drifts, lengths, halves, stops, np.searchsorted(stops, steps.starts), measured)
+    visits = np.ones(len(steps.gaps) + 1, np.int64)
+    visits[1:-1] = stretches[1:] != stretches[:-1]
+    visits[steps.starts[1:-1]] = 2  # one level's last stop, and the next one's first
+    stops = np.repeat(np.arange(len(visits)), visits)
+    lasts = np.searchsorted(stops, steps.starts[1:])
+    levels = np.stack([np.concatenate([[0], lasts[:-1] + 1]), lasts], axis=1)
+
+    first, last = levels[measured]
+    places = stops[first : last + 1] - stops[first]
+    chosen, shares = _plan_marks(steps.gaps[measured_steps], kick_sizes[measured_steps], places)
+    marks = np.full(len(stops), -1)
+    marks[first + chosen] = np.arange(len(chosen))
+    return Route(steps.gaps, drifts, lengths, halves, stops, levels, measured, marks, shares)
+
+
+def _plan_marks(gaps: FloatArray, kick_sizes: FloatArray, stops: IntArray) -> tuple[IntArray, FloatArray]:
+    """Which of a level's stops to mark, and the length and the share of R's mass that each stands for."""
+    totals = np.zeros((len(gaps) + 1, 2))
+    totals[1:, 0], totals[1:, 1] = np.cumsum(gaps), np.cumsum(kick_sizes) / (kick_sizes.sum() or 1)
+    chosen = np.arange(len(stops))
+    if len(stops) > _MOST_MARKS:
+        progress = np.floor((totals[stops, 1] + chosen / chosen[-1]) * _MOST_MARKS / 2)
+        chosen = np.union1d(np.unique(progress, return_index=True)[1], chosen[-1:])
+    halves = np.diff(totals[stops[chosen]], axis=0) / 2
+    shares = np.zeros((len(chosen), 2))
+    shares[:-1] = halves
+    shares[1:] += halves
+    return chosen, shares
 
 
 def plan_kicks(values: Array, rows: IntArray, columns: IntArray, *, exact: bool) -> Kicks:

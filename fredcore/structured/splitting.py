@@ -25,13 +25,17 @@ class Splitting:
     projection_norm: FloatArray
 
     @classmethod
-    def of(cls, matrices: Array) -> Self:
+    def of(cls, matrices: Array, doubts: FloatArray | None = None) -> Self:
+        """`doubts` are the errors that the entries already have, beyond their last place."""
         count, n, _ = matrices.shape
         matrices = np.array(matrices, np.complex128, order="C")
         bases, spectra = np.empty((count, 2, n, n), np.complex128), np.empty((count, n + 3), np.complex128)
         memory = workspace(schur.slots_needed(n))
         schur.split(matrices.reshape(count, -1), n, memory, bases.reshape(count, -1), spectra)
         backward_error, projection, inverse_separation = spectra[:, n:].real.T
+        if doubts is not None:
+            inherited = np.abs(bases[:, 1]) @ doubts @ np.abs(bases[:, 0])
+            backward_error = backward_error + inherited.max(axis=(1, 2)) / projection
         errors = backward_error * projection, backward_error * inverse_separation
         return cls(matrices, bases[:, 0], bases[:, 1], spectra[:, :n], *errors, projection)
 

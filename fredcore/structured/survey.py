@@ -56,7 +56,7 @@ def survey(
     panels = _refine(sample, panels, floor)
     indivisible = _is_indivisible(panels, floor)
     _refuse_poles(sample, panels[indivisible])
-    unresolved = np.where(panels.defects > _RESOLVED * _totals(panels), 4 * panels.defects, 0)
+    unresolved = np.where(_defect_shares(panels) > _RESOLVED, 4 * panels.defects, 0)
     unresolved[indivisible] = 4 * panels.masses[indivisible]
     return Survey(panels, fixed, beyond, unresolved, indivisible, _noise(sample, panels, fixed))
 
@@ -118,13 +118,19 @@ def _is_indivisible(panels: Panels, floor: float) -> BoolArray:
     return panels.lengths < np.maximum(floor, 4e-13 * np.maximum(-panels.left, panels.right))
 
 
+def _defect_shares(panels: Panels) -> FloatArray:
+    """A panel whose samples do not even show R's shape counts for more: no extrapolation will mend it."""
+    shapeless = panels.defects > 1e-2 * panels.masses
+    return np.asarray(np.nan_to_num(panels.defects / _totals(panels)) * np.where(shapeless, 1e3, 1))
+
+
 def _refine(sample: Sample, panels: Panels, floor: float) -> Panels:
     """Halve panels, the worst first, until each holds R as a polynomial."""
     while True:
         if not panels.finite.all():
             bad = panels[~panels.finite]
             raise non_finite_error(bad.nodes.ravel()[np.argmin(np.isfinite(bad.sizes).all(axis=2))])
-        shares = np.nan_to_num(panels.defects / _totals(panels)).max(axis=1, initial=0)
+        shares = _defect_shares(panels).max(axis=1, initial=0)
         shares[_is_indivisible(panels, floor)] = 0
         # Far milder panels wait, so that an endless faint ripple cannot spend the budget.
         halved = shares > max(_RESOLVED, 1e-6 * shares.max())

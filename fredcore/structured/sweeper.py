@@ -1,6 +1,8 @@
 """Sweeps of points that share an unstable dimension and a scale, and the rounding they suffer."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dgebal
@@ -8,6 +10,7 @@ from scipy.linalg.lapack import dgebal
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
 from fredcore.samples import split_exponential
 from fredcore.structured.compiled import sweep
+from fredcore.structured.compiled.amplification import KINDS
 from fredcore.structured.compiled.lanes import WIDTH, workspace
 from fredcore.structured.route import Steps, plan_kicks, plan_route
 from fredcore.structured.splitting import Splitting
@@ -16,16 +19,32 @@ from fredcore.structured.system import System, non_finite_error
 _VALUES_AT_ONCE = 2**20
 
 
+class Amplification(NamedTuple):
+    """The change in each determinant, on the scale of its mantissa, per unit of an error along the way."""
+
+    any_change: FloatArray
+    frames: FloatArray
+    drifts: FloatArray
+    kicks: FloatArray
+
+
 @dataclass(frozen=True)
 class Swept:
-    """Arrays of (points, levels)."""
-
     mantissas: ComplexArray
+    """(points, levels)"""
     exponents: IntArray
-    log_amplification: FloatArray
-    """For each point, log₂ of the change in the determinant per unit of relative change in the frame."""
+    log_amplifications: FloatArray
+    """To base 2: (points, kinds)."""
     trace_size: FloatArray
     """For each point, the size of the terms in the exponent that makes det₂ of det₁."""
+
+    @cached_property
+    def amplification(self) -> Amplification:
+        """On the scale of the last level."""
+        measured = np.exp2(self.log_amplifications - self.exponents[:, -1:])
+        # A level that was measured at a smaller determinant than the last has missed as much of these.
+        shortfall = np.fmax(np.abs(self.mantissas[:, -1]) / measured[:, 1], 1)
+        return Amplification(*(measured.T * shortfall))
 
 
 class Sweeper:
@@ -83,12 +102,12 @@ class Sweeper:
         rate = self._parting + (0.1 * self.norm if self.m > 1 else 0.0)
         route = plan_route(steps, np.abs(values).max(axis=0) @ self.entry_weights, rate, measured, self.n)
         kicks = plan_kicks(values * (self.scales[columns] / self.scales[rows]), rows, columns, exact=exact)
-        results = np.empty((len(chosen), 2 * len(steps.starts) - 1), np.complex128)
+        results = np.empty((len(chosen), 2 * len(route.levels) + KINDS), np.complex128)
         memory = workspace(sweep.slots_needed(self.n, route))
         sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
 
-        mantissas, exponents = results[:, :-1:2], results[:, 1::2].real.astype(np.int64)
-        log_amplification, trace_size = results[:, -1].real, np.zeros(len(chosen))
+        mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
+        log_amplification, trace_size = results[:, -KINDS:].real, np.zeros(len(chosen))
         logs = None if self._log_factors is None else self._log_factors[chosen, None]
         if self.system.problem.p == 2:
             terms = np.add.reduceat(values, steps.starts[:-1], axis=1) * self.trace_weights(chosen)[:, None]
@@ -97,7 +116,9 @@ class Sweeper:
         if logs is not None:
             factors, powers = split_exponential(logs)
             mantissas, exponents = mantissas * factors, exponents + powers
-            log_amplification = log_amplification + logs[:, min(measured, logs.shape[1] - 1)].real / np.log(2)
+            log_amplification = log_amplification + logs[:, [min(measured, logs.shape[1] - 1)]].real / np.log(
+                2
+            )
         return mantissas, exponents, log_amplification, trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
@@ -122,26 +143,20 @@ class Sweeper:
         return np.asarray(self.z[chosen, None] * projection)
 
     def rounding(
-        self,
-        chosen: IntArray,
-        sizes: FloatArray,
-        amplification: FloatArray,
-        trace_size: FloatArray,
-        length: float,
-        noise: float,
+        self, chosen: IntArray, swept: Swept, length: float, walk: float, noise: float
     ) -> FloatArray:
-        """The rounding error of determinants of these `sizes`, swept over that `length`.
+        """The rounding error of the last level of a sweep over that `length`, or of its extrapolation.
 
-        `noise` counts the units of last place that the steps and the values of R add, as a random walk.
+        The steps add `walk` units of last place, and rounding in R puts a weighted mass of `noise` in doubt.
         The constants are empirical; the calibration benchmark holds them.
         """
         angle, exponent = self.splitting.angle_error[chosen], self.splitting.exponent_error[chosen]
-        in_frames = EPSILON * (self.m * (4 + noise) + 3 * length * self.norm) + 2 * angle
-        in_normalisation = 2 * angle * self.splitting.projection_norm[chosen]
-        relative = (
-            in_normalisation + (in_normalisation + 4 * EPSILON) * trace_size + 2 * self.m * length * exponent
-        )
-        return np.asarray(amplification * in_frames + sizes * (relative + EPSILON))
+        gain = swept.amplification
+        along = gain.frames * (2 * angle + EPSILON * (4 + walk)) + 2.5 * EPSILON * gain.drifts
+        along += self.m * noise * gain.kicks
+        normalisation = 2 * angle * self.splitting.projection_norm[chosen] + 4 * EPSILON
+        relative = normalisation * (1 + swept.trace_size) + 2 * self.m * length * exponent
+        return np.asarray(along + np.abs(swept.mantissas[:, -1]) * relative)
 
 
 def _balance(

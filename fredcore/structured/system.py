@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import EPSILON, Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.errors import FredholmError, format_number
 from fredcore.operators import SystemOperator
 from fredcore.problem import Problem
@@ -18,6 +18,7 @@ from fredcore.samples import Evaluation
 from fredcore.structured.splitting import Splitting
 
 _FAILURES_NAMED_SINGLY = 100
+_NUDGE = 2.0**-40
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,9 @@ class System:
 
     def split(self, evaluation: Evaluation) -> tuple[IntArray, Splitting]:
         """The positions that have a splitting, and theirs. The others are failed in `evaluation`."""
-        n = self.operator.pattern.shape[0]
-        far_field = self.operator.far_field(self.problem.bindings(self.points))
-        matrices = np.broadcast_to(-np.swapaxes(far_field, -1, -2), (len(self), n, n))
-        splitting = Splitting.of(matrices)
+        bindings = self.problem.bindings(self.points)
+        matrices = self._far_field(bindings)
+        splitting = Splitting.of(matrices, self._cancellation(matrices, bindings))
         unsplit = splitting.on_essential_spectrum
         if not unsplit.any():
             return np.arange(len(self)), splitting
@@ -80,6 +80,20 @@ class System:
         )
         self.fail(evaluation, unsplit & finite, "essential_spectrum", reason)
         return np.flatnonzero(~unsplit), splitting[np.flatnonzero(~unsplit)]
+
+    def _far_field(self, bindings: Bindings) -> Array:
+        far_field = self.operator.far_field(bindings)
+        return np.broadcast_to(-np.swapaxes(far_field, -1, -2), (len(self), *far_field.shape[-2:]))
+
+    def _cancellation(self, matrices: Array, bindings: Bindings) -> FloatArray | None:
+        """What an entry such as λ² − 1 loses near its zero, which is just where a branch point lies."""
+        if self.operator.second_order:
+            return None  # λ − N0 is exact there
+        names = enumerate(sorted(self.operator.far_field_names), 1)
+        nudged = {name: bindings[name] * (1 + _NUDGE / np.sqrt(rank)) for rank, name in names}
+        change = np.abs(self._far_field(nudged) - matrices) / _NUDGE
+        doubts = EPSILON * np.nan_to_num(np.maximum(change - 4 * np.abs(matrices), 0))
+        return doubts if doubts.any() else None
 
     def fail(self, evaluation: Evaluation, where: BoolArray, code: str, reason: str) -> None:
         positions = np.flatnonzero(where)

@@ -7,6 +7,7 @@ gap, so that a fine mesh gathers no more bias than a coarse one.
 from typing import NamedTuple
 
 from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.structured.compiled.amplification import KINDS, amplify, leave_mark
 from fredcore.structured.compiled.jit import entry_point, inlined, inner
 from fredcore.structured.compiled.lanes import (
     WIDTH,
@@ -23,7 +24,6 @@ from fredcore.structured.compiled.lanes import (
     slots_of,
     spread,
     store,
-    where_positive,
     whole_part,
 )
 from fredcore.structured.compiled.matrices import (
@@ -52,11 +52,14 @@ class Route(NamedTuple):
     halves: IntArray
     """For each length, the place of half of it; or −1."""
     stops: IntArray
-    """The steps before which the frame is orthogonalised, from 0 to the number of steps."""
+    """The steps before which the frame is orthogonalised, level by level."""
     levels: IntArray
-    """The stop at which each level starts, and the last stop."""
+    """Rows of each level's first and last stop."""
     measured: int
     """The level that is also swept backwards, to find how errors are amplified."""
+    marks: IntArray
+    """For each stop, its row in `shares` if it is to be marked; or −1."""
+    shares: FloatArray
 
 
 class Kicks(NamedTuple):
@@ -86,6 +89,7 @@ class _Block(NamedTuple):
     gaps: Pointer
     drifts: Pointer
     stops: Pointer
+    marks: Pointer
     shears: Pointer
     shear_count: int
     simultaneous: bool
@@ -97,8 +101,7 @@ class _Block(NamedTuple):
 
 
 def slots_needed(n: int, route: Route) -> int:
-    marks = route.levels[route.measured + 1] - route.levels[route.measured] + 1
-    return int((9 + len(route.lengths)) * n * n + 2 * len(route.levels) + marks + 2)
+    return (9 + len(route.lengths)) * n * n + 2 * len(route.levels) + len(route.shares) * (n + 1) + KINDS + 1
 
 
 @inner
@@ -184,13 +187,10 @@ def _orthogonalise(frame: Slots, n: int, m: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _cross(
-    frame: Slots, first: int, last: int, marks: Slots, marking: bool, at: _Block, n: int, m: int
-) -> Lanes:
+def _cross(frame: Slots, first: int, last: int, marks: Slots, at: _Block, n: int, m: int) -> Lanes:
     """Carry the frame from one stop to another, and give the power of two taken out of its volume.
 
-    Backwards, it applies the transposed steps. `marking` adds log₂ of the volume
-    at each stop to that stop's mark.
+    Backwards, it applies the transposed steps.
     """
     backwards = int(last < first)
     direction = 1 - 2 * backwards
@@ -212,22 +212,21 @@ def _cross(
             step += direction
         taken, volume = _orthogonalise(frame, n, m)
         exponent = exponent + taken
-        if marking:
-            store(marks, stop - min(first, last), load(marks, stop - min(first, last)) + (exponent + volume))
+        if at.marks[stop] >= 0:
+            mark = skip(marks, at.marks[stop] * (n + 1))
+            leave_mark(mark, frame, n, m, exponent + volume, 1j if backwards else 1 + 0j)
     copy_scaled(home, frame, n * m, 1.0)
     return exponent
 
 
 @inner
-def _cross_any_size(
-    frame: Slots, first: int, last: int, marks: Slots, marking: bool, at: _Block, m: int
-) -> Lanes:
+def _cross_any_size(frame: Slots, first: int, last: int, marks: Slots, at: _Block, m: int) -> Lanes:
     # The same code each time: with its sizes known, the compiler unrolls it.
     if at.n == 4 and m == 2:
-        return _cross(frame, first, last, marks, marking, at, plain(4), plain(2))
+        return _cross(frame, first, last, marks, at, plain(4), plain(2))
     if at.n == 2 and m == 1:
-        return _cross(frame, first, last, marks, marking, at, plain(2), plain(1))
-    return _cross(frame, first, last, marks, marking, at, at.n, m)
+        return _cross(frame, first, last, marks, at, plain(2), plain(1))
+    return _cross(frame, first, last, marks, at, at.n, m)
 
 
 @inner
@@ -257,18 +256,16 @@ def sweep(
 ) -> None:
     """A row of `systems` holds the generator (n×n, of at most that `norm`), Y (n×m), W (m×n) and z.
 
-    A row of `results` takes the mantissa and exponent of det(W·Y) at each level, and then log₂ of the
-    largest product of the forward and adjoint volumes, which is the scale on which errors are made.
+    A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then the amplifications.
     """
-    size, levels, width = n * n, len(route.levels) - 1, systems.shape[1]
+    size, levels, width = n * n, len(route.levels), systems.shape[1]
     generator = slots_of(memory)
     start, finish, z = skip(generator, size), skip(generator, size + n * m), skip(generator, width - 1)
     frame = skip(generator, 3 * size + 1)
     drift, scratch, values = skip(frame, 2 * size), skip(frame, 3 * size), skip(frame, 4 * size)
     table = skip(frame, 5 * size)
     found = skip(table, len(route.lengths) * size)
-    marks = skip(found, 2 * levels + 1)
-    mark_count = route.levels[route.measured + 1] - route.levels[route.measured] + 1
+    marks = skip(found, results.shape[1])
     kick_stride = kicks.values.shape[1] if len(kicks.values) > 1 else 0
     for point in range(0, len(systems), WIDTH):
         points = len(systems) - point
@@ -276,6 +273,7 @@ def sweep(
         at = _Block(
             n, norm, generator, z, drift, scratch, values, table,
             pointer_to(route.gaps, 0), pointer_to(route.drifts, 0), pointer_to(route.stops, 0),
+            pointer_to(route.marks, 0),
             pointer_to(kicks.shears, 0), len(kicks.shears), kicks.simultaneous, kicks.entries,
             pointer_to(kicks.values, point * kick_stride), kick_stride, points,
         )
@@ -287,12 +285,12 @@ def sweep(
                 _exponentiate(skip(table, place * size), generator, scratch, n, norm, route.lengths[place])
             else:
                 _double(skip(table, place * size), skip(table, route.halves[place] * size), n)
-        clear(marks, mark_count)
+        clear(marks, len(route.shares) * (n + 1))
 
         for level in range(levels):
             copy_scaled(frame, start, n * m, 1.0)
-            first, last, marking = route.levels[level], route.levels[level + 1], level == route.measured
-            store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, marking, at, m))
+            first, last = route.levels[level, 0], route.levels[level, 1]
+            store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, at, m))
             store(found, 2 * level, _close(scratch, finish, frame, n, m))
 
         for place in range(len(route.lengths) + 1):
@@ -300,10 +298,8 @@ def sweep(
             _transpose(scratch, matrix, n, n)
             copy_scaled(matrix, scratch, size, 1.0)
         _transpose(frame, finish, m, n)
-        first, last = route.levels[route.measured], route.levels[route.measured + 1]
-        _cross_any_size(frame, last, first, marks, mark_count > 0, at, m)
-        largest = load(marks, 0).real
-        for mark in range(1, mark_count):
-            largest = where_positive(largest - load(marks, mark).real, largest, load(marks, mark).real)
-        store(found, 2 * levels, largest)
-        scatter(found, pointer_to(results, point * (2 * levels + 1)), points, 2 * levels + 1)
+        first, last = route.levels[route.measured, 0], route.levels[route.measured, 1]
+        _cross_any_size(frame, last, first, marks, at, m)
+        _transpose(scratch, generator, n, n)
+        amplify(skip(found, 2 * levels), marks, route.shares, scratch, at.shears, at.shear_count, n, m)
+        scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])

@@ -269,3 +269,39 @@ def test_the_node_limit_is_named_and_spares_the_other_points():
     grid = {"shape": "points", "points": [2, 1e7]}
     job = parse_job({"type": "grid", "kernel": schrodinger("where(abs(x)<1,1,0)"), "grid": grid})
     assert run_job(job, Limits(nodes=1000)).samples.status_names == ["converged", "limit_exceeded"]
+
+
+@pytest.mark.parametrize("distance", [1e-3, 1e-7, 1e-11])
+def test_cancellation_in_the_far_field_is_avoided_or_counted(distance):
+    point = 1.1 + distance
+    well = schrodinger("0.3*where(abs(x)<1,2,0)", B=0.3, N0=1.1)
+    assert_honest(fredcore.scan(well, [point]), square_well(2, 1)([(point - 1.1) / 0.3]))
+
+    point = np.sqrt(3) + distance
+    system = {
+        "kind": "birman_schwinger",
+        "A": [[0, 1], ["lambda^2-3", 0]],
+        "R": [[0, 0], ["-2*(abs(x)<1)", 0]],
+    }
+    result = fredcore.determinant(system, {"lambda": point})
+    assert (
+        abs(result.value - square_well(2, 1)(precisely(lambda s: s * s - 3)([point]))[0])
+        <= result.error.estimate
+    )
+
+
+def test_a_strong_barrier_keeps_its_digits():
+    result = fredcore.determinant(schrodinger("-2e5*sech(x)^2"), {"lambda": 4})
+    ell = mpmath.sqrt(0.25 - 2e5) - 0.5
+    assert result.converged
+    assert result.log_abs == pytest.approx(
+        float(mpmath.log(abs(2 / mpmath.gamma(3 + ell) / mpmath.gamma(2 - ell)))), abs=1e-10
+    )
+
+
+@pytest.mark.parametrize("frequency", np.linspace(30, 60, 16))
+def test_a_faint_fast_ripple_in_the_tails_is_not_aliased(frequency):
+    # The solution is exp(x + ∫f), so the determinant at λ = 1 is exp(∫f).
+    definitions = {"f": "-0.9i*sech(x)*(1+cos(w*x))", "slope": "-tanh(x)*f+0.9i*w*sech(x)*sin(w*x)"}
+    scan = fredcore.scan(schrodinger("-(slope+f^2+2*f)", definitions=definitions), [1], {"w": frequency})
+    assert_honest(scan, np.exp(-0.9j * np.pi))

@@ -1,0 +1,1 @@
+"""Alembic's scripts. `service.store.schema` runs them."""

@@ -1,0 +1,1 @@
+"""The REST service: its store, its routes and its command line."""

@@ -1,0 +1,86 @@
+"""A job's whole result, as a file or a picture."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Query, Request
+from sqlalchemy import Connection, Row
+from starlette.responses import Response
+
+from fredcore.errors import FredholmError
+from fredcore.samples import Samples
+from fredcore.spec import GridJob
+from service.api import downloads, problems
+from service.api.downloads import PlotFormat, ResultFormat, Source
+from service.api.routes.jobs import JobId
+from service.api.state import Service, ServiceDependency
+from service.exports.documents import ResultDocument
+from service.report import Report
+from service.store import blocks, jobs
+from service.store.tables import OPEN, Status
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["jobs"], responses=problems.documented(404, 409, 422))
+
+Partial = Annotated[bool, Query(description="For a grid that has not succeeded, give its points so far.")]
+
+
+@router.get("/result", response_model=ResultDocument, responses=downloads.FILE_RESPONSES)
+async def get_result(
+    request: Request,
+    job_id: JobId,
+    service: ServiceDependency,
+    format: ResultFormat = ResultFormat["json"],
+    partial: Partial = False,
+) -> Response:
+    """Get the whole result, per-point arrays included."""
+    return await downloads.send_file(request, service, await _source(service, job_id, partial), format.value)
+
+
+@router.get("/plot", response_class=Response, responses=downloads.PLOT_RESPONSES)
+async def get_plot(
+    request: Request,
+    job_id: JobId,
+    service: ServiceDependency,
+    format: PlotFormat = PlotFormat.PNG,
+    partial: Partial = False,
+) -> Response:
+    """Get a picture of the result."""
+    return await downloads.send_plot(request, service, await _source(service, job_id, partial), format)
+
+
+async def _source(service: Service, job_id: str, partial: bool) -> Source:
+    def read(connection: Connection) -> tuple[Row[Any], list[Row[Any]]]:
+        job = jobs.get(connection, job_id)
+        if job.status != Status.SUCCEEDED and not (partial and job.type == "grid"):
+            raise FredholmError("no_result", _why_there_is_none(job))
+        return job, blocks.of_computation(connection, job.computation_id) if job.grid_id else []
+
+    job, heads = await service.read(read)
+
+    def samples() -> Iterator[Samples]:
+        for head in heads:
+            # No connection is held while a slow client reads.
+            with service.database.reading() as connection:
+                block = blocks.load(connection, head.id)
+            yield block
+
+    def report() -> Report:
+        request = orjson.loads(job.request)
+        if job.status == Status.SUCCEEDED:
+            summary = orjson.loads(job.summary)
+        else:
+            summary = blocks.summarise_grid(GridJob.model_validate(request), heads).model_dump(mode="json")
+        count = sum(head._mapping["count"] for head in heads)
+        return Report(request, summary, count, samples if job.grid_id else None)
+
+    return Source(job.id, (job.status == Status.SUCCEEDED, len(heads)), report)
+
+
+def _why_there_is_none(job: Row[Any]) -> str:
+    so_far = " ?partial=true gives its points so far." if job.type == "grid" else ""
+    if job.status in OPEN:
+        return f"the job is still {job.status}. Wait for it with GET /v1/jobs/{job.id}?wait=60.{so_far}"
+    if job.status == Status.FAILED:
+        return f"the job failed with {job.problem['code']}: {job.problem['detail']}{so_far}"
+    return f"the job was cancelled. Submit it again.{so_far}"

@@ -1,0 +1,213 @@
+"""What becomes of a claimed chunk. Only the latest attempt at it is heard."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from sqlalchemy import ColumnElement, Connection, Row, delete, select, update
+
+from fredcore.errors import FredholmError
+from service.store import blocks
+from service.store import computations as computation_store
+from service.store.blocks import Block
+from service.store.database import NOW
+from service.store.tables import OPEN, Status, chunks, computations
+
+MOST_DEATHS = 3
+_UNCLAIMED = {"worker_id": None, "pid": None, "claimed_at": None}
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Process:
+    worker_id: str
+    pid: int
+    slots: int
+    """Of its worker."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    id: int
+    attempt: int
+    start: int
+    stop: int
+    computation_id: int
+    parts: int
+    grid_id: str | None
+    first_job_id: str
+
+    @classmethod
+    def of(cls, chunk: Row[Any]) -> Self:
+        """From a row of `running`."""
+        return cls(*chunk[: len(cls.__dataclass_fields__)])
+
+    @property
+    def is_final(self) -> bool:
+        """Whether this chunk makes the result, every part being done."""
+        return self.start == self.parts
+
+    @property
+    def is_current(self) -> ColumnElement[bool]:
+        return (
+            (chunks.c.id == self.id)
+            & (chunks.c.attempt == self.attempt)
+            & (chunks.c.status == Status.RUNNING)
+        )
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The first `count` parts of a claim, done."""
+
+    count: int
+    block: Block | None = None
+    output: str | None = None
+
+
+@dataclass(frozen=True)
+class Receipt:
+    ended_jobs: Sequence[str] = field(default_factory=tuple)
+    final: Claim | None = None
+    """The chunk that makes the result, handed to whoever stored the last part."""
+
+
+_RUNNING = (
+    select(
+        *chunks.c["id", "attempt", "start", "stop", "computation_id"],
+        *computations.c[
+            "parts", "grid_id", "first_job_id", "owner", "kernel_key", "quick", "status", "seconds"
+        ],
+        *chunks.c["worker_id", "pid"],
+        (NOW - chunks.c.claimed_at).label("elapsed"),
+    )
+    .join_from(chunks, computations)
+    .where(chunks.c.status == Status.RUNNING)
+)
+
+
+def running(connection: Connection) -> list[Row[Any]]:
+    """Every chunk that some process holds, with the state of its computation."""
+    return list(connection.execute(_RUNNING))
+
+
+def take(connection: Connection, computation: Row[Any], chunk_id: int, stop: int, process: Process) -> Claim:
+    claimed = update(chunks).where(chunks.c.id == chunk_id, chunks.c.status == Status.QUEUED)
+    claimed = claimed.values(
+        status=Status.RUNNING,
+        stop=stop,
+        attempt=chunks.c.attempt + 1,
+        worker_id=process.worker_id,
+        pid=process.pid,
+        claimed_at=NOW,
+    )
+    attempt, start = connection.execute(claimed.returning(chunks.c.attempt, chunks.c.start)).one()
+    shared = computation.id, computation.parts, computation.grid_id, computation.first_job_id
+    return Claim(chunk_id, attempt, start, stop, *shared)
+
+
+def report(connection: Connection, claim: Claim, done: int, total: int) -> bool:
+    """Note the progress of a job that runs in one piece. False if the work is no longer wanted."""
+    computation = computation_store.lock(connection, claim.computation_id)
+    if computation is None or computation.status not in OPEN:
+        return False
+    if connection.scalar(select(chunks.c.id).where(claim.is_current)) is None:
+        return False
+    if claim.parts == 0:
+        computation_store.change(connection, computation.id, done=done, total=max(total, done, 1))
+    return True
+
+
+def store_parts(
+    connection: Connection, claim: Claim, parts: Parts, seconds: float, process: Process, most_seconds: float
+) -> Receipt:
+    computation = computation_store.lock(connection, claim.computation_id)
+    stop = claim.start + parts.count
+    stored = update(chunks).where(claim.is_current)
+    stored = stored.values(status=Status.SUCCEEDED, stop=stop, output=parts.output, **_UNCLAIMED)
+    if computation is None or not connection.execute(stored).rowcount:
+        return Receipt()
+    if parts.block is not None:
+        blocks.add(connection, computation, claim.start, parts.block)
+    done, spent = computation.done + parts.count, computation.seconds + seconds
+    computation_store.change(
+        connection, computation.id, done=done, seconds=spent, seconds_per_part=seconds / parts.count
+    )
+    if computation.status not in OPEN:
+        connection.execute(delete(chunks).where(chunks.c.id == claim.id))
+    elif done == computation.parts:
+        final_id = computation_store.queue_chunk(connection, computation.id, done, done + 1)
+        return Receipt(final=take(connection, computation, final_id, done + 1, process))
+    elif spent > most_seconds:
+        return Receipt(
+            computation_store.fail(connection, computation, computation_store.out_of_time(most_seconds))
+        )
+    elif stop < claim.stop:
+        computation_store.queue_chunk(connection, computation.id, stop, claim.stop)
+        computation_store.offer(connection, computation)
+    return Receipt()
+
+
+def outputs(connection: Connection, computation_id: int) -> list[str]:
+    """What the finished parts left for the final chunk, in order."""
+    query = select(chunks.c.output).where(
+        chunks.c.computation_id == computation_id, chunks.c.status == Status.SUCCEEDED
+    )
+    return list(connection.scalars(query.order_by(chunks.c.start)))
+
+
+def store_result(
+    connection: Connection, claim: Claim, summary: str, block: Block | None, seconds: float
+) -> Receipt:
+    computation = _drop(connection, claim)
+    if computation is None:
+        return Receipt()
+    if block is not None:
+        blocks.add(connection, computation, claim.start, block)
+    total = computation.total if block is None else len(block.samples)
+    totals = {"done": total, "total": total, "seconds": computation.seconds + seconds}
+    return Receipt(
+        computation_store.end(connection, computation, Status.SUCCEEDED, summary=summary, **totals)
+    )
+
+
+def fail(connection: Connection, claim: Claim, error: FredholmError) -> Receipt:
+    computation = _drop(connection, claim)
+    return (
+        Receipt() if computation is None else Receipt(computation_store.fail(connection, computation, error))
+    )
+
+
+def release(connection: Connection, claim: Claim, cause_of_death: str | None = None) -> Receipt | None:
+    """Put the chunk back, unless it has now killed too many processes. None if the claim is stale."""
+    computation = computation_store.lock(connection, claim.computation_id)
+    released = update(chunks).where(claim.is_current)
+    released = released.values(
+        status=Status.QUEUED, deaths=chunks.c.deaths + int(cause_of_death is not None), **_UNCLAIMED
+    )
+    deaths = connection.scalar(released.returning(chunks.c.deaths))
+    if computation is None or deaths is None:
+        return None
+    if computation.status not in OPEN:
+        connection.execute(delete(chunks).where(chunks.c.id == claim.id))
+        return Receipt()
+    if cause_of_death is not None:
+        logger.warning(
+            "job %s lost its worker (%d of %d): %s", claim.first_job_id, deaths, MOST_DEATHS, cause_of_death
+        )
+    if deaths >= MOST_DEATHS:
+        detail = (
+            f"the worker died on each of {deaths} tries at this job; the last time, {cause_of_death}."
+            " The usual cause is too little memory: ask for fewer nodes or a looser tolerance."
+        )
+        return Receipt(computation_store.fail(connection, computation, FredholmError("worker_lost", detail)))
+    computation_store.offer(connection, computation)
+    return Receipt()
+
+
+def _drop(connection: Connection, claim: Claim) -> Row[Any] | None:
+    """Delete the chunk and give its computation, locked; None if the claim is stale."""
+    computation = computation_store.lock(connection, claim.computation_id)
+    return computation if connection.execute(delete(chunks).where(claim.is_current)).rowcount else None

@@ -1,0 +1,171 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import (
+    URL,
+    Connection,
+    Double,
+    Engine,
+    Table,
+    create_engine,
+    event,
+    exc,
+    func,
+    make_url,
+    select,
+)
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
+
+from service.environment import PREFIX
+from service.errors import SetupError, StoreUnavailableError
+from service.settings import Settings
+
+_PATIENCE_SECONDS = 15
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": "5",
+    "application_name": "fredholm",
+    "client_encoding": "utf8",
+    # Neither side waits for ever on a host that has vanished, or on the locks it held.
+    "keepalives_idle": "10",
+    "tcp_user_timeout": "30000",
+    "options": "-c idle_in_transaction_session_timeout=60s -c lock_timeout=60s",
+}
+
+
+class _Clock(FunctionElement[float]):
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(_Clock, "postgresql")
+def _postgresql_clock(*_: Any, **__: Any) -> str:
+    return "date_part('epoch', statement_timestamp())"
+
+
+@compiles(_Clock, "sqlite")
+def _sqlite_clock(*_: Any, **__: Any) -> str:
+    return "((julianday('now') - 2440587.5) * 86400.0)"
+
+
+NOW = _Clock()
+"""The database's clock: the only one that all hosts share."""
+
+
+def hold(connection: Connection, *locks: str) -> None:
+    """Keep others out of these locks until the transaction ends. SQLite has one writer at a time anyway."""
+    if connection.dialect.name == "postgresql":
+        numbers = (func.hashtextextended(f"fredholm {lock}", 0) for lock in locks)
+        connection.execute(select(*map(func.pg_advisory_xact_lock, numbers)))
+
+
+def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that takes ON CONFLICT."""
+    return postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
+
+
+class Database:
+    def __init__(self, url: str | URL, *, durable: bool = True) -> None:
+        """Without `durable`, a power cut may undo SQLite's last commits: fine for work that can be redone."""
+        self.url = _understood(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._engine = _sqlite_engine(self.url, durable) if self.is_sqlite else _postgresql_engine(self.url)
+        # SQLite's writers poll for their turn; threads of one process queue here instead.
+        self._writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+
+    @classmethod
+    def of(cls, settings: Settings, *, durable: bool = True) -> Self:
+        if settings.database_url is not None:
+            return cls(settings.database_url, durable=durable)
+        make_data_dir(settings.data_dir)
+        return cls(URL.create("sqlite", database=str(settings.data_dir / "fredholm.db")), durable=durable)
+
+    def __str__(self) -> str:
+        return str(self.url.database if self.is_sqlite else self.url.set(drivername="postgresql", query={}))
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            if isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError):
+                raise
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            raise StoreUnavailableError(cause) from error
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction, committed unless the block raises."""
+        with self._writer, self.reading() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def make_data_dir(folder: Path) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise SetupError(
+            f"the data folder {folder} cannot be made: {error.strerror}. Choose another with --data-dir."
+        ) from None
+
+
+def _understood(url: str | URL) -> URL:
+    try:
+        parsed = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        parsed = URL.create("unknown")
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        return parsed.set(drivername="postgresql+psycopg", query={**_POSTGRESQL_OPTIONS, **parsed.query})
+    if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:"):
+        return parsed
+    raise SetupError(
+        f"{PREFIX}DATABASE_URL must be postgresql://USER:PASSWORD@HOST/NAME or sqlite:////PATH/TO/FILE."
+    )
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    return create_engine(
+        url, pool_size=10, max_overflow=0, pool_timeout=_PATIENCE_SECONDS, pool_pre_ping=True
+    )
+
+
+def _sqlite_engine(url: URL, durable: bool) -> Engine:
+    options = {"timeout": _PATIENCE_SECONDS, "isolation_level": None}
+    engine = create_engine(url, connect_args=options, pool_size=10, max_overflow=-1, pool_use_lifo=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        _use_write_ahead_log(connection)
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        connection.execute(f"PRAGMA journal_size_limit = {2**26}")
+
+    return engine
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    # When two processes make the switch at once, one is refused without waiting out the busy timeout.
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

@@ -1,0 +1,182 @@
+"""Jobs: each one submission by one owner."""
+
+import hashlib
+import uuid
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, func, insert, select, update
+
+from fredcore.errors import FredholmError
+from fredcore.limits import Limits
+from fredcore.operators import compile_kernel
+from fredcore.spec import BaseJob, Job, ScanJob, function_key, job_key
+from fredcore.spec.kernels import CatalogKernel
+from service.store import computations, grids
+from service.store.database import NOW, hold
+from service.store.plans import Plan, plan
+from service.store.points import effort
+from service.store.tables import OPEN, Status, jobs
+from service.store.tables import computations as computation_table
+
+_BRIEF = select(
+    *(column for column in jobs.c if column.name not in ("request", "done_when_cancelled")),
+    func.coalesce(jobs.c.done_when_cancelled, computation_table.c.done).label("done"),
+    computation_table.c.total,
+    computation_table.c.problem,
+).join_from(jobs, computation_table)
+_WHOLE = _BRIEF.add_columns(jobs.c.request, computation_table.c.summary)
+
+
+class TooManyJobsError(FredholmError):
+    def __init__(self, allowed: int) -> None:
+        super().__init__(
+            "limit_exceeded",
+            f"you have reached the limit open_jobs = {allowed:,}. Wait for a job to end, or cancel one.",
+        )
+
+
+@dataclass(frozen=True)
+class Submission:
+    """All that is slow to work out about a job, so that the transaction that stores it is short."""
+
+    type: str
+    kernel: str
+    label: str | None
+    request: str
+    """As understood; uploaded profiles go by id."""
+    spec: str
+    """The same with every profile's samples, for the workers."""
+    key: str
+    kernel_key: str
+    plan: Plan
+    grid_id: str | None
+    function: dict[str, Any] | None
+
+    @classmethod
+    def of(cls, job: Job, with_samples: Job, limits: Limits) -> "Submission":
+        request = job.model_dump_json()
+        same = job.kernel.profiles == with_samples.kernel.profiles
+        # A result that fell short for want of memory or nodes must not outlive a raised limit.
+        key = hashlib.sha256(f"{job_key(with_samples, limits)} {effort(limits)}".encode()).hexdigest()[:32]
+        scan = with_samples if _scans_one_function(with_samples) else None
+        return cls(
+            type=job.type,
+            kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,
+            label=job.label,
+            request=request,
+            spec=request if same else with_samples.model_dump_json(),
+            key=key,
+            kernel_key=compile_kernel(with_samples.kernel, limits).fingerprint,
+            plan=plan(job),
+            grid_id=function_key(scan, limits) if isinstance(scan, ScanJob) else None,
+            function=None if scan is None else grids.describe_function(job),
+        )
+
+
+def _scans_one_function(job: BaseJob) -> bool:
+    return list(job.scanned) == ["over"]
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+def submit(connection: Connection, job_id: str, submission: Submission, owner: str, most_open: int) -> None:
+    """Store the job, on an identical job's computation if there is one."""
+    # Neither the count of an owner's open jobs nor the making of a computation may be raced.
+    hold(connection, f"owner {owner}", f"key {submission.key}")
+    computation_id, status, shared = _find_or_create_computation(connection, job_id, submission, owner)
+    if status in OPEN and _count_open(connection, owner) >= most_open:
+        raise TooManyJobsError(most_open)
+    connection.execute(
+        insert(jobs).values(
+            id=job_id,
+            computation_id=computation_id,
+            type=submission.type,
+            kernel=submission.kernel,
+            owner=owner,
+            label=submission.label,
+            grid_id=submission.grid_id,
+            status=status,
+            cached=shared,
+            created_at=NOW,
+            started_at=None if status == Status.QUEUED else NOW,
+            finished_at=None if status in OPEN else NOW,
+            request=submission.request,
+        )
+    )
+
+
+def _find_or_create_computation(
+    connection: Connection, job_id: str, submission: Submission, owner: str
+) -> tuple[int, Status, bool]:
+    found = computations.lock_shareable(connection, submission.key)
+    if submission.grid_id is not None:
+        grids.touch(connection, submission.grid_id, submission.function)
+    if found is not None:
+        computations.change(connection, found.id, used_at=NOW)
+        return found.id, Status(found.status), True
+    names = {"key": submission.key, "kernel_key": submission.kernel_key, "grid_id": submission.grid_id}
+    names |= {"first_job_id": job_id, "owner": owner}
+    return computations.create(connection, submission.spec, submission.plan, names), Status.QUEUED, False
+
+
+def _count_open(connection: Connection, owner: str) -> int:
+    query = select(func.count()).where(jobs.c.owner == owner, jobs.c.status.in_(OPEN))
+    return connection.execute(query).scalar_one()
+
+
+def get(connection: Connection, job_id: str) -> Row[Any]:
+    job = connection.execute(_WHOLE.where(jobs.c.id == job_id)).first()
+    if job is None:
+        raise _not_found(job_id)
+    return job
+
+
+def newest(
+    connection: Connection, filters: dict[str, str], *, before: int | None, limit: int
+) -> list[Row[Any]]:
+    """Jobs whose columns equal `filters`, without their requests and results."""
+    query = _BRIEF.where(*(jobs.c[name] == value for name, value in filters.items()))
+    if before is not None:
+        query = query.where(jobs.c.number < before)
+    return list(connection.execute(query.order_by(jobs.c.number.desc()).limit(limit)))
+
+
+def still_open(connection: Connection, job_ids: Collection[str]) -> set[str]:
+    rows = connection.execute(select(jobs.c.id, jobs.c.status).where(jobs.c.id.in_(job_ids)))
+    return {job_id for job_id, status in rows if status in OPEN}
+
+
+def owner_of(connection: Connection, job_id: str) -> str:
+    owner: str | None = connection.scalar(select(jobs.c.owner).where(jobs.c.id == job_id))
+    if owner is None:
+        raise _not_found(job_id)
+    return owner
+
+
+def cancel(connection: Connection, job_id: str) -> None:
+    """End the job if it is open, and its computation if no other job waits for that."""
+    computation_id = connection.scalar(select(jobs.c.computation_id).where(jobs.c.id == job_id))
+    computation = None if computation_id is None else computations.lock(connection, computation_id)
+    if computation is None:
+        return
+    is_open = jobs.c.status.in_(OPEN)
+    cancelled = {"status": Status.CANCELLED, "finished_at": NOW, "done_when_cancelled": computation.done}
+    connection.execute(update(jobs).where(jobs.c.id == job_id, is_open).values(cancelled))
+    others = select(jobs.c.id).where(jobs.c.computation_id == computation.id, is_open).limit(1)
+    if connection.scalar(others) is None:
+        computations.end(connection, computation, Status.CANCELLED)
+
+
+def remove(connection: Connection, job_id: str) -> None:
+    """What the job computed stays in the cache, until that is pruned."""
+    cancel(connection, job_id)
+    connection.execute(delete(jobs).where(jobs.c.id == job_id))
+
+
+def _not_found(job_id: str) -> FredholmError:
+    detail = f'there is no job "{job_id[:80]}". It may have been deleted or pruned; GET /v1/jobs lists all.'
+    return FredholmError("not_found", detail)

@@ -1,0 +1,117 @@
+"""Removing what has not been used for longest. Nothing else ever deletes a result.
+
+The units are a cached grid with all its jobs, any other computation with its jobs, and an uploaded profile.
+A unit with a job still open is never removed.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, Table, delete, exists, func, select
+
+from service.store.database import NOW, Database
+from service.store.points import BYTES_PER_POINT
+from service.store.tables import OPEN, blocks, computations, grids, jobs, profiles, specs
+
+_ROW_BYTES = 400
+"""Roughly what a job's or a computation's short columns and index entries take."""
+_BATCH = 500
+
+
+@dataclass(frozen=True)
+class Unit:
+    table: Table
+    id: str | int
+    used_at: float
+    size: int
+    jobs: int
+    in_use: bool
+
+
+@dataclass(frozen=True)
+class Pruned:
+    jobs: int
+    grids: int
+    profiles: int
+    freed_bytes: int
+    kept_bytes: int
+
+
+def prune(
+    database: Database,
+    *,
+    older_than: float | None = None,
+    most_bytes: float | None = None,
+    dry_run: bool = False,
+) -> Pruned:
+    """Remove what has lain unused for `older_than` seconds, then the least recently used down to a size."""
+    with database.reading() as connection:
+        now = connection.execute(select(NOW)).scalar_one()
+        units = sorted(_units(connection), key=lambda unit: unit.used_at)
+    total = kept = sum(unit.size for unit in units)
+    doomed = []
+    for unit in units:
+        too_old = older_than is not None and unit.used_at <= now - older_than
+        if not unit.in_use and (too_old or (most_bytes is not None and kept > most_bytes)):
+            doomed.append(unit)
+            kept -= unit.size
+    if not dry_run:
+        doomed = _remove(database, doomed, now)
+    tables, freed = Counter(unit.table for unit in doomed), sum(unit.size for unit in doomed)
+    return Pruned(sum(unit.jobs for unit in doomed), tables[grids], tables[profiles], freed, total - freed)
+
+
+def compact(database: Database) -> None:
+    """Give SQLite's free pages back to the disk. PostgreSQL's autovacuum reuses them by itself."""
+    if database.is_sqlite:
+        with database.reading() as connection:
+            connection.exec_driver_sql("VACUUM")
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _units(connection: Connection) -> list[Unit]:
+    units = [
+        Unit(profiles, *row, jobs=0, in_use=False)
+        for row in connection.execute(select(profiles.c.id, profiles.c.used_at, func.length(profiles.c.data)))
+    ]
+    members: dict[str, list[Unit]] = {}
+    for row in connection.execute(_computation_sizes()):
+        unit = Unit(computations, row.id, row.used_at, int(row.size), row.jobs, row.status in OPEN)
+        (units if row.grid_id is None else members.setdefault(row.grid_id, [])).append(unit)
+    for grid_id, parts in members.items():
+        used_at, in_use = max(part.used_at for part in parts), any(part.in_use for part in parts)
+        size, count = sum(part.size for part in parts), sum(part.jobs for part in parts)
+        units.append(Unit(grids, grid_id, used_at, size, count, in_use))
+    return units
+
+
+def _computation_sizes() -> Select[Any]:
+    def total(table: Table, amount: ColumnElement[Any]) -> ColumnElement[Any]:
+        query = select(func.coalesce(amount, 0)).where(table.c.computation_id == computations.c.id)
+        return query.scalar_subquery()
+
+    size = (
+        func.coalesce(func.length(computations.c.summary), 0)
+        + total(specs, func.sum(func.length(specs.c.request) + _ROW_BYTES))
+        + total(jobs, func.sum(func.length(jobs.c.request) + _ROW_BYTES))
+        + total(blocks, func.sum(blocks.c["count"]) * BYTES_PER_POINT)
+    )
+    state = computations.c["id", "grid_id", "status", "used_at"]
+    return select(*state, size.label("size"), total(jobs, func.count()).label("jobs"))
+
+
+def _remove(database: Database, doomed: list[Unit], surveyed_at: float) -> list[Unit]:
+    """In short transactions, sparing whatever has been used since the survey. The rest goes by cascade."""
+    removed = []
+    for table, batch in ((grids, 1), (computations, _BATCH), (profiles, _BATCH)):
+        units = [unit for unit in doomed if unit.table is table]
+        for first in range(0, len(units), batch):
+            by_id = {unit.id: unit for unit in units[first : first + batch]}
+            statement = delete(table).where(table.c.id.in_(by_id), table.c.used_at <= surveyed_at)
+            if table is grids:
+                busy = exists().where(computations.c.grid_id == grids.c.id, computations.c.status.in_(OPEN))
+                statement = statement.where(~busy)
+            with database.writing() as connection:
+                removed += [by_id[unit_id] for unit_id in connection.scalars(statement.returning(table.c.id))]
+    return removed

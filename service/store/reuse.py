@@ -1,0 +1,72 @@
+"""Finding the points of a scan that other jobs have computed already."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Row
+
+from fredcore.arrays import BoolArray, ComplexArray, IntArray
+from fredcore.jobs.grid import count_statuses
+from fredcore.samples import STATUSES, Evaluation, Samples, Tolerance
+from service.store import blocks
+from service.store.chunks import Claim
+from service.store.points import Box, match
+
+
+@dataclass
+class Sheet:
+    """Samples at fixed points, filled in piece by piece."""
+
+    samples: Samples
+    filled: BoolArray
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, points: ComplexArray) -> "Sheet":
+        return cls(Evaluation.blank(points).samples(Tolerance()), np.zeros(len(points), bool))
+
+    def fill(self, positions: IntArray, samples: Samples, warnings: dict[str, str]) -> None:
+        for column in fields(Samples):
+            if column.name != "points":
+                getattr(self.samples, column.name)[positions] = getattr(samples, column.name)
+        self.filled[positions] = True
+        self.warnings = warnings | self.warnings
+
+
+def look_up(
+    connection: Connection, claim: Claim, points: ComplexArray, tolerance: Tolerance, effort: str
+) -> Sheet:
+    """A stored point serves if its estimate meets the tolerance, or if computing again can do no better."""
+    assert claim.grid_id is not None
+    sheet = Sheet.blank(points)
+    for head in blocks.overlapping(connection, claim.grid_id, Box.around(points)):
+        missing = np.flatnonzero(~sheet.filled)
+        if not len(missing):
+            break
+        if head.computation_id == claim.computation_id:
+            continue
+        stored = blocks.load(connection, head.id)
+        wanted, found = match(points[missing], stored.points)
+        candidates = stored[found].judged(tolerance)
+        serves = candidates.meets(tolerance) | _tried_as_hard(head, tolerance, effort)
+        if serves.any():
+            taken = candidates[serves]
+            sheet.fill(missing[wanted[serves]], taken, _warnings_about(taken, head))
+    return sheet
+
+
+def _tried_as_hard(head: Row[Any], tolerance: Tolerance, effort: str) -> bool:
+    if head.notes["tolerance"] is None or head.notes["effort"] != effort:
+        return False
+    rtol, atol = head.notes["tolerance"]
+    return bool(rtol <= tolerance.rtol and atol <= tolerance.atol)
+
+
+def _warnings_about(taken: Samples, head: Row[Any]) -> dict[str, str]:
+    """A block's warnings, less those that concern trouble which the points taken from it do not have."""
+    statuses = count_statuses(taken).keys()
+    if statuses == {"converged"} and "not_converged" in head.notes["statuses"]:
+        return {}
+    warnings: dict[str, str] = head.notes["warnings"]
+    return {code: text for code, text in warnings.items() if code in statuses or code not in STATUSES}

@@ -1,0 +1,18 @@
+"""`python -m worker`, which is what `fredholm worker` runs."""
+
+import os
+import sys
+
+# A process for each core, so one thread for each process. This must precede the first import of NumPy.
+for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+
+if __name__ == "__main__":
+    from service.errors import SetupError
+    from worker.main import main
+
+    try:
+        main()
+    except SetupError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,71 @@
+"""A grid: each point is a part."""
+
+import time
+
+import numpy as np
+
+from fredcore.function import DeterminantFunction
+from fredcore.jobs.grid import grid_warnings
+from fredcore.problem import Monitor
+from fredcore.results import Outcome
+from fredcore.spec import GridJob
+from service.store import blocks, reuse
+from service.store.blocks import Block
+from service.store.chunks import Claim, Parts
+from service.store.points import effort
+from worker.runners.base import Context, Runner
+
+_FASTEST_GROWTH = 64
+_OVERRUN = 1.5
+"""A chunk is sized by an estimate; past this multiple of its time, the rest is handed back."""
+
+
+class Pace:
+    """The size of the next batch for the solver, whose cost for a point may be microseconds or seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        self.size = 1
+        self._seconds = seconds
+        self._shortest_call = float("inf")
+
+    def note(self, count: int, seconds: float) -> None:
+        # A call may have a large fixed cost, which only a batch that takes longer than that can reveal.
+        self._shortest_call = min(self._shortest_call, seconds)
+        budget = min(max(self._seconds, 2.5 * self._shortest_call), 4 * self._seconds)
+        affordable = count * budget / max(seconds, 1e-6)
+        if count >= self.size or seconds > budget:
+            self.size = max(1, int(min(affordable, count * _FASTEST_GROWTH)))
+        else:
+            self.size = max(self.size, int(min(affordable, count * _FASTEST_GROWTH)))
+
+
+class GridRunner(Runner):
+    def __init__(self, job: GridJob, context: Context) -> None:
+        super().__init__(job, context)
+        self.job = job
+        self._function = DeterminantFunction.of(job, context.limits)
+        self._pace = Pace(context.chunk_seconds / 2)
+
+    def do_parts(self, claim: Claim, monitor: Monitor) -> Parts:
+        deadline = time.monotonic() + _OVERRUN * self.context.chunk_seconds
+        points = self.job.grid.locate(claim.start, claim.stop)
+        tolerance, hardest = self.job.tolerance, effort(self.context.limits)
+        sheet = self.context.read(
+            lambda connection: reuse.look_up(connection, claim, points, tolerance, hardest)
+        )
+        missing, computed = np.flatnonzero(~sheet.filled), 0
+        # No call to the monitor: a cancelled chunk ends soon enough, and what it has computed is kept.
+        while computed < len(missing) and (computed == 0 or time.monotonic() < deadline):
+            batch, started = missing[computed : computed + self._pace.size], time.monotonic()
+            evaluation = self._function.evaluate(points[batch], tolerance)
+            self._pace.note(len(batch), time.monotonic() - started)
+            sheet.fill(batch, evaluation.samples(tolerance), grid_warnings(evaluation))
+            computed += len(batch)
+        count = int(missing[computed]) if computed < len(missing) else len(points)
+        return Parts(
+            count, Block(sheet.samples[:count], count - computed, sheet.warnings, tolerance, hardest)
+        )
+
+    def make_result(self, claim: Claim, monitor: Monitor) -> Outcome:
+        heads = self.context.read(lambda connection: blocks.of_computation(connection, claim.computation_id))
+        return Outcome(blocks.summarise_grid(self.job, heads))

@@ -12,11 +12,10 @@ import numpy as np
 from fredcore.arrays import Array
 from fredcore.errors import FredholmError
 from fredcore.limits import Limits
-from service.intake.columns import FEWEST_ACROSS, Table
+from service.intake.columns import FEWEST_ACROSS, MOST_COLUMNS, Table
 from service.intake.reading import refusal
 from service.intake.upload import quoted
 
-MOST_VARIABLES = 1000
 _BYTES_FOR_A_SAMPLE = 64
 _BROKEN_HEADER = (
     ValueError,
@@ -73,7 +72,7 @@ def read_npz(content: bytes, limits: Limits) -> dict[str, Array]:
     members = {}
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            for member in archive.infolist()[:MOST_VARIABLES]:
+            for member in archive.infolist()[:MOST_COLUMNS]:
                 is_plain = member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
                 if member.filename.endswith(".npy") and is_plain:
                     allowance.spend(member.file_size)
@@ -102,7 +101,7 @@ def table_of(variables: Mapping[str, Array], limits: Limits) -> Table:
     for name, array in arrays.items():
         is_across = array.ndim == 2 and array.shape[1] >= max(FEWEST_ACROSS, len(array) + 1)
         parts = array[None] if array.ndim == 1 else array if is_across else array.T
-        for position, part in enumerate(parts[:MOST_VARIABLES], 1):
+        for position, part in enumerate(parts[: max(MOST_COLUMNS - len(names), 1)], 1):
             names.append(name if array.ndim == 1 else "" if len(arrays) == 1 else f"{name}:{position}")
             columns.append(part)
 

@@ -9,6 +9,9 @@ import numpy as np
 from fredcore.arrays import Array
 from service.intake.reading import DecimalMark
 
+NOT_FINITE = re.compile(r"[-+]?(nan|na|n/a|inf|infinity|null|none|\*+)|#[\w/]+[!?]?", re.I)
+"""What programs write in place of a number."""
+
 _DIGITS = r"(?:\d++\.?\d*+|\.\d++)"
 _UNSIGNED = rf"{_DIGITS}(?:e[-+]?\d++)?"
 _UNIT = r" ?\*? ?(?:im|[ij])"

@@ -14,6 +14,7 @@ from service.intake.upload import quoted
 
 FEWEST_ACROSS = 8
 """Two or three rows at least this long are taken for x and the values, written across."""
+MOST_COLUMNS = 1000
 
 _ROLES = {2: ("x", "value"), 3: ("x", "re", "im")}
 _ABSCISSA = re.compile(r"(x|xs|t|time|tau|xi|position|ξ|τ)(?![^\W\d_])")
@@ -38,6 +39,9 @@ class Table:
     """Names a sample's place in the file."""
     ordered: bool = True
     """Whether the order of the columns means anything; that of a MAT file's variables does not."""
+    remarks: list[int] = field(default_factory=list)
+    """The columns that hold words rather than numbers."""
+    warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     """Fields of the `ProfileReading`."""
 
@@ -47,22 +51,27 @@ class Table:
 
 def choose_columns(table: Table, wanted: str | None) -> tuple[dict[str, int], list[str]]:
     """The position of the column for each role, and warnings."""
-    if wanted:
-        chosen = _as_asked(table, wanted)
-        return dict(zip(_ROLES[len(chosen)], chosen, strict=True)), []
-    candidates = list(range(len(table.names)))
+    chosen, warnings = (_as_asked(table, wanted), []) if wanted else _as_found(table)
+    return dict(zip(_ROLES[len(chosen)], chosen, strict=True)), warnings
+
+
+def _as_found(table: Table) -> tuple[list[int], list[str]]:
+    candidates = [position for position in range(len(table.names)) if position not in table.remarks]
     if len(candidates) < 2:
         raise refusal("there is only one column of numbers. Give x and the value, or x, re and im.")
-    if len(candidates) > 2 and table.ordered and _is_row_counter(table):
+    if len(candidates) > 2 and candidates[0] == 0 and table.ordered and _is_row_counter(table):
         del candidates[0]
     if len(candidates) > 3:
-        raise _undecided(table, f"there are {len(candidates)} columns or variables")
-    x = _find_abscissa(table, candidates)
-    others = [position for position in candidates if position != x]
-    if len(others) == 1:
-        return {"x": x, "value": others[0]}, []
-    (real, imaginary), warnings = _find_parts(table, x, others)
-    return {"x": x, "re": real, "im": imaginary}, warnings
+        chosen = _find_all_by_name(table, candidates)
+        warnings = []
+    else:
+        x = _find_abscissa(table, candidates)
+        others = [position for position in candidates if position != x]
+        parts, warnings = (others, []) if len(others) == 1 else _find_parts(table, x, others)
+        chosen = [x, *parts]
+    if unused := [position for position in candidates + table.remarks if position not in chosen]:
+        warnings.append(f"columns_unused: {', '.join(map(table.title, unused[:12]))}.")
+    return chosen, warnings
 
 
 def is_header(names: Sequence[str], wanted: str | None) -> bool:
@@ -114,6 +123,16 @@ def _is_row_counter(table: Table) -> bool:
     if not second or not _COUNTER.fullmatch(first) or _REAL.search(second):
         return False
     return not first or bool(_ABSCISSA.match(second)) or _counts_rows(table.column(0))
+
+
+def _find_all_by_name(table: Table, candidates: list[int]) -> list[int]:
+    words = {position: _words(table.names[position]) for position in candidates}
+    tests = _ABSCISSA.match, _REAL.search, _IMAGINARY.search
+    matches = [[position for position in candidates if test(words[position])] for test in tests]
+    chosen = [positions[0] for positions in matches if len(positions) == 1]
+    if len(set(chosen)) < len(tests):
+        raise _undecided(table, f"there are {len(candidates)} columns or variables")
+    return chosen
 
 
 def _find_abscissa(table: Table, candidates: list[int]) -> int:

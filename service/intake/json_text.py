@@ -30,6 +30,7 @@ _REMEDIES = (
     (r"\0[“”„‘’]", 'this is a typographic quote. Write straight double quotes, ".'),
     (r"^\s*\0'", "the shell kept the single quotes. Put the JSON in a file, and send the file."),
     (r"\0'", "JSON quotes text with double quotes. Write \" in place of '."),
+    (r"\0```", "remove the code fence that was copied with the request."),
     (r"^\s*\0@", "this is the name of a file, not its content. With curl, write --data-binary @FILE."),
     (r"^\s*\0[^\s\[{]", 'this is not JSON. Write an object: {"name": value, ...}.'),
     (r"\0[-+]?(?i:inf)\b", 'write an infinite end in quotes: "inf" or "-inf".'),
@@ -117,7 +118,7 @@ def _explain(error: json.JSONDecodeError) -> str:
         )
     before, after = text[max(position - 40, 0) : position], text[position : position + 40]
     remedy = next((remedy for start, remedy in _BY_COMPLAINT.items() if error.msg.startswith(start)), None)
-    if error.msg.startswith(("Expecting", "Illegal")) or after.startswith(("/", "#", "%")):
+    if error.msg.startswith(("Expecting", "Illegal")) or after.startswith(("/", "#", "%", "`")):
         context = "\0".join(side.replace("\0", "?") for side in (before, after))
         remedy = next((remedy for pattern, remedy in _REMEDIES if re.search(pattern, context)), remedy)
     near = f", at {quoted(after.splitlines()[0] or after, 20)}" if after else ""

@@ -14,7 +14,8 @@ import numpy as np
 from fredcore.arrays import Array
 from fredcore.errors import FredholmError
 from fredcore.limits import Limits
-from service.intake.array_files import MOST_VARIABLES, Allowance
+from service.intake.array_files import Allowance
+from service.intake.columns import MOST_COLUMNS
 from service.intake.reading import refusal
 
 _HEADER_BYTES = 128
@@ -35,7 +36,7 @@ def read_mat(content: bytes, limits: Limits) -> dict[str, Array]:
     """By name; the fields of a struct `s` are named `s.x`."""
     reader = _Reader(_BYTE_ORDERS[content[_HEADER_BYTES - 4 : _HEADER_BYTES]], Allowance(limits))
     try:
-        return dict(islice(reader.variables(memoryview(content)[_HEADER_BYTES:]), MOST_VARIABLES))
+        return dict(islice(reader.variables(memoryview(content)[_HEADER_BYTES:]), MOST_COLUMNS))
     except FredholmError:
         raise
     except (ValueError, LookupError, struct.error, zlib.error):
@@ -47,7 +48,7 @@ class _Reader:
         self.byte_order, self.allowance = byte_order, allowance
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Array]]:
-        for element in islice(self._elements(data), MOST_VARIABLES):
+        for element in islice(self._elements(data), MOST_COLUMNS):
             kind, body = self._inflated(element[1]) if element[0] == _COMPRESSED else element
             if kind == _MATRIX:
                 yield from self._arrays(body, None)
@@ -76,7 +77,7 @@ class _Reader:
         return np.frombuffer(element[1], self.byte_order + _NUMBER_TYPES[element[0]])
 
     def _arrays(self, body: memoryview, field_name: str | None) -> Iterator[tuple[str, Array]]:
-        parts = list(islice(self._elements(body), MOST_VARIABLES))
+        parts = list(islice(self._elements(body), MOST_COLUMNS))
         flags = self._integers(parts[0])[0] if parts else 0
         is_struct = flags & 0xFF == _STRUCT_CLASS and field_name is None
         if not is_struct and (flags & 0xFF not in _NUMERIC_CLASSES or flags & _LOGICAL_FLAG):

@@ -54,7 +54,7 @@ def read_profile(
         is_complex=bool(values.imag.any()),
         descending=descending,
         columns={role: table.title(position) for role, position in roles.items()},
-        warnings=warnings + _long_steps(x, table),
+        warnings=table.warnings + warnings + _long_steps(x, table),
         **table.facts,
     )
     step = -1 if descending else 1

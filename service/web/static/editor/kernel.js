@@ -1,0 +1,156 @@
+// The part of the form that says which operator is meant.
+
+import { h } from "../dom.js";
+import { KERNEL_KINDS } from "../names.js";
+import { action, box, fold, hint, listBox, menu, place, row, section, segments, textBox } from "./controls.js";
+import { tidied } from "./draft.js";
+import { matrixBoxes, shownMatrix, sizeMenu } from "./matrices.js";
+import { catalogProfiles, ownProfiles } from "./profiles.js";
+import { followScan } from "./task.js";
+import { readValue, writeValue } from "./text.js";
+
+const WRITTEN = {
+  expression: {
+    meaning: "The integral operator with the kernel K(x, y), scalar or matrix.",
+    matrices: { entries: "K(x, y)" },
+    fresh: { entries: "exp(-abs(x-y))", domain: [0, 1] },
+  },
+  second_order: {
+    meaning: "For B ∂² + N₀ + M(x) − λ on the real line, where M decays. Its eigenvalues are the zeros in λ.",
+    matrices: { B: "B", N0: "N₀", M: "M(x)" },
+    fresh: { B: 1, N0: 0, M: "6*sech(x)^2" },
+  },
+  birman_schwinger: {
+    meaning: "The Birman–Schwinger operator of Y′ = (A + R(x)) Y on the real line, where R decays.",
+    matrices: { A: "A", R: "R(x)" },
+    fresh: { A: [[0, 1], ["lambda", 0]], R: [[0, 0], ["-6*sech(x)^2", 0]] },
+  },
+};
+
+const LANGUAGE = [
+  ["Operators", "+ - * / ^  < <= > >= == !="],
+  ["Constants", "pi  i  2i  inf"],
+  ["Elementary", "exp log sqrt abs sign min max real imag conj where(c,a,b)"],
+  ["Trigonometric", "sin cos tan sinh cosh tanh sech asin atanh … sinc"],
+  ["Special", "erf erfc gamma airyai airyaiprime airybi besselj(n,x) besselk(n,x) …"],
+];
+
+export function kernelSection(draft) {
+  const kind = draft.get("kernel", "kind");
+  const kinds = segments(draft, ["kernel", "kind"], "Kind of kernel", KERNEL_KINDS, (to) => switchKind(draft, to));
+  const isWritten = Object.hasOwn(WRITTEN, kind);
+  const fields = isWritten ? writtenFields(draft, WRITTEN[kind]) : kind === "catalog" && catalogFields(draft);
+  return section("Kernel", "kernel", kinds, fields);
+}
+
+function switchKind(draft, kind) {
+  const fresh = kind === "catalog" ? { name: draft.catalog[0].name } : structuredClone(WRITTEN[kind].fresh);
+  draft.switchForm(["kernel"], "kind", { kind, ...fresh });
+  draft.followKernel();
+  followScan(draft);
+}
+
+function catalogFields(draft) {
+  const entry = draft.catalogEntry;
+  const titles = Object.fromEntries(draft.catalog.map(({ name, title }) => [name, title]));
+  const choose = (name) => {
+    draft.switchForm(["kernel"], "name", { kind: "catalog", name });
+    // Another entry's parameter of the same name means something else.
+    const lambda = draft.get("parameters", "lambda");
+    draft.set(["parameters"], lambda !== undefined && draft.names.includes("lambda") ? { lambda } : undefined);
+    followScan(draft);
+  };
+  return [
+    h("div.field", menu(draft, ["kernel", "name"], "Catalog kernel", titles, { choose })),
+    entry && [hint(entry.description), catalogProfiles(draft), definitionOf(draft, entry)],
+  ];
+}
+
+function definitionOf(draft, { kernel, convention, parameters }) {
+  const writeOut = () => {
+    const { profiles } = draft.record("kernel");
+    draft.shelve(["kernel"], "catalog");
+    draft.set(["kernel"], tidied({ kind: kernel.kind, ...kernel, profiles: profiles ?? null }));
+    for (const [name, parameter] of Object.entries(tidied(parameters))) {
+      draft.set(["parameters", name], draft.get("parameters", name) ?? parameter.default);
+    }
+  };
+  const { matrices } = WRITTEN[kernel.kind];
+  return fold(
+    "Definition",
+    false,
+    hint(convention),
+    Object.entries(matrices).map(([name, caption]) => row(h("var", caption), shownMatrix(kernel[name]))),
+    kernel.domain && row("on", h("code", `[${kernel.domain.map(writeValue).join(", ")}]`)),
+    Object.entries(kernel.definitions ?? {}).map(([name, value]) => row(h("var", name), h("code", writeValue(value)))),
+    action(draft, "write-out", "Edit a copy of this kernel", writeOut),
+  );
+}
+
+function writtenFields(draft, { meaning, matrices }) {
+  const breakpoints = ["kernel", "breakpoints"];
+  return [
+    hint(meaning),
+    row("Size", sizeMenu(draft, Object.keys(matrices))),
+    Object.entries(matrices).map(([name, caption]) => row(h("var", caption), matrixBoxes(draft, name))),
+    "entries" in matrices && domainRow(draft),
+    fold("Named parts", draft.get("kernel", "definitions"), definitionRows(draft)),
+    ownProfiles(draft),
+    fold(
+      "Breakpoints",
+      draft.get(...breakpoints),
+      row("At", listBox(draft, breakpoints, "Breakpoints", { placeholder: "-1, 1" })),
+      hint("Where the kernel is not smooth. Those of abs, sign, min, max and comparisons are found for you."),
+    ),
+    fold(
+      "What you can write",
+      false,
+      LANGUAGE.map(([caption, examples]) => hint(`${caption}: `, h("code", examples))),
+      hint("Any other name becomes a parameter below. Write 2*x, not 2x; lambda or λ."),
+    ),
+  ];
+}
+
+function domainRow(draft) {
+  const end = (index, label, placeholder) => box(draft, ["kernel", "domain", index], label, { placeholder });
+  const element = row("Domain", end(0, "Domain from", "-inf"), "to", end(1, "Domain to", "inf"));
+  element.dataset.field = "kernel.domain";
+  return element;
+}
+
+/** One row for each definition, and always an empty one at the end. */
+function definitionRows(draft) {
+  const path = ["kernel", "definitions"];
+  const pairs = [];
+  const list = h("div.field", { "data-field": "kernel.definitions" });
+  const change = () => {
+    const named = pairs.filter(({ name }) => name).map(({ name, value }) => [name, value ?? ""]);
+    draft.set(path, named.length ? Object.fromEntries(named) : undefined);
+    if (pairs.at(-1).name) add();
+    draft.onchange({ path });
+  };
+
+  function add(name = "", value = undefined) {
+    const pair = { name, value };
+    const number = pairs.push(pair);
+    const rename = (text, area) => {
+      pair.name = text.trim();
+      const isTaken = pairs.some((other) => other !== pair && other.name && other.name === pair.name);
+      area.setCustomValidity(isTaken ? "Another part has this name." : "");
+      valueBox.firstChild.dataset.field = place([...path, pair.name])["data-field"];
+      change();
+    };
+    const revalue = (text) => {
+      pair.value = readValue(text);
+      change();
+    };
+    const nameBox = textBox(name, rename, { "aria-label": `Name of part ${number}`, placeholder: "name" });
+    const attributes = { ...place([...path, name]), id: null, "aria-label": `Part ${number}` };
+    const valueBox = textBox(writeValue(value), revalue, { ...attributes, placeholder: "expression" });
+    list.append(h("div.field.row", nameBox, h("div.controls", "=", valueBox)));
+  }
+
+  for (const [name, value] of Object.entries(draft.record(...path))) add(name, value);
+  add();
+  return [list, hint("Use a part by its name in the kernel or in another part. Clear the name to remove it.")];
+}

@@ -1,0 +1,94 @@
+// The parts of the form that say how to compute: tolerance, quadrature rule and solver.
+
+import { box, fold, hint, listBox, menu, row } from "./controls.js";
+
+const FIXED_RULES = {
+  simpson: "Simpson",
+  adaptive_simpson: "Adaptive Simpson",
+  trapezoid: "Trapezoid",
+  gauss_legendre: "Gauss–Legendre",
+  clenshaw_curtis: "Clenshaw–Curtis",
+};
+const SIZES = { simpson: ["panels", "edges"], adaptive_simpson: ["panels"], auto: [] };
+const CAPTIONS = { panels: "Panels", nodes: "Nodes", half_width: "Half-width" };
+const SOLVERS = { auto: "Automatic", structured: "Structured, O(N)", dense: "Dense" };
+const FRESH_SIZE = 100;
+
+const ruleOf = (draft) => String(draft.get("method", "rule") ?? "auto");
+const sizesOf = (rule) => (Object.hasOwn(SIZES, rule) ? SIZES[rule] : ["nodes"]);
+const isStudy = (draft) => draft.get("type") === "convergence";
+
+export function enterStudy(draft) {
+  draft.shelve(["method"], "outside a study");
+  draft.restore(["method"], { rule: "simpson" }, "in a study");
+}
+
+export function leaveStudy(draft) {
+  draft.shelve(["method"], "in a study");
+  draft.restore(["method"], undefined, "outside a study");
+}
+
+/** Give the method just the size that its rule takes, unless a study varies that. */
+function followRule(draft) {
+  const sizes = sizesOf(ruleOf(draft));
+  if (isStudy(draft) && draft.get("vary") !== "half_width") draft.set(["vary"], sizes[0]);
+  for (const size of ["panels", "edges", "nodes", "half_width"]) {
+    const suits = size === "half_width" || sizes.includes(size);
+    if (!suits || size === draft.get("vary")) draft.shelve(["method", size]);
+  }
+  const isSized = sizes.some((size) => size === draft.get("vary") || draft.get("method", size) !== undefined);
+  if (sizes.length && !isSized) draft.restore(["method", sizes[0]], FRESH_SIZE);
+}
+
+function ruleRows(draft, rules) {
+  const choose = (rule) => {
+    draft.set(["method", "rule"], rule);
+    followRule(draft);
+  };
+  const sizes = sizesOf(ruleOf(draft));
+  const numbers = [...sizes.slice(0, 1), "half_width"].filter((name) => name !== draft.get("vary"));
+  const placeholders = { half_width: "automatic" };
+  const takesEdges = sizes.includes("edges") && !isStudy(draft);
+  return [
+    row("Rule", menu(draft, ["method", "rule"], "Rule", rules, { otherwise: "auto", choose })),
+    numbers.map((name) =>
+      row(CAPTIONS[name], box(draft, ["method", name], CAPTIONS[name], { placeholder: placeholders[name] })),
+    ),
+    takesEdges && row("or edges", listBox(draft, ["method", "edges"], "Edges", { placeholder: "-8, -2, 0, 2, 8" })),
+  ];
+}
+
+export function studyFields(draft) {
+  const names = [sizesOf(ruleOf(draft))[0] ?? "panels", "half_width"];
+  const choices = Object.fromEntries(names.map((name) => [name, CAPTIONS[name]]));
+  const choose = (name) => {
+    draft.shelve(["values"], draft.get("vary") === "half_width" ? "widths" : "sizes");
+    if (name === "half_width") draft.restore(["values"], [2, 4, 6, 8], "widths");
+    else draft.restore(["values"], [50, 100, 200, 400], "sizes");
+    draft.set(["vary"], name);
+    followRule(draft);
+  };
+  const vary = menu(draft, ["vary"], "Setting that varies", choices, { choose });
+  return [ruleRows(draft, FIXED_RULES), row("Vary", vary, "through", listBox(draft, ["values"], "Settings"))];
+}
+
+export function accuracyFold(draft) {
+  const choose = (p) => draft.set(["p"], Number(p));
+  const orders = { 1: "det₁, regular", 2: "det₂, modified" };
+  const isUsual = (value, usual) => (value ?? usual) === usual;
+  const { p, rtol, atol } = draft.spec;
+  const isPlain = isUsual(p, 1) && isUsual(rtol, 1e-10) && isUsual(atol, 1e-12);
+  return fold(
+    "Determinant, tolerance and method",
+    !isPlain || (!isStudy(draft) && ruleOf(draft) !== "auto"),
+    row("Determinant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
+    row(
+      "Tolerance",
+      ["relative", box(draft, ["rtol"], "Relative tolerance", { placeholder: "1e-10" })],
+      ["absolute", box(draft, ["atol"], "Absolute tolerance", { placeholder: "1e-12" })],
+    ),
+    !isStudy(draft) && ruleRows(draft, { auto: "Automatic, to the tolerance", ...FIXED_RULES }),
+    row("Solver", menu(draft, ["method", "solver"], "Solver", SOLVERS, { otherwise: "auto" })),
+    hint("A fixed rule gives the determinant of exactly that Nyström matrix. The half-width cuts an infinite end."),
+  );
+}

@@ -1,0 +1,103 @@
+// The numbers of each type of result. Each gives what stands above the picture, and what below.
+
+import { count, counted, determinantTexts, errorText, plain, supported } from "../digits.js";
+import { facts, h, table } from "../dom.js";
+import { symbol, words } from "../names.js";
+import { bounds } from "./bounds.js";
+import { badge, determinantName, number, statusCounts } from "./parts.js";
+
+const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
+
+const answer = (...parts) => h("p.answer", parts);
+const plusMinus = (error) => h("span.error", error === "unknown" ? " (no error estimate)" : ` ± ${error}`);
+const verdict = ({ converged }) => badge(converged ? "converged" : "not_converged");
+
+function valueOf(result) {
+  const [value, error] = determinantTexts(result);
+  return [number(value), plusMinus(error)];
+}
+
+function methodOf({ scheme, rule, solver, nodes, interval }) {
+  const ends = interval?.map((end, side) => (end === null ? ["-∞", "∞"][side] : Number(end.toPrecision(4))));
+  return `${scheme ?? words(rule)}; ${solver} solver, ${counted(nodes, "node")}${ends ? ` on [${ends.join(", ")}]` : ""}`;
+}
+
+function determinant(result, { p }) {
+  const { error, value, method, bound } = result;
+  const parts = ERROR_PARTS.filter((part) => error[part] !== 0).map((part) => `${part} ${errorText(error[part])}`);
+  const details = facts(
+    ["Status", verdict(result)],
+    error.relative !== null && ["Relative error", errorText(error.relative)],
+    value !== null && parts.length > 0 && ["Error from", parts.join(", ")],
+    ["Method", methodOf(method)],
+  );
+  return { above: [answer(`${determinantName(p)} = `, valueOf(result)), details, bound && bounds(bound)] };
+}
+
+function grid({ shape, over, status_counts: counts, reused }) {
+  const cached = reused ? { from_the_cache: reused } : {};
+  return {
+    above: [answer(`${shape.map(count).join(" × ")} values of ${symbol(over)}`), statusCounts({ ...counts, ...cached })],
+  };
+}
+
+const zeroCells = ({ location, error_estimate: error, multiplicity }) =>
+  [supported(location, error), errorText(error), String(multiplicity)].map(number);
+
+function contour({ winding_number: winding, zeros, over, evaluations, complete }) {
+  const hasCluster = zeros.some(({ multiplicity }) => multiplicity > 1);
+  const radius = (zero) => (hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : []);
+  const headings = [symbol(over), "Error", "Multiplicity", ...(hasCluster ? ["Cluster radius"] : [])];
+  const summary = winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
+  return {
+    above: [
+      answer(winding ? summary : "No zero inside the contour"),
+      h("p.hint", `The winding number is ${winding}, from ${counted(evaluations, "evaluation")}.`),
+      !complete && h("p.notice.warning", "Not every zero was located."),
+      zeros.length > 0 && table(headings, zeros.map((zero) => [...zeroCells(zero), ...radius(zero)])),
+    ],
+  };
+}
+
+function stepRows({ value, zeros, problem, winding_number: winding }) {
+  const at = () => number(plain(value));
+  const missing = winding - zeros.reduce((sum, { multiplicity }) => sum + multiplicity, 0);
+  const note = problem?.detail ?? (missing ? `${counted(missing, "zero")} not located` : !zeros.length && "no zero");
+  const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero)]);
+  return note ? [...rows, [at(), "", h("span.hint", note), "", ""]] : rows;
+}
+
+function track({ over, parameter, steps, crossings }) {
+  const crossing = ({ branch, value, error_estimate: error }) =>
+    answer(
+      `Branch ${branch} crosses the imaginary axis at ${symbol(parameter)} = `,
+      number(supported({ re: value, im: 0 }, error)),
+      plusMinus(errorText(error)),
+    );
+  const headings = [symbol(parameter), "Branch", symbol(over), "Error", "Multiplicity"];
+  return {
+    above: crossings.length ? crossings.map(crossing) : answer("No branch crosses the imaginary axis"),
+    below: table(headings, steps.flatMap(stepRows)),
+  };
+}
+
+function convergence({ vary, reference, rows }, { p }) {
+  const floor = reference.error.estimate;
+  const cells = ({ setting, nodes, value, error, order }) => [
+    ...(vary === "nodes" ? [] : [plain(setting)]),
+    count(nodes),
+    value ? supported(value, error === null || floor === null ? null : error + floor) : "",
+    errorText(error),
+    order?.toFixed(2) ?? "",
+  ];
+  const first = { panels: ["Panels"], half_width: ["Half-width"], nodes: [] }[vary];
+  return {
+    above: [
+      answer(`${determinantName(p)} = `, valueOf(reference)),
+      h("p.hint", verdict(reference), " The errors below are measured against this value."),
+      table([...first, "Nodes", "Value", "Error", "Order"], rows.map((row) => cells(row).map(number))),
+    ],
+  };
+}
+
+export const RESULTS = { determinant, grid, contour, track, convergence };

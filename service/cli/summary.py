@@ -57,9 +57,17 @@ def _determinant(result: Result, request: Result) -> Iterator[str]:
     if parts and result["value"] is not None:
         rows.append(("error", ", ".join(parts)))
     rows.append(("method", ", ".join(how) + (f" on [{interval}]".replace("[∞", "[-∞") if interval else "")))
-    bounds = (result.get("bound") or {}).items()
-    rows += [(f"bound {name}", error_text(size)) for name, size in bounds if isinstance(size, float)]
+    if bound := result.get("bound"):
+        rows += [(f"{part} bound", _bound_text(bound[part])) for part in ("truncation", "quadrature")]
     yield from table(rows)
+
+
+def _bound_text(bound: Result) -> str:
+    if bound["status"] == "hypothesis_fails":
+        return "none: " + " ".join(hypothesis["detail"] for hypothesis in bound["failed_hypotheses"])
+    if bound["status"] == "no_error":
+        return "0"
+    return "too large to write" if bound["log10"] is None else f"10^{bound['log10']:.4g}"
 
 
 def _grid(result: Result, request: Result) -> Iterator[str]:

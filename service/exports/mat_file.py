@@ -6,6 +6,7 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 
 from fredcore.arrays import Array
+from fredcore.expression.tokens import spell_out
 from service.exports.spool import IN_MEMORY_BYTES, PIECE_BYTES
 from service.exports.variables import variables
 from service.report import Report
@@ -26,6 +27,12 @@ def write_mat(report: Report) -> Iterator[bytes]:
 
 def _as_matlab_has_it(array: Array) -> Array:
     if array.dtype.kind == "U" and array.ndim:
-        return array.astype(object)  # a cell array, not rows padded with spaces
+        # Objects make a cell array, where strings would make rows padded with spaces.
+        return np.array([_in_ascii(text) for text in array.tolist()], object)
     # Arithmetic with one of MATLAB's integers would round its result.
     return array.astype(np.float64) if array.dtype.kind == "i" else array
+
+
+def _in_ascii(text: str) -> str:
+    """Octave cuts any other text short, as it counts bytes where SciPy counts characters."""
+    return "".join(map(spell_out, text)).replace("−", "-").encode("ascii", "backslashreplace").decode()

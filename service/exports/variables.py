@@ -1,21 +1,23 @@
 """A result as named arrays: what NPZ and MAT files hold."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from fredcore import __version__
 from fredcore.arrays import Array, ComplexArray
+from fredcore.results import Crossing, TrackedZero, Zero
 from fredcore.samples import CONVERGED, STATUSES
+from service.digits import complex_of
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import Lattice, Report
 
 _STATUS_NAMES = (*STATUSES, "pending")
 _NO_VALUE = complex(np.nan, np.nan)
-# These stay complex even where every one of them is null.
-_COMPLEX_FIELDS = ("value", "location")
+# The variables of these lists exist even when a list is empty, so that a script need not ask.
+_RECORDS = {"zeros": Zero, "crossings": Crossing}
 
 Variables = Iterator[tuple[str, Array]]
 
@@ -25,16 +27,13 @@ def variables(report: Report) -> Variables:
     yield "version", np.array(__version__)
     yield "request", np.array(json.dumps(report.request))
     yield "result", np.array(json.dumps(report.summary))
-    summary = dict(report.summary)
-    if "essential_spectrum" in summary:
-        yield "essential_spectrum", _joined_curves(summary.pop("essential_spectrum"))
     if report.type == "track":
         # The zeros of all steps make one table, in which each names its step.
-        summary["zeros"] = [
-            zero | {"value": step["value"]} for step in summary["steps"] for zero in step["zeros"]
-        ]
+        steps = report.summary["steps"]
+        zeros = [zero | {"value": step["value"]} for step in steps for zero in step["zeros"]]
+        yield from _columns("zeros", zeros, [*TrackedZero.model_fields, "value"])
     # What describes a stored grid's function is free-form, and is in `result` already.
-    for name, value in summary.items() if report.type != "stored_grid" else ():
+    for name, value in report.summary.items() if report.type != "stored_grid" else ():
         yield from _flatten(name, value)
     if report.blocks is not None:
         with spooled(report) as spool:
@@ -51,36 +50,32 @@ def _is_single(value: Any) -> bool:
 
 def _flatten(name: str, value: Any) -> Variables:
     """Nested names are joined by underscores, and a list of records becomes an array for each field."""
-    if _is_single(value):
-        if value is not None or name.endswith(("value", "log_abs", "phase")) or "error_" in name:
-            yield name, _array(name, [value]).reshape(())
+    if name == "essential_spectrum":
+        yield name, _joined_curves(value)
+    elif name in _RECORDS:
+        yield from _columns(name, value, _RECORDS[name].model_fields)
+    elif _is_single(value):
+        yield name, _array([value]).reshape(())
     elif isinstance(value, dict):
         for key, inner in value.items():
             yield from _flatten(f"{name}_{key}", inner)
-    elif not value and name in _RECORD_FIELDS:
-        for key in _RECORD_FIELDS[name]:
-            yield f"{name}_{key}", _array(key, [])
     elif all(map(_is_single, value)):
-        yield name, _array(name, value)
-    elif all(isinstance(record, dict) for record in value):
-        for key in value[0]:
-            column = [record.get(key) for record in value]
-            if key != "problem" and all(map(_is_single, column)):
-                yield f"{name}_{key}", _array(f"{name}_{key}", column)
+        yield name, _array(value)
+    else:
+        yield from _columns(name, value, value[0])
 
 
-_RECORD_FIELDS = {
-    "zeros": ("location", "multiplicity", "error_estimate", "cluster_radius", "branch", "value"),
-    "crossings": ("branch", "value", "location", "error_estimate"),
-}
+def _columns(name: str, records: list[dict[str, Any]], keys: Iterable[str]) -> Variables:
+    for key in keys:
+        column = [record[key] for record in records]
+        if key != "problem" and all(map(_is_single, column)):
+            yield f"{name}_{key}", _array(column)
 
 
-def _array(name: str, values: list[Any]) -> Array:
-    known = [value for value in values if value is not None]
-    if any(map(_is_complex, known)) or (not known and name.endswith(_COMPLEX_FIELDS)):
-        return np.array([complex(item["re"], item["im"]) if item else _NO_VALUE for item in values], complex)
-    if any(isinstance(value, str) for value in known) or name.endswith("warnings"):
-        return np.array([value or "" for value in values], str)
+def _array(values: list[Any]) -> Array:
+    """Null becomes NaN."""
+    if any(map(_is_complex, values)):
+        return np.array([_NO_VALUE if value is None else complex_of(value) for value in values])
     return np.array([np.nan if value is None else value for value in values])
 
 

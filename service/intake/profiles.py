@@ -100,7 +100,7 @@ def _require_plain_text(text: str) -> None:
         )
     if text.startswith("# Created by Octave") and text.count("# name:") > 1:
         raise refusal(f"this is Octave's own text format, with several variables. {_SAVE_V7}")
-    if "\n" not in text.strip() and "\r" not in text.strip() and len(text) > 80:
+    if len(content := text.strip()) > 80 and "\n" not in content and "\r" not in content:
         raise refusal("the file is one long line. curl -d removes line breaks: write --data-binary @FILE.")
 
 

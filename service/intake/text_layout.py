@@ -46,7 +46,8 @@ def sort_lines(text: str, limits: Limits) -> tuple[list[Line], list[Line]]:
         for pasted, plain in _PASTED.items():
             text = text.replace(pasted, plain)
     # Some programs leave every other line empty.
-    limits.require("profile_samples", text.count("\n") // 2 - _MOST_LINES_ABOVE, "profile")
+    if (count := text.count("\n")) > 2 * limits.profile_samples + _MOST_LINES_ABOVE:
+        limits.require("profile_samples", count, "profile")
     has_comments = any(mark in text for mark in "#%!/`")
     lines: list[Line] = []
     comments: list[Line] = []

@@ -22,6 +22,7 @@ _GAP = 0.04
 _FEWEST_FOR_LEVEL_LINES = 12
 _FEWEST_FOR_SMOOTHING = 24
 _PANEL_INCHES = 4.2
+_WHITE = np.full(4, 255, np.uint8)
 
 
 def draw_lattice(figure: Figure, report: Report, lattice: Lattice, samples: Samples) -> None:
@@ -42,7 +43,7 @@ def draw_scattered(figure: Figure, report: Report, samples: Samples) -> None:
     size = float(np.clip(8000 / len(samples), 40, 160))
     doubtful = samples.points[samples.statuses == NOT_CONVERGED]
     for axes, quantity, scale in _panels(figure, report, samples, samples.points, margin=0.08):
-        colours = _colours(quantity, scale)
+        colours = _colours(quantity, scale) / 255
         axes.grid(visible=True)
         axes.scatter(
             samples.points.real, samples.points.imag, size, colours, edgecolors="white", linewidths=0.6
@@ -74,7 +75,7 @@ def _draw_pixels(
     smooth = level_lines and min(lattice.shape) >= _FEWEST_FOR_SMOOTHING
     panels = _panels(figure, report, samples, corners, margin=0)
     for axes, quantity, scale in panels:
-        pixels = np.vstack([_colours(quantity, scale), to_rgba("white")])[shown]
+        pixels = np.vstack([_colours(quantity, scale), _WHITE])[shown]
         axes.imshow(
             pixels,
             origin="lower",
@@ -112,9 +113,10 @@ def _draw_level_lines(
         axes.contour(lattice.re, lattice.im, np.ma.masked_invalid(heights), levels, **lines)
 
 
-def _colours(quantity: FloatArray, scale: ScalarMappable) -> FloatArray:
-    colours = np.asarray(scale.to_rgba(np.clip(quantity, *scale.get_clim())))
-    colours[np.isnan(quantity)] = to_rgba(FAINT)
+def _colours(quantity: FloatArray, scale: ScalarMappable) -> Array:
+    """As bytes, which take an eighth of the memory."""
+    colours = np.asarray(scale.to_rgba(np.clip(quantity, *scale.get_clim()), bytes=True))
+    colours[np.isnan(quantity)] = np.round(255 * np.array(to_rgba(FAINT)))
     return colours
 
 

@@ -38,6 +38,8 @@ def render(report: Report, format: str) -> bytes:
         matplotlib.rcParams.update(STYLE)
         figure = compose(report)
         figure.savefig(picture, format=format, metadata={"Date": None} if format == "svg" else None)
+        # A figure is full of cycles, and its arrays would wait long for the garbage collector.
+        figure.clear()
     return picture.getvalue()
 
 

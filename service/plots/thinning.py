@@ -9,7 +9,7 @@ from fredcore.arrays import Array, IntArray
 from fredcore.samples import STATUSES, Samples
 from service.report import Lattice, Report
 
-_MOST_PIXELS = 1024
+_MOST_PIXELS = 768
 _MOST_SCATTERED = 200_000
 _STRETCHES_OF_A_CURVE = 1500
 

@@ -31,6 +31,11 @@ class Determinants:
     def _total_gains(self) -> FloatArray:
         return np.asarray(1 + self.gains.sum(axis=1))
 
+    @property
+    def scales(self) -> FloatArray:
+        """The size of each value, or near a zero the size of the values around it."""
+        return np.asarray(np.abs(self.mantissas) * (1 + self.gains).prod(axis=1).clip(max=1e300))
+
     def change(self, perturbations: FloatArray) -> FloatArray:
         """How far each value can move, on its mantissa's scale, if zM changes by a matrix of this size.
 
@@ -53,7 +58,7 @@ class Factoriser:
         self._matrix, self._order = balanced(nystrom.matrix), len(nystrom.matrix)
         self._is_real = not np.iscomplexobj(self._matrix)
         diagonal = np.diagonal(self._matrix)
-        self._size = max(_norm(self._matrix), float(np.abs(diagonal).sum()))
+        self._size, self._trace_size = _norm(self._matrix), float(np.abs(diagonal).sum())
         # With the jump's factor divided out, and the trace, what is left is det2.
         modified = complex(self._jumps.sum() - diagonal.sum())
         regular = 0 if nystrom.written_trace is None else modified + nystrom.written_trace
@@ -78,19 +83,24 @@ class Factoriser:
             _multiply(found, *split_exponential(z * self._trace_term))
         if self._is_real:
             found.mantissas.imag[z.imag == 0] = 0.0
-        found.rounding = rounding_error(found, self._order, np.abs(z) * self._size, np.abs(z) * self._noise)
+        found.rounding = self.rounding(found, np.abs(z))
         return found
+
+    def rounding(self, found: Determinants, z: FloatArray) -> FloatArray:
+        """The constants are empirical."""
+        order, sizes = self._order, z * self._size
+        # Errors that all entries share scale each eigenvalue; independent ones largely cancel.
+        shared = 8 * np.minimum(np.maximum(sizes, z * self._trace_size), order) + z * abs(self._trace_term)
+        independent = 2 + 12 * np.minimum(sizes, 1) + 3 * sizes / order**0.25
+        relative = EPSILON * (order / 4 + 2 * np.sqrt(order) + shared)
+        return np.asarray(
+            relative * np.abs(found.mantissas) + found.change(EPSILON * independent + z * self._noise)
+        )
 
     @cached_property
     def _is_hermitian(self) -> bool:
         """To first order a determinant does not feel so small an antisymmetric part."""
         return _norm(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
-
-
-def rounding_error(found: Determinants, order: int, sizes: FloatArray, noise: FloatArray) -> FloatArray:
-    """For a matrix of that order, where zM has these sizes and this noise. The constants are empirical."""
-    pivots = EPSILON * (order / 4 + 2 * np.sqrt(order))
-    return np.asarray(pivots * np.abs(found.mantissas) + found.change(4 * EPSILON * (1 + sizes) + noise))
 
 
 def _norm(matrix: Array) -> float:

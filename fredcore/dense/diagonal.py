@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, BoolArray, FloatArray
+from fredcore.arrays import EPSILON, FloatArray
+from fredcore.dense.approach import CLUSTER, end_of_clean_run, last_before, noise_of
 from fredcore.dense.kernel import Kernel
 from fredcore.dense.mesh import Mesh
 from fredcore.dense.removable import ABOVE, BELOW, BOTH, Lines, Stencils
@@ -14,7 +15,7 @@ from fredcore.dense.sites import Sites
 _PROBES = np.array([-0.613, 0.071, 0.529])
 _MOST_PROBES = 36
 _RADII = 4.0 ** np.arange(2, -8, -1)
-_APPROACH = 4.0 ** np.arange(-7, -14, -1)
+_APPROACH = 4.0 ** np.arange(0, -15, -1)
 
 
 class Form(Enum):
@@ -53,7 +54,7 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     kinked = (across.tails[:, 1:] > 300 * one_sided[:, :-1]) & np.isfinite(across.tails[:, 1:])
     if not kinked.any():
         smooth_enough = across.best.found | (across.best.sizes < 1e-200) | ~np.isfinite(across.best.tails)
-        if (powers < 0.98).any() or not smooth_enough.all():
+        if (powers < 0.9).any() or not smooth_enough.all():
             return Diagonal(Form.CUSP, trusted=bool(np.isfinite(kernel.sizes(sites, sites)).all()))
         return Diagonal(Form.SMOOTH, _agrees(kernel, sites, scales, across.best, (0.0, 1e-6)))
     gaps = np.abs(below.best.at() - above.best.at()).max(axis=(1, 2))
@@ -73,6 +74,8 @@ class _Ladder:
         # Of equally good stencils the narrowest is least likely to have stepped over something.
         quality = np.nan_to_num(self.tails / every.sizes.reshape(count, -1), nan=np.inf)
         good = quality <= 4 * quality.min(axis=1, keepdims=True)
+        # Where the kernel is zero near the diagonal, only the narrow stencils are smooth.
+        good[:, -1] |= (quality.min(axis=1) > 1e-9) & (every.sizes[len(_RADII) - 1 :: len(_RADII)] == 0)
         chosen = np.arange(1, count + 1) * len(_RADII) - 1 - good[:, ::-1].argmax(axis=1)
         self.best = Stencils(
             every.series[chosen],
@@ -84,18 +87,14 @@ class _Ladder:
 
 
 def _powers_of_approach(kernel: Kernel, sites: Sites, scales: FloatArray) -> FloatArray:
-    """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power.
-
-    Cancellation noise grows toward the diagonal too, but not steadily.
-    """
-    steps = scales[:, None, None] * np.array([[-1.0], [1.0]]) * _APPROACH
-    values = kernel.values(sites[:, None, None], sites[:, None, None].moved(steps))
-    changes = np.abs(np.diff(values, axis=2)).max(axis=(3, 4))
-    powers = np.log(changes[..., :-1] / changes[..., 1:]) / np.log(4.0)
-    steady: BoolArray = (np.ptp(powers, axis=-1) < 0.03) & (
-        changes[..., -1] > 1e-11 * np.abs(values[:, :, -1]).max(axis=(2, 3))
-    )
-    return np.asarray(np.where(steady, powers[..., -1], np.inf).min(axis=1))
+    """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power."""
+    steps = np.multiply.outer(np.outer(scales, [-1.0, 1.0]), np.outer(_APPROACH, CLUSTER))
+    centres = sites[:, None, None, None]
+    values = kernel.values(centres, centres.moved(steps))
+    changes = np.abs(np.diff(values[:, :, :, 0], axis=2)).max(axis=(3, 4))
+    ends = end_of_clean_run(changes > 100 * noise_of(values)[..., 1:])
+    powers = -np.diff(np.log(last_before(changes, ends, 4))) / np.log(4.0)
+    return np.asarray(np.where(np.ptp(powers, axis=-1) < 0.03, powers[..., -1], np.inf).min(axis=1))
 
 
 def _refuse_unbounded(kernel: Kernel, sites: Sites, powers: FloatArray, p: int) -> None:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.arrays import ComplexArray, FloatArray, IntArray
 
 LEAST_LEVELS = 4
 _DEPTH = 7
@@ -38,7 +38,7 @@ def extrapolate(
     plain = finest + coefficients @ np.nan_to_num(values - finest, nan=1e300, posinf=1e300, neginf=1e300)
     plain_noise = amplifier @ rounding
     plain_error = _remainder(plain, plain_noise)
-    logarithmic = finest * np.exp(coefficients @ np.log(values / finest))
+    logarithmic = finest * np.exp(coefficients @ _unwound(np.log(values / finest), np.array(counts)[used]))
     logarithmic_noise = np.abs(logarithmic[-1]) * (amplifier @ (rounding / np.abs(values)))
     logarithmic_error = _remainder(logarithmic, logarithmic_noise)
     # Logarithms that run off to minus infinity give values that agree, at zero.
@@ -50,6 +50,18 @@ def extrapolate(
         np.where(better, logarithmic_error, plain_error),
         np.where(better, logarithmic_noise, plain_noise),
     )
+
+
+def _unwound(logarithms: ComplexArray, counts: IntArray) -> ComplexArray:
+    """Each on the branch to which the two finer levels point."""
+    squares = 1 / counts**2
+    for level in reversed(range(len(counts) - 2)):
+        slope = (logarithms[level + 1] - logarithms[level + 2]).imag / (
+            squares[level + 1] - squares[level + 2]
+        )
+        expected = logarithms[level + 1].imag + slope * (squares[level] - squares[level + 1])
+        logarithms[level] += 2j * np.pi * np.rint((expected - logarithms[level].imag) / (2 * np.pi))
+    return logarithms
 
 
 def _remainder(sequence: ComplexArray, noise: FloatArray) -> FloatArray:

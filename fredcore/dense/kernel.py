@@ -8,10 +8,13 @@ import numpy as np
 
 from fredcore.arrays import Array, Bindings, FloatArray
 from fredcore.dense.anchored import anchored_values
+from fredcore.dense.cancellation import without_cancellation
 from fredcore.dense.green import GreenFunction
 from fredcore.dense.sites import Sites
 from fredcore.errors import FredholmError, format_number
+from fredcore.expression import Formula
 from fredcore.operators import IntegralOperator, Operator, SystemOperator
+from fredcore.operators.integral import spread
 from fredcore.operators.landmarks import Landmarks
 
 Interval = tuple[float, float]
@@ -34,6 +37,8 @@ class Kernel:
     """It tells apart sites that round to the same double."""
     noise: float = 0.0
     """The relative error of its values, beyond a few roundings."""
+    noisy_ends: frozenset[float] = frozenset()
+    """The ends of pieces near which its values are lost to cancellation."""
 
     @property
     def ends(self) -> tuple[float, ...]:
@@ -70,10 +75,15 @@ def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: La
         return Kernel(
             system.values, system.size, domain, breakpoints, landmarks.features, field, noise=green.noise
         )
-    values, opaque = partial(_integral_values, operator, bindings), operator.formula is None
+    if operator.formula is not None:
+        values = partial(_formula_values, without_cancellation(operator.formula, bindings), bindings)
+        return Kernel(values, operator.size, domain, breakpoints, landmarks.features, anchored=True)
+
+    def call(x: Sites, y: Sites) -> Array:
+        return operator.values(x.places, y.places, bindings)
+
     inside = Sites.at(np.array([_inner_point(domain)]))
-    size = values(inside, inside).shape[-1] if opaque else operator.size
-    return Kernel(values, size, domain, breakpoints, landmarks.features, opaque=opaque, anchored=not opaque)
+    return Kernel(call, call(inside, inside).shape[-1], domain, breakpoints, landmarks.features, opaque=True)
 
 
 def _inner_point(domain: Interval) -> float:
@@ -81,11 +91,11 @@ def _inner_point(domain: Interval) -> float:
     return 0.6 * start + 0.4 * stop if np.isfinite(stop - start) else float(np.clip(0.4, start + 1, stop - 1))
 
 
-def _integral_values(operator: IntegralOperator, bindings: Bindings, x: Sites, y: Sites) -> Array:
-    plain = operator.values(x.places, y.places, bindings)
-    if operator.formula is None or not (x.is_anchored or y.is_anchored):
+def _formula_values(formula: Formula, bindings: Bindings, x: Sites, y: Sites) -> Array:
+    plain = spread(formula({**bindings, "x": x.places, "y": y.places}), x.offsets.shape, y.offsets.shape)
+    if not (x.is_anchored or y.is_anchored):
         return plain
-    careful = anchored_values(operator.formula, bindings, x, y)
+    careful = anchored_values(formula, bindings, x, y)
     return np.where(np.isfinite(careful), careful, plain)
 
 

@@ -67,13 +67,27 @@ class Panel:
         first, last = (self.origin + self.direction * t for t in (self.near, self.far))
         return min(first, last), max(first, last)
 
-    def split(self, kernel: Kernel) -> list["Panel"]:
-        """Its two parts from left to right; itself alone if doubles cannot tell them apart."""
+    def local(self, places: FloatArray) -> FloatArray:
+        """The points of [−1, 1] that are mapped to these places, or as near to them as the panel goes."""
+        t = np.clip(self.direction * (places - self.origin), self.near, self.far)
+        if self.spacing is Spacing.LINEAR:
+            share = (t - self.near) / (self.far - self.near)
+        elif self.spacing is Spacing.LOGARITHMIC:
+            share = np.log(t / self.near) / np.log(self.far / self.near)
+        else:
+            share = 1 - self.near / t
+        return np.asarray(self.direction * (2 * share - 1))
+
+    def split(self, kernel: Kernel, alone: bool = False) -> list["Panel"]:
+        """Its two parts from left to right, or itself if doubles cannot tell them apart.
+
+        `alone`: its neighbours are resolved, so what troubles it may be a singular end.
+        """
         if self.spacing is Spacing.INVERSE:
             parts = self._grade_outward(kernel)
         elif self.gradings and self.at_ends[0]:
             parts = self._grade_inward(kernel)
-        elif self.depth >= _GRADING_DEPTH and any(self.at_ends):
+        elif alone and self.depth >= _GRADING_DEPTH and any(self.at_ends):
             end, direction = (self.near, 1) if self.at_ends[0] else (self.far, -1)
             turned = Panel(0.0, self.far - self.near, end, direction, at_ends=(True, False), depth=self.depth)
             parts = turned._grade_inward(kernel)

@@ -76,7 +76,9 @@ def _raw_blocks(kernel: Kernel, sites: Sites) -> Array:
 
 
 def _noise(stencils: Stencils, weights: FloatArray) -> float:
-    return float((stencils.errors * weights)[stencils.found].sum())
+    """The errors of different nodes are independent."""
+    errors = (stencils.errors * weights)[stencils.found]
+    return float(min(errors.sum(), 2 * np.linalg.norm(errors)))
 
 
 def _fill_diagonal(nystrom: Nystrom, lines: Lines, weights: FloatArray, diagonal: Diagonal) -> None:

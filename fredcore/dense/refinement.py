@@ -10,14 +10,16 @@ from fredcore.dense.kernel import Kernel
 from fredcore.dense.mesh import Mesh, Panel, first_mesh, gauss
 from fredcore.dense.nystrom import Nystrom
 from fredcore.dense.resolution import SLOW_DECAY, Resolution, measure
-from fredcore.dense.singularities import Roughness, find_roughness, refuse_divergence
+from fredcore.dense.singularities import Roughness, examine_ends, find_roughness
 from fredcore.errors import FredholmError
 
 _ORDERS = (32, 24, 16, 12, 8)
-_TWO_SIDED_ORDER = 16
+_LOW_ORDER = 16
+"""For the uses of a mesh that go better with more and smaller panels."""
 _MOST_ROUNDS = 80
 _MOST_SEARCHES = 24
 _SEARCH_DEPTH = 3
+_STALLS = 2
 _SLOW_UNKNOWNS = 1536
 """The effort spent on a kernel whose error is known to fall only as a low power."""
 
@@ -38,29 +40,40 @@ class Layout:
     """The panel with the largest defect."""
 
 
+def _noise(found: Resolution, noisy: BoolArray) -> float:
+    """The errors of different panels are independent."""
+    stalled = noisy & ~found.noisy
+    return 2 * float(np.linalg.norm(np.where(stalled, 2 * found.tails * found.sizes, found.jitter)))
+
+
 class Refiner:
     """Keeps its mesh, so that a tighter target goes on from where a looser one stopped."""
 
-    def __init__(self, kernel: Kernel, p: int, most_nodes: int) -> None:
+    def __init__(self, kernel: Kernel, p: int, most_nodes: int, *, interpolating: bool = False) -> None:
         self.most_nodes = most_nodes
         self.curve: Roughness | None = None
         """A point of a curve, other than the diagonal, along which the kernel is not smooth."""
         self.exhausted = False
         """The last target was out of reach."""
-        self._p = p
+        self._p, self._interpolating = p, interpolating
         self._searches = 0
+        self._at_noise = False
         self._start(kernel)
 
     def _start(self, kernel: Kernel) -> None:
-        self.kernel, self._mesh = kernel, first_mesh(kernel)
-        refuse_divergence(kernel, self._mesh, self._p)
+        self._mesh = first_mesh(kernel)
         self.diagonal = examine_diagonal(kernel, self._mesh, self._p)
+        self.kernel = replace(kernel, noisy_ends=examine_ends(kernel, self._mesh, self.diagonal, self._p))
         self._order = self._choose_order()
         self._history: dict[Panel, tuple[float, int]] = {}
         """For a panel: the tail of its parent, and how many splits in a row have not reduced it."""
 
     def _choose_order(self) -> int:
-        orders = [order for order in _ORDERS if order <= _TWO_SIDED_ORDER or not self.diagonal.is_two_sided]
+        orders = [
+            order
+            for order in _ORDERS
+            if order <= _LOW_ORDER or not (self.diagonal.is_two_sided or self._interpolating)
+        ]
         roomy = [
             order
             for order in orders
@@ -84,40 +97,95 @@ class Refiner:
 
     def refine(self, target: float, reach: float) -> Layout:
         """Until the defects add up to `target`, or nothing more can be done."""
-        for rounds_left in reversed(range(_MOST_ROUNDS)):
-            found = measure(self.kernel, self._mesh, self._order, self.diagonal, self._p, reach)
-            noisy = found.noisy | self._stalled(found)
-            chosen = self._choose(
-                np.where(noisy, 0.0, found.defects), max(target, found.defects[noisy].sum() / 4)
-            )
-            if not (chosen and rounds_left):
+        found = self._measure(reach)
+        best = self._mesh, found
+        setbacks = 0
+        for _ in range(_MOST_ROUNDS):
+            noisy = self._noisy(found)
+            chosen = self._choose(np.where(noisy, 0.0, found.defects), max(target, _noise(found, noisy) / 4))
+            if not chosen:
                 break
-            if not self._break_at_roughness(found, next(iter(chosen))):
+            restarted = self._break_at_roughness(found, list(chosen))
+            if not restarted:
                 self._split(chosen, found)
-        self.exhausted = len(self._mesh) >= self._most_panels and found.defects.sum() > target
-        return self._layout(found, noisy, target, reach)
+            finer = self._measure_finer(reach)
+            if finer and (restarted or not self._is_setback(best[1], finer)):
+                best, setbacks = (self._mesh, finer), 0
+            elif finer is None or (setbacks := setbacks + 1) == _STALLS:
+                self._at_noise = True
+                self._mesh, found = best
+                break
+            found = finer
+        self.exhausted = self._at_noise or (
+            len(self._mesh) >= self._most_panels and found.defects.sum() > target
+        )
+        return self._layout(found, self._noisy(found), target, reach)
+
+    def _measure(self, reach: float) -> Resolution:
+        return measure(
+            self.kernel, self._mesh, self._order, self.diagonal, self._p, reach, self._interpolating
+        )
+
+    def _measure_finer(self, reach: float) -> Resolution | None:
+        """None if the nodes have come so near to a singular end that a 0/0 has no limit to be found."""
+        try:
+            return self._measure(reach)
+        except FredholmError:
+            if self._cancels and any(panel.gradings and panel.near == 0 for panel in self._mesh.panels):
+                return None
+            raise
+
+    @property
+    def _cancels(self) -> bool:
+        return bool(self.kernel.noisy_ends) or (
+            not self.diagonal.trusted and self.diagonal.form in (Form.SMOOTH, Form.KINK)
+        )
+
+    def _is_setback(self, best: Resolution, finer: Resolution) -> bool:
+        """Where values cancel, a finer mesh brings its nodes closer to the 0/0 and can be worse."""
+        nearly_resolved = best.defects.sum() < 1e-3 * best.sizes.sum() and best.tails[
+            best.defects.argmax()
+        ] < (1.0 if self._is_graded else 1e-7)
+        return self._cancels and nearly_resolved and not finer.misses.any() and finer.total > best.total
+
+    @property
+    def _is_graded(self) -> bool:
+        return any(panel.gradings > 1 and panel.near == 0 for panel in self._mesh.panels)
+
+    def _noisy(self, found: Resolution) -> BoolArray:
+        stalled = (
+            (found.tails < 1e-7) & (found.decays > SLOW_DECAY) if self._at_noise else self._stalled(found)
+        )
+        return found.noisy | (stalled & ~found.misses)
 
     def _stalled(self, found: Resolution) -> BoolArray:
         """Small tails that splitting does not reduce are the noise of the kernel's own evaluation."""
         return np.array(
-            [self._stalls(panel, found, index) >= 2 for index, panel in enumerate(self._mesh.panels)]
+            [self._stalls(panel, found, index) >= _STALLS for index, panel in enumerate(self._mesh.panels)]
         )
 
     def _stalls(self, panel: Panel, found: Resolution, index: int) -> int:
         parent_tail, stalls = self._history.get(panel, (np.inf, 0))
-        flat = found.decays[index] > SLOW_DECAY and parent_tail / 3 < found.tails[index] < 1e-7
-        return stalls + 1 if flat and not any(panel.at_ends) else 0
+        if not (found.decays[index] > SLOW_DECAY and found.tails[index] < 1e-7):
+            return 0
+        if any(panel.at_ends):
+            return 0 if self.kernel.noisy_ends.isdisjoint(panel.interval) else _STALLS
+        return stalls + 1 if found.tails[index] > parent_tail / 3 else 0
 
     def _choose(self, defects: FloatArray, target: float) -> dict[int, list[Panel]]:
         """The panels to split, worst first, and their parts."""
-        if defects.sum() <= target:
+        if defects.sum() <= target or self._at_noise:
             return {}
         threshold, room = target / len(defects), self._most_panels - len(defects)
         chosen: dict[int, list[Panel]] = {}
         for index in np.argsort(-defects).tolist():
             if len(chosen) >= room or not defects[index] > threshold:
                 break
-            if len(parts := self._mesh.panels[index].split(self.kernel)) > 1:
+            neighbour = defects[max(0, index - 1) : index + 2].min()
+            if (
+                len(parts := self._mesh.panels[index].split(self.kernel, neighbour < defects[index] / 100))
+                > 1
+            ):
                 threshold = max(threshold, 1e-8 * min(defects[index], 1.0))
                 chosen[index] = parts
             else:
@@ -131,13 +199,13 @@ class Refiner:
         panels = enumerate(self._mesh.panels)
         self._mesh = Mesh([part for index, panel in panels for part in chosen.get(index, [panel])])
 
-    def _break_at_roughness(self, found: Resolution, index: int) -> bool:
-        """Start again with a new breakpoint, if that is what this panel needs."""
+    def _break_at_roughness(self, found: Resolution, chosen: list[int]) -> bool:
+        """Start again with a new breakpoint, if that is what the worst inner panel needs."""
+        index = next((index for index in chosen if not any(self._mesh.panels[index].at_ends)), None)
+        if index is None or self.curve or self._searches >= _MOST_SEARCHES:
+            return False
         panel = self._mesh.panels[index]
-        suspect = (
-            panel.depth >= _SEARCH_DEPTH and found.decays[index] > SLOW_DECAY / 2 and not any(panel.at_ends)
-        )
-        if not suspect or panel.anchored or self.curve or self._searches >= _MOST_SEARCHES:
+        if panel.depth < _SEARCH_DEPTH or found.decays[index] < SLOW_DECAY / 2 or panel.anchored:
             return False
         self._searches += 1
         rough = self._search(found.nystrom, index)
@@ -162,8 +230,13 @@ class Refiner:
         if self.diagonal.form is not Form.SMOOTH:
             roughness[:, own] = 0.0
         variable, other = np.unravel_index(roughness.argmax(), roughness.shape)
-        interval = self._mesh.panels[index].interval
-        shift = min(weights[other], interval[1] - interval[0]) / 16
+        start, stop = self._mesh.panels[index].interval
+        shift = min(weights[other], stop - start) / 16
+        # The trouble may sit on the panel's very edge.
+        piece = np.searchsorted(self.kernel.ends, (start + stop) / 2)
+        start -= min(shift, (start - self.kernel.ends[piece - 1]) / 2)
+        stop += min(shift, (self.kernel.ends[piece] - stop) / 2)
+        interval = start, stop
         return find_roughness(
             self.kernel, interval, float(sites.places[other]), shift, along_x=bool(variable == 0)
         )
@@ -181,7 +254,7 @@ class Refiner:
             self._order,
             reach,
             defect=float(found.defects[kept & ~noisy].sum()),
-            noise=float(found.defects[kept & noisy].sum()),
+            noise=_noise(found, noisy),
             dropped=float(found.masses[~kept].sum()),
             nystrom=nystrom,
             worst=self._mesh.panels[int(np.argmax(np.where(noisy, 0, found.defects)))],

@@ -15,7 +15,8 @@ _TO_SERIES = np.cos(np.arange(POINTS)[:, None] * _ANGLES) * np.r_[1, np.full(POI
 # Noise at the innermost points moves the limit by up to ten times the sum of the last four coefficients.
 _ERROR_FACTOR = 10.0
 _NEGLIGIBLE = 2e-14
-_MOST_RESIZES = 14
+_HIGHER_ORDER = 3e-13
+_RESIZE, _MOST_RESIZES = 4.0, 10
 
 ALONG_Y = (0.0, 1.0)
 ASLANT = (-0.382, 0.618)
@@ -42,7 +43,7 @@ class Stencils:
     @property
     def found(self) -> BoolArray:
         """Whether there is a limit, as far as the series can tell."""
-        return np.isfinite(self.tails) & (self.tails <= 1e-6 * self.sizes + 1e-290)
+        return np.isfinite(self.tails) & (self.tails <= 1e-5 * self.sizes + 1e-290)
 
     @property
     def gaps(self) -> FloatArray:
@@ -58,6 +59,8 @@ class Stencils:
     def improve(self, which: IntArray, trial: "Stencils") -> BoolArray:
         """Take over those of the trial that are better; say which are."""
         better = trial.found & (~self.found[which] | (trial.tails < self.tails[which] / 2))
+        # Close enough to a 0/0, the numerator rounds to zero throughout.
+        better &= ~((trial.sizes == 0) & (self.sizes[which] > 1e-250))
         # A wide stencil may be smooth only because it steps over something narrow.
         disagreement = np.abs(trial.at() - self.at(0.0, which)).max(axis=(1, 2))
         better &= ~(self.found[which] & (disagreement > 10 * self.errors[which]))
@@ -79,23 +82,28 @@ class Lines(NamedTuple):
         sides = sides + np.zeros(len(which), np.int64)
         x, y = self.x[which, None], self.y[which, None]
         steps = radii[:, None] * (np.cos(_ANGLES) + sides[:, None]) / (1 + np.abs(sides[:, None]))
-        allowed = self._allowed(x, y, steps)
+        allowed = radii <= self._room(which, sides)
         steps[~allowed] = 0.0
         moved_x = x.moved(self.direction[0] * steps) if self.direction[0] else x
         values = self.kernel.values(moved_x, y.moved(self.direction[1] * steps))
         series = (_TO_SERIES @ values.reshape(len(which), POINTS, -1)).reshape(values.shape)
         tails = np.abs(series[:, -4:]).max(axis=(2, 3)).sum(axis=1)
-        tails[~(allowed & np.isfinite(tails))] = np.inf
+        tails[~(allowed & (radii > 0) & np.isfinite(tails))] = np.inf
         return Stencils(series, radii.copy(), sides, tails, np.abs(values).max(axis=(1, 2, 3)))
 
-    def _allowed(self, x: Sites, y: Sites, steps: FloatArray) -> BoolArray:
-        allowed = np.ones(len(steps), bool)
+    def _room(self, which: IntArray, sides: IntArray | int) -> FloatArray:
+        """The largest radii allowed."""
+        room = np.full(len(which), np.inf)
         if self.kernel.opaque:
-            start, stop = self.kernel.domain
-            for sites, rate in zip((x, y), self.direction, strict=True):
-                reached = sites.places + rate * steps[:, [0, -1]]
-                allowed &= ((start <= reached) & (reached <= stop)).all(axis=1)
-        return allowed
+            for sites, rate in zip((self.x, self.y), self.direction, strict=True):
+                steps = (
+                    (np.array(self.kernel.domain) - sites.places[which, None]) / rate
+                    if rate
+                    else np.array([[-np.inf, np.inf]])
+                )
+                room = np.minimum(room, np.where(sides == ABOVE, np.inf, -steps.min(axis=1)))
+                room = np.minimum(room, np.where(sides == BELOW, np.inf, steps.max(axis=1)))
+        return room
 
     def limits(self, weights: FloatArray, sides: tuple[int, ...] = (BOTH, BELOW, ABOVE)) -> Stencils:
         """Stencils that are good enough for nodes of these weights, or else the best there are.
@@ -103,32 +111,35 @@ class Lines(NamedTuple):
         Cancellation asks for a wide stencil and the kernel's own variation for a narrow one. The weights say
         how far apart the nodes are, and so where to begin.
         """
-        everyone = np.arange(len(weights))
-        radii = np.minimum(2 * weights, self._clearances())
-        best = self.fit(everyone, radii, sides[0])
+        # Uneven radii keep the rounding errors of different nodes independent.
+        spacings = weights * (2 - 0.618034 * np.arange(len(weights)) % 1 / 2)
+        first = np.minimum(spacings, self._clearances())
+        best = self.fit(np.arange(len(weights)), first, sides[0])
         wanted = _NEGLIGIBLE * np.mean(np.where(best.found, best.sizes, 0.0) * weights) / weights
-        for side in sides:
-            for factor in (4.0, 0.25):
-                pending, trial_radii = everyone, radii if side == sides[0] else 2 * weights / factor
-                for _ in range(_MOST_RESIZES):
-                    pending = pending[~(best.errors[pending] <= wanted[pending])]
-                    if not len(pending):
-                        break
-                    trial_radii = trial_radii * factor
-                    trial = self.fit(pending, trial_radii[pending], side)
-                    pending = pending[
-                        best.improve(pending, trial) | self._promising(best, trial, pending, factor, weights)
-                    ]
+        if np.median(best.errors / best.sizes) > _HIGHER_ORDER:
+            # Then the entries beside the diagonal are noisy too, and only the widest stencil replaces enough of them.
+            wanted = np.minimum(wanted, _NEGLIGIBLE * best.sizes)
+        for factor in (_RESIZE, 1 / _RESIZE):
+            for side in sides:
+                self._resize(best, wanted, first if side == sides[0] else spacings / factor, factor, side)
         return best
 
-    @staticmethod
-    def _promising(
-        best: Stencils, trial: Stencils, which: IntArray, factor: float, weights: FloatArray
-    ) -> BoolArray:
-        """Whether to go on resizing although this size was no better."""
-        noisy = best.errors[which] > 1e-12 * best.sizes[which]
-        wider = (factor > 1) & noisy & np.isfinite(trial.tails) & (trial.radii < 1e6 * weights[which])
-        return np.asarray(~best.found[which] | (wider & ~(trial.tails > 1e3 * best.tails[which])))
+    def _resize(
+        self, best: Stencils, wanted: FloatArray, radii: FloatArray, factor: float, side: int
+    ) -> None:
+        """Improves `best` by ever wider or narrower stencils, for as long as they get better."""
+        pending, qualities = np.arange(len(radii)), np.full(len(radii), np.inf)
+        for _ in range(_MOST_RESIZES):
+            if not len(pending := pending[~(best.errors[pending] <= wanted[pending])]):
+                return
+            radii = radii * factor
+            trial = self.fit(pending, np.minimum(radii[pending], self._room(pending, side)), side)
+            best.improve(pending, trial)
+            quality = trial.tails / trial.sizes
+            lost = ~best.found[pending] & (np.isfinite(quality) | (factor < 1))
+            gaining = (quality < qualities[pending] / 2) | (lost & ~(quality < 1e-4))
+            qualities[pending] = quality
+            pending = pending[gaining]
 
     def _clearances(self) -> FloatArray:
         """Half the distance from y to the nearest end of its piece; infinite if it is one."""

@@ -14,14 +14,12 @@ from scipy import linalg
 from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
 from fredcore.dense.diagonal import Diagonal
 from fredcore.dense.kernel import Kernel
-from fredcore.dense.mesh import Mesh, Spacing, gauss
+from fredcore.dense.mesh import Mesh, Panel, Spacing, gauss
 from fredcore.dense.nystrom import Nystrom, assemble
-from fredcore.dense.removable import BELOW, Lines
+
 
 SLOW_DECAY = 0.2
 """A ratio between successive groups of coefficients above which the decay is algebraic, or has not begun."""
-_HIDDEN_AT_ENDS = 30.0
-"""How much more of a singularity may lie between the last node and the end than the nodes show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +32,22 @@ class Resolution:
     """The effect of leaving the panel out."""
     defects: FloatArray
     """The effect of what its nodes do not resolve."""
+    jitter: FloatArray
+    """The effect of rounding in the nodes and in the kernel's values."""
+    sizes: FloatArray
     tails: FloatArray
     """The size of the last coefficients, relative to all."""
     decays: FloatArray
     noisy: BoolArray
     """The last coefficients are rounding, so splitting cannot help."""
+    misses: BoolArray
+    """There is something between its nodes that they do not show."""
+    total: float
+    """Of the defects, the noise and what was lost to overflow."""
 
 
 @cache
-def _transform(order: int) -> FloatArray:
+def legendre_transform(order: int) -> FloatArray:
     """The orthogonal matrix from values times √w to Legendre coefficients."""
     nodes, weights = gauss(order)
     return np.asarray(
@@ -63,12 +68,14 @@ def _last_groups(values: Array, axis: int) -> Array:
     """The last two groups of coefficients along that axis, as two leading axes (group, coefficient)."""
     order = values.shape[axis]
     group = _group(order)
-    coefficients = np.tensordot(_transform(order)[-2 * group :], values, (1, axis))
+    coefficients = np.tensordot(legendre_transform(order)[-2 * group :], values, (1, axis))
     return coefficients.reshape(2, group, *coefficients.shape[1:])
 
 
-def measure(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal, p: int, reach: float) -> Resolution:
-    """`reach` is the largest |z|."""
+def measure(
+    kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal, p: int, reach: float, interpolating: bool
+) -> Resolution:
+    """`reach` is the largest |z|. `interpolating`: parts of panels will be integrated, not only whole ones."""
     nystrom = assemble(kernel, *mesh.quadrature(gauss(order)), diagonal)
     blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
     whole, along_x, along_y = _block_energies(blocks, reach)
@@ -88,15 +95,34 @@ def measure(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal, p: int, 
     previous, last = trace_tails + row_tails * np.minimum(1, columns) + column_tails * np.minimum(1, rows)
     sizes = traces + rows * np.minimum(1, columns) + columns * np.minimum(1, rows)
     tails, decays = last / np.maximum(sizes, 1e-300), last / np.maximum(previous, 1e-300)
-    noisy = (tails <= _noise_floors(mesh, order) + kernel.noise) & ~_skewed(blocks)
+    floors = _noise_floors(mesh, order)
+    noisy = (tails <= floors + kernel.noise) & ~_skewed(blocks)
     noisy |= last <= reach * nystrom.noise / len(mesh) / 4
     # The rule is exact to twice the degree at which the coefficients end; fast decay earns a part of that.
-    defects = last * np.minimum(1, 2.5 * decays) ** 4
-    at_ends = np.array([any(panel.at_ends) for panel in mesh.panels])
-    hidden = np.where(at_ends & (decays > SLOW_DECAY) & ~noisy, _HIDDEN_AT_ENDS, 1.0)
-    masses, defects = hidden * (traces + rows * columns), hidden * defects
+    defects = last * np.minimum(1, 2.5 * decays) ** (1 if interpolating else 4)
+    hidden = np.where((decays > SLOW_DECAY) & ~noisy, [_hidden_factor(panel) for panel in mesh.panels], 1.0)
     missed = reach * _missed_between_nodes(kernel, mesh, order, diagonal)
-    return Resolution(nystrom, masses + missed, defects + missed, tails, decays, noisy & (missed <= defects))
+    misses = missed > last
+    return Resolution(
+        nystrom,
+        masses=hidden * (traces + rows * columns) + missed,
+        defects=hidden * defects + missed,
+        # A relative error moves a determinant no more than the panel has nodes, however large z is.
+        jitter=np.minimum(tails, np.where(noisy, floors, floors / 8)) * np.minimum(sizes, order),
+        sizes=sizes,
+        tails=tails,
+        decays=decays,
+        noisy=noisy & ~misses,
+        misses=misses,
+        total=float((hidden * defects).sum() + reach * (nystrom.noise + nystrom.lost)),
+    )
+
+
+def _hidden_factor(panel: Panel) -> float:
+    """How much more of a singularity may lie between the last node and the end than the nodes show."""
+    if not any(panel.at_ends):
+        return 1.0
+    return 30.0 if panel.gradings < 6 else 1000.0
 
 
 def _block_energies(blocks: Array, reach: float) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -150,7 +176,7 @@ def _check_points(order: int, count: int) -> tuple[FloatArray, FloatArray, Float
     edge = 1 - np.geomspace(1e-12, 1 / count, 16)
     points = np.concatenate([-edge, np.linspace(-1, 1, count)[1:-1] + 0.137 / count, edge[::-1]])
     interpolation = (
-        legendre.legvander(points, order - 1) * np.sqrt(np.arange(order) + 0.5) @ _transform(order)
+        legendre.legvander(points, order - 1) * np.sqrt(np.arange(order) + 0.5) @ legendre_transform(order)
     )
     return points, np.gradient(points), interpolation * np.sqrt(gauss(order).weights)
 
@@ -159,25 +185,23 @@ def _missed_between_nodes(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diag
     """The integral over each panel of what many more points on the diagonal show and its nodes do not."""
     if not (diagonal.trusted or kernel.opaque):
         return np.zeros(len(mesh))
-    count = 2048 if kernel.opaque and diagonal.trusted and kernel.size < 5 else 256
-    points, weights, interpolation = _check_points(order, count)
-    sites, slopes = mesh.locate(np.concatenate([gauss(order).nodes, points]))
-    if diagonal.trusted:
-        values, errors = kernel.values(sites, sites), np.zeros(slopes.shape)
-    else:
-        spacings = slopes.ravel() / order
-        limits = Lines(kernel, sites.ravel(), sites.ravel()).fit(
-            np.arange(slopes.size), spacings, BELOW * diagonal.is_two_sided
-        )
-        values, errors = limits.at(), limits.errors.reshape(slopes.shape)
+    points, weights, interpolation = _check_points(order, 2048 if kernel.opaque and kernel.size < 5 else 256)
+    local = np.concatenate([gauss(order).nodes, points])
+    # Where the diagonal itself has no values, a line just beside it serves.
+    aside = 0.0 if diagonal.trusted else 1e-4
+    x, slopes = mesh.locate(local * (1 - aside) - aside)
+    values = kernel.values(x, mesh.locate(local * (1 - aside) + aside)[0] if aside else x)
     densities = values.reshape(*slopes.shape, -1) * slopes[..., None]
     coarse, fine = densities[:, :order], densities[:, order:]
     tails = np.abs(_last_groups(coarse * np.sqrt(gauss(order).weights)[:, None], 1)[1]).max(axis=(0, 2))
-    expected = (
-        30 * (tails + EPSILON * np.abs(coarse).max(axis=(1, 2)))[:, None] + 10 * (errors * slopes)[:, order:]
-    )
+    expected = 30 * (tails + EPSILON * np.abs(coarse).max(axis=(1, 2)))[:, None]
     excess = np.abs(fine - interpolation @ coarse).max(axis=2) - expected
-    # So far out, a formula's rounding errors can outweigh it.
-    infinite = np.array([panel.spacing is Spacing.INVERSE for panel in mesh.panels])
-    excess[infinite[:, None] & (np.abs(points) > 0.999)] = 0.0
+    # So near to infinity or to a 0/0, a formula's rounding errors can outweigh it.
+    noisy = np.array(
+        [
+            panel.spacing is Spacing.INVERSE or not kernel.noisy_ends.isdisjoint(panel.interval)
+            for panel in mesh.panels
+        ]
+    )
+    excess[noisy[:, None] & (np.abs(points) > 0.999)] = 0.0
     return np.asarray(np.where(np.isfinite(excess), np.maximum(excess, 0), 0) @ weights)

@@ -100,7 +100,9 @@ class Extrapolation(Scheme):
             values, errors, noise = extrapolate(
                 counts[: level + 1], scale(mantissas[known], shifts), scale(rounding[known], shifts)
             )
-            part = self._at_limit(self._with_mesh_errors(z[pending], found, count), values, z[pending])
+            part = _at_limit(self._with_mesh_errors(z[pending], found, count), values)
+            # Levels that disagree in their first digit say nothing, however small they all are.
+            errors[errors > 0.05 * found.scales + 10 * noise] = np.inf
             from_mesh[pending] = part.truncation + part.quadrature
             part.rounding += noise
             settled = part.errors
@@ -120,12 +122,12 @@ class Extrapolation(Scheme):
                 break
         return result, from_mesh
 
-    def _at_limit(self, part: Evaluation, values: ComplexArray, z: ComplexArray) -> Evaluation:
-        """The finest level's evaluation, moved to the extrapolated values."""
-        growth = np.abs(values / part.mantissas)
-        # Near a zero the quotient means nothing, and the errors there do not shrink with the value.
-        growth = np.where(np.abs(np.log(growth)) > 0, np.maximum(growth, 1), 1)
-        for errors in (part.truncation, part.quadrature, part.rounding):
-            errors *= growth
-        part.mantissas = np.where(np.isfinite(values), values, part.mantissas)
-        return part
+
+def _at_limit(finest: Evaluation, values: ComplexArray) -> Evaluation:
+    """The finest level's evaluation, moved to the extrapolated values."""
+    # Near a zero the errors do not shrink with the value.
+    growth = np.fmax(np.abs(values / finest.mantissas), 1)
+    for errors in (finest.truncation, finest.quadrature, finest.rounding):
+        errors *= growth
+    finest.mantissas = np.where(np.isfinite(values), values, finest.mantissas)
+    return finest

@@ -6,74 +6,91 @@ from typing import NamedTuple
 import numpy as np
 
 from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.dense.approach import CLUSTER, end_of_clean_run, last_before, noise_of
+from fredcore.dense.diagonal import Diagonal
 from fredcore.dense.kernel import Interval, Kernel
 from fredcore.dense.mesh import Mesh, Panel, Spacing
 from fredcore.dense.sites import Sites
 from fredcore.errors import FredholmError
 
-_RUNGS = 12
+_TOWARD_INFINITY = np.geomspace(1e4, 1e10, 12)
+_TOWARD_END = np.geomspace(1e-1, 1e-20, 20)
 _ZOOM_POINTS = 41
 _MOST_ZOOMS = 26
 
 
-def refuse_divergence(kernel: Kernel, mesh: Mesh, p: int) -> None:
-    """Raises no_decay or non_finite_kernel if a trace diverges at an end of a piece."""
-    ladders = [ladder for panel in mesh.panels for ladder in _ladders(kernel, panel)]
-    ends, anchors, origins, directions, distances = (
-        np.array(column) for column in zip(*ladders, strict=True)
+def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> frozenset[float]:
+    """Raises no_decay or non_finite_kernel if a trace diverges at an end of a piece.
+
+    Returns the ends near which the kernel's values are lost to cancellation.
+    """
+    inner = mesh.locate(np.array([-0.37, 0.29]))[0].ravel()
+    inner = inner[:: len(inner.offsets) // 4 + 1]
+    for panel in (mesh.panels[0], mesh.panels[-1]):
+        if panel.spacing is Spacing.INVERSE:
+            _refuse_no_decay(kernel, panel, inner, p)
+    approaches = [
+        (end, direction, panel.far - panel.near)
+        for panel in mesh.panels
+        for end, direction, touches in zip((panel.near, panel.far), (1, -1), panel.at_ends, strict=True)
+        if touches and panel.spacing is Spacing.LINEAR
+    ]
+    if not approaches:
+        return frozenset()
+    ends, directions, lengths = np.array(approaches).T
+    return _examine_finite_ends(kernel, ends, directions * lengths, inner, diagonal.trusted, p)
+
+
+def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: Sites, p: int) -> None:
+    """Parts of tr K and tr K², per unit of log|x|, must go to zero."""
+    distances = max(tail.near, abs(tail.origin)) * _TOWARD_INFINITY
+    sites = Sites.at(tail.origin + tail.direction * distances)
+    inner, aside = inner[:, None], sites.moved(0.31 * tail.direction * distances)
+    ridge = kernel.sizes(sites, sites.moved(np.array([[0.0], [-0.37], [0.37], [-0.011], [0.011]])))
+    shares = np.vstack(
+        [
+            distances * kernel.sizes(sites, inner) * kernel.sizes(inner, sites),
+            distances**2 * kernel.sizes(sites, aside) * kernel.sizes(aside, sites),
+            # For det2 a ridge along the diagonal need not be integrable, but it must fall.
+            ridge * (distances if p == 1 else 1),
+        ]
     )
-    sites = Sites(
-        anchors[:, None] + 0 * distances, (origins - anchors)[:, None] + directions[:, None] * distances
-    )
-    shares = _shares(kernel, sites, directions[:, None] * distances, mesh, p)
-    earlier, later = (np.fmax.reduce(half, axis=-1, initial=0.0) for half in np.split(shares, 2, axis=-1))
-    diverges = ((later > 1e-200) & (later >= 0.9 * earlier) & np.isfinite(earlier) & (earlier > 0)).any(
-        axis=0
-    )
-    for end in ends[diverges]:
-        if np.isfinite(end):
-            remedy = "Keep the domain away from it, or weaken the singularity."
-            raise kernel.not_finite(end, end, "has a singularity that is not integrable", remedy)
+    earlier, later = (np.fmax.reduce(half, axis=1, initial=0.0) for half in np.split(shares, 2, axis=1))
+    if ((later > 1e-200) & (later >= 0.9 * earlier) & (earlier > 0)).any():
         detail = (
-            f"the kernel does not decay as x goes to {end} (it must fall faster than 1/|x|, along the diagonal "
-            "too), so it has no determinant there. Use a finite domain, or a kernel that decays."
+            f"the kernel does not decay as x goes to {tail.direction * np.inf}: it must fall faster than 1/|x|, "
+            "along the diagonal too. Use a finite domain, or a kernel that decays."
         )
         raise FredholmError("no_decay", detail, field=kernel.field)
 
 
-def _ladders(kernel: Kernel, panel: Panel) -> list[tuple[float, float, float, int, FloatArray]]:
-    """For each end that it touches: the end, and the anchor, origin, direction and distances of points toward it."""
-    if panel.spacing is Spacing.INVERSE:
-        distances = max(panel.near, abs(panel.origin)) * np.geomspace(1e4, 1e10, _RUNGS)
-        return [(panel.direction * np.inf, 0.0, panel.origin, panel.direction, distances)]
-    ladders = []
-    for end, direction, touches in zip((panel.near, panel.far), (1, -1), panel.at_ends, strict=True):
-        length = panel.far - panel.near
-        nearest = max(
-            length * (1e-40 if kernel.anchored else 1e-13), 0.0 if kernel.anchored else 1e-13 * abs(end)
-        )
-        if touches and nearest < 1e-6 * length:
-            distances = np.geomspace(min(1e-4 * length, 1e12 * nearest), nearest, _RUNGS)
-            ladders.append((end, end * kernel.anchored, end, direction, distances))
-    return ladders
-
-
-def _shares(kernel: Kernel, sites: Sites, offsets: FloatArray, mesh: Mesh, p: int) -> FloatArray:
-    """Parts of tr K and tr K², per unit of log|offset|. Each must go to zero."""
-    distances = np.abs(offsets)
-    middle = mesh.locate(np.array([-0.37, 0.29]))[0].ravel()
-    middle = middle[:: len(middle.offsets) // 8 + 1, None, None]
-    aside = sites.moved(0.31 * offsets)
-    shares = [
-        distances * kernel.sizes(sites, middle) * kernel.sizes(middle, sites),
-        [distances * kernel.sizes(sites, aside) * distances * kernel.sizes(aside, sites)],
-    ]
-    # A ridge along the diagonal need not be integrable for det2, but it must fall.
-    far = distances[:, -1:] > distances[:, :1]
-    steps = np.array([0.0, -0.37, 0.37, -0.011, 0.011])[:, None, None] * np.where(far, 1.0, distances)
-    ridge = kernel.sizes(sites, sites.moved(steps))
-    shares.append(ridge * (distances if p == 1 else far))
-    return np.concatenate(shares)
+def _examine_finite_ends(
+    kernel: Kernel, ends: FloatArray, lengths: FloatArray, inner: Sites, trusted: bool, p: int
+) -> frozenset[float]:
+    """The same, per unit of log|x − end|. `lengths` point from each end into its panel."""
+    offsets = np.multiply.outer(lengths, np.outer(_TOWARD_END, CLUSTER))
+    sites = Sites(ends[:, None, None] + 0 * offsets, offsets)
+    inner, aside, distances = inner[:, None, None, None], sites.moved(0.31 * offsets), np.abs(offsets)
+    shares = [*(distances * kernel.sizes(sites, inner) * kernel.sizes(inner, sites))]
+    if trusted:
+        shares.append(distances**2 * kernel.sizes(sites, aside) * kernel.sizes(aside, sites))
+        shares.append(distances * kernel.sizes(sites, sites) * (p == 1))
+    total = np.nansum(shares, axis=0)
+    noise = noise_of(total[..., None, None]) / total[..., 0]
+    stops = end_of_clean_run(noise < 1e-3)
+    last = last_before(total[..., 0], stops, 4)
+    for end in ends[(last[:, 1:] >= 0.99 * last[:, :-1]).all(axis=1) & (last[:, 0] > 0)]:
+        remedy = "Keep the domain away from it, or weaken the singularity."
+        raise kernel.not_finite(end, end, "has a singularity that is not integrable", remedy)
+    # Cancellation sets in gradually, unlike a jump, and while x itself still has digits.
+    onsets = np.abs(lengths) * np.append(_TOWARD_END, 0.0)[stops]
+    return frozenset(
+        ends[
+            (onsets > 1e-9 * np.abs(ends))
+            & (last[:, -1] > 1e-30)
+            & (last_before(noise, stops, 1)[:, 0] > 1e-8)
+        ].tolist()
+    )
 
 
 class Roughness(NamedTuple):
@@ -112,8 +129,7 @@ def find_roughness(
 
 def _zoom(function: Callable[[FloatArray], Array], start: float, stop: float) -> float | None:
     """Follows the largest fourth difference inward. Only a smooth function's falls as fast as h⁴."""
-    margin = 1e-9 * (stop - start)
-    start, stop, rough_steps, previous = start + margin, stop - margin, 0, np.inf
+    rough_steps, previous = 0, np.inf
     for _ in range(_MOST_ZOOMS):
         points = np.linspace(start, stop, _ZOOM_POINTS)
         values = function(points)

@@ -5,7 +5,9 @@ import numpy as np
 from fredcore.arrays import Bindings, ComplexArray
 from fredcore.dense.fixed_kernel import FixedKernelSolver
 from fredcore.dense.kernel import Cut, bind, cut_domain
+from fredcore.dense.moving_ends import MovingEnds
 from fredcore.errors import FredholmError
+from fredcore.operators import IntegralOperator
 from fredcore.problem import Problem
 from fredcore.samples import Evaluation, Tolerance
 
@@ -16,12 +18,26 @@ class DenseSolver:
     def __init__(self, problem: Problem, half_width: Cut = None) -> None:
         self._problem, self._cut = problem, half_width
         self._over_z: FixedKernelSolver | None = None
+        self._moving_ends: MovingEnds | None = None
+        operator = problem.operator
+        if (
+            isinstance(operator, IntegralOperator)
+            and problem.over in operator.domain_names - operator.kernel_names
+            and half_width is None
+        ):
+            self._moving_ends = MovingEnds(problem, operator)
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
-        result = Evaluation.blank(points)
-        everyone = np.arange(len(points))
         with np.errstate(all="ignore"):
-            for positions in [everyone] if self._problem.over == "z" else everyone[:, None]:
+            result = (
+                self._moving_ends.evaluate(points, tolerance)
+                if self._moving_ends
+                else Evaluation.blank(points)
+            )
+            pending = np.flatnonzero(
+                ~(result.errors <= tolerance.allowed(result.mantissas, result.exponents))
+            )
+            for positions in [pending] if self._problem.over == "z" and len(pending) else pending[:, None]:
                 try:
                     result.put(positions, self._one_kernel(result.points[positions], tolerance))
                 except FredholmError as error:

@@ -17,16 +17,17 @@ from fredcore.expression.special import Parts, exponential_parts
 
 AI, AI_PRIME, BI, BI_PRIME = range(4)
 
-_TABLE_END = 32
+# At the right end Ai is 1e-290, and soon after it is zero.
+_FIRST_X, _LAST_X, _ZERO_FROM = -32, 100, 110
 _CELLS_PER_UNIT = 8
-_TAYLOR_TERMS = 14
+_TAYLOR_TERMS = 16
 _ASYMPTOTIC_TERMS = 10
 _HUGE_COMPLEX_ARGUMENT = 1e5
 
-_LAST_CELL = _TABLE_END * _CELLS_PER_UNIT
+_FIRST_CELL, _LAST_CELL = _FIRST_X * _CELLS_PER_UNIT, _LAST_X * _CELLS_PER_UNIT
 _AI_AT_ZERO = Decimal("0.355028053887817239260063186004")
 _AI_SLOPE_AT_ZERO = Decimal("-0.258819403792806798405183560189")
-_MARCHING_DIGITS = _MARCHING_TERMS = 22
+_MARCHING_DIGITS = _MARCHING_TERMS = 26
 
 
 def airy(which: int, z: Array) -> Array:
@@ -34,20 +35,22 @@ def airy(which: int, z: Array) -> Array:
     if is_complex(z):
         value: Array = special.airy(above_cut(z))[which]
         return choose(z.imag == 0, airy(which, z.real), value) if not z.imag.all() else value
-    near = np.abs(z) <= _TABLE_END
-    if near.all():
-        return _from_table(which, z)
-    value = np.empty(z.shape)
-    value[near] = _from_table(which, z[near])
-    mantissa, exponent = _far_parts(which, z[~near])
-    value[~near] = mantissa * np.exp(exponent)
+    inside = np.fmin(np.fmax(z, _FIRST_X), _LAST_X)
+    value, far = _from_table(which, inside), inside != z
+    if not far.any():
+        return value
+    value = np.where(far, 0.0, value)
+    far = far & ~(z > _ZERO_FROM) if which < BI else far
+    if far.any():
+        mantissa, exponent = _far_parts(which, np.asarray(z)[far])
+        value[far] = mantissa * np.exp(exponent)
     return value[()]
 
 
 def airy_parts(which: int, z: Array) -> Parts:
     """(m, e) with value m * exp(e)."""
     if not is_complex(z):
-        far = z > _TABLE_END
+        far = z > _LAST_X
         mantissa, exponent = _growing_parts(which, z)
         return choose(far, mantissa, airy(which, z)), choose(far, exponent, 0.0)
     z = above_cut(z)
@@ -62,8 +65,7 @@ def airy_parts(which: int, z: Array) -> Parts:
 def _from_table(which: int, x: Array) -> Array:
     cell = np.rint(x * _CELLS_PER_UNIT)
     offset = x - cell / _CELLS_PER_UNIT
-    index = cell.astype(np.intp) + _LAST_CELL
-    coefficients = _table(which).take(index, axis=1)
+    coefficients = _table(which).take(cell.astype(np.intp) - _FIRST_CELL, axis=1)
     value: Array = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         value *= offset
@@ -74,7 +76,7 @@ def _from_table(which: int, x: Array) -> Array:
 @cache
 def _table(which: int) -> Array:
     """Taylor coefficients about each cell's centre, from y'' = x y."""
-    centres = np.arange(-_LAST_CELL, _LAST_CELL + 1) / _CELLS_PER_UNIT
+    centres = np.arange(_FIRST_CELL, _LAST_CELL + 1) / _CELLS_PER_UNIT
     value, slope = _values_at_centres(second_kind=which >= BI).T
     rows = [np.zeros_like(value), value, slope]
     for k in range(2, _TAYLOR_TERMS + 1):
@@ -91,12 +93,12 @@ def _values_at_centres(*, second_kind: bool) -> Array:
     with localcontext(prec=_MARCHING_DIGITS):
         if second_kind:
             start = _AI_AT_ZERO * Decimal(3).sqrt(), -_AI_SLOPE_AT_ZERO * Decimal(3).sqrt()
-            states = _march(*start, range(0, -_LAST_CELL, -1))[:0:-1] + _march(*start, range(_LAST_CELL))
+            states = _march(*start, range(0, _FIRST_CELL, -1))[:0:-1] + _march(*start, range(_LAST_CELL))
         else:
             # Whatever it starts as, four units further left it is a multiple of Ai.
-            cells = range(_LAST_CELL + 4 * _CELLS_PER_UNIT, -_LAST_CELL, -1)
-            states = _march(Decimal(1), Decimal(-6), cells)[::-1][: 2 * _LAST_CELL + 1]
-            scale = _AI_AT_ZERO / states[_LAST_CELL][0]
+            cells = range(_LAST_CELL + 4 * _CELLS_PER_UNIT, _FIRST_CELL, -1)
+            states = _march(Decimal(1), Decimal(-10), cells)[::-1][: _LAST_CELL - _FIRST_CELL + 1]
+            scale = _AI_AT_ZERO / states[-_FIRST_CELL][0]
             states = [(value * scale, slope * scale) for value, slope in states]
     return np.array(states, float)
 

@@ -15,7 +15,7 @@ _EXACT_AT_ZERO = COMPARISONS | {"add", "sub", "neg", "real", "imag", "where", "m
 def apply(op: str, *args: Node) -> Node:
     """The operation on its arguments, or its value if they are all numbers."""
     if any(arg.op != "number" for arg in args):
-        return operation(op, *args)
+        return _without_cancellation(op, args) or operation(op, *args)
     with np.errstate(all="ignore"):
         value = complex(OPERATIONS[op].compute(*(as_values(arg.value) for arg in args)))
     # What overflows or underflows is left to the evaluator, which can still get it right.
@@ -23,6 +23,23 @@ def apply(op: str, *args: Node) -> Node:
     if cmath.isfinite(value) and (exact or abs(value.real) + abs(value.imag) > 1e-300):
         return number(value)
     return number(value) if op == "neg" else operation(op, *args)
+
+
+def _without_cancellation(op: str, args: tuple[Node, ...]) -> Node | None:
+    """1 - tanh(x)^2 and its like round to zero in a tail where a root or a factor exp(x) still needs them."""
+    one, two = number(1), number(2)
+    if op not in ("add", "sub") or one not in args:
+        return None
+    other = args[args[0] is one]
+    if op == "sub" and other.op == "pow" and other.args[0].op == "tanh" and other.args[1] is two:
+        stable = apply("pow", apply("sech", *other.args[0].args), two)
+    elif other.op in ("tanh", "erf"):
+        inner = other.args[0] if op == "sub" else apply("neg", other.args[0])
+        logistic = apply("div", two, apply("add", one, apply("exp", apply("mul", two, inner))))
+        stable = logistic if other.op == "tanh" else apply("erfc", inner)
+    else:
+        return None
+    return apply("neg", stable) if op == "sub" and args[1] is one else stable
 
 
 def replace(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:

@@ -24,6 +24,9 @@ CONSTANTS: Mapping[str, complex] = {
 RESERVED = frozenset({*CONSTANTS, *FUNCTIONS, "nan", "NaN"}) - {"gamma"}
 """No parameter or definition has such a name. `gamma` is a function only before a bracket."""
 
+MOST_NAMES = 500
+"""In one expression, and among a kernel's parameters: each node holds the set of those below it."""
+
 _HIGHEST_DERIVATIVE = 2
 _BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
@@ -78,6 +81,7 @@ class _Parser:
         self._text, self._field, self._limits, self._profiles = text, field, limits, profiles
         self._tokens = list(tokenize(text))
         self._position = 0
+        self._names: set[str] = set()
         self._brackets = [_Bracket()]
 
     def parse(self) -> Node:
@@ -149,6 +153,10 @@ class _Parser:
             raise self._error(token, f"'{name}' is a function; write {call}.")
         if name in RESERVED:
             raise self._error(token, f"{name} is not a number; give a finite value.")
+        self._names.add(name)
+        if len(self._names) > MOST_NAMES:
+            problem = f"an expression can use at most {MOST_NAMES} names; write numbers in place of some."
+            raise self._error(token, problem, "limit_exceeded")
         return variable(name)
 
     def _open(self, bracket: _Bracket) -> None:

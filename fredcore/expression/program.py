@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from fredcore.expression.tree import Node, SampledFunction, walk
 # SciPy's functions leave the range of a double without raising the processor's flags.
 _SILENT = AIRY | BESSEL | {"erfc", "gamma"}
 _STEEP = _SILENT | {"exp", "pow", "sinh", "cosh", "sech", "csch", "sec", "csc"}
-# The arguments in which an operation turns a value lost to overflow or underflow into an error.
+_TINY, _SMALL, _LARGE = 1e-300, 1e-100, 1e100
+# The arguments in which an operation turns a value lost to overflow or underflow into an error, and
+# the size below which such an argument is suspect. A large one is always suspect.
 _SENSITIVE = {
-    **dict.fromkeys(("pow", "sqrt", "log", "sign", "asinh", "acosh"), (0,)),
-    **dict.fromkeys(COMPARISONS, (0, 1)),
-    "div": (1,),
+    **dict.fromkeys(("pow", "sqrt", "log", "sign", "asinh", "acosh"), ((0,), _TINY)),
+    **dict.fromkeys(COMPARISONS, ((0, 1), _TINY)),
+    "div": ((1,), _SMALL),
+    "mul": ((0, 1), 0.0),
 }
-_TINY, _HUGE = 1e-300, 1e300
 
 
 class _Step(NamedTuple):
@@ -30,7 +33,7 @@ class _Step(NamedTuple):
     inputs: tuple[int, ...]
     output: int
     released: tuple[int, ...]
-    watched: tuple[int, ...]
+    watched: tuple[tuple[int, float], ...]
     silent: bool
 
 
@@ -50,24 +53,23 @@ class Program:
     def __call__(self, bindings: Bindings) -> list[Array]:
         """The value of each tree. A value may be one of the bindings itself, not a copy."""
         values = self._load(bindings)
-        out_of_range: list[object] = []
-        suspect: Any = False
-
-        def flag(kind: str, _: int) -> None:
-            out_of_range.append(kind)
-
-        with np.errstate(all="ignore", over="call", under="call", call=flag):
-            for op, compute, inputs, output, released, watched, silent in self._steps:
-                if watched and out_of_range:
-                    for slot in watched:
-                        suspect = suspect | _is_extreme(values[slot])
+        events: set[str] = set()
+        suspect: Any = np.False_
+        with np.errstate(all="ignore", over="call", under="call", call=lambda kind, _: events.add(kind)):
+            for _, compute, inputs, output, released, watched, silent in self._steps:
+                if watched and events:
+                    for slot, least in watched:
+                        suspect = _add_extremes(suspect, values[slot], least)
                 values[output] = compute(*[values[slot] for slot in inputs])
-                if silent and not out_of_range and _is_extreme(values[output]).any():
-                    out_of_range.append(op)
+                if silent:
+                    events.add("underflow" if np.isfinite(values[output]).all() else "overflow")
                 for slot in released:
                     values[slot] = None
         results = [values[slot] for slot in self._outputs]
-        if out_of_range:
+        if "overflow" in events:
+            for result in results:
+                suspect = suspect | ~np.isfinite(result)
+        if events and suspect.any():
             results = self._mend(results, suspect, bindings)
         return [real_if_possible(result) for result in results]
 
@@ -86,12 +88,9 @@ class Program:
                 values[slot] = None
         return [values[slot] for slot in self._outputs]
 
-    def _mend(self, results: list[Array], suspect: Any, bindings: Bindings) -> list[Array]:
-        """Compute again, in scaled arithmetic, the elements that overflow may have spoilt."""
-        for result in results:
-            suspect = suspect | ~np.isfinite(result)
-        if not suspect.any():
-            return results
+    def _mend(self, results: list[Array], suspect: Array, bindings: Bindings) -> list[Array]:
+        """Compute again, in scaled arithmetic, the elements that overflow or underflow may have spoilt."""
+        suspect = np.broadcast_to(suspect, np.broadcast_shapes(suspect.shape, *map(np.shape, results)))
         loaded = self._load(bindings)
         for slot, _ in self._names:
             if loaded[slot].ndim:
@@ -109,10 +108,12 @@ def _patch(old: Array, where: Array, new: Array) -> Array:
     return patched[()]
 
 
-def _is_extreme(values: Array) -> Array:
+def _add_extremes(suspect: Array, values: Array, least: float) -> Array:
     size = np.abs(values)
-    extreme: Array = ~((size > _TINY) & (size < _HUGE))
-    return extreme
+    if not size.size or (size.max() < _LARGE and (not least or size.min() >= least)):
+        return suspect
+    extended: Array = suspect | ~((size >= least) & (size < _LARGE))
+    return extended
 
 
 def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> list[_Step]:
@@ -125,17 +126,20 @@ def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> lis
         if node.op in _STEEP or not steep.isdisjoint(node.args):
             steep.add(node)
         released = {slots[arg] for arg in node.args if last_use[arg] is node and arg not in kept}
-        watched = tuple(slots[arg] for arg in _sensitive_arguments(node) if arg in steep)
+        watched = tuple((slots[arg], least) for arg, least in _sensitive_arguments(node, steep))
         inputs = tuple(slots[arg] for arg in node.args)
         silent = node.op in _SILENT
         steps.append(_Step(node.op, computation(node), inputs, slots[node], tuple(released), watched, silent))
     return steps
 
 
-def _sensitive_arguments(node: Node) -> list[Node]:
+def _sensitive_arguments(node: Node, steep: set[Node]) -> list[tuple[Node, float]]:
     if node.op == "pow" and node.args[1].value.real >= 1:
         return []
-    return [node.args[position] for position in _SENSITIVE.get(node.op, ())]
+    if node.op == "mul" and not steep.issuperset(node.args):
+        return []
+    positions, least = _SENSITIVE.get(node.op, ((), 0.0))
+    return [(node.args[position], least) for position in positions if node.args[position] in steep]
 
 
 def computation(node: Node) -> Callable[..., Array]:
@@ -154,6 +158,8 @@ def _sample(profile: SampledFunction, order: int, x: Array) -> Array:
 
 def as_values(value: Any) -> Array:
     """A number or array as float64, or as complex128 if it has an imaginary part."""
+    if isinstance(value, float):
+        return cast(Array, np.float64(value))
     array = np.asarray(value)
     if array.dtype.kind == "c":
         return real_if_possible(array.astype(np.complex128, copy=False))[()]
@@ -161,11 +167,22 @@ def as_values(value: Any) -> Array:
 
 
 @lru_cache(maxsize=256)
-def program_of(roots: tuple[Node, ...]) -> Program:
-    """The program for these trees, compiled once."""
+def _plain_program(roots: tuple[Node, ...]) -> Program:
     return Program(roots)
+
+
+_sampled_programs: WeakKeyDictionary[Node, dict[tuple[bytes, ...], Program]] = WeakKeyDictionary()
+
+
+def _program_of(roots: tuple[Node, ...]) -> Program:
+    """Compiled once. A program with a profile, which may be huge, is kept only as long as its tree."""
+    owner = next((root for root in roots if root.sampled), None)
+    if owner is None:
+        return _plain_program(roots)
+    programs, key = _sampled_programs.setdefault(owner, {}), tuple(root.digest for root in roots)
+    return programs.get(key) or programs.setdefault(key, Program(roots))
 
 
 def evaluate(nodes: Sequence[Node], bindings: Bindings) -> list[Array]:
     """The value of each tree, at the broadcast shape of the names it uses. Never warns."""
-    return program_of(tuple(nodes))(bindings)
+    return _program_of(tuple(nodes))(bindings)

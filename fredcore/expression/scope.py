@@ -8,7 +8,7 @@ from fredcore.errors import FredholmError
 from fredcore.expression import advice
 from fredcore.expression.build import substitute
 from fredcore.expression.formula import Formula
-from fredcore.expression.parser import RESERVED, column_of, parse
+from fredcore.expression.parser import MOST_NAMES, RESERVED, column_of, parse
 from fredcore.expression.tokens import error_at, spell_out
 from fredcore.expression.tree import Node, SampledFunction, number, walk
 from fredcore.limits import Limits
@@ -26,12 +26,14 @@ class Scope:
     def __init__(
         self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction], limits: Limits
     ) -> None:
+        limits.require("expression_nodes", len(definitions), "kernel.definitions")
         self._limits = limits
         self._taken: set[str] = set()
         self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
         self._texts: dict[str, str] = {}
         self._depths: dict[Node, int] = {}
-        self._characters = 0
+        self._reading_cost = 0
+        self._parameters: set[str] = set()
         self._written = {
             self._claim(name, "definitions"): self._parse(entry, f"kernel.definitions.{name}")
             for name, entry in definitions.items()
@@ -48,13 +50,10 @@ class Scope:
             if name in written.names:
                 raise self._error(field, name, forbidden[name])
             culprit = min(
-                used
-                for used in written.names
-                if name in self._expanded.get(used, written).names and used in self._expanded
+                used for used in written.names & self._expanded.keys() if name in self._expanded[used].names
             )
-            raise self._error(
-                field, culprit, f"the definition '{culprit}' uses {name}, but {forbidden[name]}"
-            )
+            problem = f"the definition '{culprit}' uses {name}, but {forbidden[name]}"
+            raise self._error(field, culprit, problem)
         return node
 
     def read_matrix(
@@ -108,8 +107,8 @@ class Scope:
         self._texts[field] = entry
         node = parse(entry, field, self._limits, self.profiles)
         # Repeated or constant text makes no new nodes, but takes as long to read.
-        self._characters += len(entry)
-        self._limits.require("expression_nodes", self._characters // 10, field)
+        self._reading_cost += 1 + len(entry) // 10 + len(node.names) ** 2 // 100
+        self._limits.require("expression_nodes", self._reading_cost, field)
         return node
 
     def _in_order_of_use(self) -> list[str]:
@@ -125,6 +124,10 @@ class Scope:
     def _expand(self, written: Node, field: str) -> Node:
         """Definitions are shared, not copied, so one that doubles another costs one node."""
         used = {name: self._expanded[name] for name in written.names if name in self._expanded}
+        self._parameters |= written.names - used.keys()
+        if len(self._parameters) > MOST_NAMES:
+            detail = f"a kernel can have at most {MOST_NAMES} parameters. Write numbers in place of some."
+            raise FredholmError("limit_exceeded", detail, field=field)
         node = substitute([written], used)[0] if used else written
         for part in walk([node], descend=lambda part: part not in self._depths):
             if part not in self._depths:

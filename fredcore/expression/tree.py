@@ -40,7 +40,18 @@ class Node:
     not recursion.
     """
 
-    __slots__ = ("__weakref__", "args", "digest", "name", "names", "op", "order", "profile", "value")
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "digest",
+        "name",
+        "names",
+        "op",
+        "order",
+        "profile",
+        "sampled",
+        "value",
+    )
 
     op: str
     args: tuple[Node, ...]
@@ -49,6 +60,8 @@ class Node:
     profile: SampledFunction | None
     order: int
     names: frozenset[str]
+    sampled: bool
+    """Whether it holds a profile anywhere."""
     digest: bytes
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -80,13 +93,30 @@ def _intern(
     with _interning:
         node = _interned.get(digest)
         if node is None:
-            node = _interned[digest] = Node()
-            names = frozenset([name] if name else ()).union(*(arg.names for arg in args))
-            fields = {"op": op, "args": args, "value": value, "name": name, "names": names}
-            for key, item in {**fields, "profile": profile, "order": order}.items():
+            node = Node()
+            fields = {
+                "op": op,
+                "args": args,
+                "value": value,
+                "name": name,
+                "profile": profile,
+                "order": order,
+            }
+            sampled = profile is not None or any(arg.sampled for arg in args)
+            derived = {"names": _names(name, args), "sampled": sampled, "digest": digest}
+            for key, item in (fields | derived).items():
                 object.__setattr__(node, key, item)
-            object.__setattr__(node, "digest", digest)
+            _interned[digest] = node
     return node
+
+
+def _names(name: str, args: tuple[Node, ...]) -> frozenset[str]:
+    """Shared with an argument where they are the same, as they mostly are."""
+    names = frozenset([name] if name else ())
+    for arg in args:
+        if not names >= arg.names:
+            names = arg.names if arg.names >= names else names | arg.names
+    return names
 
 
 def number(value: complex) -> Node:

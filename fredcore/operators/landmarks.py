@@ -1,5 +1,6 @@
 """Where a kernel is not smooth, and where something happens in it."""
 
+from bisect import bisect_left, insort
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -28,7 +29,7 @@ class Landmarks:
     other_kinks: bool = False
     """It may have one along another curve, which no choice of breakpoints can follow."""
     complete: bool = True
-    """False if there are too many to list; those where the kernel is largest are given."""
+    """False if there are too many to list, so that some are missing."""
 
 
 class Surveyor:
@@ -91,9 +92,10 @@ def tidy_features(features: Iterable[Feature], domain: tuple[float, float]) -> t
         inside = min(max(centre, domain[0]), domain[1]) + 0.0
         if not (0 < width < np.inf and abs(centre - inside) <= REACH * width):
             continue
-        if not any(width <= 2 * other and abs(inside - place) <= other for place, other in kept):
-            kept.append((inside, width))
-    return tuple(sorted(kept))
+        nearby = kept[bisect_left(kept, (inside - width,)) : bisect_left(kept, (inside + width, np.inf))]
+        if not any(width <= 2 * other and abs(inside - place) <= other for place, other in nearby):
+            insort(kept, (inside, width))
+    return tuple(kept)
 
 
 def _grid(

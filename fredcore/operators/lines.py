@@ -19,8 +19,11 @@ Affine = tuple[Any, Any]
 _LARGE_POWER = 8
 _PHASE_STEP = 0.4
 _MOST_MESH_POINTS = 20_000
+_MOST_ENVELOPES = 100
 _PROFILE_MESH_POINTS = 2000
 _NEGLIGIBLE = 1e-17
+_MOST_EVALUATIONS = 2_500_000
+"""Points in one survey, with each call counted as a few hundred more."""
 
 
 class Line:
@@ -35,6 +38,7 @@ class Line:
         self.breakpoints: list[float] = []
         self.features: list[Feature] = []
         self.complete = True
+        self._evaluations = 0
 
     def survey(self, probes: Sequence[Probe]) -> None:
         """Oscillating probes come last: they are followed only as far as the kernel is seen to reach."""
@@ -44,13 +48,20 @@ class Line:
                 continue
             if (affine := self._as_affine(probe.node)) is not None:
                 self._read_affine(probe.kind, complex(affine[0]), complex(affine[1]))
+            elif not self._can_go_on():
+                continue
             elif phases := self._phases(probe.node):
                 oscillating.append((probe, phases))
             else:
                 self._search(probe, self._mesh_for(probe.node))
         for probe, phases in oscillating:
-            mesh = self._resolve(self._mesh_for(probe.node), phases)
-            self._search(probe, mesh)
+            if self._can_go_on():
+                self._search(probe, self._resolve(self._mesh_for(probe.node), phases))
+
+    def _can_go_on(self) -> bool:
+        affordable = self._evaluations < _MOST_EVALUATIONS
+        self.complete &= affordable
+        return affordable
 
     def origins(self, node: Node) -> list[float]:
         """The zeros of its linear parts, and what its other parts were found to have."""
@@ -62,6 +73,9 @@ class Line:
         return [origin for origin in origins if np.isfinite(origin)]
 
     def _values(self, node: Node, t: FloatArray) -> Array:
+        self._evaluations += t.size + 300
+        if not self._can_go_on():
+            return np.full(t.shape, np.nan)
         values = evaluate([node], {**self._bindings, **dict.fromkeys(self._running, t)})[0]
         return values if values.shape == t.shape else np.broadcast_to(values, t.shape)
 
@@ -122,7 +136,10 @@ class Line:
         alive = sizes >= _NEGLIGIBLE * sizes.max()
         if not np.isfinite(self._domain).all():
             # A train of narrow pulses may hide from the mesh under an envelope that is known.
-            felt = [np.abs(mesh - centre) <= search.REACH * width for centre, width in self.features]
+            felt = [
+                np.abs(mesh - centre) <= search.REACH * width
+                for centre, width in self.features[:_MOST_ENVELOPES]
+            ]
             reached = np.flatnonzero(np.any([alive, *felt], axis=0))
             keep = slice(max(reached[0] - 1, 0), reached[-1] + 2)
             mesh, sizes, alive = mesh[keep], sizes[keep], alive[keep]
@@ -153,11 +170,13 @@ class Line:
         if probe.kind in BREAKS:
             places = self._zeros(probe, mesh, values).tolist()
             self.breakpoints += places
+            self.complete &= len(places) < search.MOST_ZEROS
         else:
             features = []
             for height in _heights(probe.kind, values):
                 features += search.peaks(self._along(probe.node, height), mesh, height(values), self._domain)
             self.features += features
+            self.complete &= len(features) < search.MOST_PEAKS
             places = [centre for centre, _ in features]
         self._anchors.setdefault(probe.node, []).extend(places)
 

@@ -16,20 +16,22 @@ Feature = tuple[float, float]
 REACH = 40
 """Widths from its centre beyond which a feature is no longer felt."""
 
+MOST_ZEROS, MOST_PEAKS = 3000, 400
+"""A search that meets more gives up on the furthest zeros and the lowest peaks."""
+
 _MOST_ROUNDS = 16
-_MOST_PEAKS = 400
 _EVEN = np.linspace(0, 1, 33)
 _ABOUT_SECANT = np.concatenate([-(8.0 ** -np.arange(2, 18)), [0], 8.0 ** -np.arange(2, 18)])
 _WIDTHS = 2.0 ** np.arange(-80, 64)
 _FINE_LADDER = 2.0 ** np.arange(-30, 50, 0.5)
 _COARSE_LADDER = 2.0 ** np.arange(-20, 20, 2.0)
-_MOST_FINE_ANCHORS = 16
+_MOST_FINE_ANCHORS, _MOST_ANCHORS = 16, 1000
 
 
 def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatArray:
     """Points of the domain that crowd geometrically towards each anchor and each finite end."""
     ends = [end for end in domain if np.isfinite(end)]
-    centres = np.array([*dict.fromkeys([*ends, 0.0, *anchors])])[:, None]
+    centres = np.array([*dict.fromkeys([*ends, 0.0, *anchors])][:_MOST_ANCHORS])[:, None]
     parts = [centres]
     for group, ladder in (
         (centres[:_MOST_FINE_ANCHORS], _FINE_LADDER),
@@ -55,6 +57,9 @@ def crossings(function: RealFunction, mesh: FloatArray, values: FloatArray) -> F
             # By now further changes in one bracket are rounding noise.
             first = np.diff(rows[below], prepend=-1) != 0
             below, above = below[first], above[first]
+        if len(below) > MOST_ZEROS:
+            nearest = np.sort(np.argsort(np.abs(mesh[below]))[:MOST_ZEROS])
+            below, above = below[nearest], above[nearest]
         left, right, low, high = mesh[below], mesh[above], values[below], values[above]
         exact = above > below + 1
         done = exact | (right - left <= 2 * EPSILON * np.abs(left)) | (round_ == _MOST_ROUNDS - 1)
@@ -89,7 +94,7 @@ def summits(
     moving = np.flatnonzero((np.abs(rises) > noise) | np.isinf(rises))
     turns = (rises[moving[:-1]] > 0) & (rises[moving[1:]] < 0)
     first, last = moving[:-1][turns], moving[1:][turns] - 1
-    highest = np.argsort(-heights[first + 1], kind="stable")[:_MOST_PEAKS]
+    highest = np.argsort(-heights[first + 1], kind="stable")[:MOST_PEAKS]
     first, last = first[highest], last[highest]
     # Where the mesh crowds about the top, the top is known already.
     crowded = np.maximum(np.abs(rises[first]), np.abs(rises[last + 1])) < flat
@@ -138,7 +143,7 @@ def zeros(function: RealFunction, mesh: FloatArray, values: FloatArray) -> Float
     size, signs = np.abs(values), np.sign(values)
     dips = (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & (signs[:-2] * signs[2:] > 0)
     dips &= (signs[1:-1] != -signs[2:]) & (np.maximum(size[:-2], size[2:]) > 1.001 * size[1:-1])
-    index = np.flatnonzero(dips)[:_MOST_PEAKS] + 1
+    index = np.flatnonzero(dips)[:MOST_PEAKS] + 1
     touching = _flat_zeros(mesh, values)
     if not len(index):
         return np.concatenate([crossings(function, mesh, values), touching])

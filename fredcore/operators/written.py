@@ -39,7 +39,7 @@ def compile_kernel(kernel: Kernel, limits: Limits = DEFAULT_LIMITS) -> Operator:
     """The operator of a kernel whose profiles are samples, not ids. Recent ones are remembered."""
     profiles = {name: _to_profile(name, item, limits) for name, item in kernel.profiles.items()}
     digests = [(name, profile.digest) for name, profile in profiles.items()]
-    text = f"{kernel.model_dump_json(exclude={'profiles'})} {digests!a}"
+    text = ascii([kernel.model_dump(exclude={"profiles"}), digests])
     key = hashlib.sha256(text.encode()).hexdigest(), limits
     with _caching:
         if key in _cache:

@@ -61,7 +61,7 @@ def test_bessel_functions(name, order):
 
 @pytest.mark.parametrize("name", ["airyai", "airyaiprime", "airybi", "airybiprime"])
 def test_airy_functions_hold_all_digits_along_the_axis(name):
-    x = np.linspace(-31.99, 31.99, 40)
+    x = np.linspace(-31.99, 99.94, 60)
     with mp.workdps(30):
         want = np.array([float(reference(name)(point)) for point in x])
     amplitude = np.where(x < 0, np.abs(x) ** (0.25 if "prime" in name else -0.25), np.abs(want))
@@ -88,6 +88,12 @@ def test_airy_functions_hold_all_digits_along_the_axis(name):
         ("sech(x)^(2+2i)", lambda x: mp.sech(x) ** (2 + 2j), [3, 1e4]),
         ("sech(x)^0.01", lambda x: mp.sech(x) ** 0.01, [730, 1e3]),
         ("sqrt(exp(-2*x))*exp(x)", lambda x: 1, [370, 500, 1e4]),
+        ("exp(x)*exp(-2*x)*exp(x)", lambda x: 1, [360, 400]),
+        ("exp(-4*x)/exp(-2*x)/exp(-2*x)", lambda x: 1, [200]),
+        ("sqrt(1-tanh(x)^2)", mp.sech, [1, 30, -500]),
+        ("exp(x)*(tanh(x)-1)", lambda x: -mp.sech(x), [1, 30, -30, 500]),
+        ("exp(-x)*(1+tanh(x))", mp.sech, [1, 30, -30, -500]),
+        ("(1+erf(x))*(1-erf(x))", lambda x: mp.erfc(x) * mp.erfc(-x), [0.5, 9, -9]),
         ("log(cosh(x))", lambda x: mp.log(mp.cosh(x)), [1, 1e4]),
         ("log(1+exp(x))", lambda x: mp.log(1 + mp.exp(x)), [1, 1e4]),
         ("asinh(sinh(x))+acosh(cosh(x))", lambda x: x + abs(x), [2, 1e3, -1e3]),
@@ -96,7 +102,7 @@ def test_airy_functions_hold_all_digits_along_the_axis(name):
         ("min(exp(x),exp(2*x))*exp(-x)", lambda x: 1, [1e3]),
         ("x^200*exp(-x)/gamma(200)", lambda x: x**200 * mp.exp(-x) / mp.gamma(200), [200, 1e4]),
         ("exp(x^2)*erfc(x)", lambda x: mp.exp(x**2) * mp.erfc(x), [3, 30, 1e3]),
-        ("exp(x)*airyai(x)", lambda x: mp.exp(x) * mp.airyai(x), [50, 800, 1e7, 1e300]),
+        ("exp(x)*airyai(x)", lambda x: mp.exp(x) * mp.airyai(x), [50, 101, 800, 1e7, 1e300]),
         ("airyai(x)*airybi(x)", lambda x: mp.airyai(x) * mp.airybi(x), [50, 200, 1e7]),
         ("airyaiprime(x)/airyai(x)", lambda x: mp.airyai(x, 1) / mp.airyai(x), [200, 200 + 9j, 1e7 + 1j]),
         ("besseli(1,x)*besselk(2,x)", lambda x: mp.besseli(1, x) * mp.besselk(2, x), [750, 1e12]),

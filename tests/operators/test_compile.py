@@ -33,6 +33,7 @@ INTEGRAL = {"kind": "expression", "entries": "x*y", "domain": [0, 1]}
         ({**SECOND_ORDER, "profiles": {"u": {"id": "a"}}}, "kernel.profiles.u", "x and values"),
         ({**INTEGRAL, "entries": "z*x"}, "kernel.entries", "det(I + zK)"),
         ({**INTEGRAL, "entries": [[1, 2], ["3x", 4]]}, "kernel.entries[1][0]", "3*x"),
+        ({**INTEGRAL, "entries": "x\ud800"}, "kernel.entries", "column 2"),
         ({**INTEGRAL, "domain": [0, "x"]}, "kernel.domain[1]", "not on x"),
         ({**INTEGRAL, "definitions": {"a": "b", "b": "a+1"}}, "kernel.definitions.a", "a uses b uses a"),
         ({**INTEGRAL, "definitions": {"pi": 3}}, "kernel.definitions.pi", "another name"),
@@ -74,11 +75,13 @@ def test_doubling_definitions_are_shared_not_copied():
 @pytest.mark.parametrize(
     ("kernel", "limit"),
     [
-        ({"definitions": {f"d{k}": f"sin(d{k + 1})" for k in range(3000)}}, "expression_depth"),
+        ({"definitions": {f"d{k}": f"sin(d{k + 1})" for k in range(1500)}}, "expression_depth"),
         ({"entries": "+".join(f"x^{k}" for k in range(2000))}, "expression_nodes"),
+        ({"entries": "+".join(f"a{k}" for k in range(600))}, "500 names"),
+        ({"breakpoints": [f"a{k}" for k in range(600)]}, "500 parameters"),
         ({"entries": np.eye(33).tolist()}, "matrix_size"),
     ],
-    ids=["depth", "nodes", "size"],
+    ids=["depth", "nodes", "names", "parameters", "size"],
 )
 def test_limits_hold_after_definitions_expand(kernel, limit):
     with pytest.raises(FredholmError, match=limit) as caught:

@@ -75,6 +75,11 @@ def test_endless_breakpoints_are_followed_as_far_as_the_kernel_reaches():
     assert not potential("abs(sin(x))/(1+x^2)").landmarks({}).complete
 
 
+@pytest.mark.parametrize("text", ["abs(sin(1e9*x))", "sign(sin(1/x))", "abs(tan(exp(x^2)))*abs(cos(1e4*y))"])
+def test_a_search_with_no_end_says_so(text):
+    assert not integral(text, [0, 30]).landmarks({}).complete
+
+
 def test_given_breakpoints_join_those_found():
     operator = integral("abs(x-0.5)", [0, 1], breakpoints=["a/4", 9, 0.75])
     assert operator.landmarks({"a": 1}).breakpoints == (0.25, 0.5, 0.75)

@@ -75,26 +75,29 @@ class SystemOperator(BaseOperator):
         """A, at the broadcast shape of the bindings it uses, then (n, n)."""
         if not (parts := self.second_order):
             return self._formulas["A"](bindings)
-        k, inverse = parts.B.size, self.inverse_of_b(bindings)
+        identity = np.eye(parts.B.size)
         with np.errstate(all="ignore"):
-            block = as_values(bindings["lambda"])[..., None, None] * inverse - inverse @ parts.N0(bindings)
-        matrix = _lower_left(block)
-        matrix[..., :k, k:] = np.eye(k)
+            # Subtracting first keeps the digits of a lambda that is close to a branch point.
+            shifted = as_values(bindings["lambda"])[..., None, None] * identity - parts.N0(bindings)
+        matrix = _lower_left(_product(self.inverse_of_b(bindings), shifted))
+        matrix[..., : parts.B.size, parts.B.size :] = identity
         return matrix
 
     def perturbation(self, x: Array, bindings: Bindings) -> Array:
         """R, at the broadcast shape of x and the bindings it uses, then (n, n). A 0/0 takes its limit."""
+        block = self._block(x, bindings)
+        return _lower_left(block) if self.second_order else block
+
+    def perturbation_entries(self, x: Array, bindings: Bindings) -> Array:
+        """Only the entries of R that `pattern` marks, row by row, along the last axis."""
+        block = self._block(x, bindings)
+        k = block.shape[-1]
+        return block[..., self.pattern[-k:, :k]]
+
+    def _block(self, x: Array, bindings: Bindings) -> Array:
+        """R, or its one block that is not zero."""
         values = spread(with_limits(self._varying, "x", {**bindings, "x": x}), np.shape(x))
-        if not self.second_order:
-            return values
-        inverse = -self.inverse_of_b(bindings)
-        with np.errstate(all="ignore"):
-            if inverse.shape[-1] == 1:
-                return _lower_left(inverse * values)
-            if inverse.ndim == 2:
-                # One large product is far quicker than a small one for each x.
-                return _lower_left(np.tensordot(values, inverse, (-2, 1)).swapaxes(-1, -2))
-            return _lower_left(inverse @ values)
+        return _product(-self.inverse_of_b(bindings), values) if self.second_order else values
 
     def inverse_of_b(self, bindings: Bindings) -> Array:
         """NaN where one of many is singular; a single singular B is refused."""
@@ -117,6 +120,15 @@ class SystemOperator(BaseOperator):
 
     def _survey(self, bindings: Bindings) -> Landmarks:
         return self._surveyor.survey(bindings, (-np.inf, np.inf), self._given_breakpoints(bindings))
+
+
+def _product(left: Array, right: Array) -> Array:
+    with np.errstate(all="ignore"):
+        if left.ndim == 2 and len(left) > 1:
+            # One large product is far quicker than many small ones.
+            return np.tensordot(right, left, (-2, 1)).swapaxes(-1, -2)
+        product: Array = left * right if left.shape[-1] == 1 else left @ right
+        return product
 
 
 def _lower_left(block: Array) -> Array:

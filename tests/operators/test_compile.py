@@ -133,10 +133,18 @@ def test_second_order_follows_the_convention_of_the_paper():
         )
         np.testing.assert_allclose(near[j, 2:, :2], -np.linalg.solve(b, [[0, 0], [np.sinc(x[j] / np.pi), 0]]))
     assert np.array_equal(operator.pattern, near[1] != 0)
+    assert np.array_equal(operator.perturbation_entries(x, {"b": 2}), near[:, operator.pattern])
     assert (operator.far_field_names, operator.perturbation_names) == ({"lambda", "b"}, {"b"})
     scanned = operator.perturbation(x, {"b": np.array([[0], [2]])})
     assert np.isnan(scanned[0, :, 2:, :2]).all()
     np.testing.assert_allclose(scanned[1], near)
+
+
+def test_the_far_field_keeps_its_digits_near_a_branch_point():
+    operator = operator_of({**SECOND_ORDER, "B": 0.3, "N0": -1})
+    assert operator.far_field({"lambda": -1 + 2.0**-40})[1, 0] == pytest.approx(
+        2.0**-40 / 0.3, rel=1e-15, abs=0
+    )
 
 
 def test_a_python_function_takes_its_further_arguments_as_parameters():

@@ -11,10 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.calibration.problems import FAMILIES
-from benchmarks.calibration.trials import RELIABLE_DOWN_TO, run_trial
+from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, RELIABLE_DOWN_TO, run_trial
 from fredcore.jobs import warm_up
 
-LEAST_SHARE_CONVERGED = 0.99
 PERCENTILES = (0, 1, 10, 50, 90, 99)
 
 

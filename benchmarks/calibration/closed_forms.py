@@ -17,7 +17,7 @@ def nls_soliton(spectral):
 
 def kdv_soliton(spectral, speed):
     """The Evans function, for Re λ > 0."""
-    stable = min(mp.polyroots([1, 0, -speed, spectral], maxsteps=500, extraprec=200), key=mp.re)
+    stable = min(mp.polyroots([spectral, -speed, 0, 1], maxsteps=500, extraprec=200, asc=True), key=mp.re)
     return ((stable + mp.sqrt(speed)) / (stable - mp.sqrt(speed))) ** 2
 
 

@@ -15,6 +15,7 @@ from fredcore.spec import parse_job
 
 DIGITS = 40
 RELIABLE_DOWN_TO = 1e-10
+LEAST_SHARE_CONVERGED = 0.99
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class _History:
 
 
 def measure_smoothness(kernel: SampledKernel, places: FloatArray) -> Smoothness:
-    """On the square that the increasing `places` span. Samples cluster at them, and at the worst place so far."""
+    """On the square that `places` span. Samples cluster at them, and at the worst place found so far."""
     start, stop = places[0], places[-1]
     histories = [_History() for _ in range(HIGHEST_SMOOTHNESS + 1)]
     live = histories

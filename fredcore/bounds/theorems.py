@@ -58,11 +58,12 @@ def bounds_of(job: DeterminantJob, problem: Problem, evaluation: Evaluation) -> 
     operator, bindings = problem.operator, problem.bindings(job.parameters["z"])
     domain = domain_of(operator, bindings)
     if domain[0] == domain[1]:
-        empty = {
-            "truncation": TruncationBound(status="no_error"),
-            "quadrature": QuadratureBound(status="no_error"),
-        }
-        return Bounds.model_construct(log10_total=None, k=operator.size, **empty)
+        return Bounds(
+            log10_total=None,
+            k=operator.size,
+            truncation=TruncationBound(status="no_error"),
+            quadrature=QuadratureBound(status="no_error"),
+        )
     start, stop = evaluation.method.get("interval") or domain
     kept = (domain[0] if start is None else start, domain[1] if stop is None else stop)
     given = job.bound if isinstance(job.bound, BoundConstants) else BoundConstants()
@@ -234,11 +235,11 @@ def _smoothness_objection(smoothness: Smoothness, given: BoundConstants) -> str 
     r, supported = given.r or 1, len(smoothness.norms) - 1
     if r <= supported:
         if given.norm and given.norm < (1 - NOISE_SHARE) * smoothness.norms[r]:
-            return f"the samples show ‖K‖_{r} to be {smoothness.norms[r]:.3g} or more. Raise norm, or leave it out."
+            return f"the samples show that ‖K‖_{r} ≥ {smoothness.norms[r]:.3g}. Raise norm, or leave it out."
         return None
     if smoothness.rough_at is None:
         return None if given.norm else f"rounding hides the derivatives of order {r}. Give r and norm."
     where = _near(smoothness.rough_at)
     if supported < 1:
         return f"the kernel is not Lipschitz continuous {where}."
-    return f"the kernel's derivatives of order {supported} are not Lipschitz continuous {where}. Lower r to {supported}."
+    return f"the derivatives of order {supported} are not Lipschitz {where}. Lower r to {supported}."

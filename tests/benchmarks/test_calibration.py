@@ -1,0 +1,39 @@
+"""A seeded slice of the calibration."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from benchmarks.calibration.problems import FAMILIES, Family
+from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
+
+EACH = 5
+
+
+@cache
+def trials(family):
+    return [run_trial(family, index) for index in range(EACH if FAMILIES[family].attainable else 3)]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_estimates_cover_the_error(family):
+    assert [trial for trial in trials(family) if not trial.honest] == []
+
+
+def test_nearly_all_converge():
+    expected = [trial for family in FAMILIES for trial in trials(family) if trial.should_converge]
+    missed = [(trial.family, trial.index, trial.notes) for trial in expected if not trial.converged]
+    assert len(expected) > 100
+    assert len(missed) <= (1 - LEAST_SHARE_CONVERGED) * len(expected), missed
+
+
+def test_a_wrong_value_would_be_noticed(monkeypatch):
+    draw = FAMILIES["poschl_teller"].draw
+
+    def off_by_a_little(dice):
+        known = draw(dice)
+        return replace(known, determinant=known.determinant + 1e-3 * (1 + abs(known.determinant)))
+
+    monkeypatch.setitem(FAMILIES, "poschl_teller", Family(off_by_a_little, attainable=True))
+    assert not any(run_trial("poschl_teller", index).honest for index in range(EACH))

@@ -1,5 +1,6 @@
 """`fredholm run`: one job, from a file to a summary, data files and pictures."""
 
+import signal
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -60,7 +61,12 @@ def run(job: BinaryIO, **options: Any) -> None:
       3    done, but not converged; the result is still written
       130  cancelled by Ctrl-C
     """
-    # Imported late: the numerical libraries would slow the start of every other command.
-    from service.cli.running import Order, carry_out
+    try:
+        # Imported late: the numerical libraries would slow the start of every other command.
+        from service.cli.running import Order, carry_out
 
-    raise click.exceptions.Exit(carry_out(Order(job, **options)))
+        code = int(carry_out(Order(job, **options)))
+    except KeyboardInterrupt:
+        click.echo("Cancelled.", err=True)
+        code = 128 + signal.SIGINT
+    raise click.exceptions.Exit(code)

@@ -23,7 +23,6 @@ class ExitCode(IntEnum):
     FAILED = 1
     REFUSED = 2
     NOT_CONVERGED = 3
-    CANCELLED = 130
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,6 @@ def carry_out(order: Order) -> ExitCode:
     except FredholmError as error:
         say([f"Refused ({error.code}): {error.detail}"], aside=True)
         return ExitCode.REFUSED
-    except KeyboardInterrupt:
-        say(["Cancelled."], aside=True)
-        return ExitCode.CANCELLED
 
 
 def _runner(order: Order) -> AbstractContextManager[Runner]:

@@ -7,7 +7,7 @@ import orjson
 
 from fredcore.arrays import Array
 from fredcore.samples import STATUSES
-from service.exports.spool import COLUMN_TYPES, PIECE_BYTES, Spool, spooled
+from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import Report
 
 _STATUS_NAMES = np.array(STATUSES, object)
@@ -16,16 +16,9 @@ _STATUS_NAMES = np.array(STATUSES, object)
 def write_json(report: Report) -> Iterator[bytes]:
     if report.blocks is None:
         yield orjson.dumps(report.summary)
-        return
-    # A server pays for each piece that it streams, so small ones are gathered.
-    gathered = bytearray()
-    with spooled(report) as spool:
-        for piece in _document(report, spool):
-            gathered += piece
-            if len(gathered) >= PIECE_BYTES:
-                yield bytes(gathered)
-                gathered.clear()
-    yield bytes(gathered)
+    else:
+        with spooled(report) as spool:
+            yield from _document(report, spool)
 
 
 def dump_numbers(array: Array) -> bytes:

@@ -1,0 +1,274 @@
+"""`fredholm run`, in this process and against a real server, which must behave alike."""
+
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+from contextlib import suppress
+
+import httpx
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from service.cli import main, remote
+from service.cli.outputs import write_outputs
+from service.cli.runner import FailedError
+from service.cli.summary import shortfall, summarise
+from tests import servers
+from tests.service import reports
+
+# For a kernel f(x)g(y), det(I + K) is 1 + ∫fg: here 1 + λ/3.
+KERNEL = {"kind": "expression", "entries": "lambda*x*y", "domain": [0, 1]}
+SINGLE = {"type": "determinant", "kernel": KERNEL, "parameters": {"lambda": "1+i"}}
+GRID = {"type": "grid", "kernel": KERNEL, "grid": reports.rectangle(3, 2, re=(0, 6), im=(0, 3))}
+FAILING = SINGLE | {"kernel": KERNEL | {"entries": "1/(x-y)^2"}}
+ENDLESS = {
+    "type": "grid",
+    "kernel": KERNEL | {"entries": "exp(-lambda*abs(x-y))"},
+    "grid": reports.line(1, 2, 10**7),
+}
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with servers.serve(tmp_path_factory.mktemp("server"), workers=1) as running:
+        running.key = running.add_key("runner")
+        running.client.headers["Authorization"] = f"Bearer {running.key}"
+        yield running
+
+
+@pytest.fixture(params=["here", "on a server"])
+def where(request):
+    if request.param == "here":
+        return []
+    server = request.getfixturevalue("server")
+    return ["--url", server.url, "--api-key", server.key]
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("FREDHOLM_API_KEY", raising=False)
+    monkeypatch.setenv("no_proxy", "*")
+
+
+def run(job, *arguments, **environment):
+    text = json.dumps(job)
+    return CliRunner().invoke(main, ["run", "-", *arguments], text, environment, catch_exceptions=False)
+
+
+def test_the_summary_shows_only_digits_that_are_right(where):
+    done = run(SINGLE | {"label": "a\x1b[2J\u202e\nb"}, *where)
+    label, value, *rest = done.stdout.splitlines()
+    assert (done.exit_code, done.stderr) == (0, "")
+    assert label == r"a\x1b[2J\u202e\nb"
+    assert re.fullmatch(r"det = 1\.3{9,14} \+ 0\.3{9,14}i ± \d\.\de-1\d", value)
+    assert rest[0].split() == ["status", "converged"]
+
+
+def test_json_and_files_by_their_extension(where, tmp_path):
+    names = ["a.json", "a.CSV", "a.npz", "a.mat", "a.svg"]
+    done = run(GRID, *where, "--json", *(f"--out={name}" for name in names))
+    assert done.exit_code == 0
+    assert sorted(os.listdir()) == sorted(names)
+    result = json.loads(done.stdout)
+    assert result == json.loads((tmp_path / "a.json").read_text())
+    assert result["values"]["re"] == pytest.approx([1, 2, 3] * 2)
+    with np.load("a.npz") as data:
+        assert data["values"] == pytest.approx(np.array([[1, 2, 3], [1 + 1j, 2 + 1j, 3 + 1j]]))
+    starts = [(tmp_path / name).read_bytes()[:5] for name in ("a.CSV", "a.mat", "a.svg")]
+    assert starts == [b"# ver", b"MATLA", b"<?xml"]
+
+
+@pytest.mark.parametrize(
+    ("job", "code", "message"),
+    [
+        (FAILING, 1, "Failed (non_finite_kernel): "),
+        (SINGLE | {"rtoll": 1}, 2, 'Refused (invalid_spec): rtoll: no such field. Did you mean "rtol"?'),
+        (SINGLE | {"kernel": KERNEL | {"profiles": {"u": {"id": "a"}}}}, 2, "kernel.profiles.u.id: "),
+    ],
+)
+def test_a_run_without_a_result_overwrites_nothing(where, tmp_path, job, code, message):
+    (tmp_path / "old.csv").write_text("kept")
+    done = run(job, *where, "--out", "old.csv", "--out", "new.png", "--json")
+    assert (done.exit_code, done.stdout) == (code, "")
+    assert message in done.stderr
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.csv": "kept"}
+
+
+def test_a_result_that_has_not_converged_is_written_and_has_its_own_code(where, tmp_path):
+    done = run(SINGLE | {"method": {"rule": "trapezoid", "nodes": 2}}, *where, "--out", "a.json")
+    assert done.exit_code == 3
+    assert "Not converged" in done.stderr
+    assert json.loads((tmp_path / "a.json").read_text())["value"] == pytest.approx({"re": 1.5, "im": 0.5})
+
+
+def test_profiles_from_files(where, tmp_path):
+    x = np.linspace(-8, 8, 321)
+    np.savetxt("pulse.txt", np.column_stack([x, np.exp(-(x**2)), 3 * np.exp(-(x**2)), x]))
+    kernel = {"kind": "expression", "entries": "u(x)*v(y)", "domain": ["-inf", "inf"]}
+    job, files = {"type": "determinant", "kernel": kernel, "rtol": 1e-4}, ["--profile=u=pulse.txt"]
+    refused = run(job, *where, *files)
+    assert refused.exit_code == 2
+    assert "pulse.txt: there are 4 columns" in refused.stderr
+    done = run(job, *where, *files, "--profile=v=pulse.txt", "--columns=1,2", "--columns=1,3", "--json")
+    assert "Profile v: 321 real samples on [-8, 8]; x from column 1, value from column 3." in done.stderr
+    assert json.loads(done.stdout)["value"]["re"] == pytest.approx(1 + 3 * np.sqrt(np.pi / 2), rel=1e-4)
+
+
+def read_terminal(terminal, until):
+    seen = b""
+    with suppress(OSError):
+        while not re.search(until, seen) and (more := os.read(terminal, 4096)):
+            seen += more
+    return seen
+
+
+def test_a_progress_bar_and_ctrl_c(where, tmp_path, request):
+    (tmp_path / "job.json").write_text(json.dumps(ENDLESS), "utf-16")
+    terminal, screen = pty.openpty()
+    with subprocess.Popen(
+        [*servers.FREDHOLM, "run", "job.json", "--out", "a.csv", *where],
+        stderr=screen,
+        env=servers.environment() | {"TERM": "xterm", "PYTHONPATH": str(request.config.rootpath)},
+        # A shell that runs the tests in the background has them ignore the signal.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            os.close(screen)
+            assert b"of 10,000,000" in read_terminal(terminal, rb"[1-9][\d,]* of 10,000,000")
+            process.send_signal(signal.SIGINT)
+            assert b"Cancelled." in read_terminal(terminal, b"Cancelled.")
+            assert process.wait(servers.PATIENCE) == 130
+        finally:
+            process.kill()
+            os.close(terminal)
+    assert os.listdir() == ["job.json"]
+    if where:
+        assert (
+            request.getfixturevalue("server").client.get("/v1/jobs").json()["jobs"][0]["status"]
+            == "cancelled"
+        )
+
+
+def test_the_key_may_come_from_the_environment(server):
+    assert (
+        run(SINGLE, "--url", server.url.removeprefix("http://"), FREDHOLM_API_KEY=server.key).exit_code == 0
+    )
+    keyless = run(SINGLE, "--url", server.url)
+    assert keyless.exit_code == 2
+    assert "FREDHOLM_API_KEY" in keyless.stderr
+
+
+def test_limits_come_from_the_environment():
+    done = run(GRID, FREDHOLM_LIMITS_GRID_POINTS="5")
+    assert done.exit_code == 2
+    assert "grid_points = 5" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--out", "a.xlsx"], ".json, .csv, .npz, .mat, .png, .svg"),
+        (["--out", "nowhere/a.csv"], "folder does not exist"),
+        (["--out", "job.json"], "would replace it"),
+        (["--profile", "job.json"], "NAME=FILE"),
+        (["--columns", "1,2"], "--profile"),
+        (["--url", "ftp://127.0.0.1"], "server's address"),
+        (["--url", "http://127.0.0.1", "--api-key", "é"], "API key"),
+    ],
+)
+def test_a_mistaken_command_is_refused_before_any_work(tmp_path, arguments, message):
+    (tmp_path / "job.json").write_text(json.dumps(ENDLESS))
+    done = CliRunner().invoke(main, ["run", "job.json", *arguments], catch_exceptions=False)
+    assert done.exit_code == 2
+    assert message in done.stderr
+
+
+def test_a_download_that_breaks_off_replaces_no_file(tmp_path):
+    def export(file_format):
+        yield b"new"
+        if file_format == "png":
+            raise FailedError("unreachable", "gone.")
+
+    paths = [tmp_path / "a.csv", tmp_path / "b.png"]
+    for path in paths:
+        path.write_text("old")
+    with pytest.raises(FailedError):
+        write_outputs(paths, export)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old", "old"]
+
+
+QUEUED = {"id": "a", "status": "queued", "progress": {"done": 0, "total": 1}}
+
+
+def run_against(*replies):
+    """A job on a server that answers so, in turn, and then as it last did."""
+    waiting = list(replies)
+
+    def answer(request):
+        reply = waiting.pop(0) if len(waiting) > 1 else waiting[0]
+        if isinstance(reply, Exception):
+            raise reply
+        return httpx.Response(reply[0], json=reply[1])
+
+    with httpx.Client(base_url="http://me:secret@127.0.0.1", transport=httpx.MockTransport(answer)) as client:
+        return remote.RemoteRunner(client).run({}, lambda done, total: None)
+
+
+def test_a_job_outlasts_a_restart_of_the_server(monkeypatch):
+    monkeypatch.setattr(remote, "POLL_SECONDS", 0)
+    ended = QUEUED | {"status": "succeeded", "request": {}, "result": {"type": "grid"}}
+    away = httpx.ConnectError("refused")
+    assert run_against((202, QUEUED), away, (502, "Bad gateway"), (200, ended)).result == {"type": "grid"}
+    monkeypatch.setattr(remote, "PATIENCE_SECONDS", 0)
+    with pytest.raises(FailedError, match=r"kept at http://127\.0\.0\.1/v1/jobs/a"):
+        run_against((202, QUEUED), away)
+
+
+@pytest.mark.parametrize(
+    ("reply", "code"),
+    [
+        (httpx.ConnectError("refused"), "unreachable"),
+        ((200, "<html>"), "unexpected_reply"),
+        ((404, {}), "unexpected_reply"),
+        ((200, QUEUED | {"status": "cancelled"}), "cancelled"),
+    ],
+)
+def test_trouble_with_the_server_is_a_failure(reply, code):
+    with pytest.raises(FailedError) as caught:
+        run_against(reply)
+    assert caught.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("kind", "line", "falls_short"),
+    [
+        ("huge determinant", "det = -3.00000000e+1000 ± 3.1e+991", False),
+        ("rectangle", "converged 20", False),
+        ("contour", "-0.500000000 + 0.866025404i 1.0e-09 1", False),
+        ("empty contour", "No zero inside the contour.", False),
+        ("track", "Branch 2 crosses the imaginary axis at a = 0 ± 1.0e-09", True),
+        ("convergence", "8 17 -1.963 - 0.667i 2.5e-04 4.00", False),
+    ],
+)
+def test_summaries(kind, line, falls_short):
+    report = reports.EVERY_TYPE[kind]()
+    assert line in [" ".join(text.split()) for text in summarise(report.summary, report.request)]
+    assert bool(shortfall(report.summary)) == falls_short
+
+
+@pytest.mark.parametrize(
+    ("counts", "falls_short"),
+    [
+        ({"converged": 3, "essential_spectrum": 1}, False),
+        ({"converged": 3, "no_decay": 1}, True),
+        ({"converged": 3, "not_converged": 1}, True),
+        ({"essential_spectrum": 4}, True),
+    ],
+)
+def test_when_a_grid_counts_as_converged(counts, falls_short):
+    assert bool(shortfall({"type": "grid", "count": 4, "status_counts": counts})) == falls_short

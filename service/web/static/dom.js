@@ -33,15 +33,27 @@ export function select(choices, chosen, onchoose, attributes = {}) {
 }
 
 export function table(headings, rows) {
-  const head = h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)));
-  const body = rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))));
+  const head = h(
+    "tr",
+    headings.map((heading) => h("th", { scope: "col" }, heading)),
+  );
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      cells.map((cell) => h("td", cell)),
+    ),
+  );
   return h("div.scroll", { tabindex: 0 }, h("table", h("thead", head), h("tbody", body)));
 }
 
 /** A list of [term, value] pairs; false in place of a pair is skipped. */
 export const facts = (...pairs) =>
-  h("dl.facts", pairs.filter(Boolean).map(([term, value]) => [h("dt", term), h("dd", value)]));
+  h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([term, value]) => [h("dt", term), h("dd", value)]),
+  );
 
 export const alertOf = (problem) => h("p.notice.bad", { role: "alert" }, sentence(problem.message));
 
-export const sentence = (text) => text.replace(/^[a-z](?=[a-z]*[ ,])/, (letter) => letter.toUpperCase());
+/** With a capital, unless it starts with a field's path or a one-letter name. */
+export const sentence = (text) => text.replace(/^[a-z](?=[a-z]+( |$))/, (letter) => letter.toUpperCase());

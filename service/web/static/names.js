@@ -15,13 +15,6 @@ export const JOB_TYPES = {
   convergence: "Convergence",
 };
 
-export const KERNEL_KINDS = {
-  catalog: "Catalog",
-  expression: "K(x, y)",
-  second_order: "Second order",
-  birman_schwinger: "First-order system",
-};
-
 export const symbol = (name) => LETTERS.get(name) ?? name;
 
 export const words = (code) => code.replaceAll("_", " ");

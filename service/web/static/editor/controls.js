@@ -50,7 +50,13 @@ export function segments(draft, path, label, choices, choose) {
   const change = redrawing(draft, choose);
   const radios = Object.entries(choices).map(([value, text]) => {
     const checked = value === draft.get(...path);
-    const attributes = { type: "radio", name: id, id: `${id}-${value}`, checked, onchange: () => change(value) };
+    const attributes = {
+      type: "radio",
+      name: id,
+      id: `${id}-${value}`,
+      checked,
+      onchange: () => change(value),
+    };
     return h("label", h("input", attributes), text);
   });
   return h("div.field", h("div.segments", { role: "radiogroup", "aria-label": label, ...field }, radios));

@@ -9,7 +9,10 @@ const EXPRESSION_FIELDS = ["entries", "domain", "A", "R", "B", "N0", "M", "defin
 
 /** A path as the server's messages write it: kernel.M[0][1]. */
 export const fieldName = (path) =>
-  path.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("").slice(1);
+  path
+    .map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`))
+    .join("")
+    .slice(1);
 
 export class Draft {
   #shelf = new Map();
@@ -20,7 +23,10 @@ export class Draft {
   }
 
   get(...path) {
-    return path.reduce((inner, step) => (Object.hasOwn(inner ?? {}, step) ? inner[step] : undefined), this.spec);
+    return path.reduce(
+      (inner, step) => (Object.hasOwn(inner ?? {}, step) ? inner[step] : undefined),
+      this.spec,
+    );
   }
 
   record(...path) {
@@ -34,7 +40,10 @@ export class Draft {
     if (typeof last === "number") {
       const list = Array.isArray(this.get(...above)) ? [...this.get(...above)] : [];
       list[last] = value;
-      return this.set(above, Array.from(list, (item) => item ?? ""));
+      return this.set(
+        above,
+        Array.from(list, (item) => item ?? ""),
+      );
     }
     const record = { ...this.record(...above), [last]: value };
     if (value === undefined) delete record[last];
@@ -49,7 +58,9 @@ export class Draft {
   }
 
   restore(path, otherwise, tag = "") {
-    this.set(path, this.get(...path) ?? this.#shelf.get(`${fieldName(path)} ${tag}`) ?? otherwise);
+    const key = `${fieldName(path)} ${tag}`;
+    this.set(path, this.get(...path) ?? this.#shelf.get(key) ?? otherwise);
+    this.#shelf.delete(key);
   }
 
   /** Give the object at `path` another of its forms, told apart by the field `key`. */
@@ -65,7 +76,9 @@ export class Draft {
 
   /** The kernel's parameters, λ first and z last. */
   get names() {
-    const used = this.catalogEntry ? Object.keys(this.catalogEntry.parameters) : freeNames(this.record("kernel"));
+    const used = this.catalogEntry
+      ? Object.keys(this.catalogEntry.parameters)
+      : freeNames(this.record("kernel"));
     const others = used.filter((name) => name !== "lambda" && name !== "z");
     return [...(used.includes("lambda") ? ["lambda"] : []), ...others, "z"];
   }
@@ -97,7 +110,8 @@ function freeNames(kernel) {
 export function tidied(value) {
   if (Array.isArray(value)) return value.map(tidied);
   if (!isRecord(value)) return value;
-  if (Object.keys(value).join() === "re,im" && typeof value.re === "number") return value.im ? value : value.re;
+  if (Object.keys(value).join() === "re,im" && typeof value.re === "number")
+    return value.im ? value : value.re;
   const isEmpty = (item) => item === null || (typeof item === "object" && !Object.keys(item).length);
   const fields = Object.entries(value).map(([key, item]) => [key, tidied(item)]);
   return Object.fromEntries(fields.filter(([, item]) => !isEmpty(item)));

@@ -64,7 +64,11 @@ export class Editor {
   #listExamples() {
     const jobs = [];
     const group = ({ title, examples }) =>
-      h("optgroup", { label: title }, examples.map((item) => h("option", { value: jobs.push(item.job) - 1 }, item.title)));
+      h(
+        "optgroup",
+        { label: title },
+        examples.map((item) => h("option", { value: jobs.push(item.job) - 1 }, item.title)),
+      );
     const prompt = h("option", { value: "", hidden: true }, "Start from an example…");
     const menu = fill(byId("examples"), prompt, this.catalog.map(group));
     menu.onchange = () => {
@@ -138,6 +142,7 @@ export class Editor {
   #changed(jobId) {
     this.#jobId = jobId;
     clearFault();
+    byId("edited").hidden = jobId !== null;
     if (!jobId) byId("examples").value = "";
     // The draft survives a reload, unless its samples would overflow the browser's store.
     if (byId("json").value.length > LONGEST_KEPT) sessionStorage.removeItem(ITEM);

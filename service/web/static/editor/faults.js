@@ -4,6 +4,7 @@ import { byId, h, sentence } from "../dom.js";
 
 const EXCERPT_RADIUS = 24;
 const COLUMN = /^column (\d+) of ".*?": /s;
+const MISSING_PARAMETER = /^parameters: '(\w+)' has no value/;
 const LINE_AND_COLUMN = /line (\d+), column (\d+)/;
 
 export function clearFault() {
@@ -18,22 +19,29 @@ export function showFault(problem) {
   clearFault();
   const isAboutRequest = problem.field || problem.code === "invalid_spec";
   if (byId("fields").hidden && isAboutRequest) return showInJson(problem);
-  const control = problem.field && nearestControl(problem.field);
-  if (control) showInForm(problem, control);
+  // A parameter that is missing has a box in the form, though it has no field in the request.
+  const [, missing] = problem.message.match(MISSING_PARAMETER) ?? [];
+  const control = problem.field && nearestControl(missing ? `parameters.${missing}` : problem.field);
+  if (control && missing) attach(control, "This parameter has no value. Give it one.");
+  else if (control) showInForm(problem, control);
   else attach(byId("compute"), sentence(problem.message));
 }
 
 /** The control of the field, or else of the smallest part of the request that holds it. */
 function nearestControl(field) {
-  const holds = ({ dataset }) => field.startsWith(dataset.field) && /^($|[.[])/.test(field.slice(dataset.field.length));
+  const holds = ({ dataset }) =>
+    field.startsWith(dataset.field) && /^($|[.[])/.test(field.slice(dataset.field.length));
   const controls = [...byId("fields").querySelectorAll("[data-field]")].filter(holds);
   return controls.sort((first, second) => first.dataset.field.length - second.dataset.field.length).at(-1);
 }
 
 function showInForm({ field, message }, control) {
-  for (let fold = control.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
-  const isExact = field.replace(/\[0\]\[0\]$/, "") === control.dataset.field || field === control.dataset.field;
-  const text = isExact && message.startsWith(field) ? message.slice(field.length).replace(/^[:,] /, "") : message;
+  for (let fold = control.closest("details"); fold; fold = fold.parentElement.closest("details"))
+    fold.open = true;
+  const isExact =
+    field.replace(/\[0\]\[0\]$/, "") === control.dataset.field || field === control.dataset.field;
+  const text =
+    isExact && message.startsWith(field) ? message.slice(field.length).replace(/^[:,] /, "") : message;
   const [lead, column] = (control.value !== undefined && text.match(COLUMN)) || [];
   if (!lead) return attach(control, isExact ? sentence(text) : text);
   const offset = offsetOf(control.value, Number(column));

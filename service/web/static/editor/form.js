@@ -19,7 +19,10 @@ export function drawForm(draft) {
 
 /** All that depends on the kernel's names, drawn without disturbing the user who is typing them. */
 export function drawAfterKernel(draft) {
-  const label = box(draft, ["label"], "Label", { read: (text) => text || undefined, placeholder: "optional" });
+  const label = box(draft, ["label"], "Label", {
+    read: (text) => text || undefined,
+    placeholder: "optional",
+  });
   label.classList.add("prose");
   const rest = h("div.field", { "data-field": "method" }, accuracyFold(draft), row("Label", label));
   fill(byId("after-kernel"), taskSection(draft), parameterSection(draft), rest);
@@ -30,7 +33,9 @@ function parameterSection(draft) {
   const spelled = (name) => given.find((key) => spellOut(key) === name) ?? name;
   const scanned = scannedNames(draft);
   const names = [...new Set([...draft.names.map(spelled), ...given])];
-  const rows = names.filter((name) => !scanned.includes(spellOut(name))).map((name) => parameterRow(draft, name));
+  const rows = names
+    .filter((name) => !scanned.includes(spellOut(name)))
+    .map((name) => parameterRow(draft, name));
   return rows.length > 0 && section("Parameters", "parameters", rows);
 }
 

@@ -1,13 +1,31 @@
 // The part of the form that says which operator is meant.
 
 import { h } from "../dom.js";
-import { KERNEL_KINDS } from "../names.js";
-import { action, box, fold, hint, listBox, menu, place, row, section, segments, textBox } from "./controls.js";
+import {
+  action,
+  box,
+  fold,
+  hint,
+  listBox,
+  menu,
+  place,
+  row,
+  section,
+  segments,
+  textBox,
+} from "./controls.js";
 import { tidied } from "./draft.js";
 import { matrixBoxes, shownMatrix, sizeMenu } from "./matrices.js";
 import { catalogProfiles, ownProfiles } from "./profiles.js";
 import { followScan } from "./task.js";
 import { readValue, writeValue } from "./text.js";
+
+const KERNEL_KINDS = {
+  catalog: "Catalog",
+  expression: "K(x, y)",
+  second_order: "Second order",
+  birman_schwinger: "First-order system",
+};
 
 const WRITTEN = {
   expression: {
@@ -23,7 +41,16 @@ const WRITTEN = {
   birman_schwinger: {
     meaning: "The Birman–Schwinger operator of Y′ = (A + R(x)) Y on the real line, where R decays.",
     matrices: { A: "A", R: "R(x)" },
-    fresh: { A: [[0, 1], ["lambda", 0]], R: [[0, 0], ["-6*sech(x)^2", 0]] },
+    fresh: {
+      A: [
+        [0, 1],
+        ["lambda", 0],
+      ],
+      R: [
+        [0, 0],
+        ["-6*sech(x)^2", 0],
+      ],
+    },
   },
 };
 
@@ -37,7 +64,9 @@ const LANGUAGE = [
 
 export function kernelSection(draft) {
   const kind = draft.get("kernel", "kind");
-  const kinds = segments(draft, ["kernel", "kind"], "Kind of kernel", KERNEL_KINDS, (to) => switchKind(draft, to));
+  const kinds = segments(draft, ["kernel", "kind"], "Kind of kernel", KERNEL_KINDS, (to) =>
+    switchKind(draft, to),
+  );
   const isWritten = Object.hasOwn(WRITTEN, kind);
   const fields = isWritten ? writtenFields(draft, WRITTEN[kind]) : kind === "catalog" && catalogFields(draft);
   return section("Kernel", "kernel", kinds, fields);
@@ -57,7 +86,10 @@ function catalogFields(draft) {
     draft.switchForm(["kernel"], "name", { kind: "catalog", name });
     // Another entry's parameter of the same name means something else.
     const lambda = draft.get("parameters", "lambda");
-    draft.set(["parameters"], lambda !== undefined && draft.names.includes("lambda") ? { lambda } : undefined);
+    draft.set(
+      ["parameters"],
+      lambda !== undefined && draft.names.includes("lambda") ? { lambda } : undefined,
+    );
     followScan(draft);
   };
   return [
@@ -82,7 +114,9 @@ function definitionOf(draft, { kernel, convention, parameters }) {
     hint(convention),
     Object.entries(matrices).map(([name, caption]) => row(h("var", caption), shownMatrix(kernel[name]))),
     kernel.domain && row("on", h("code", `[${kernel.domain.map(writeValue).join(", ")}]`)),
-    Object.entries(kernel.definitions ?? {}).map(([name, value]) => row(h("var", name), h("code", writeValue(value)))),
+    Object.entries(kernel.definitions ?? {}).map(([name, value]) =>
+      row(h("var", name), h("code", writeValue(value))),
+    ),
     action(draft, "write-out", "Edit a copy of this kernel", writeOut),
   );
 }
@@ -152,5 +186,8 @@ function definitionRows(draft) {
 
   for (const [name, value] of Object.entries(draft.record(...path))) add(name, value);
   add();
-  return [list, hint("Use a part by its name in the kernel or in another part. Clear the name to remove it.")];
+  return [
+    list,
+    hint("Use a part by its name in the kernel or in another part. Clear the name to remove it."),
+  ];
 }

@@ -27,8 +27,10 @@ function bracketed(cells) {
   return element;
 }
 
-export const shownMatrix = (matrix) =>
-  bracketed(rowsOf(matrix).map((row) => row.map((entry) => h("code", writeValue(entry)))));
+export function shownMatrix(matrix) {
+  const cells = rowsOf(matrix).map((row) => row.map((entry) => h("code", writeValue(entry))));
+  return cells.length === 1 ? cells : bracketed(cells);
+}
 
 /** An empty cell is zero. */
 export function matrixBoxes(draft, name) {

@@ -46,15 +46,16 @@ function ruleRows(draft, rules) {
     followRule(draft);
   };
   const sizes = sizesOf(ruleOf(draft));
-  const numbers = [...sizes.slice(0, 1), "half_width"].filter((name) => name !== draft.get("vary"));
-  const placeholders = { half_width: "automatic" };
+  const setting = (name, placeholder) =>
+    name !== draft.get("vary") &&
+    row(CAPTIONS[name], box(draft, ["method", name], CAPTIONS[name], { placeholder }));
   const takesEdges = sizes.includes("edges") && !isStudy(draft);
   return [
     row("Rule", menu(draft, ["method", "rule"], "Rule", rules, { otherwise: "auto", choose })),
-    numbers.map((name) =>
-      row(CAPTIONS[name], box(draft, ["method", name], CAPTIONS[name], { placeholder: placeholders[name] })),
-    ),
-    takesEdges && row("or edges", listBox(draft, ["method", "edges"], "Edges", { placeholder: "-8, -2, 0, 2, 8" })),
+    sizes.length > 0 && setting(sizes[0]),
+    takesEdges &&
+      row("or edges", listBox(draft, ["method", "edges"], "Edges", { placeholder: "-8, -2, 0, 2, 8" })),
+    setting("half_width", "automatic"),
   ];
 }
 
@@ -81,7 +82,7 @@ export function accuracyFold(draft) {
   return fold(
     "Determinant, tolerance and method",
     !isPlain || (!isStudy(draft) && ruleOf(draft) !== "auto"),
-    row("Determinant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
+    row("Variant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
     row(
       "Tolerance",
       ["relative", box(draft, ["rtol"], "Relative tolerance", { placeholder: "1e-10" })],
@@ -89,6 +90,8 @@ export function accuracyFold(draft) {
     ),
     !isStudy(draft) && ruleRows(draft, { auto: "Automatic, to the tolerance", ...FIXED_RULES }),
     row("Solver", menu(draft, ["method", "solver"], "Solver", SOLVERS, { otherwise: "auto" })),
-    hint("A fixed rule gives the determinant of exactly that Nyström matrix. The half-width cuts an infinite end."),
+    hint(
+      "A fixed rule gives the determinant of exactly that Nyström matrix. The half-width cuts an infinite end.",
+    ),
   );
 }

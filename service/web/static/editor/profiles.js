@@ -7,7 +7,11 @@ import { warnings } from "../views/parts.js";
 import { action, fold, hint, place, row } from "./controls.js";
 
 const NAMES = [..."uvwqfgh"];
-const DECIMAL_MARKS = [["", "guess"], ["point", "point"], ["comma", "comma"]];
+const DECIMAL_MARKS = [
+  ["", "guess"],
+  ["point", "point"],
+  ["comma", "comma"],
+];
 
 /** By profile id: the file, and what was understood of it. */
 const uploads = new Map();
@@ -23,7 +27,13 @@ export function ownProfiles(draft) {
   const next = NAMES.find((name) => !taken.includes(name));
   const rows = names.map((name) => {
     const remove = () => draft.set(["kernel", "profiles", name], undefined);
-    const usage = hint("Write ", h("code", `${name}(x)`), " and ", h("code", `${name}'(x)`), " in the kernel. ");
+    const usage = hint(
+      "Write ",
+      h("code", `${name}(x)`),
+      " and ",
+      h("code", `${name}'(x)`),
+      " in the kernel. ",
+    );
     usage.append(action(draft, `remove-${name}`, "Remove", remove, { "aria-label": `Remove ${name}` }));
     return profileRow(draft, name, usage);
   });
@@ -39,6 +49,9 @@ function profileRow(draft, name, help) {
   const options = { ...known?.options };
 
   async function upload() {
+    // Until this file is read, computing must not silently use the one before it.
+    draft.set(path, undefined);
+    draft.onchange({});
     fill(status, hint(`Reading ${file.name}…`));
     try {
       const reply = await requestJson("v1/profiles", { method: "POST", query: options, body: file });
@@ -46,9 +59,6 @@ function profileRow(draft, name, help) {
       draft.set(path, { id: reply.id });
       draft.onchange({ path, redraw: true });
     } catch (problem) {
-      // Computing now must not silently use the file before this one.
-      draft.set(path, undefined);
-      draft.onchange({});
       fill(status, alertOf(problem), readingOptions(name, options, upload));
     }
   }
@@ -59,9 +69,15 @@ function profileRow(draft, name, help) {
     target.value = ""; // so that the same file, once corrected, can be chosen again
     upload();
   };
-  const input = h("input", { type: "file", ...place(path), "aria-label": `File of samples for ${name}`, onchange });
+  const input = h("input", {
+    type: "file",
+    ...place(path),
+    "aria-label": `File of samples for ${name}`,
+    onchange,
+  });
   const chooser = h("label.button", input, draft.get(...path) ? "Replace the file…" : "Upload a file…");
-  if (known) status.append(h("details", h("summary", "Read it differently"), readingOptions(name, options, upload)));
+  if (known)
+    status.append(h("details", h("summary", "Read it differently"), readingOptions(name, options, upload)));
   return row(h("var", `${name}(x)`), h("div.stack", chooser, status, help));
 }
 
@@ -78,13 +94,20 @@ function readingOptions(name, options, upload) {
     onchange: ({ target }) => change("columns", target.value.trim()),
     onkeydown: (event) => event.key === "Enter" && (event.preventDefault(), event.target.blur()),
   });
-  const decimal = select(DECIMAL_MARKS, options.decimal, (mark) => change("decimal", mark), { id: `mark-${name}` });
-  return h("div.actions", h("label.stacked", "Columns", columns), h("label.stacked", "Decimal mark", decimal));
+  const decimal = select(DECIMAL_MARKS, options.decimal, (mark) => change("decimal", mark), {
+    id: `mark-${name}`,
+  });
+  return h(
+    "div.actions",
+    h("label.stacked", "Columns", columns),
+    h("label.stacked", "Decimal mark", decimal),
+  );
 }
 
 function describe(profile, known) {
   if (!known) {
-    if (Array.isArray(profile.x)) return h("p", `${counted(profile.x.length, "sample")}, written in the request.`);
+    if (Array.isArray(profile.x))
+      return h("p", `${counted(profile.x.length, "sample")}, written in the request.`);
     return profile.id !== undefined && h("p", "Uploaded earlier.");
   }
   const { samples, is_complex: isComplex, x_min: low, x_max: high, columns } = known.reading;

@@ -15,7 +15,13 @@ const CONTOURS = {
   circle: { center: 1, radius: 0.5 },
   polygon: { vertices: ["0.1-2i", 5, "0.1+2i"] },
 };
-const SHAPES = { rectangle: "Rectangle", line: "Line", points: "List of points", circle: "Circle", polygon: "Polygon" };
+const SHAPES = {
+  rectangle: "Rectangle",
+  line: "Line",
+  points: "List of points",
+  circle: "Circle",
+  polygon: "Polygon",
+};
 
 /** The fields that only some types have, with the values that they start from. */
 const FRESH = {
@@ -100,7 +106,12 @@ function boundField(draft) {
     else draft.shelve(["bound"]);
     draft.onchange({});
   };
-  const input = h("input", { type: "checkbox", ...place(["bound"]), checked: Boolean(draft.get("bound")), onchange });
+  const input = h("input", {
+    type: "checkbox",
+    ...place(["bound"]),
+    checked: Boolean(draft.get("bound")),
+    onchange,
+  });
   return h("div.field", h("label.check", input, "Add the a-priori error bounds"));
 }
 
@@ -115,7 +126,8 @@ function shapeFields(draft, field, forms) {
 
 function shapeRows(draft, field, variable) {
   const at = (label, ...path) => box(draft, [field, ...path], label);
-  const list = (name, label) => row(label, listBox(draft, [field, name], label, { placeholder: "1, 1+2i, -i" }));
+  const list = (name, label) =>
+    row(label, listBox(draft, [field, name], label, { placeholder: "1, 1+2i, -i" }));
   const side = (name, part, index) => {
     const amount = field === "grid" && ["at", at(`Points along ${part}`, "count", index), "points"];
     const ends = [at(`${part} from`, name, 0), "to", at(`${part} to`, name, 1)];
@@ -141,5 +153,8 @@ function trackFields(draft) {
   const others = symbols(draft.names.filter((name) => name !== overOf(draft)));
   const parameter = menu(draft, ["track", "parameter"], "Tracked parameter", others);
   const values = listBox(draft, ["track", "values"], "Tracked values", { placeholder: "1, 1.5, 2" });
-  return [row("Step", parameter, "through", values), hint("A list, or a range start:step:stop such as 1:0.1:2.")];
+  return [
+    row("Step", parameter, "through", values),
+    hint("A list, or a range start:step:stop such as 1:0.1:2."),
+  ];
 }

@@ -2,7 +2,7 @@
 
 const NUMBER = /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i;
 const LONGEST_RANGE = 100_000;
-const LINE_WIDTH = 56;
+const LINE_WIDTH = 40;
 
 export const isRecord = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
 
@@ -56,7 +56,8 @@ function readRange(text) {
 }
 
 export function writeList(value) {
-  if (Array.isArray(value?.re)) return writeList(value.re.map((re, index) => ({ re, im: value.im?.[index] })));
+  if (Array.isArray(value?.re))
+    return writeList(value.re.map((re, index) => ({ re, im: value.im?.[index] })));
   return Array.isArray(value) ? value.map(writeValue).join(", ") : writeValue(value);
 }
 

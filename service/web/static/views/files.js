@@ -3,7 +3,12 @@
 import { request } from "../api.js";
 import { alertOf, button, fill, h } from "../dom.js";
 
-const DATA_FORMATS = { csv: "for spreadsheets and R", mat: "for MATLAB and Octave", npz: "for NumPy", json: "" };
+const DATA_FORMATS = {
+  csv: "for spreadsheets and R",
+  mat: "for MATLAB and Octave",
+  npz: "for NumPy",
+  json: "",
+};
 const PICTURE_FORMATS = { png: "the picture", svg: "the picture, scalable" };
 const SAVING_MILLISECONDS = 60_000;
 
@@ -12,7 +17,8 @@ export function picture(path, query, description, signal) {
   const show = (blob) => {
     const url = URL.createObjectURL(blob);
     signal.addEventListener("abort", () => URL.revokeObjectURL(url));
-    const image = h("img", { src: url, alt: description });
+    // At one density, all pictures have letters of one size.
+    const image = h("img", { srcset: `${url} 1.8x`, alt: description });
     fill(figure, h("a", { href: url, target: "_blank", title: "Open at full size" }, image));
   };
   request(path, { query, signal })
@@ -35,7 +41,10 @@ export function downloads(dataPath, plotPath, query) {
       return button(format.toUpperCase(), save, { title: title || null });
     });
   const all = [buttons(dataPath, DATA_FORMATS), buttons(plotPath, PICTURE_FORMATS)];
-  return [h("div.actions", { role: "group", "aria-label": "Download" }, h("span.hint", "Download"), all), trouble];
+  return [
+    h("div.actions", { role: "group", "aria-label": "Download" }, h("span.hint", "Download"), all),
+    trouble,
+  ];
 }
 
 async function download(path, query) {

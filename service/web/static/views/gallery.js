@@ -6,13 +6,19 @@ import { JOB_TYPES } from "../names.js";
 export function showGallery({ view, editor }) {
   const example = ({ title, job }) => {
     const run = () => {
-      editor.load({ ...job, label: title });
+      editor.load(job);
       editor.submit();
     };
     return h("li", button([h("span", title), h("span.hint", JOB_TYPES[job.type])], run));
   };
   const card = ({ title, description, examples }) =>
-    h("section.card", { "aria-label": title }, h("h2", title), h("p.hint", description), h("ul", examples.map(example)));
+    h(
+      "section.card",
+      { "aria-label": title },
+      h("h2", title),
+      h("p.hint", description),
+      h("ul", examples.map(example)),
+    );
   fill(
     view,
     h("h1", "Fredholm determinants, with error estimates"),

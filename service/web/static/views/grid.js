@@ -13,7 +13,11 @@ const EDGES = { re_min: "Re from", re_max: "Re to", im_min: "Im from", im_max: "
 export const gridTitle = (catalog, { kernel }) => kernelTitle(catalog, kernel.name ?? kernel.kind);
 
 export const gridFunction = ({ p, over, parameters, method }) =>
-  [`${determinantName(p)} against ${symbol(over)}`, assignments(parameters), method.rule !== "auto" && words(method.rule)]
+  [
+    `${determinantName(p)} against ${symbol(over)}`,
+    assignments(parameters),
+    method.rule !== "auto" && words(method.rule),
+  ]
     .filter(Boolean)
     .join(", ");
 
@@ -24,14 +28,20 @@ export async function showGrid({ view, signal, editor, query }, id) {
   fill(
     view,
     heading(gridTitle(editor.catalog, grid)),
-    byline("Cached grid", gridFunction(grid), counted(grid.count, "point"), ["last used ", moment(grid.used_at)]),
+    byline("Cached grid", gridFunction(grid), counted(grid.count, "point"), [
+      "last used ",
+      moment(grid.used_at),
+    ]),
     grid.count > 0 && [
       windowForm(grid, edges),
       picture(`${path}/plot`, edges, "Plot of the cached points", signal),
       downloads(path, `${path}/plot`, edges),
       pointTable(path, edges, { ...grid, total: grid.count }, signal),
     ],
-    h("footer", h("a", { href: withQuery("#/jobs", { grid_id: grid.id }) }, "Jobs that scanned this function")),
+    h(
+      "footer",
+      h("a", { href: withQuery("#/jobs", { grid_id: grid.id }) }, "Jobs that scanned this function"),
+    ),
   );
 }
 
@@ -41,8 +51,19 @@ function windowForm({ id, bounds }, edges) {
     location.hash = withQuery(gridLink(id), Object.fromEntries(new FormData(event.target)));
   };
   const inputs = Object.entries(EDGES).map(([name, caption]) => {
-    const attributes = { name, type: "number", step: "any", value: edges[name], placeholder: plain(bounds[name]) };
+    const attributes = {
+      name,
+      type: "number",
+      step: "any",
+      value: edges[name],
+      placeholder: plain(bounds[name]),
+    };
     return h("label.stacked", caption, h("input", attributes));
   });
-  return h("form.actions.window", { onsubmit, "aria-label": "Window" }, inputs, h("button", "Show this window"));
+  return h(
+    "form.actions.window",
+    { onsubmit, "aria-label": "Window" },
+    inputs,
+    h("button", "Show this window"),
+  );
 }

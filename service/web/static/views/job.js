@@ -6,7 +6,17 @@ import { count } from "../digits.js";
 import { alertOf, button, fill, h, sentence } from "../dom.js";
 import { JOB_TYPES, words } from "../names.js";
 import { downloads, picture } from "./files.js";
-import { assignments, badge, byline, gridLink, heading, kernelTitle, moment, warnings } from "./parts.js";
+import {
+  assignments,
+  badge,
+  byline,
+  gridLink,
+  heading,
+  kernelTitle,
+  lazyFold,
+  moment,
+  warnings,
+} from "./parts.js";
 import { pointTable } from "./points.js";
 import { RESULTS } from "./results.js";
 
@@ -22,7 +32,12 @@ export async function showJob(context, id) {
   editor.loadJob(job);
   if (isOpen(job)) job = await watch(context, job);
   const hadFocus = view.contains(document.activeElement);
-  fill(view, header(job, editor.catalog), job.result ? result(job, signal) : unfinished(job, signal), footer(job));
+  fill(
+    view,
+    header(job, editor.catalog),
+    job.result ? result(job, signal) : unfinished(job, signal),
+    footer(job),
+  );
   if (hadFocus) view.focus({ preventScroll: true });
   if (job.problem) editor.blame(job);
 }
@@ -48,7 +63,9 @@ function header(job, catalog) {
 async function watch({ view, signal, editor }, job) {
   const [bar, text, trouble] = [h("progress", { "aria-label": "Progress" }), h("span.hint"), h("div")];
   const cancel = () =>
-    request(`${jobPath(job.id)}/cancel`, { method: "POST" }).catch((problem) => fill(trouble, alertOf(problem)));
+    request(`${jobPath(job.id)}/cancel`, { method: "POST" }).catch((problem) =>
+      fill(trouble, alertOf(problem)),
+    );
   fill(view, header(job, editor.catalog), h("div.progress", bar, text, button("Cancel", cancel)), trouble);
   while (isOpen(job)) {
     const { done, total } = job.progress;
@@ -76,7 +93,10 @@ function result(job, signal) {
   const { above, below } = RESULTS[job.type](job.result, job.request);
   const stepWarnings = job.result.steps?.flatMap((step) => step.warnings) ?? [];
   const lines = new Set([...job.result.warnings, ...(job.result.reference?.warnings ?? []), ...stepWarnings]);
-  return [h("section.result", { "aria-label": "Result" }, above, warnings([...lines])), files(job, {}, signal, below)];
+  return [
+    h("section.result", { "aria-label": "Result" }, above, warnings([...lines])),
+    files(job, {}, signal, below),
+  ];
 }
 
 function unfinished(job, signal) {
@@ -85,7 +105,7 @@ function unfinished(job, signal) {
   const kept = `${count(progress.done)} of ${count(progress.total)} points were computed, and stay in the cache.`;
   return [
     problem
-      ? h("p.notice.bad", { role: "alert" }, h("b", sentence(`${words(problem.code)} `).trim(), ": "), problem.detail)
+      ? h("p.notice.bad", { role: "alert" }, h("b", sentence(words(problem.code)), ": "), problem.detail)
       : h("p.notice", "The job was cancelled."),
     hasPoints && [h("p.hint", kept), files(job, { partial: true }, signal)],
   ];
@@ -94,8 +114,10 @@ function unfinished(job, signal) {
 function files(job, query, signal, below) {
   const [data, plot] = ["result", "plot"].map((route) => `${jobPath(job.id)}/${route}`);
   const { over, p } = job.request;
+  const draw = () => picture(plot, query, `Plot of this ${job.type} job`, signal);
   return [
-    picture(plot, query, `Plot of this ${job.type} job`, signal),
+    // The picture of one value says little more than the numbers above it.
+    job.type === "determinant" ? lazyFold("The parts of the error, as a chart", false, draw) : draw(),
     downloads(data, plot, query),
     below,
     job.type === "grid" && pointTable(data, query, { total: job.progress.done, over, p }, signal),
@@ -117,7 +139,9 @@ function footer({ id, grid_id: gridId, status }) {
     "div.actions",
     button("Copy link", () => offerCopy("Link to this job", location.href)),
     button("Delete", remove),
-    gridId && status === "succeeded" && h("a", { href: gridLink(gridId) }, "All cached points of this function"),
+    gridId &&
+      status === "succeeded" &&
+      h("a", { href: gridLink(gridId) }, "All cached points of this function"),
   );
   return h("footer", actions, trouble, h("p.hint", "Job ", h("code", id)));
 }

@@ -17,12 +17,21 @@ const newer = new Map();
 export async function showJobs({ view, signal, editor, query }) {
   const list = h("div");
   async function refresh() {
-    const { jobs, next_cursor: next } = await requestJson("v1/jobs", { query: { ...query, limit: PAGE }, signal });
+    const { jobs, next_cursor: next } = await requestJson("v1/jobs", {
+      query: { ...query, limit: PAGE },
+      signal,
+    });
     const isFiltered = Object.keys(query).length > 0;
-    const nothing = isFiltered ? "No job matches." : "There are no jobs yet. Press Compute, or pick an example.";
+    const nothing = isFiltered
+      ? "No job matches."
+      : "There are no jobs yet. Press Compute, or pick an example.";
     // Drawing again would take the keyboard's place away.
     if (!list.contains(document.activeElement)) {
-      fill(list, jobs.length ? jobTable(jobs, editor.catalog) : h("p.notice", nothing), pager("#/jobs", query, next));
+      fill(
+        list,
+        jobs.length ? jobTable(jobs, editor.catalog) : h("p.notice", nothing),
+        pager("#/jobs", query, next),
+      );
     }
     return jobs.some(({ finished_at: finished }) => !finished);
   }
@@ -42,15 +51,28 @@ function filters(query) {
       location.hash = withQuery("#/jobs", { ...query, cursor: null, [name]: value });
       history.replaceState({ focus: id }, "");
     };
-    return select([["", `Any ${name}`], ...choices], query[name], choose, { id, "aria-label": `Filter by ${name}` });
+    return select([["", `Any ${name}`], ...choices], query[name], choose, {
+      id,
+      "aria-label": `Filter by ${name}`,
+    });
   };
-  return h("div.actions", menu("type", Object.entries(JOB_TYPES)), menu("status", STATUSES.map((name) => [name, name])));
+  return h(
+    "div.actions",
+    menu("type", Object.entries(JOB_TYPES)),
+    menu(
+      "status",
+      STATUSES.map((name) => [name, name]),
+    ),
+  );
 }
 
 function jobTable(jobs, catalog) {
   const hasOwners = jobs.some(({ owner }) => owner);
   const cells = ({ id, label, kernel, type, status, progress, owner, created_at: created }) => [
-    [h("a", { href: jobLink(id) }, label || kernelTitle(catalog, kernel)), label && h("p.hint", kernelTitle(catalog, kernel))],
+    [
+      h("a", { href: jobLink(id) }, label || kernelTitle(catalog, kernel)),
+      label && h("p.hint", kernelTitle(catalog, kernel)),
+    ],
     JOB_TYPES[type],
     [badge(status), status === "running" && ` ${Math.floor((100 * progress.done) / (progress.total || 1))}%`],
     ...(hasOwners ? [owner] : []),
@@ -60,7 +82,10 @@ function jobTable(jobs, catalog) {
 }
 
 export async function showGrids({ view, signal, editor, query }) {
-  const { grids, next_cursor: next } = await requestJson("v1/grids", { query: { ...query, limit: PAGE }, signal });
+  const { grids, next_cursor: next } = await requestJson("v1/grids", {
+    query: { ...query, limit: PAGE },
+    signal,
+  });
   const cells = (grid) => [
     [h("a", { href: gridLink(grid.id) }, gridTitle(editor.catalog, grid)), h("p.hint", gridFunction(grid))],
     number(count(grid.count)),
@@ -70,7 +95,10 @@ export async function showGrids({ view, signal, editor, query }) {
   fill(
     view,
     heading("Cached grids"),
-    h("p.byline", "Every point that a scan has computed is kept under its function, and later scans reuse it."),
+    h(
+      "p.byline",
+      "Every point that a scan has computed is kept under its function, and later scans reuse it.",
+    ),
     grids.length
       ? table(["Function", "Points", "Extent", "Last used"], grids.map(cells))
       : h("p.notice", "Nothing is cached yet. Compute a grid, and it appears here."),

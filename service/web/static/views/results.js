@@ -4,7 +4,7 @@ import { count, counted, determinantTexts, errorText, plain, supported } from ".
 import { facts, h, table } from "../dom.js";
 import { symbol, words } from "../names.js";
 import { bounds } from "./bounds.js";
-import { badge, determinantName, number, statusCounts } from "./parts.js";
+import { badge, determinantName, number } from "./parts.js";
 
 const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
 
@@ -24,20 +24,28 @@ function methodOf({ scheme, rule, solver, nodes, interval }) {
 
 function determinant(result, { p }) {
   const { error, value, method, bound } = result;
-  const parts = ERROR_PARTS.filter((part) => error[part] !== 0).map((part) => `${part} ${errorText(error[part])}`);
+  const parts = ERROR_PARTS.filter((part) => error[part] !== 0).map(
+    (part) => `${part} ${errorText(error[part])}`,
+  );
   const details = facts(
     ["Status", verdict(result)],
     error.relative !== null && ["Relative error", errorText(error.relative)],
     value !== null && parts.length > 0 && ["Error from", parts.join(", ")],
     ["Method", methodOf(method)],
   );
-  return { above: [answer(`${determinantName(p)} = `, valueOf(result)), details, bound && bounds(bound)] };
+  return {
+    above: [answer(`${determinantName(p)} = `, valueOf(result)), details],
+    below: bound && bounds(bound),
+  };
 }
 
 function grid({ shape, over, status_counts: counts, reused }) {
   const cached = reused ? { from_the_cache: reused } : {};
+  const tallies = Object.entries({ ...counts, ...cached }).map(([code, amount]) =>
+    h(`span.badge.${code}`, `${count(amount)} ${words(code)}`),
+  );
   return {
-    above: [answer(`${shape.map(count).join(" × ")} values of ${symbol(over)}`), statusCounts({ ...counts, ...cached })],
+    above: h("div.actions", answer(`${shape.map(count).join(" × ")} values of ${symbol(over)}`), tallies),
   };
 }
 
@@ -46,15 +54,21 @@ const zeroCells = ({ location, error_estimate: error, multiplicity }) =>
 
 function contour({ winding_number: winding, zeros, over, evaluations, complete }) {
   const hasCluster = zeros.some(({ multiplicity }) => multiplicity > 1);
-  const radius = (zero) => (hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : []);
+  const radius = (zero) =>
+    hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : [];
   const headings = [symbol(over), "Error", "Multiplicity", ...(hasCluster ? ["Cluster radius"] : [])];
-  const summary = winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
+  const summary =
+    winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
   return {
     above: [
       answer(winding ? summary : "No zero inside the contour"),
       h("p.hint", `The winding number is ${winding}, from ${counted(evaluations, "evaluation")}.`),
       !complete && h("p.notice.warning", "Not every zero was located."),
-      zeros.length > 0 && table(headings, zeros.map((zero) => [...zeroCells(zero), ...radius(zero)])),
+      zeros.length > 0 &&
+        table(
+          headings,
+          zeros.map((zero) => [...zeroCells(zero), ...radius(zero)]),
+        ),
     ],
   };
 }
@@ -62,7 +76,8 @@ function contour({ winding_number: winding, zeros, over, evaluations, complete }
 function stepRows({ value, zeros, problem, winding_number: winding }) {
   const at = () => number(plain(value));
   const missing = winding - zeros.reduce((sum, { multiplicity }) => sum + multiplicity, 0);
-  const note = problem?.detail ?? (missing ? `${counted(missing, "zero")} not located` : !zeros.length && "no zero");
+  const note =
+    problem?.detail ?? (missing ? `${counted(missing, "zero")} not located` : !zeros.length && "no zero");
   const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero)]);
   return note ? [...rows, [at(), "", h("span.hint", note), "", ""]] : rows;
 }
@@ -95,7 +110,10 @@ function convergence({ vary, reference, rows }, { p }) {
     above: [
       answer(`${determinantName(p)} = `, valueOf(reference)),
       h("p.hint", verdict(reference), " The errors below are measured against this value."),
-      table([...first, "Nodes", "Value", "Error", "Order"], rows.map((row) => cells(row).map(number))),
+      table(
+        [...first, "Nodes", "Value", "Error", "Order"],
+        rows.map((row) => cells(row).map(number)),
+      ),
     ],
   };
 }

@@ -20,7 +20,7 @@ format: $(VENV)/.has-lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-benchmark: $(VENV)/.has-benchmark
+benchmark: $(VENV)/.has-test $(VENV)/.has-benchmark
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 # Pins the newest versions that pyproject.toml allows. Run it with the oldest supported Python.

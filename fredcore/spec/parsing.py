@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from fredcore.errors import FredholmError, suggestion
@@ -105,7 +104,13 @@ def _check_method(method: Method, operator: "Operator", limits: Limits) -> None:
 def _check_domain(job: BaseJob, operator: "Operator") -> None:
     from fredcore.operators import IntegralOperator
 
-    if isinstance(operator, IntegralOperator) and operator.domain_names <= job.parameters.keys():
-        operator.domain(
-            {name: np.real_if_close(value, tol=0.0)[()] for name, value in job.parameters.items()}
-        )
+    if not isinstance(operator, IntegralOperator) or not operator.domain_names <= job.parameters.keys():
+        return
+    domain = operator.domain(
+        {name: value if value.imag else value.real for name, value in job.parameters.items()}
+    )
+    for method in job.methods:
+        if method.edges or method.half_width:
+            from fredcore.rules.window import given_interval
+
+            given_interval(domain, method)

@@ -12,6 +12,7 @@ from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
 
 NODES, WEIGHTS = legendre.leggauss(16)
 TO_COEFFICIENTS = np.linalg.inv(legendre.legvander(NODES, len(NODES) - 1))
+AT_ENDS = legendre.legvander([-1.0, 1.0], len(NODES) - 1) @ TO_COEFFICIENTS
 ORDER = 10
 """The derivative that decides how fine a mesh must be."""
 
@@ -35,6 +36,8 @@ class Panels:
     """∫|R − its interpolant|, beyond what rounding explains."""
     jitter: FloatArray
     """How much ∫R could change if every x moved by one unit of last place."""
+    ends: Array
+    """The interpolant of one version at the left and right end, and how far off it may be there."""
 
     @classmethod
     def sampled(cls, sample: Sample, left: FloatArray, right: FloatArray) -> Self:
@@ -52,7 +55,9 @@ class Panels:
         derivative = np.maximum(coefficients[:, ORDER : ORDER + 2].max(axis=1) - noise, 0)
         roughness = (derivative * prod(range(1, 2 * ORDER, 2))) ** (1 / ORDER) / half
         defects = 2 * half * np.maximum(coefficients[:, -2:].max(axis=1) - noise, 0)
-        return cls(left, right, sizes, half * (WEIGHTS @ sizes), roughness, defects, jitter)
+        doubt = 16 * (coefficients[:, -2:].max(axis=1) + noise)
+        ends = np.concatenate([AT_ENDS @ values[0], doubt[:, None]], axis=1)
+        return cls(left, right, sizes, half * (WEIGHTS @ sizes), roughness, defects, jitter, ends)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

@@ -154,8 +154,7 @@ def _remembered_survey(
 
 
 def _take_survey(system: System, interval: Interval | None) -> _Surveyed:
-    landmarks = _landmarks(system)
-    found = survey(system.perturbation, landmarks.features, landmarks.breakpoints, interval)
+    found = survey(system.perturbation, _landmarks(system), interval)
     pattern = system.operator.pattern
     if not (pattern @ pattern).any():
         return _Surveyed(found, jumps=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fredcore.arrays import EPSILON, BoolArray, FloatArray
 from fredcore.errors import FredholmError
+from fredcore.operators import Landmarks
 from fredcore.structured.panels import Panels, Sample
 from fredcore.structured.system import non_finite_error
 
@@ -35,14 +36,9 @@ class Survey:
     """For each panel and entry, the mass that rounding inside R, or of a breakpoint, puts in doubt."""
 
 
-def survey(
-    sample: Sample,
-    features: Sequence[tuple[float, float]],
-    breakpoints: Sequence[float],
-    interval: tuple[float, float] | None,
-) -> Survey:
+def survey(sample: Sample, landmarks: Landmarks, interval: tuple[float, float] | None) -> Survey:
     """R on the real line, or on the interval to which it is cut."""
-    features = features or [(0.0, 1.0)]
+    features, breakpoints = landmarks.features or [(0.0, 1.0)], landmarks.breakpoints
     fixed = np.unique([*breakpoints, *(interval or ())])
     edges = _first_edges(features, fixed)
     if interval:
@@ -53,10 +49,16 @@ def survey(
         for side in (0, 1):
             panels, beyond[side] = _follow_tail(sample, panels, (edges[0] + edges[-1]) / 2, side)
     floor = 2.0**-200 * min(width for _, width in features)
-    panels = _refine(sample, panels, floor)
+    panels = _refine(sample, panels, fixed, floor)
     indivisible = _is_indivisible(panels, floor)
     _refuse_poles(sample, panels[indivisible])
-    unresolved = np.where(_defect_shares(panels) > _RESOLVED, 4 * panels.defects, 0)
+    defects, shares = _defects(panels, fixed)
+    unresolved = np.where(shares > _RESOLVED, 4 * defects, 0)
+    if not landmarks.complete:
+        # There are more kinks or pulses than were listed, so only what lies among the listed ones is known.
+        listed = breakpoints or [centre for centre, _ in features]
+        unknown = (panels.left < listed[0]) | (panels.right > listed[-1])
+        unresolved[unknown] += 2 * panels.masses[unknown]
     unresolved[indivisible] = 4 * panels.masses[indivisible]
     return Survey(panels, fixed, beyond, unresolved, indivisible, _noise(sample, panels, fixed))
 
@@ -118,19 +120,28 @@ def _is_indivisible(panels: Panels, floor: float) -> BoolArray:
     return panels.lengths < np.maximum(floor, 4e-13 * np.maximum(-panels.left, panels.right))
 
 
-def _defect_shares(panels: Panels) -> FloatArray:
-    """A panel whose samples do not even show R's shape counts for more: no extrapolation will mend it."""
+def _defects(panels: Panels, breakpoints: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What each panel misses of each entry, and how much that matters."""
+    # A jump between a panel's last node and its edge shows only against the next panel.
+    before, after = panels.ends[:-1], panels.ends[1:]
+    jumps = np.maximum(np.abs(after[:, 0] - before[:, 1]) - (before[:, 2] + after[:, 2]).real, 0)
+    jumps[np.isin(panels.left[1:], breakpoints)] = 0
+    hidden = np.zeros_like(panels.defects)
+    hidden[:-1] = jumps
+    hidden[1:] += jumps
+    defects = panels.defects + 0.01 * hidden * panels.lengths[:, None]
+    # A panel whose samples do not even show R's shape counts for more: no extrapolation will mend it.
     shapeless = panels.defects > 1e-2 * panels.masses
-    return np.asarray(np.nan_to_num(panels.defects / _totals(panels)) * np.where(shapeless, 1e3, 1))
+    return defects, np.nan_to_num(defects / _totals(panels)) * np.where(shapeless, 1e3, 1)
 
 
-def _refine(sample: Sample, panels: Panels, floor: float) -> Panels:
+def _refine(sample: Sample, panels: Panels, breakpoints: FloatArray, floor: float) -> Panels:
     """Halve panels, the worst first, until each holds R as a polynomial."""
     while True:
         if not panels.finite.all():
             bad = panels[~panels.finite]
             raise non_finite_error(bad.nodes.ravel()[np.argmin(np.isfinite(bad.sizes).all(axis=2))])
-        shares = _defect_shares(panels).max(axis=1, initial=0)
+        shares = _defects(panels, breakpoints)[1].max(axis=1, initial=0)
         shares[_is_indivisible(panels, floor)] = 0
         # Far milder panels wait, so that an endless faint ripple cannot spend the budget.
         halved = shares > max(_RESOLVED, 1e-6 * shares.max())

@@ -58,9 +58,8 @@ class System:
         """Those entries, shaped (points, x, entries); the first axis has length one if R is shared."""
         points = self.points[:1] if self.shares_perturbation else self.points
         bindings = self.problem.bindings(points[0] if len(points) == 1 else points[:, None])
-        rows, columns = self.entries
-        values = self.operator.perturbation(x, bindings)[..., columns, rows]
-        return np.broadcast_to(values, (len(points), len(x), len(rows)))
+        values = self.operator.perturbation_entries(x, bindings)
+        return np.broadcast_to(values, (len(points), len(x), values.shape[-1]))
 
     def split(self, evaluation: Evaluation) -> tuple[IntArray, Splitting]:
         """The positions that have a splitting, and theirs. The others are failed in `evaluation`."""

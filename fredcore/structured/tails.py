@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray
 from fredcore.structured.mesh import Cut
-from fredcore.structured.panels import NODES, TO_COEFFICIENTS, WEIGHTS, Panels
+from fredcore.structured.panels import AT_ENDS, NODES, TO_COEFFICIENTS, WEIGHTS, Panels
 from fredcore.structured.survey import Survey
 from fredcore.structured.sweeper import Sweeper
 
@@ -26,7 +26,6 @@ _MOST_ITERATIONS = 40
 _VALUES_AT_ONCE = 2**19
 
 _DERIVATIVE = legendre.legval(NODES, legendre.legder(TO_COEFFICIENTS)).T
-_AT_RIGHT_END = TO_COEFFICIENTS.sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def _solve_riccati(far_field: Array, perturbation: Array, halves: FloatArray, m:
     coupling = np.abs(r12).sum(axis=(3, 4)) @ WEIGHTS * halves
     errors = s * m * (unresolved + changes[:, -1]) + (changes * coupling).sum(axis=1)
     errors += 8 * EPSILON * (np.abs(growth) @ WEIGHTS @ halves)
-    return _Tail((_AT_RIGHT_END @ inner).reshape(count, s, m), growth @ WEIGHTS @ halves, errors)
+    return _Tail((AT_ENDS[1] @ inner).reshape(count, s, m), growth @ WEIGHTS @ halves, errors)
 
 
 def _times(left: Array, right: Array) -> Array:

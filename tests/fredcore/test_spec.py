@@ -43,6 +43,7 @@ def grid(shape, **fields):
         ({"method": {"rule": "simpson"}}, "method.panels", "needs a size"),
         ({"method": {"rule": "simpson", "nodes": 5}}, "method.nodes", "Give panels or edges"),
         ({"method": {"rule": "simpson", "edges": [1, 0]}}, "method.edges", "increase"),
+        ({"method": {"rule": "simpson", "edges": [0, 2]}}, "method.edges", "past the kernel's domain"),
         ({"method": {"solver": "structured"}}, "method.solver", "birman_schwinger"),
         ({"type": "grid", "grid": LINE}, "over", "Its parameters are a, z"),
         ({"type": "grid", "grid": {"shape": "line", "start": 0}}, "grid.stop", "required"),

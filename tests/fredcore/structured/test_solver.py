@@ -305,3 +305,25 @@ def test_a_faint_fast_ripple_in_the_tails_is_not_aliased(frequency):
     definitions = {"f": "-0.9i*sech(x)*(1+cos(w*x))", "slope": "-tanh(x)*f+0.9i*w*sech(x)*sin(w*x)"}
     scan = fredcore.scan(schrodinger("-(slope+f^2+2*f)", definitions=definitions), [1], {"w": frequency})
     assert_honest(scan, np.exp(-0.9j * np.pi))
+
+
+@pytest.mark.parametrize("place", [0.3, 0.999, 1.0001, np.pi])
+def test_a_jump_where_a_branch_cut_is_crossed(place):
+    def integrand(x):
+        return mpmath.exp(-x * x) * mpmath.sqrt(-1 + 1j * (x - place))
+
+    shape = "exp(-x^2)*sqrt(-1+i*(x-a))"
+    result = fredcore.determinant({"kind": "birman_schwinger", "A": -1, "R": shape}, {"a": place})
+    with mpmath.workdps(30):
+        exact = complex(mpmath.exp(-mpmath.quad(integrand, [-9, -3, 0, place, 5, 9])))
+    assert result.converged
+    assert abs(result.value - exact) <= result.error.estimate
+
+
+def test_endless_kinks_are_not_called_converged_on_trust():
+    # |sin x| = 2/π − (4/π) Σ cos(2kx)/(4k² − 1), and ∫ cos(2kx)/(1 + x²) = π exp(−2k).
+    k = np.arange(1, 30)
+    integral = 2 - 4 * np.sum(np.exp(-2 * k) / (4 * k * k - 1))
+    result = fredcore.determinant({"kind": "birman_schwinger", "A": -1, "R": "abs(sin(x))/(1+x^2)"})
+    assert not result.converged
+    assert abs(result.value - np.exp(-integral)) <= result.error.estimate < 0.1

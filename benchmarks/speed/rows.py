@@ -1,0 +1,58 @@
+"""Timing, checking and printing."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    baseline: str = ""
+    result: str = ""
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        verdict = {True: "yes", False: "NO", None: ""}[self.met]
+        return f"| {' | '.join((self.work, self.ours, self.baseline, self.result, self.target, verdict))} |"
+
+
+def duration(seconds: float) -> str:
+    unit, factor = next(
+        pair for pair in (("s", 1), ("ms", 1e3), ("µs", 1e6), ("ns", 1e9)) if seconds * pair[1] >= 1
+    )
+    return f"{seconds * factor:.3g} {unit}"
+
+
+def ratio(work: str, ours: float, baseline: float, target: float | None) -> Row:
+    gain = baseline / ours
+    figures = duration(ours), duration(baseline), f"{gain:,.0f}×" if gain >= 10 else f"{gain:.2f}×"
+    return Row(work, *figures) if target is None else Row(work, *figures, f"{target:,}×", gain >= target)
+
+
+def ceiling(work: str, seconds: float, target: float) -> Row:
+    return Row(work, duration(seconds), target=duration(target), met=seconds <= target)
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The median time, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def check(values: Any, estimates: Any, exact: Any, reference_error: float = 2e-15) -> None:
+    """A time counts only for values within the default tolerance, whose estimates cover their errors."""
+    if not np.all(estimates <= 1e-12 + 1e-10 * np.abs(values)):
+        raise AssertionError("a timed value did not converge")
+    if not np.all(np.abs(values - exact) <= estimates + reference_error * np.maximum(np.abs(exact), 1)):
+        raise AssertionError(f"a timed value is off by {np.max(np.abs(values - exact)):.1e}")

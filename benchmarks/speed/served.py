@@ -1,0 +1,121 @@
+"""Through HTTP, against a real `fredholm serve` on loopback."""
+
+import io
+import itertools
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks import baseline_evans
+from benchmarks.speed.in_process import evans_seconds, rectangle, unseen_nls
+from benchmarks.speed.rows import Row, ceiling, check, duration, ratio, timed
+from tests.servers import Server, serve
+
+NLS = {"kind": "catalog", "name": "nls_sech"}
+_NUDGES = itertools.count(1)
+
+
+@contextmanager
+def warm_server(workers: int) -> Iterator[Server]:
+    with tempfile.TemporaryDirectory() as folder, serve(Path(folder), workers) as server:
+        time.sleep(3)  # one worker makes it healthy; the others may still be loading
+        yield server
+
+
+def cold_grid(server: Server, count: int, repeats: int = 5) -> tuple[float, dict[str, Any]]:
+    """Seconds from POST to `succeeded`, and the last job. Each scans a function that is not yet stored."""
+
+    def run() -> dict[str, Any]:
+        job = server.client.submit(
+            {"type": "grid", "kernel": unseen_nls(), "grid": rectangle(count)}, wait=60
+        )
+        return job if job["status"] == "succeeded" else server.client.finish(job)
+
+    seconds, job = timed(run, repeats)
+    if job["cached"] or job["result"]["reused"]:
+        raise AssertionError("the grid was not cold")
+    stored = np.load(io.BytesIO(server.client.get(f"/v1/jobs/{job['id']}/result?format=npz").content))
+    check(stored["values"], stored["error_estimates"], baseline_evans.exact(stored["points"]))
+    return seconds, job
+
+
+def served_grid() -> Iterator[Row]:
+    with warm_server(2) as server:
+        small, large = cold_grid(server, 100)[0], cold_grid(server, 316)[0]
+    with warm_server(1) as server:
+        alone = cold_grid(server, 316)[0]
+    baseline = evans_seconds()
+    yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline, 100)
+    yield ratio("the same, 316×316", large / 316**2, baseline, 750)
+    yield ratio("the same, 2 workers against 1", large, alone, 1.7)
+
+
+def _determinant(server: Server) -> None:
+    point = complex(1 + next(_NUDGES) / 1024, 1)
+    parameters = {"lambda": {"re": point.real, "im": point.imag}}
+    job = server.client.submit({"type": "determinant", "kernel": NLS, "parameters": parameters}, wait=60)
+    value = complex(job["result"]["value"]["re"], job["result"]["value"]["im"])
+    check(value, job["result"]["error"]["estimate"], baseline_evans.exact(point))
+
+
+def served_point() -> Iterator[Row]:
+    with warm_server(2) as server:
+        yield ceiling(
+            "one uncached determinant through HTTP, median", timed(lambda: _determinant(server), 101)[0], 0.03
+        )
+        circle = {"shape": "circle", "center": 0.05, "radius": 0.25}
+        request = {"type": "contour", "kernel": NLS, "contour": circle}
+        seconds, job = timed(lambda: server.client.submit(request, wait=60), 1)
+        if [zero["multiplicity"] for zero in job["result"]["zeros"]] != [4]:
+            raise AssertionError(job["result"])
+        yield ceiling("the four-fold NLS zero through HTTP", seconds, 0.5)
+
+
+def start_up() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(2):
+            with closing(Server(Path(folder))) as server, server.client:
+                seconds, _ = timed(lambda server=server: _determinant(server.start()), 1)
+    yield ceiling("`fredholm serve` to its first result, second start", seconds, 8)
+
+
+def served_growth() -> Iterator[Row]:
+    with warm_server(2) as server:
+        with _largest_resident_size(server) as peak:
+            _, job = cold_grid(server, 1000, 1)
+            for route in ("result", "result?format=csv", "result?format=mat", "plot"):
+                with server.client.stream("GET", f"/v1/jobs/{job['id']}/{route}") as reply:
+                    sum(map(len, reply.raise_for_status().iter_raw()))
+        work = "largest process, computing a million points and serving them in every format"
+        yield Row(work, f"{peak[0] / 1e6:.0f} MB", target="500 MB", met=peak[0] <= 500e6)
+        each = [cold_grid(server, count, 1)[0] / count**2 for count in (100, 316, 1000, 2000)]
+    work = "a served grid per point, at 10⁴, 10⁵, 10⁶ and 4·10⁶ points"
+    yield Row(work, ", ".join(map(duration, each)), target="linear", met=each[-1] <= 1.5 * min(each))
+
+
+@contextmanager
+def _largest_resident_size(server: Server) -> Iterator[list[int]]:
+    peak, done, family = [0], threading.Event(), server.family()
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            with suppress(psutil.NoSuchProcess):
+                peak[0] = max(peak[0], *(process.memory_info().rss for process in family))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peak
+    finally:
+        done.set()
+        watcher.join()
+
+
+MEASUREMENTS = [served_grid, served_point, start_up, served_growth]

@@ -55,8 +55,9 @@ def error_text(error: float | None, shift: int = 0) -> str:
 
 
 def with_error(value: complex, error: float | None, shift: int = 0) -> str:
-    tail = "(no error estimate)" if error is None else f"± {error_text(error, shift)}"
-    return f"{supported(value, error, shift)} {tail}"
+    """Not written with ±: rounding to the supported digits can move a value by more than its error."""
+    estimate = "no error estimate" if error is None else f"error estimate {error_text(error, shift)}"
+    return f"{supported(value, error, shift)} ({estimate})"
 
 
 def determinant_text(result: Mapping[str, Any]) -> str:

@@ -45,7 +45,7 @@ def _describe(entry: "CatalogEntry") -> Iterator[str]:
 
     yield from (f"{entry.name}: {entry.title}", "", *paragraph(entry.description))
     yield from ("", *paragraph(entry.convention), "", "Kernel")
-    fields = entry.kernel.model_dump(mode="json", exclude_defaults=True)
+    fields = {"kind": entry.kernel.kind} | entry.kernel.model_dump(mode="json", exclude_defaults=True)
     yield from table([(name, json.dumps(value, ensure_ascii=False)) for name, value in fields.items()])
     defaults = {name: f" = {format_number(value)}" for name, value in entry.defaults.items()}
     parameters = [

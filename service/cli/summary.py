@@ -51,12 +51,13 @@ def _determinant(result: Result, request: Result) -> Iterator[str]:
     method, error = result["method"], result["error"]
     yield f"det{'2' if request.get('p') == 2 else ''} = {determinant_text(result)}"
     parts = [f"{part} {error_text(error[part])}" for part in ERROR_PARTS if error[part] != 0]
-    interval = ", ".join("∞" if end is None else f"{end:.4g}" for end in method["interval"] or ())
+    ends = zip(method["interval"] or (), ("-inf", "inf"), strict=False)
+    interval = ", ".join(infinite if end is None else f"{end:.4g}" for end, infinite in ends)
     how = [method["scheme"] or method["rule"], f"{method['solver']} solver", f"{method['nodes']:,} nodes"]
     rows = [("status", "converged" if result["converged"] else "not converged")]
     if parts and result["value"] is not None:
         rows.append(("error", ", ".join(parts)))
-    rows.append(("method", ", ".join(how) + (f" on [{interval}]".replace("[∞", "[-∞") if interval else "")))
+    rows.append(("method", ", ".join(how) + (f" on [{interval}]" if interval else "")))
     if bound := result.get("bound"):
         rows += [(f"{part} bound", _bound_text(bound[part])) for part in ("truncation", "quadrature")]
     yield from table(rows)

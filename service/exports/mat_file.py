@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from tempfile import SpooledTemporaryFile
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def write_mat(report: Report) -> Iterator[bytes]:
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         for name, array in variables(report):
             # Past the start of a file, savemat appends.
-            savemat(file, {name: _as_matlab_has_it(array)}, oned_as="column")
+            savemat(cast("BinaryIO", file), {name: _as_matlab_has_it(array)}, oned_as="column")
         file.seek(0)
         while piece := file.read(PIECE_BYTES):
             yield piece

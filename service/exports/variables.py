@@ -17,7 +17,7 @@ from service.report import Lattice, Report
 _STATUS_NAMES = (*STATUSES, "pending")
 _NO_VALUE = complex(np.nan, np.nan)
 # The variables of these lists exist even when a list is empty, so that a script need not ask.
-_RECORDS = {"zeros": Zero, "crossings": Crossing}
+_RECORDS = {"zeros": Zero.model_fields, "crossings": Crossing.model_fields}
 
 Variables = Iterator[tuple[str, Array]]
 
@@ -53,7 +53,7 @@ def _flatten(name: str, value: Any) -> Variables:
     if name == "essential_spectrum":
         yield name, _joined_curves(value)
     elif name in _RECORDS:
-        yield from _columns(name, value, _RECORDS[name].model_fields)
+        yield from _columns(name, value, _RECORDS[name])
     elif _is_single(value):
         yield name, _array([value]).reshape(())
     elif isinstance(value, dict):

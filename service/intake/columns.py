@@ -63,7 +63,7 @@ def _as_found(table: Table) -> tuple[list[int], list[str]]:
         del candidates[0]
     if len(candidates) > 3:
         chosen = _find_all_by_name(table, candidates)
-        warnings = []
+        warnings: list[str] = []
     else:
         x = _find_abscissa(table, candidates)
         others = [position for position in candidates if position != x]

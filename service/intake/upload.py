@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 # Without a mark, the zero bytes of the first two ASCII characters tell the same.
-_ZERO_PATTERNS = {
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",

@@ -112,7 +112,11 @@ def _draw_zeros(axes: Axes, zeros: list[dict[str, Any]]) -> None:
         axes.scatter(places.real, places.imag, size, VERMILION, edgecolors="white", zorder=5, label="zeros")
     for zero, place in zip(zeros, places, strict=True):
         if zero["multiplicity"] > 1:
-            where = {"xy": (place.real, place.imag), "xytext": (6, 6), "textcoords": "offset points"}
+            where: dict[str, Any] = {
+                "xy": (place.real, place.imag),
+                "xytext": (6, 6),
+                "textcoords": "offset points",
+            }
             axes.annotate(
                 f"×{zero['multiplicity']}", color=VERMILION, fontsize=13, fontweight="bold", **where
             )

@@ -66,7 +66,7 @@ def _label_orders(axes: Axes, rows: list[dict[str, Any]], *, is_power_law: bool)
             geometric_mean([first["error"], row["error"]]),
         )
         side = 1 if row["order"] > 0 else -1
-        beside = {
+        beside: dict[str, Any] = {
             "xytext": (5 * side, 6),
             "textcoords": "offset points",
             "ha": "left" if side > 0 else "right",

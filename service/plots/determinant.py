@@ -26,7 +26,7 @@ def draw_determinant(figure: Figure, report: Report) -> None:
     how = f"{rule} rule, {method['solver']} solver, {count_of(method['nodes'], 'node')}"
     centred: dict[str, Any] = {"ha": "center", "va": "center", "transform": headline.transAxes}
     headline.text(0.44, 0.85, f"${determinant_formula(report)}$", fontsize=15, **centred)
-    headline.text(0.44, 0.5, typeset(determinant_text(result)), fontsize=16, **centred)
+    headline.text(0.44, 0.5, typeset(determinant_text(result)), fontsize=14, **centred)
     headline.text(0.44, 0.15, f"{verdict}: {how}", color=colour, **centred)
     _draw_budget(budget, result, report.request or {})
 
@@ -49,7 +49,7 @@ def _draw_budget(axes: Axes, result: dict[str, Any], request: dict[str, Any]) ->
     for row, (part, size) in enumerate(sizes.items()):
         end = powers.get(part, left)
         axes.barh(row, end - left, 0.65, left, color=BLUE if part == "total" else SKY)
-        beside = {
+        beside: dict[str, Any] = {
             "xytext": (5, 0),
             "textcoords": "offset points",
             "va": "center",

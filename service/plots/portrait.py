@@ -1,5 +1,7 @@
 """The phase portrait and the modulus, side by side over the complex plane."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -109,7 +111,7 @@ def _draw_level_lines(
     # The level lines of noise would fill the picture, and take long.
     crossings = np.count_nonzero(np.diff(np.digitize(heights, levels)))
     if 0 < crossings < 60_000:
-        lines = {"colors": colour, "linewidths": 0.6, "linestyles": "solid", "alpha": 0.35}
+        lines: dict[str, Any] = {"colors": colour, "linewidths": 0.6, "linestyles": "solid", "alpha": 0.35}
         axes.contour(lattice.re, lattice.im, np.ma.masked_invalid(heights), levels, **lines)
 
 

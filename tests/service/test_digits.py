@@ -45,4 +45,6 @@ def test_a_missing_estimate_is_said_to_be_missing():
 
 
 def test_a_value_past_the_range_of_a_double():
-    assert re.fullmatch(r"-3\.0{8}e\+1000 ± 3\.1e\+991", determinant_text(huge_determinant_report().summary))
+    assert re.fullmatch(
+        r"-3\.0{8}e\+1000 \(error estimate 3\.1e\+991\)", determinant_text(huge_determinant_report().summary)
+    )

@@ -65,7 +65,7 @@ def test_the_summary_shows_only_digits_that_are_right(where):
     label, value, *rest = done.stdout.splitlines()
     assert (done.exit_code, done.stderr) == (0, "")
     assert label == r"a\x1b[2J\u202e\nb"
-    assert re.fullmatch(r"det = 1\.3{9,14} \+ 0\.3{9,14}i ± \d\.\de-1\d", value)
+    assert re.fullmatch(r"det = 1\.3{9,14} \+ 0\.3{9,14}i \(error estimate \d\.\de-1\d\)", value)
     assert rest[0].split() == ["status", "converged"]
 
 
@@ -247,11 +247,11 @@ def test_trouble_with_the_server_is_a_failure(reply, code):
 @pytest.mark.parametrize(
     ("kind", "line", "falls_short"),
     [
-        ("huge determinant", "det = -3.00000000e+1000 ± 3.1e+991", False),
+        ("huge determinant", "det = -3.00000000e+1000 (error estimate 3.1e+991)", False),
         ("rectangle", "converged 20", False),
         ("contour", "-0.500000000 + 0.866025404i 1.0e-09 1", False),
         ("empty contour", "No zero inside the contour.", False),
-        ("track", "Branch 2 crosses the imaginary axis at a = 0 ± 1.0e-09", True),
+        ("track", "Branch 2 crosses the imaginary axis at a = 0 (error estimate 1.0e-09)", True),
         ("convergence", "8 17 -1.963 - 0.667i 2.5e-04 4.00", False),
     ],
 )

@@ -1,8 +1,9 @@
 """Families of kernels Σ cⱼ·fⱼ(x)·fⱼ(y), whose determinant is that of a small Gram matrix."""
 
 import mpmath as mp
+import numpy as np
 
-from benchmarks.calibration.problems import REAL_LINE, Known, exactly, expression, family
+from benchmarks.calibration.problems import REAL_LINE, Known, exactly, expression, family, family_out_of_reach
 
 
 def _from_gram(kernel, parameters, gram):
@@ -95,6 +96,34 @@ def far_narrow_bumps(dice):
 
     domain = dice.choice([REAL_LINE, [-1000, 1000], [-1000, "inf"]])
     return _separable(dice, domain, "exp(-(({x}-{0})/{1})^2)", settings, inner_product)
+
+
+@family
+def wave_packets(dice):
+    def inner_product(left, right):
+        waves = left[0] + right[0], left[0] - right[0]
+        return mp.fsum(1 / mp.re(mp.sinc(1j * mp.pi * wave / 2)) for wave in waves)
+
+    return _separable(
+        dice, REAL_LINE, "sech({x})*cos({0}*{x})", lambda: [dice.spread(0.5, 20)], inner_product
+    )
+
+
+@family_out_of_reach
+def tails_that_ring_for_ever(dice):
+    shape, settings = "sinc({0}*{x})", lambda: [dice.spread(0.2, 3)]
+    return _separable(dice, REAL_LINE, shape, settings, lambda f, g: 1 / max(*f, *g), most=2)
+
+
+@family
+def sampled_factor(dice):
+    x = np.linspace(-8, 8, dice.randint(500, 1200))
+    parameters = {"z": dice.number(0.2, 5), "s": dice.uniform(-3, 1)}
+    (start,) = exactly(parameters, "s")
+    profiles = {"u": {"x": x.tolist(), "values": np.exp(-(x**2) / 2).tolist()}}
+    mass, edge = mp.sqrt(mp.pi) / 2 * mp.erfc(start), mp.exp(-(start**2)) / 2
+    gram = [[mass, -edge], [-edge, mass / 2 + start * edge]]
+    return _from_gram(expression("u(x)*u(y)+u'(x)*u'(y)", ["s", "inf"], profiles=profiles), parameters, gram)
 
 
 @family

@@ -64,6 +64,58 @@ def det2_near_a_zero(dice):
 
 
 @family
+def greens_function_in_other_variables(dice):
+    """The kink comes with an infinite or a singular end."""
+    parameters = {"z": dice.number(0.3, 100), "m": dice.uniform(0.4, 2.5)}
+    place, slope, domain = dice.choice(
+        [
+            ("{0}^m", "m*{0}^(m-1)", [0, 1]),
+            ("(1+{0})^(-m)", "m*(1+{0})^(-m-1)", [0, "inf"]),
+            ("exp(-m*{0})", "m*exp(-m*{0})", [0, "inf"]),
+            ("1/2+atan(m*{0})/pi", "m/pi/(1+(m*{0})^2)", REAL_LINE),
+        ]
+    )
+    definitions = {
+        "s": place.format("x"),
+        "t": place.format("y"),
+        "j": f"{slope.format('x')}*{slope.format('y')}",
+    }
+    (z,) = exactly(parameters, "z")
+    kernel = expression("(min(s,t)-s*t)*sqrt(j)", domain, definitions=definitions)
+    return Known(kernel, parameters, closed_forms.bridge(z), z / 6)
+
+
+@family
+def greens_function_of_bessel(dice):
+    parameters = {"z": dice.number(0.3, 200), "n": dice.uniform(0.1, 4)}
+    z, order = exactly(parameters, "z n")
+    kernel = expression("sqrt(x*y)*((min(x,y)/max(x,y))^n-(x*y)^n)/(2*n)", [0, 1])
+    return Known(kernel, parameters, mp.hyp0f1(order + 1, z / 4), z / (4 * (order + 1)))
+
+
+@family
+def faint_kink(dice):
+    """In the third derivative, as for a beam; or a tiny one on a smooth kernel."""
+    if dice.chance(0.4):
+        z = dice.number(1, 1e4)
+        definitions = {"s": "min(x,y)", "t": "1-max(x,y)"}
+        kernel = expression("s*t*(1-s^2-t^2)/6", [0, 1], definitions=definitions)
+        root = mp.sqrt(-z)
+        return Known(kernel, {"z": z}, closed_forms.bridge(root) * closed_forms.bridge(-root), mp.mpc(z) / 90)
+    parameters = {"z": dice.number(0.3, 10), "c": dice.spread(1e-9, 1e-2)}
+    z, share = exactly(parameters, "z c")
+    value = closed_forms.bridge(z * share) * (1 + z / (2 + 2 * z * share / mp.pi**2))
+    return Known(expression("sin(pi*x)*sin(pi*y)+c*(min(x,y)-x*y)", [0, 1]), parameters, value)
+
+
+@family_out_of_reach
+def kink_off_the_diagonal(dice):
+    z = dice.number(0.3, 30)
+    value = mp.cosh(mp.sqrt(z) / 2) * mp.sinc(mp.sqrt(z) / 2)
+    return Known(expression("min(x,1-y)-x*(1-y)", [0, 1]), {"z": z}, value)
+
+
+@family
 def exponential_covariance(dice):
     parameters = {"a": dice.polar(0.1, 10, angle=1.2), "s": dice.spread(0.3, 8), "z": dice.number(0.1, 5)}
     rate, length, z = exactly(parameters, "a s z")

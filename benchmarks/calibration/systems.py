@@ -221,6 +221,33 @@ def oscillating_well(dice):
 
 
 @family
+def cusped_well(dice):
+    """Unbounded at the cusp if m < 1."""
+    parameters = {"a": dice.number(0.1, 1), "m": dice.uniform(0.55, 2.5)}
+    size, power = exactly(parameters, "a m")
+    offset = f"(x-({dice.choice([0, dice.uniform(-5, 5)])}))"
+    slope = f"sign({offset})*a*(m*abs({offset})^(m-1)-abs({offset})^m)*exp(-abs({offset}))"
+    rate = f"a*abs({offset})^m*exp(-abs({offset}))"
+    return _made_to_measure(dice, rate, slope, parameters, 2 * size * mp.gamma(power + 1))
+
+
+@family
+def well_with_steep_walls(dice):
+    parameters = {"a": dice.number(0.05, 0.5), "k": dice.spread(1, 3000), "w": dice.spread(0.3, 5)}
+    size, width = exactly(parameters, "a w")
+    rate, slope = "a*(tanh(k*(x-1))-tanh(k*(x-1-w)))", "a*k*(sech(k*(x-1))^2-sech(k*(x-1-w))^2)"
+    return _made_to_measure(dice, rate, slope, parameters, 2 * size * width)
+
+
+@family_out_of_reach
+def well_that_rings_for_ever(dice):
+    parameters = {"a": dice.number(0.1, 1), "w": dice.spread(0.3, 5)}
+    size, frequency = exactly(parameters, "a w")
+    slope = "-(a*w*sin(w*x)+2*x*f)/(1+x^2)"
+    return _made_to_measure(dice, "a*cos(w*x)/(1+x^2)", slope, parameters, size * mp.pi * mp.exp(-frequency))
+
+
+@family
 def well_beyond_a_double(dice):
     return _sech_well(-dice.spread(6e4, 3e5), dice.off_the_cut(0.5, 20))
 

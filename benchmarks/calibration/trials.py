@@ -11,6 +11,7 @@ from benchmarks.calibration import fixed_rules  # noqa: F401  (it imports, and s
 from benchmarks.calibration.problems import FAMILIES, Dice
 from fredcore.errors import FredholmError
 from fredcore.jobs import run_job
+from fredcore.limits import DEFAULT_LIMITS
 from fredcore.spec import parse_job
 
 DIGITS = 40
@@ -42,12 +43,12 @@ class Trial:
         return FAMILIES[self.family].attainable and self.request["rtol"] >= RELIABLE_DOWN_TO
 
 
-def run_trial(family, index, seed=0):
+def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
     with mp.workdps(DIGITS):
         request, exact = draw_request(family, index, seed)
         started = time.process_time()
         try:
-            verdict = _judge(run_job(parse_job(request)), exact)
+            verdict = _judge(run_job(parse_job(request, limits), limits), exact)
         except FredholmError as error:
             verdict = {"notes": (f"{error.code}: {error.detail}",)}
         return Trial(family, index, request, mp.nstr(exact, 20), time.process_time() - started, **verdict)
@@ -69,9 +70,9 @@ def draw_request(family, index, seed):
     parameters, exact = {"z": 1, **known.parameters}, known.determinant
     if dice.chance(0.15):
         # Scans share meshes and factorisations, so they are judged too: by their last point.
-        over = "lambda" if "lambda" in parameters and dice.chance(0.7) else "z"
+        over = dice.choice(["z", "lambda" if "lambda" in parameters else "z", *parameters])
         last = parameters.pop(over)
-        others = [0.25 + step / 8 for step in range(1 if over == "lambda" else 24)]
+        others = [0.25 + step / 8 for step in range(24)] if over == "z" else [0.7, 0.9, 1.02]
         points = [_written(last * factor) for factor in (*others, 1)]
         request |= {"type": "grid", "over": over, "grid": {"shape": "points", "points": points}}
     return request | {"parameters": {name: _written(value) for name, value in parameters.items()}}, exact

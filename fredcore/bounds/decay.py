@@ -5,7 +5,8 @@ import numpy as np
 from fredcore.arrays import BoolArray, FloatArray
 from fredcore.bounds.kernels import SampledKernel
 
-_MOST_SAMPLES = 400
+_SAMPLES = (100, 400)
+_MOST_ROWS = 2400
 _LEAST_SIZE = 1e-280
 _DEEP = 200.0
 """In e-folds below the kernel's peak. Down there, samples show how it decays in the end."""
@@ -19,7 +20,8 @@ class Envelope:
     """The largest log|K| at and beyond each distance |x − centre| + |y − centre|."""
 
     def __init__(self, kernel: SampledKernel, cells: FloatArray, centre: float, unbounded: bool) -> None:
-        cells = cells[np.unique(np.linspace(0, len(cells) - 1, _MOST_SAMPLES).astype(int))]
+        count = np.clip(_MOST_ROWS // kernel.size, *_SAMPLES)
+        cells = cells[np.unique(np.linspace(0, len(cells) - 1, count).astype(int))]
         # Just off the cells' edges and the diagonal, where a formula may be 0/0.
         x, y = (cells[:-1] + shift * np.diff(cells) for shift in (1e-6, 2e-6))
         sizes = np.nan_to_num(np.abs(kernel.table(x, y))).max(axis=(2, 3))

@@ -15,15 +15,21 @@ _LEAST_NORMAL = 1e-290
 class SampledKernel(NamedTuple):
     table: Callable[[FloatArray, FloatArray], Array]
     """At every pair of these x and y: shaped (x, y, k, k)."""
+    size: int
     factorisation: Literal["polar", "one_sided"] | None = None
 
 
-def kernels_of(operator: Operator, bindings: Bindings) -> list[SampledKernel]:
+def kernels_of(operator: Operator, bindings: Bindings, inside: float) -> list[SampledKernel]:
     """Kernels with this operator's determinant and its Nyström determinants. The first is the paper's."""
     if isinstance(operator, IntegralOperator):
-        return [SampledKernel(lambda x, y: operator.values(x[:, None], y[None, :], bindings))]
+        # A Python function shows its size only when called.
+        size = operator.values(np.array([inside]), np.array([inside]), bindings).shape[-1]
+        return [SampledKernel(lambda x, y: operator.values(x[:, None], y[None, :], bindings), size)]
     system = _BirmanSchwinger(operator, bindings)
-    return [SampledKernel(system.polar, "polar"), SampledKernel(system.one_sided, "one_sided")]
+    return [
+        SampledKernel(system.polar, system.size, "polar"),
+        SampledKernel(system.one_sided, system.size, "one_sided"),
+    ]
 
 
 class _BirmanSchwinger:
@@ -34,15 +40,16 @@ class _BirmanSchwinger:
         self._green = GreenFunction(operator.far_field(bindings))
         pattern = operator.pattern if operator.pattern.any() else np.ones((1, 1), bool)
         self._rows, self._columns = np.flatnonzero(pattern.any(axis=1)), np.flatnonzero(pattern.any(axis=0))
+        self.size = len(self._columns)
 
     def polar(self, x: FloatArray, y: FloatArray) -> Array:
         """R_r = |R|^½. It decays in both x and y, but has a cusp wherever R changes sign."""
         right, left = self._polar_factors(x)[1], self._polar_factors(y)[0]
-        return np.asarray(np.einsum("xab,xybc,ycd->xyad", right, self._greens(x, y), left, optimize=True))
+        return np.asarray(right[:, None] @ self._greens(x, y) @ left)
 
     def one_sided(self, x: FloatArray, y: FloatArray) -> Array:
         """R_ℓ = R. It is as smooth as R is."""
-        return np.asarray(np.einsum("xyab,ybc->xyac", self._greens(x, y), self._block(y), optimize=True))
+        return np.asarray(self._greens(x, y) @ self._block(y))
 
     def _greens(self, x: FloatArray, y: FloatArray) -> Array:
         distances, positions = np.unique(x[:, None] - y, return_inverse=True)

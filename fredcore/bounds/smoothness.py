@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
 from fredcore.bounds.kernels import SampledKernel
 from fredcore.spec.bounds import HIGHEST_SMOOTHNESS
 
@@ -55,48 +55,51 @@ def measure_smoothness(kernel: SampledKernel, places: FloatArray) -> Smoothness:
     live = histories
     for step in 2.0 ** (math.floor(math.log2((stop - start) / 8)) - np.arange(_MOST_HALVINGS)):
         worst = np.array([history.place for history in live if history.largest]).reshape(-1, 2)
-        x, y = (_stencils(places, worst[:, axis], step, _STAGGER[axis], len(live)) for axis in (0, 1))
-        values = _table(kernel, x, y)
+        x, y = (_lattice(places, worst[:, axis], step, _STAGGER[axis], len(live)) for axis in (0, 1))
+        values = kernel.table((x + _STAGGER[0]) * step, (y + _STAGGER[1]) * step).reshape(len(x), len(y), -1)
+        values = np.where(np.isfinite(values), values, 0.0)[..., values.any(axis=(0, 1))]
         # A 0/0 along the diagonal, or a place far from the origin, costs digits as the step shrinks.
-        noise = 16 * EPSILON * np.abs(values).max() * max(abs(start), abs(stop), stop - start) / step
+        noise = 16 * EPSILON * np.abs(values).max(initial=0) * max(abs(start), abs(stop), stop - start) / step
         norm = 0.0
         for order, history in enumerate(live):
-            largest, (row, column) = _largest_difference(values, order)
+            largest, place = _largest_difference(values, x, y, order)
             norm, doubt = max(norm, largest / step**order), noise * (2 / step) ** order
             if doubt > NOISE_SHARE * norm:
                 live = live[:order]
                 break
             history.largest.append(largest / step**order)
-            history.place = float(x[row, 0] + order * step / 2), float(y[column, 0] + order * step / 2)
+            history.place = (place[0] + _STAGGER[0]) * step, (place[1] + _STAGGER[1]) * step
             history.above_noise = history.largest[-1] > 10 * doubt
         if not live:
             break
     return _verdict(histories)
 
 
-def _stencils(places: FloatArray, worst: FloatArray, step: float, stagger: float, width: int) -> FloatArray:
-    """Rows of `width` neighbouring lattice points, about each place and inside the interval."""
-    first, last = math.ceil(places[0] / step - stagger), math.floor(places[-1] / step - stagger) - width + 1
-    centres = np.concatenate([places, (worst[:, None] + step * np.arange(-2, 3)).ravel()])
-    starts = np.unique(np.clip(np.rint(centres / step - stagger - (width - 1) / 2), first, last))
-    return np.asarray((starts[:, None] + np.arange(width) + stagger) * step)
+def _lattice(places: FloatArray, worst: FloatArray, step: float, stagger: float, width: int) -> FloatArray:
+    """The indices of runs of `width` lattice points, about each place and inside the interval."""
+    first, last = np.ceil(places[0] / step - stagger), np.floor(places[-1] / step - stagger) - width + 1
+    centres = np.concatenate([places, worst - 2 * step, worst, worst + 2 * step])
+    starts = np.clip(np.rint(centres / step - stagger - (width - 1) / 2), first, last)
+    return np.unique(starts[:, None] + np.arange(width))
 
 
-def _table(kernel: SampledKernel, x: FloatArray, y: FloatArray) -> Array:
-    """Shaped (x stencils, x points, y stencils, y points, entries)."""
-    (distinct_x, rows), (distinct_y, columns) = (np.unique(points, return_inverse=True) for points in (x, y))
-    values = kernel.table(distinct_x, distinct_y)[rows.ravel()[:, None], columns.ravel()]
-    return np.where(np.isfinite(values), values, 0.0).reshape(*x.shape, *y.shape, -1)
-
-
-def _largest_difference(values: Array, order: int) -> tuple[float, tuple[int, int]]:
-    """Over all mixed differences of this order; and the pair of stencils that has it."""
-    sizes = np.zeros((values.shape[0], values.shape[2]))
+def _largest_difference(
+    values: Array, x: FloatArray, y: FloatArray, order: int
+) -> tuple[float, tuple[float, float]]:
+    """Of all mixed differences of this order between neighbours on the lattice; and its place there."""
+    found = [(0.0, (0.0, 0.0))]
     for in_x in range(order + 1):
-        differences = np.diff(np.diff(values, in_x, axis=1), order - in_x, axis=3)
-        sizes = np.maximum(sizes, np.abs(differences).max(axis=(1, 3, 4)))
-    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-    return float(sizes[row, column]), (int(row), int(column))
+        in_y = order - in_x
+        sizes = np.abs(np.diff(np.diff(values, in_x, axis=0), in_y, axis=1)).max(axis=2, initial=0)
+        sizes *= np.outer(_begins_run(x, in_x), _begins_run(y, in_y))
+        if sizes.size:
+            row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+            found.append((float(sizes[row, column]), (x[row] + in_x / 2, y[column] + in_y / 2)))
+    return max(found, key=lambda item: item[0])
+
+
+def _begins_run(indices: FloatArray, length: int) -> BoolArray:
+    return np.asarray(indices[length:] - indices[: max(len(indices) - length, 0)] == length)
 
 
 def _verdict(histories: list[_History]) -> Smoothness:

@@ -24,7 +24,8 @@ from fredcore.spec import DeterminantJob
 from fredcore.spec.bounds import BoundConstants
 
 _LOG_10 = math.log(10)
-_SAMPLE_PANELS = 24
+_SAMPLE_PANELS = (6, 24)
+_MOST_ROWS = 96
 _LARGEST_LOG = 700.0
 
 _NOT_TRACE_CLASS = FailedHypothesis(
@@ -69,12 +70,14 @@ def bounds_of(job: DeterminantJob, problem: Problem, evaluation: Evaluation) -> 
     given = job.bound if isinstance(job.bound, BoundConstants) else BoundConstants()
     with np.errstate(all="ignore"):
         sampled = kept if np.isfinite(kept).all() else natural_window(operator, bindings, kept).interval
-        kernels = kernels_of(operator, bindings)
-        size = kernels[0].table(np.array(sampled), np.array(sampled)).shape[-1]
+        kernels = kernels_of(operator, bindings, inside=sum(sampled) / 2)
+        size = kernels[0].size
         setting = _Setting(
             operator, bindings, given, 2 * size * abs(job.parameters["z"]), domain, kept, sampled
         )
-        places = adaptive_edges(operator, bindings, sampled, _SAMPLE_PANELS)
+        places = adaptive_edges(
+            operator, bindings, sampled, int(np.clip(_MOST_ROWS // size, *_SAMPLE_PANELS))
+        )
         smoothness = measure_smoothness(kernels[0], places)
         failed = [_NOT_TRACE_CLASS] if "not_trace_class" in evaluation.warnings else []
         failed += _unbounded(smoothness)

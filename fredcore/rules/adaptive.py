@@ -61,11 +61,11 @@ def _shares(cells: Survey) -> FloatArray:
 
 
 def _slivers(breaks: FloatArray, interval: Interval) -> FloatArray:
-    """A panel of no weight around each breakpoint, so that at a jump each side has a node of its own."""
+    """A panel of no weight around each breakpoint: each side gets a node of its own, and none lies on it."""
     margin = 1024 * EPSILON * max(abs(interval[0]), abs(interval[1]))
-    breaks = breaks[(interval[0] + 2 * margin < breaks) & (breaks < interval[1] - 2 * margin)]
-    breaks = breaks[np.diff(breaks, prepend=-np.inf) > 3 * margin]
-    return np.column_stack([breaks - margin, breaks + margin])
+    breaks = breaks[(interval[0] + 2 * margin < breaks) & (breaks < interval[1] - 4 * margin)]
+    breaks = breaks[np.diff(breaks, prepend=-np.inf) > 5 * margin]
+    return np.column_stack([breaks - margin, breaks + 3 * margin])
 
 
 def _apportion(total: int, shares: FloatArray) -> list[int]:

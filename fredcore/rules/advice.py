@@ -58,14 +58,11 @@ def _no_reference(whole: Evaluation) -> dict[str, str]:
 
 def node_on_singularity(failure: FredholmError, method: Method) -> FredholmError:
     """The failure of a matrix whose operator has a determinant all the same."""
-    remedy = (
-        "Change the number of nodes"
-        if method.rule == "gauss_legendre"
-        else "If that is an end of the domain, use gauss_legendre, which has no node there"
-    )
     cause = failure.detail.split(". ")[0].removeprefix(f"{failure.field}: ")
     detail = (
-        f"a node of {method.rule} lies on an integrable singularity: {cause}. {remedy}; "
-        "or use the rule auto, which grades its mesh towards it."
+        f"a node of {method.rule} lies on an integrable singularity: {cause}. "
+        "Use the rule auto, which needs no value there."
     )
+    if method.rule != "gauss_legendre":
+        detail += " If the place is an end of the domain, gauss_legendre avoids it too."
     return FredholmError(failure.code, detail, field="method.rule", location=failure.location)

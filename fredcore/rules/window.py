@@ -14,6 +14,7 @@ from fredcore.spec import Method
 _NEGLIGIBLE_TAIL = 1e-14
 _CORE_TAIL = 0.05
 _MOST_CORE_WIDTHS = 16
+_FURTHEST = 1e100
 
 
 class Window(NamedTuple):
@@ -32,6 +33,11 @@ def window_of(operator: Operator, bindings: Bindings, method: Method) -> Window:
 def given_interval(domain: Interval, method: Method) -> Interval | None:
     """The interval that the request fixes, if it does. One that does not fit the domain is refused."""
     start, stop = domain
+    if max(map(abs, method.edges or [method.half_width or 0])) > _FURTHEST:
+        detail = f"no rule can resolve an interval that reaches past {_FURTHEST:g}. Give a shorter one."
+        raise FredholmError(
+            "invalid_spec", detail, field="method.edges" if method.edges else "method.half_width"
+        )
     if method.edges is not None:
         first, last = method.edges[0], method.edges[-1]
         slack = 4 * EPSILON * max(abs(first), abs(last))

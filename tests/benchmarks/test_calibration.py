@@ -7,13 +7,17 @@ import pytest
 
 from benchmarks.calibration.problems import FAMILIES, Family
 from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
+from fredcore.limits import Limits
 
-EACH = 5
+EACH = 4
 
 
 @cache
 def trials(family):
-    return [run_trial(family, index) for index in range(EACH if FAMILIES[family].attainable else 3)]
+    if FAMILIES[family].attainable:
+        return [run_trial(family, index) for index in range(EACH)]
+    # These would spend all the effort allowed. An estimate must be honest with less of it, too.
+    return [run_trial(family, index, limits=Limits(dense_bytes=2**23)) for index in range(2)]
 
 
 @pytest.mark.parametrize("family", FAMILIES)

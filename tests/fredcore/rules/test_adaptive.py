@@ -49,3 +49,10 @@ def test_a_jump_costs_no_order():
     uniform, adaptive = errors(kernel, {}, 1 + 0.3 + 4 * 0.7, 8, 8)
     assert uniform > 1e-2
     assert adaptive < 1e-11
+
+
+def test_no_node_lies_on_a_singular_breakpoint():
+    result = determinant(
+        expression("abs(x*y)^(-1/8)", -1, 1), method={"rule": "adaptive_simpson", "panels": 99}
+    )
+    assert abs(result.value - (1 + 8 / 3)) <= result.error.estimate

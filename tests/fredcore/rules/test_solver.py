@@ -119,6 +119,7 @@ def test_a_half_width_on_a_finite_domain_is_pointed_out(method):
         (BRIDGE, {"rule": "simpson", "edges": [0, 0.5, 1.5]}, "method.edges"),
         (expression("exp(-x-y)", 0, "inf"), {"rule": "simpson", "edges": [-1, 5]}, "method.edges"),
         (expression("exp(-x-y)", 5, "inf"), SIMPSON | {"half_width": 5}, "method.half_width"),
+        (GAUSSIAN, SIMPSON | {"half_width": 1.7e308}, "method.half_width"),
         (expression("exp(-x-y)", 5, "inf"), {"half_width": 2}, "method.half_width"),
     ],
 )

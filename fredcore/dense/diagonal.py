@@ -41,6 +41,8 @@ class Diagonal(NamedTuple):
 
 def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     """Raises non_finite_kernel if the diagonal is too singular for det_p to exist."""
+    if kernel.smooth_diagonal:
+        return Diagonal(Form.SMOOTH, trusted=True)
     sites, slopes = mesh.locate(_PROBES)
     stride = len(mesh) * len(_PROBES) // _MOST_PROBES + 1
     sites, scales = sites.ravel()[::stride], slopes.ravel()[::stride] / 5
@@ -48,8 +50,7 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     if (powers < 0.02).any():
         _refuse_unbounded(kernel, sites, powers, p)
         return Diagonal(Form.UNBOUNDED, trusted=False)
-    lines = Lines(kernel, sites, sites)
-    across, below, above = (_Ladder(lines, scales, side) for side in (BOTH, BELOW, ABOVE))
+    across, below, above = _ladders(Lines(kernel, sites, sites), scales)
     one_sided = np.maximum(below.tails, above.tails)
     kinked = (across.tails[:, 1:] > 300 * one_sided[:, :-1]) & np.isfinite(across.tails[:, 1:])
     if not kinked.any():
@@ -64,12 +65,20 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     return Diagonal(Form.KINK, _agrees(kernel, sites, scales, below.best, (0.0, -1e-6)))
 
 
+def _ladders(lines: Lines, scales: FloatArray) -> list["_Ladder"]:
+    sides, probes, radii = (
+        grid.ravel()
+        for grid in np.meshgrid([BOTH, BELOW, ABOVE], np.arange(len(scales)), _RADII, indexing="ij")
+    )
+    stencils = lines.fit(probes, scales[probes] * radii, sides)
+    return [_Ladder(stencils[rows]) for rows in np.split(np.arange(len(probes)), 3)]
+
+
 class _Ladder:
     """Stencils of shrinking radius on one side of each probe."""
 
-    def __init__(self, lines: Lines, scales: FloatArray, side: int) -> None:
-        count = len(scales)
-        every = lines.fit(np.repeat(np.arange(count), len(_RADII)), np.outer(scales, _RADII).ravel(), side)
+    def __init__(self, every: Stencils) -> None:
+        count = len(every.radii) // len(_RADII)
         self.tails = (every.tails + 4 * EPSILON * every.sizes + 1e-280).reshape(count, -1)
         # Of equally good stencils the narrowest is least likely to have stepped over something.
         quality = np.nan_to_num(self.tails / every.sizes.reshape(count, -1), nan=np.inf)
@@ -77,13 +86,7 @@ class _Ladder:
         # Where the kernel is zero near the diagonal, only the narrow stencils are smooth.
         good[:, -1] |= (quality.min(axis=1) > 1e-9) & (every.sizes[len(_RADII) - 1 :: len(_RADII)] == 0)
         chosen = np.arange(1, count + 1) * len(_RADII) - 1 - good[:, ::-1].argmax(axis=1)
-        self.best = Stencils(
-            every.series[chosen],
-            every.radii[chosen],
-            every.sides[chosen],
-            every.tails[chosen],
-            every.sizes[chosen],
-        )
+        self.best = every[chosen]
 
 
 def _powers_of_approach(kernel: Kernel, sites: Sites, scales: FloatArray) -> FloatArray:

@@ -1,8 +1,9 @@
 """A kernel with its parameters fixed: all that the dense path knows of an operator."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from fredcore.dense.cancellation import without_cancellation
 from fredcore.dense.green import GreenFunction
 from fredcore.dense.sites import Sites
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula
+from fredcore.expression import Formula, Node, walk
+from fredcore.expression.operations import AIRY
 from fredcore.operators import IntegralOperator, Operator, SystemOperator
 from fredcore.operators.integral import spread
 from fredcore.operators.landmarks import Landmarks
+from fredcore.operators.probes import COORDINATES
+
+_SMOOTH = AIRY | {"add", "sub", "mul", "neg", "exp", "sin", "cos", "sinh", "cosh", "sinc", "erf", "erfc"}
 
 Interval = tuple[float, float]
 Cut = float | Interval | None
@@ -35,6 +40,9 @@ class Kernel:
     """A Python function: its landmarks are unknown, and it is never called outside its domain."""
     anchored: bool = False
     """It tells apart sites that round to the same double."""
+    smooth_diagonal: bool = False
+    smooth_ends: bool = False
+    """These two are set where the formula shows it, which saves looking."""
     noise: float = 0.0
     """The relative error of its values, beyond a few roundings."""
     noisy_ends: frozenset[float] = frozenset()
@@ -48,6 +56,13 @@ class Kernel:
     def sizes(self, x: Sites, y: Sites) -> FloatArray:
         """The largest entry, in magnitude."""
         return np.asarray(np.abs(self.values(x, y)).max(axis=(-2, -1)))
+
+    def sizes_at(self, *pairs: tuple[Sites, Sites]) -> list[FloatArray]:
+        """The same for several small sets of points, in one call of the kernel."""
+        shapes = [np.broadcast_shapes(x.offsets.shape, y.offsets.shape) for x, y in pairs]
+        x, y = (Sites.joined(sites, shapes) for sites in zip(*pairs, strict=True))
+        parts = np.split(self.sizes(x, y), np.cumsum([math.prod(shape) for shape in shapes[:-1]]))
+        return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
     def not_finite(self, x: float, y: float, cause: str, remedy: str) -> FredholmError:
         place = f"x = {format_number(x)}, y = {format_number(y)}"
@@ -77,13 +92,36 @@ def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: La
         )
     if operator.formula is not None:
         values = partial(_formula_values, without_cancellation(operator.formula, bindings), bindings)
-        return Kernel(values, operator.size, domain, breakpoints, landmarks.features, anchored=True)
+        suspects = _suspects(operator.formula)
+        return Kernel(
+            values,
+            operator.size,
+            domain,
+            breakpoints,
+            landmarks.features,
+            anchored=True,
+            smooth_diagonal=not any(names >= COORDINATES for names in suspects),
+            smooth_ends=not suspects,
+        )
 
     def call(x: Sites, y: Sites) -> Array:
         return operator.values(x.places, y.places, bindings)
 
     inside = Sites.at(np.array([_inner_point(domain)]))
     return Kernel(call, call(inside, inside).shape[-1], domain, breakpoints, landmarks.features, opaque=True)
+
+
+@lru_cache(maxsize=64)
+def _suspects(formula: Formula) -> set[frozenset[str]]:
+    """The coordinates of each argument at which an operation might not be smooth."""
+    arguments: list[Node] = []
+    for node in walk(formula.nodes):
+        whole_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value in range(100)
+        if node.op == "div":
+            arguments.append(node.args[1])
+        elif node.args and node.op not in _SMOOTH and not whole_power:
+            arguments.append(node)
+    return {node.names & COORDINATES for node in arguments} - {frozenset()}
 
 
 def _inner_point(domain: Interval) -> float:

@@ -14,8 +14,7 @@ from fredcore.dense.singularities import Roughness, examine_ends, find_roughness
 from fredcore.errors import FredholmError
 
 _ORDERS = (32, 24, 16, 12, 8)
-_LOW_ORDER = 16
-"""For the uses of a mesh that go better with more and smaller panels."""
+_TWO_SIDED_ORDER = 16
 _MOST_ROUNDS = 80
 _MOST_SEARCHES = 24
 _SEARCH_DEPTH = 3
@@ -69,11 +68,8 @@ class Refiner:
         """For a panel: the tail of its parent, and how many splits in a row have not reduced it."""
 
     def _choose_order(self) -> int:
-        orders = [
-            order
-            for order in _ORDERS
-            if order <= _LOW_ORDER or not (self.diagonal.is_two_sided or self._interpolating)
-        ]
+        highest = _TWO_SIDED_ORDER if self.diagonal.is_two_sided else _ORDERS[0]
+        orders = [order for order in _ORDERS if order <= highest]
         roomy = [
             order
             for order in orders

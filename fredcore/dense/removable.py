@@ -12,9 +12,13 @@ from fredcore.dense.sites import Sites
 POINTS = 16
 _ANGLES = np.pi * (np.arange(POINTS) + 0.5) / POINTS
 _TO_SERIES = np.cos(np.arange(POINTS)[:, None] * _ANGLES) * np.r_[1, np.full(POINTS - 1, 2)][:, None] / POINTS
+_DERIVATIVE = (
+    np.sin(np.outer(_ANGLES, np.arange(POINTS))) * np.arange(POINTS) / np.sin(_ANGLES)[:, None] @ _TO_SERIES
+)
 # Noise at the innermost points moves the limit by up to ten times the sum of the last four coefficients.
 _ERROR_FACTOR = 10.0
 _NEGLIGIBLE = 2e-14
+"""The error allowed in all entries together, as a share of the trace."""
 _HIGHER_ORDER = 3e-13
 _RESIZE, _MOST_RESIZES = 4.0, 10
 
@@ -35,6 +39,8 @@ class Stencils:
     tails: FloatArray
     """Infinite where the kernel was not finite."""
     sizes: FloatArray
+    negligible: FloatArray
+    """Errors this small do not matter, however they compare with the values."""
 
     @property
     def errors(self) -> FloatArray:
@@ -43,7 +49,15 @@ class Stencils:
     @property
     def found(self) -> BoolArray:
         """Whether there is a limit, as far as the series can tell."""
-        return np.isfinite(self.tails) & (self.tails <= 1e-5 * self.sizes + 1e-290)
+        return np.isfinite(self.tails) & (self.tails <= 1e-5 * self.sizes + self.negligible)
+
+    @property
+    def flat(self) -> BoolArray:
+        """The series has levelled out, as it does at noise, rather than being cut short."""
+        return np.asarray(self.tails > np.abs(self.series[:, -8:-4]).max(axis=(2, 3)).sum(axis=1) / 8)
+
+    def __getitem__(self, which: IntArray) -> "Stencils":
+        return Stencils(*(getattr(self, column.name)[which] for column in fields(self)))
 
     @property
     def gaps(self) -> FloatArray:
@@ -53,11 +67,12 @@ class Stencils:
     def at(self, steps: FloatArray | float = 0.0, which: IntArray | slice = slice(None)) -> Array:
         sides = self.sides[which]
         local = steps / self.radii[which] * (1 + np.abs(sides)) - sides
-        basis = np.polynomial.chebyshev.chebvander(local, POINTS - 1)
+        basis = np.cos(np.arccos(local + 0j)[:, None] * np.arange(POINTS)).real
         return np.asarray(np.einsum("nj,njab->nab", basis, self.series[which]))
 
     def improve(self, which: IntArray, trial: "Stencils") -> BoolArray:
         """Take over those of the trial that are better; say which are."""
+        trial.negligible = self.negligible[which]
         better = trial.found & (~self.found[which] | (trial.tails < self.tails[which] / 2))
         # Close enough to a 0/0, the numerator rounds to zero throughout.
         better &= ~((trial.sizes == 0) & (self.sizes[which] > 1e-250))
@@ -85,11 +100,24 @@ class Lines(NamedTuple):
         allowed = radii <= self._room(which, sides)
         steps[~allowed] = 0.0
         moved_x = x.moved(self.direction[0] * steps) if self.direction[0] else x
-        values = self.kernel.values(moved_x, y.moved(self.direction[1] * steps))
-        series = (_TO_SERIES @ values.reshape(len(which), POINTS, -1)).reshape(values.shape)
+        moved_y = y.moved(self.direction[1] * steps)
+        values = self.kernel.values(moved_x, moved_y)
+        samples = values.reshape(len(which), POINTS, -1)
+        if not self.direction[0]:
+            # Far from zero the points are rounded enough to matter; to first order that can be undone.
+            slips = (moved_y.distance_from(y) - steps) * ((1 + np.abs(sides)) / radii)[:, None]
+            samples = samples - slips[..., None] * (_DERIVATIVE @ samples)
+        series = (_TO_SERIES @ samples).reshape(values.shape)
         tails = np.abs(series[:, -4:]).max(axis=(2, 3)).sum(axis=1)
         tails[~(allowed & (radii > 0) & np.isfinite(tails))] = np.inf
-        return Stencils(series, radii.copy(), sides, tails, np.abs(values).max(axis=(1, 2, 3)))
+        return Stencils(
+            series,
+            radii.copy(),
+            sides,
+            tails,
+            np.abs(values).max(axis=(1, 2, 3)),
+            np.full(len(which), 1e-290),
+        )
 
     def _room(self, which: IntArray, sides: IntArray | int) -> FloatArray:
         """The largest radii allowed."""
@@ -115,13 +143,28 @@ class Lines(NamedTuple):
         spacings = weights * (2 - 0.618034 * np.arange(len(weights)) % 1 / 2)
         first = np.minimum(spacings, self._clearances())
         best = self.fit(np.arange(len(weights)), first, sides[0])
-        wanted = _NEGLIGIBLE * np.mean(np.where(best.found, best.sizes, 0.0) * weights) / weights
-        if np.median(best.errors / best.sizes) > _HIGHER_ORDER:
-            # Then the entries beside the diagonal are noisy too, and only the widest stencil replaces enough of them.
-            wanted = np.minimum(wanted, _NEGLIGIBLE * best.sizes)
-        for factor in (_RESIZE, 1 / _RESIZE):
-            for side in sides:
-                self._resize(best, wanted, first if side == sides[0] else spacings / factor, factor, side)
+        masses = np.where(best.found, best.sizes, 0.0) * weights
+        wanted = _NEGLIGIBLE * masses.sum() / np.sqrt(len(weights)) / weights
+        best.negligible += wanted / _ERROR_FACTOR
+        heavy = masses > 1e-3 * masses.max()
+        if (
+            np.count_nonzero((best.errors > _HIGHER_ORDER * best.sizes)[heavy] & best.flat[heavy])
+            > heavy.sum() / 2
+        ):
+            # Then entries beside the diagonal are noisy too, and only a wide stencil replaces enough of them.
+            wanted[heavy] = np.minimum(wanted, _NEGLIGIBLE * best.sizes)[heavy]
+        for side in sides:
+            radii = first if side == sides[0] else spacings / _RESIZE
+            self._resize(best, np.where(best.flat | ~best.found, wanted, np.inf), radii, _RESIZE, side)
+            self._resize(
+                best,
+                np.where(best.flat & best.found, np.inf, wanted),
+                radii * (1 if side == sides[0] else _RESIZE**2),
+                1 / _RESIZE,
+                side,
+            )
+            # A little more noise is not worth the search on another side.
+            wanted = 4 * wanted
         return best
 
     def _resize(
@@ -130,16 +173,18 @@ class Lines(NamedTuple):
         """Improves `best` by ever wider or narrower stencils, for as long as they get better."""
         pending, qualities = np.arange(len(radii)), np.full(len(radii), np.inf)
         for _ in range(_MOST_RESIZES):
-            if not len(pending := pending[~(best.errors[pending] <= wanted[pending])]):
+            if not len(pending := pending[~(best.errors[pending] <= wanted[pending]) | ~best.found[pending]]):
                 return
             radii = radii * factor
             trial = self.fit(pending, np.minimum(radii[pending], self._room(pending, side)), side)
             best.improve(pending, trial)
             quality = trial.tails / trial.sizes
-            lost = ~best.found[pending] & (np.isfinite(quality) | (factor < 1))
-            gaining = (quality < qualities[pending] / 2) | (lost & ~(quality < 1e-4))
+            # Without a limit yet, go on for as long as the values themselves move the right way.
+            hopeful = quality > 1e-4 if factor > 1 else ~(quality < 1e-4)
+            lost = ~best.found[pending] & hopeful & (trial.flat | (factor < 1))
+            gaining = (quality < qualities[pending] / 2) & (trial.flat == (factor > 1))
             qualities[pending] = quality
-            pending = pending[gaining]
+            pending = pending[gaining | lost]
 
     def _clearances(self) -> FloatArray:
         """Half the distance from y to the nearest end of its piece; infinite if it is one."""

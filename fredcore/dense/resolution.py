@@ -17,7 +17,6 @@ from fredcore.dense.kernel import Kernel
 from fredcore.dense.mesh import Mesh, Panel, Spacing, gauss
 from fredcore.dense.nystrom import Nystrom, assemble
 
-
 SLOW_DECAY = 0.2
 """A ratio between successive groups of coefficients above which the decay is algebraic, or has not begun."""
 

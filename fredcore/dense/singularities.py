@@ -25,7 +25,7 @@ def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> froz
     Returns the ends near which the kernel's values are lost to cancellation.
     """
     inner = mesh.locate(np.array([-0.37, 0.29]))[0].ravel()
-    inner = inner[:: len(inner.offsets) // 4 + 1]
+    inner = inner[:: len(inner.offsets) // 3 + 1]
     for panel in (mesh.panels[0], mesh.panels[-1]):
         if panel.spacing is Spacing.INVERSE:
             _refuse_no_decay(kernel, panel, inner, p)
@@ -35,7 +35,7 @@ def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> froz
         for end, direction, touches in zip((panel.near, panel.far), (1, -1), panel.at_ends, strict=True)
         if touches and panel.spacing is Spacing.LINEAR
     ]
-    if not approaches:
+    if kernel.smooth_ends or not approaches:
         return frozenset()
     ends, directions, lengths = np.array(approaches).T
     return _examine_finite_ends(kernel, ends, directions * lengths, inner, diagonal.trusted, p)
@@ -46,14 +46,13 @@ def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: Sites, p: int) -> None:
     distances = max(tail.near, abs(tail.origin)) * _TOWARD_INFINITY
     sites = Sites.at(tail.origin + tail.direction * distances)
     inner, aside = inner[:, None], sites.moved(0.31 * tail.direction * distances)
-    ridge = kernel.sizes(sites, sites.moved(np.array([[0.0], [-0.37], [0.37], [-0.011], [0.011]])))
+    beside = sites.moved(np.array([[0.0], [-0.37], [0.37], [-0.011], [0.011]]))
+    inward, outward, along, back, ridge = kernel.sizes_at(
+        (sites, inner), (inner, sites), (sites, aside), (aside, sites), (sites, beside)
+    )
+    # For det2 a ridge along the diagonal need not be integrable, but it must fall.
     shares = np.vstack(
-        [
-            distances * kernel.sizes(sites, inner) * kernel.sizes(inner, sites),
-            distances**2 * kernel.sizes(sites, aside) * kernel.sizes(aside, sites),
-            # For det2 a ridge along the diagonal need not be integrable, but it must fall.
-            ridge * (distances if p == 1 else 1),
-        ]
+        [distances * inward * outward, distances**2 * along * back, ridge * (distances if p == 1 else 1)]
     )
     earlier, later = (np.fmax.reduce(half, axis=1, initial=0.0) for half in np.split(shares, 2, axis=1))
     if ((later > 1e-200) & (later >= 0.9 * earlier) & (earlier > 0)).any():
@@ -71,10 +70,12 @@ def _examine_finite_ends(
     offsets = np.multiply.outer(lengths, np.outer(_TOWARD_END, CLUSTER))
     sites = Sites(ends[:, None, None] + 0 * offsets, offsets)
     inner, aside, distances = inner[:, None, None, None], sites.moved(0.31 * offsets), np.abs(offsets)
-    shares = [*(distances * kernel.sizes(sites, inner) * kernel.sizes(inner, sites))]
-    if trusted:
-        shares.append(distances**2 * kernel.sizes(sites, aside) * kernel.sizes(aside, sites))
-        shares.append(distances * kernel.sizes(sites, sites) * (p == 1))
+    pairs = [(sites, inner), (inner, sites), (sites, aside), (aside, sites), (sites, sites)]
+    inward, outward, *near_diagonal = kernel.sizes_at(*pairs[: None if trusted else 2])
+    shares = [*(distances * inward * outward)]
+    if near_diagonal:
+        along, back, diagonal = near_diagonal
+        shares += [distances * along * distances * back, distances * diagonal * (p == 1)]
     total = np.nansum(shares, axis=0)
     noise = noise_of(total[..., None, None]) / total[..., 0]
     stops = end_of_clean_run(noise < 1e-3)

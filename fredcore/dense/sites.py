@@ -1,5 +1,6 @@
 """Points of the real line that keep their digits however near they come to a singular place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,6 +19,15 @@ class Sites:
     @classmethod
     def at(cls, places: FloatArray) -> Self:
         return cls(np.zeros(np.shape(places)), places)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"], shapes: Sequence[tuple[int, ...]]) -> Self:
+        """Each part broadcast to its shape, and all in one flat array."""
+        spread = [part.moved(np.zeros(shape)).ravel() for part, shape in zip(parts, shapes, strict=True)]
+        return cls(
+            np.concatenate([part.anchors for part in spread]),
+            np.concatenate([part.offsets for part in spread]),
+        )
 
     def __getitem__(self, index: Any) -> Self:
         return type(self)(self.anchors[index], self.offsets[index])

@@ -15,7 +15,7 @@ from fredcore.zeros.sampler import Logarithms, Sampler
 from fredcore.zeros.stencils import Stencils
 
 FIRST_SAMPLES = 20
-COUNTING = 2e-3
+COUNTING = 3e-3
 """Roughness at which the count is safe: a double zero hidden in an interval causes at least 0.03."""
 SEARCHING = 1e-8
 """Roughness at which a faint pole or cut shows."""
@@ -103,8 +103,13 @@ def _require_clear_values(path: Path, points: ComplexArray, logarithms: Logarith
             "Either it vanishes identically, or its error is too large: move or enlarge the contour."
         )
         raise LostValueError("zero_on_contour", detail, place, is_small=True)
-    is_small = bool(error < np.median(logarithms.values.real[~lost]) - 2)
-    raise LostValueError("zero_on_contour", _through_zero(place), place, is_small=is_small)
+    if error < np.median(logarithms.values.real[~lost]) - 2:
+        raise LostValueError("zero_on_contour", _through_zero(place), place, is_small=True)
+    detail = (
+        f"at {format_number(place)} the determinant cannot be told from zero: either there is a zero, or the "
+        "error estimate is too large there. Ask for a determinant at that point to see, or move the contour."
+    )
+    raise LostValueError("zero_on_contour", detail, place, is_small=False)
 
 
 def _through_zero(place: complex) -> str:

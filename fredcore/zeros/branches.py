@@ -40,6 +40,7 @@ class Forecast:
     location: complex
     doubt: float
     """From the errors of the zeros that it rests on, not from the length of the step."""
+    travel: float
 
 
 def forecast(first: Frame | None, second: Frame, value: float) -> dict[int, Forecast]:
@@ -52,21 +53,14 @@ def forecast(first: Frame | None, second: Frame, value: float) -> dict[int, Fore
             if not root.overlaps(other):
                 location += reach * (other.location - root.location)
                 doubt += abs(reach) * (root.error + other.error)
-        forecasts[strand] = Forecast(location, doubt)
+        forecasts[strand] = Forecast(location, doubt, abs(location - root.location))
     return forecasts
 
 
 def match(forecasts: Mapping[int, Forecast], roots: Sequence[Root], path: Path) -> dict[int, Root]:
     """The zero that each strand has become; a strand that has left the contour has none."""
     places = [root for root in roots for _ in range(root.multiplicity)]
-    matched: dict[int, Root] = {}
-    # Strands that are just where they should be go first, or a zero passing by would push them along.
-    for strand, expected in forecasts.items():
-        for root in places:
-            if abs(root.location - expected.location) <= root.spread + expected.doubt:
-                matched[strand] = root
-                places.remove(root)
-                break
+    matched = _pin(forecasts, places)
     rest = [strand for strand in forecasts if strand not in matched]
     old, new = _locations(forecasts[strand] for strand in rest), _locations(places)
     leaving = (path.distance(old) * path.contains(old) + path.radius / 2) ** 2
@@ -74,6 +68,25 @@ def match(forecasts: Mapping[int, Forecast], roots: Sequence[Root], path: Path) 
     costs = np.minimum(np.abs(old[:, None] - new) ** 2 - leaving[:, None] - entering, 0)
     pairs = zip(*linear_sum_assignment(costs), strict=True)
     return matched | {rest[row]: places[column] for row, column in pairs if costs[row, column] < 0}
+
+
+def _pin(forecasts: Mapping[int, Forecast], places: list[Root]) -> dict[int, Root]:
+    """Strands that are just where they should be, which a zero passing by must not push along.
+
+    Those at rest have first claim. Their places are taken from the list.
+    """
+    claims = [
+        ((expected.travel, miss), strand, root)
+        for root in dict.fromkeys(places)
+        for strand, expected in forecasts.items()
+        if (miss := abs(root.location - expected.location)) <= root.spread + expected.doubt
+    ]
+    pinned: dict[int, Root] = {}
+    for _, strand, root in sorted(claims, key=lambda claim: claim[0]):
+        if strand not in pinned and root in places:
+            pinned[strand] = root
+            places.remove(root)
+    return pinned
 
 
 def _locations(items: Iterable[Root | Forecast]) -> ComplexArray:

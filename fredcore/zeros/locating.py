@@ -45,16 +45,18 @@ class Locator:
 
     def sharpen(self) -> None:
         """Bring each error estimate down to the tolerance, as far as the function's own error allows."""
-        pending = [(index, self._sharpening_disc(root)) for index, root in enumerate(self.roots)]
+        pending = [(root, self._sharpening_disc(root)) for root in self.roots if self._is_blunt(root)]
         for _ in range(_MOST_ATTEMPTS // 2):
-            pending = [(index, disc) for index, disc in pending if self._is_blunt(self.roots[index])]
             models, retries = self._models([disc for _, disc in pending]), []
-            for (index, disc), model in zip(pending, models, strict=True):
-                if model:
-                    self.roots[index] = _sharper(self.roots[index], model.roots())
-                if not (model and model.is_resolved):
-                    retries.append((index, _resolve(disc, model, self.roots[index].multiplicity)))
-            pending = retries
+            for (root, disc), model in zip(pending, models, strict=True):
+                better = _sharper(root, model.roots() if model else [])
+                self.roots.remove(root)
+                self.roots += better
+                if len(better) > 1:
+                    retries += [(part, self._sharpening_disc(part)) for part in better]
+                elif not (model and model.is_resolved):
+                    retries.append((better[0], _resolve(disc, model, root.multiplicity)))
+            pending = [(root, disc) for root, disc in retries if self._is_blunt(root)]
 
     def _goal(self, location: complex) -> float:
         rtol = float(np.clip(self._sampler.tolerance.rtol, 1e-14, 1e-6))
@@ -122,9 +124,12 @@ def _resolve(disc: Disc, model: DiscModel | None, multiplicity: int) -> Disc:
     return replace(disc, radius=0.3 * disc.radius)
 
 
-def _sharper(root: Root, candidates: Sequence[Root]) -> Root:
-    """The same zeros as another disc sees them, if it sees them better."""
+def _sharper(root: Root, candidates: Sequence[Root]) -> list[Root]:
+    """The same zeros as another disc sees them, if it parts them or knows their mean better."""
     same = [other for other in candidates if other.overlaps(root)]
-    if len(same) != 1 or same[0].multiplicity != root.multiplicity or same[0].error >= root.error:
-        return root
-    return replace(same[0], spread=min(same[0].spread, root.spread + abs(same[0].location - root.location)))
+    if sum(other.multiplicity for other in same) != root.multiplicity:
+        return [root]
+    if len(same) > 1:
+        return same
+    spread = min(same[0].spread, root.spread + abs(same[0].location - root.location))
+    return [replace(same[0], spread=spread) if same[0].error < root.error else root]

@@ -1,8 +1,8 @@
 """The finder's one way to the function: in short batches, within a budget, and never twice without need."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 
@@ -109,9 +109,9 @@ class Sampler:
         while keys:
             self.report(len(keys))
             batch, keys = keys[: self._batch], keys[self._batch :]
-            started = time.monotonic()
+            started = monotonic()
             evaluation = self._function(np.array(batch, np.complex128), tolerance)
-            affordable = len(batch) * _SECONDS_BETWEEN_REPORTS / max(time.monotonic() - started, 1e-6)
+            affordable = len(batch) * _SECONDS_BETWEEN_REPORTS / max(monotonic() - started, 1e-6)
             self._batch = int(np.clip(affordable, 1, _LARGEST_BATCH))
             self.evaluations += len(batch)
             self._record(batch, evaluation, tolerance)

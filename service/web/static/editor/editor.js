@@ -17,25 +17,29 @@ export class Editor {
   #draft;
   /** The job that the text stands for, until it is edited. */
   #jobId = null;
+  /** Whether it has edits that no job holds. */
+  #isUnsent = false;
 
   constructor(catalog, onsubmitted) {
     Object.assign(this, { catalog, onsubmitted });
     this.#listExamples();
     this.#listen();
     const kept = JSON.parse(sessionStorage.getItem(ITEM));
-    this.load(kept?.spec ?? catalog[0].examples[0].job, kept?.jobId);
+    this.load(kept?.spec ?? catalog[0].examples[0].job, kept ?? {});
     byId("editor").hidden = false;
   }
 
-  load(spec, jobId = null) {
+  load(spec, origin = {}) {
+    if (this.#isUnsent) this.#offerUndo(this.#draft.spec);
     this.#draft = new Draft(structuredClone(spec), this.catalog, (change) => this.#formChanged(change));
     drawForm(this.#draft);
     byId("json").value = writeJson(spec);
-    this.#changed(jobId);
+    byId("examples").value = "";
+    this.#changed(origin);
   }
 
   loadJob({ id, request }) {
-    if (id !== this.#jobId) this.load(tidied({ type: request.type, ...request }), id);
+    if (id !== this.#jobId) this.load(tidied({ type: request.type, ...request }), { jobId: id });
   }
 
   /** Point at the field that a job failed for, if the editor still shows that job. */
@@ -52,7 +56,7 @@ export class Editor {
     const body = byId("json").value;
     try {
       const job = await requestJson("v1/jobs", { method: "POST", body });
-      if (body === byId("json").value) this.#changed(job.id);
+      if (body === byId("json").value) this.#changed({ jobId: job.id });
       this.onsubmitted(job);
     } catch (problem) {
       showFault(problem);
@@ -127,7 +131,7 @@ export class Editor {
 
   #jsonChanged() {
     this.#readJson();
-    this.#changed(null);
+    this.#changed({ isUnsent: true });
   }
 
   #formChanged({ path, redraw }) {
@@ -136,16 +140,25 @@ export class Editor {
     if (redraw) drawForm(this.#draft);
     else if (isKernel) drawAfterKernel(this.#draft);
     byId("json").value = writeJson(this.#draft.spec);
-    this.#changed(null);
+    this.#changed({ isUnsent: true });
   }
 
-  #changed(jobId) {
+  #offerUndo(spec) {
+    byId("replaced").hidden = false;
+    byId("undo").onclick = () => this.load(spec, { isUnsent: true });
+  }
+
+  #changed({ jobId = null, isUnsent = false }) {
     this.#jobId = jobId;
+    this.#isUnsent = isUnsent;
     clearFault();
     byId("edited").hidden = jobId !== null;
-    if (!jobId) byId("examples").value = "";
+    if (isUnsent) {
+      byId("examples").value = "";
+      byId("replaced").hidden = true;
+    }
     // The draft survives a reload, unless its samples would overflow the browser's store.
     if (byId("json").value.length > LONGEST_KEPT) sessionStorage.removeItem(ITEM);
-    else sessionStorage.setItem(ITEM, JSON.stringify({ spec: this.#draft.spec, jobId }));
+    else sessionStorage.setItem(ITEM, JSON.stringify({ spec: this.#draft.spec, jobId, isUnsent }));
   }
 }

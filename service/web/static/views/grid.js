@@ -3,23 +3,33 @@
 import { gridPath, requestJson, withQuery } from "../api.js";
 import { counted, plain } from "../digits.js";
 import { fill, h } from "../dom.js";
+import { writeValue } from "../editor/text.js";
 import { symbol, words } from "../names.js";
 import { downloads, picture } from "./files.js";
 import { assignments, byline, determinantName, gridLink, heading, kernelTitle, moment } from "./parts.js";
 import { pointTable } from "./points.js";
 
+const LONGEST_FORMULA = 80;
 const EDGES = { re_min: "Re from", re_max: "Re to", im_min: "Im from", im_max: "Im to" };
 
 export const gridTitle = (catalog, { kernel }) => kernelTitle(catalog, kernel.name ?? kernel.kind);
 
-export const gridFunction = ({ p, over, parameters, method }) =>
+/** The part of a written kernel that best tells it from others. */
+function formula({ entries, M, R }) {
+  const matrix = entries ?? M ?? R ?? [];
+  const text = matrix.map((row) => row.map(writeValue).join(", ")).join("; ");
+  return text.length > LONGEST_FORMULA ? `${text.slice(0, LONGEST_FORMULA)}…` : text;
+}
+
+export const gridFunction = ({ kernel, p, over, parameters, method }) =>
   [
+    formula(kernel),
     `${determinantName(p)} against ${symbol(over)}`,
     assignments(parameters),
     method.rule !== "auto" && words(method.rule),
   ]
     .filter(Boolean)
-    .join(", ");
+    .join(" · ");
 
 export async function showGrid({ view, signal, editor, query }, id) {
   const path = gridPath(id);

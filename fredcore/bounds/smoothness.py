@@ -93,7 +93,7 @@ def _largest_difference(
         sizes = np.abs(np.diff(np.diff(values, in_x, axis=0), in_y, axis=1)).max(axis=2, initial=0)
         sizes *= np.outer(_begins_run(x, in_x), _begins_run(y, in_y))
         if sizes.size:
-            row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+            row, column = divmod(int(sizes.argmax()), sizes.shape[1])
             found.append((float(sizes[row, column]), (x[row] + in_x / 2, y[column] + in_y / 2)))
     return max(found, key=lambda item: item[0])
 

@@ -20,7 +20,7 @@ _REFINEMENTS = 10
 
 def adaptive_edges(operator: Operator, bindings: Bindings, interval: Interval, panels: int) -> FloatArray:
     """The edges of exactly so many panels. They depend on K or R alone: not on z, nor on the far field."""
-    cells, shares = panel_density(operator, bindings, interval)
+    cells, shares = _panel_density(operator, bindings, interval)
     reached = np.concatenate([[0.0], np.cumsum(shares)])
     breaks = np.unique(np.asarray(operator.landmarks(bindings).breakpoints, float))
     slivers = _slivers(breaks, interval)
@@ -29,13 +29,13 @@ def adaptive_edges(operator: Operator, bindings: Bindings, interval: Interval, p
     pieces = np.concatenate([[interval[0]], slivers.ravel(), [interval[1]]]).reshape(-1, 2)
     levels = np.interp(pieces, cells, reached)
     counts = _apportion(panels - len(slivers), levels[:, 1] - levels[:, 0])
-    edges = []
+    edges: list[float] = []
     for (start, stop), (low, high), count in zip(pieces, levels, counts, strict=True):
-        edges += [[start], np.interp(np.linspace(low, high, count + 1)[1:-1], reached, cells), [stop]]
-    return np.concatenate(edges)
+        edges += [start, *np.interp(np.linspace(low, high, count + 1)[1:-1], reached, cells).tolist(), stop]
+    return np.array(edges)
 
 
-def panel_density(
+def _panel_density(
     operator: Operator, bindings: Bindings, interval: Interval
 ) -> tuple[FloatArray, FloatArray]:
     """The edges of some cells, and the share of the panels that each cell deserves."""

@@ -29,7 +29,11 @@ def warnings(result: Evaluation, whole: Evaluation, missed: BoolArray, method: M
         found |= {"rough_reference": _ROUGH_REFERENCE} | whole.warnings
     own = missed & ~rough & np.isfinite(result.errors)
     culprits = np.argmax([result.truncation, result.quadrature, result.rounding], axis=0)[own]
-    return found | dict(_remedies(method)[culprit] for culprit in np.unique(culprits))
+    found |= dict(_remedies(method)[culprit] for culprit in np.unique(culprits))
+    if method.rule == "auto":
+        # It has no spacing to be given, and says for itself why its mesh fell short.
+        found.pop("rule_too_coarse", None)
+    return found
 
 
 def _remedies(method: Method) -> list[tuple[str, str]]:

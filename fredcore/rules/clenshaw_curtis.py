@@ -13,5 +13,5 @@ def clenshaw_curtis(interval: Interval, count: int) -> Quadrature:
     half = (count + 1) // 2
     weights = dct(moments, type=1)[:half] / (count - 1)
     weights[0] /= 2
-    angles = np.arange(half) * (np.pi / (count - 1))
+    angles = np.linspace(0, np.pi, count, dtype=np.float64)[:half]
     return symmetric_rule(angles, weights, count, interval, order=count + count % 2)

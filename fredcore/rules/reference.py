@@ -25,13 +25,10 @@ def reference_for(values: Evaluation, solver: Solver, tolerance: Tolerance) -> E
             reference.warnings |= found.warnings
         else:
             reference.put(pending, found)
-        # A closer tolerance helps neither the samples of a profile nor a solver that missed this one.
-        improvable = found.truncation + found.quadrature + found.rounding
-        too_coarse = improvable > _SHARE_OF_GAP * found.distance(select(values, pending))
-        reached = improvable <= rung.allowed(found.mantissas, found.exponents)
-        pending = pending[
-            too_coarse & reached & (improvable > finest.allowed(found.mantissas, found.exponents))
-        ]
+        too_coarse = found.errors > _SHARE_OF_GAP * found.distance(select(values, pending))
+        samples = found.samples(rung)
+        # A solver that missed this tolerance would miss a closer one too.
+        pending = pending[too_coarse & samples.meets(rung) & ~samples.meets(finest)]
         if not len(pending):
             break
     return reference

@@ -99,7 +99,7 @@ def _contour(result: Result, request: Result) -> Iterator[str]:
 
 def _track(result: Result, request: Result) -> Iterator[str]:
     parameter, over = result["parameter"], result["over"]
-    yield f"Zeros in {over} at {len(result['steps']):,} values of {parameter}"
+    yield f"Zeros in {over}, as {parameter} varies"
     rows = [(parameter, "branch", over, "error", "multiplicity")]
     for step in result["steps"]:
         value = f"{step['value']:.10g}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from tempfile import SpooledTemporaryFile
-from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -19,8 +18,8 @@ def write_mat(report: Report) -> Iterator[bytes]:
 
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
         for name, array in variables(report):
-            # Past the start of a file, savemat appends.
-            savemat(cast("BinaryIO", file), {name: _as_matlab_has_it(array)}, oned_as="column")
+            # Past the start of a file, savemat appends. Its stubs wrongly take only a name.
+            savemat(file, {name: _as_matlab_has_it(array)}, oned_as="column")  # type: ignore[arg-type]
         file.seek(0)
         while piece := file.read(PIECE_BYTES):
             yield piece

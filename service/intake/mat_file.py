@@ -91,7 +91,7 @@ class _Reader:
                 yield from self._arrays(inner, f"{name}.{_text(names[position * width :][:width])}")
 
     def _integers(self, element: _Element) -> list[int]:
-        return [int(item) for item in np.frombuffer(element[1][:256], f"{self.byte_order}i4")]
+        return [int(item) for item in np.frombuffer(element[1][:256], f"{self.byte_order}u4")]
 
     def _values(self, parts: list[_Element], is_complex: bool) -> Array:
         real = self._numbers(parts[0])

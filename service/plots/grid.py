@@ -34,6 +34,8 @@ def draw_grid(figure: Figure, report: Report) -> None:
         if _lie_on_a_line(samples.points):
             samples = samples[np.argsort(samples.points)]
             draw_curve(figure, report, samples[extremes(samples, stretch_of_curve(len(samples)))])
+        elif (filled := Lattice.filled_by(samples.points)) and _has_area(filled) and _is_even(filled):
+            draw_lattice(figure, report, filled, samples)
         else:
             draw_scattered(figure, report, samples)
     add_notes(figure, thinned + _notes(report, counts))
@@ -41,6 +43,10 @@ def draw_grid(figure: Figure, report: Report) -> None:
 
 def _has_area(lattice: Lattice) -> bool:
     return all(span(axis) == (axis.min(), axis.max()) for axis in (lattice.re, lattice.im))
+
+
+def _is_even(lattice: Lattice) -> bool:
+    return all(np.ptp(steps) < 1e-6 * steps[0] for steps in map(np.diff, (lattice.re, lattice.im)))
 
 
 def _lie_on_a_line(points: ComplexArray) -> bool:

@@ -256,6 +256,8 @@ def test_a_bad_cell_is_refused_with_its_line_wherever_it_is(cell, separator, lin
         (b"\x01\x02\x00\x00\x00\x03", "binary file"),
         (written(np.savez), "binary file"),
         (ARRAY_FILES["mat"][:-9], "cut short"),
+        # An unknown type of number, on which SciPy's reader crashes.
+        (ARRAY_FILES["mat"][:176] + b"\xc8" + ARRAY_FILES["mat"][177:], "damaged"),
         (ARRAY_FILES["npy of two rows"][:-9], "shorter than its header"),
         (written(np.save, REAL), "only one column"),
         (written(np.save, np.array([["a", "b"]] * 3)), "no vector or matrix"),

@@ -84,6 +84,12 @@ def test_stored_points_colour_only_the_region_that_they_cover():
     assert_array_equal(colour_at(phases, 1.5 + 0.5j), 1)
 
 
+def test_stored_points_that_fill_a_rectangle_are_drawn_as_one():
+    phases = figure_of(reports.stored_report([0, 1, 2, 1j, 1 + 1j, 2 + 1j])).axes[0]
+    assert phases.images[0].get_array().shape[:2] == (2, 3)
+    assert_allclose(colour_at(phases, 2 + 1j), phase_colour(cubic(2 + 1j)), atol=0.02)
+
+
 def test_a_curve_shows_both_parts_and_the_error():
     values, errors = figure_of(grid_report(line("1-i", "1+i", 4))).axes
     expected = cubic(np.linspace(1 - 1j, 1 + 1j, 4))

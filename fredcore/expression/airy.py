@@ -125,7 +125,7 @@ def _asymptotic_coefficients(*, derivative: bool) -> Array:
         for k in range(_ASYMPTOTIC_TERMS)
     ]
     k = np.arange(_ASYMPTOTIC_TERMS)
-    return np.flip(np.array(u) * ((6 * k + 1) / (1 - 6 * k) if derivative else 1))
+    return np.asarray(np.array(u) * ((6 * k + 1) / (1 - 6 * k) if derivative else 1))[::-1]
 
 
 def _far_parts(which: int, x: Array) -> Parts:

@@ -60,7 +60,7 @@ def _limit(left: Array, right: Array) -> Array:
     doubt = np.minimum(even_change, general_change) / size
     moves = np.abs(np.diff(left, axis=0)) + np.abs(np.diff(right, axis=0))
     closing = moves[1:] < moves[:-1] / 1.3
-    steady = sliding_window_view(closing, _EXTRAPOLATIONS + 1, axis=0).all(axis=-1)
+    steady = sliding_window_view(closing, _EXTRAPOLATIONS + 1, axis=0).min(axis=-1)
     settled = steady & (doubt < _AGREEMENT)
     columns = np.arange(left.shape[1])
     last = len(settled) - 1 - np.argmax(settled[::-1], axis=0), columns

@@ -16,6 +16,7 @@ from fredcore.expression.scope import Scope
 from fredcore.expression.tree import profile_call
 from fredcore.operators.landmarks import Landmarks
 from fredcore.operators.probes import COORDINATES
+from fredcore.operators.smallness import order_in
 from fredcore.profiles import Cause, Profile, alternatives
 
 AnyOperator = TypeVar("AnyOperator", bound="BaseOperator", covariant=True)
@@ -107,13 +108,12 @@ class BaseOperator(ABC):
     @cached_property
     def _variants(self) -> list[SamplingVariant[Self]]:
         nodes = walk(self.nodes) if self._scope.profiles else []
-        magnified = set(walk(arg for node in nodes for arg in _magnified_arguments(node)))
         variants = []
         for name, profile in self._scope.profiles.items():
             calls = [node for node in nodes if node.profile and node.profile.digest == profile.digest]
             if not calls or not isinstance(profile, Profile):
                 continue
-            for other in alternatives(profile, name, magnified=not magnified.isdisjoint(calls)):
+            for other in alternatives(profile, name, order_in(calls, self.nodes)):
                 swaps: dict[Node, Node] = {}
                 for call in calls:
                     swaps[call] = profile_call(other.function, call.order, replace(call.args, swaps)[0])
@@ -138,12 +138,6 @@ class BaseOperator(ABC):
 
     def _given_breakpoints(self, bindings: Bindings) -> list[float]:
         return real_places(self._breakpoints, bindings, "kernel.breakpoints")
-
-
-def _magnified_arguments(node: Node) -> Sequence[Node]:
-    if node.op in ("sqrt", "log", "sign") or (node.op == "pow" and node.args[1].value.real < 1):
-        return node.args[:1]
-    return node.args[1:] if node.op == "div" else ()
 
 
 def real_places(nodes: Sequence[Node], bindings: Bindings, field: str) -> list[float]:

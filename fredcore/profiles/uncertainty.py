@@ -32,8 +32,8 @@ class Alternative(NamedTuple):
     message: str
 
 
-def alternatives(profile: Profile, name: str, *, magnified: bool = False) -> list[Alternative]:
-    """`magnified` says that the kernel makes much of small values, as sqrt(u) does."""
+def alternatives(profile: Profile, name: str, order: float = 1) -> list[Alternative]:
+    """Where the profile is small, the kernel is at most about its power `order`."""
     peak = float(np.abs(profile.values).max())
     if peak == 0:
         return []
@@ -41,9 +41,7 @@ def alternatives(profile: Profile, name: str, *, magnified: bool = False) -> lis
     found = _between_samples(profile, name, doubt, peak) if doubt.max() > _ROUNDING_LEVEL * peak else []
     for side in (-1, 1):
         tail = extrapolate(profile, side, doubt)
-        if tail is None:
-            continue
-        if abs(tail.amplitude) < _NEGLIGIBLE_TAIL * peak and not magnified:
+        if tail is None or (abs(tail.amplitude) / peak) ** order < _NEGLIGIBLE_TAIL:
             continue
         state = "is still" if tail.decays else "does not decay, and is"
         message = (
@@ -101,16 +99,27 @@ def _doubt(profile: Profile) -> FloatArray:
 
 
 def _roughness(x: FloatArray, values: Array) -> FloatArray:
-    """Noise, rounding and detail too fine for the samples: what a high divided difference leaves."""
+    """Noise, rounding and detail too fine for the samples: what a high divided difference leaves.
+
+    Noise is as rough against the index as against x, so the smoother of the two views counts.
+    """
     steps = np.diff(x)
-    highest = _DIFFERENCE_ORDER if steps.max() < 1.1 * steps.min() else _UNEVEN_DIFFERENCE_ORDER
-    order = min(highest, max(len(x) // 3, min(len(x) - 1, 2)))
-    spread = (x - x[0]) / np.median(steps)
+    rough = _divided_difference(np.arange(len(x), dtype=float), values, _DIFFERENCE_ORDER)
+    if steps.max() - steps.min() < 1e-11 * steps.max():
+        return rough
+    return np.fmin(
+        rough, _divided_difference((x - x[0]) / np.median(steps), values, _UNEVEN_DIFFERENCE_ORDER)
+    )
+
+
+def _divided_difference(x: FloatArray, values: Array, highest_order: int) -> FloatArray:
+    """Scaled so that noise comes out at its own size."""
+    order = min(highest_order, max(len(x) // 3, min(len(x) - 1, 2)))
     differences, weights = values, (-1.0) ** np.arange(len(x))
     with np.errstate(all="ignore"):
         for level in range(1, order + 1):
-            span = (spread[level:] - spread[:-level]) / level
+            span = (x[level:] - x[:-level]) / level
             differences, weights = np.diff(differences) / span, np.diff(weights) / span
         # `weights` is now the 1-norm of each stencil; noise answers to its 2-norm.
-        rough = np.nan_to_num(np.abs(differences / weights), posinf=0) * (np.pi * order) ** 0.25
+        rough = np.abs(differences / weights) * (np.pi * order) ** 0.25
     return np.pad(rough, (order // 2, order - order // 2), mode="edge")

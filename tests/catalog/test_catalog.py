@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.special import airy, expit, gamma, i0
@@ -201,3 +203,9 @@ def test_kdv_two_soliton():
     first, second = 3 * np.exp(8 * t - 2 * s), 3 * np.exp(64 * t - 4 * s)
     assert value("kdv_two_soliton", s=s, t=t) == close_to(1 + first + second + first * second / 9)
     assert value("kdv_two_soliton", s=0.3) == close_to((1 + np.exp(-0.6)) ** 3)
+
+
+@pytest.mark.parametrize("entry", ENTRIES.values(), ids=list(ENTRIES))
+def test_the_manual_says_what_the_catalog_says(entry):
+    manual = " ".join((Path(__file__).parents[2] / "docs" / "catalog.md").read_text(encoding="utf-8").split())
+    assert f"## {entry.name} {entry.description} {entry.convention}" in manual

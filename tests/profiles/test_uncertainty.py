@@ -72,6 +72,22 @@ def test_perfect_samples_cost_no_further_solves():
 
 
 @pytest.mark.parametrize(
+    ("well", "matters"),
+    [
+        ("a*abs(u(x))^2*(1+u(x))+u(x)*u'(x)/3+sech(x)", False),
+        ("u(x)^2+u(x)", True),
+        ("u(x)*u(x-20)", True),
+        ("u(x)^2*cosh(x)", True),
+        ("sqrt(u(x)^2)", True),
+    ],
+)
+def test_a_faint_tail_is_left_out_only_if_the_kernel_squares_it(well, matters):
+    x = np.linspace(-22, 22, 1101)
+    variants = potential(well, profiles=samples(x, sech(x))).sampling_variants()
+    assert [variant.cause for variant in variants] == ["cut_tail"] * 2 * matters
+
+
+@pytest.mark.parametrize(
     ("function", "area", "end"),
     [
         (lambda x: 1 / (1 + x * x), np.pi, 30),

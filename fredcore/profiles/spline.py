@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fredcore.arrays import Array, FloatArray
+from fredcore.arrays import Array, BoolArray, FloatArray
 from fredcore.expression.elementary import choose, real_if_possible
 
 if TYPE_CHECKING:
@@ -18,20 +19,66 @@ _DEGREE = 9
 # So many samples need no high degree, and its coefficients would fill the memory.
 _MANY_SAMPLES, _DEGREE_FOR_MANY = 100_000, 5
 _MOST_BUMPS = 100
+_TWIN_STEP = 1e-5
 
 
 class Profile:
     """The spline through the samples, and zero outside them. Nothing is computed until needed."""
 
-    def __init__(self, x: FloatArray, values: Array, bumps: Sequence[tuple[float, float]] = ()) -> None:
-        """`x` is strictly monotonic. `bumps` may be given if they are known already."""
-        direction = 1 if x[-1] > x[0] else -1
-        self.x: FloatArray = np.ascontiguousarray(x[::direction] + 0.0)
-        self.values: Array = np.ascontiguousarray(real_if_possible(values[::direction] + 0.0))
+    def __init__(self, x: FloatArray, values: Array) -> None:
+        """`x` is strictly monotonic."""
+        kept = np.flatnonzero(~_is_twin(x))[:: 1 if x[-1] > x[0] else -1]
+        self.x: FloatArray = x[kept] + 0.0
+        self.values: Array = np.ascontiguousarray(real_if_possible(values[kept] + 0.0))
         self.ends = float(self.x[0]), float(self.x[-1])
         self.digest = hashlib.sha256(self.x.tobytes() + self.values.tobytes()).hexdigest()
-        self.degree = _degree_for(len(x))
-        self._known_bumps = bumps
+
+    def thinned(self) -> "Profile":
+        """From every other sample."""
+        kept = np.unique(np.append(np.arange(0, len(self.x), 2), len(self.x) - 1))
+        other = Profile(self.x[kept], self.values[kept])
+        other.bumps = self.bumps
+        return other
+
+    def shifted(self, shift: Array) -> "Profile":
+        """Moved by about `shift` at each sample. Added to the coefficients, a shift cannot make it ring."""
+        other, spline = Profile(self.x, self.values + shift), self._spline
+        other.digest = f"shifted {other.digest}"
+        other._spline = type(spline)(spline.t, spline.c + shift, spline.k)
+        other.bumps = self.bumps
+        return other
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the steps are equal, but for rounding."""
+        steps = np.diff(self.x)
+        return bool(np.ptp(steps) < 1e-11 * steps.max())
+
+    def gaps(self) -> FloatArray:
+        """Between each two samples, the distance to a spline of another degree."""
+        return self._gaps(self._spline, self._interpolate(self._spline.k + 2))
+
+    def _gaps(self, spline: "BSpline[np.float64]", rival: "BSpline[np.float64]") -> FloatArray:
+        if rival.k <= spline.k:
+            rival = self._interpolate(max(spline.k - 1, 1))
+        middles = (self.x[:-1] + self.x[1:]) / 2
+        return np.abs(spline(middles) - rival(middles))
+
+    def _interpolate(self, degree: int) -> "BSpline[np.float64]":
+        """The not-a-knot spline, of lower degree if the samples are too few."""
+        # Imported late: it takes a third of a second, and most kernels have no profile.
+        from scipy.interpolate import make_interp_spline
+
+        return make_interp_spline(self.x, self.values, k=min(degree, len(self.x) - 1), check_finite=False)
+
+    @cached_property
+    def _spline(self) -> "BSpline[np.float64]":
+        """On uneven steps a high degree magnifies noise: take the one that the next agrees with best."""
+        highest = _highest_degree(len(self.x))
+        if self.is_even or highest <= 3:
+            return self._interpolate(highest)
+        splines = [self._interpolate(degree) for degree in range(3, highest + 3, 2)]
+        return min(pairwise(splines), key=lambda pair: self._gaps(*pair).max())[0]
 
     def __call__(self, x: Array, order: int = 0) -> Array:
         """The derivative of that order."""
@@ -46,29 +93,30 @@ class Profile:
         """In powers of the distance to a sample: five times quicker than the B-spline basis."""
         from scipy.interpolate import PPoly
 
-        spline, left = interpolate(self.x, self.values, self.degree), self.x[:-1]
-        powers = range(self.degree, -1, -1)
+        spline, left = self._spline, self.x[:-1]
+        powers = range(spline.k, -1, -1)
         return PPoly.construct_fast(np.array([spline(left, k) / factorial(k) for k in powers]), self.x)
 
     @cached_property
     def bumps(self) -> Sequence[tuple[float, float]]:
         """The centre and half-width of each pulse, and of the whole range."""
-        return self._known_bumps or _find_bumps(self.x, np.abs(self.values))
+        return _find_bumps(self.x, np.abs(self.values))
 
 
-def _degree_for(count: int) -> int:
+def _is_twin(x: FloatArray) -> BoolArray:
+    """A sample all but on top of another, as where two grids were joined, would wreck the spline."""
+    steps = np.abs(np.diff(x))
+    beside = np.pad(steps, 1, constant_values=np.inf)
+    twin = np.append(False, steps < _TWIN_STEP * np.minimum(beside[:-2], beside[2:]))
+    twin[-2:] = len(x) > 2 and twin[-2:].any(), False
+    return twin
+
+
+def _highest_degree(count: int) -> int:
     """Few samples swing wildly under a high degree."""
     if count > _MANY_SAMPLES:
         return _DEGREE_FOR_MANY
     return min(_DEGREE, count - 1, max(3, count // 6 * 2 + 1))
-
-
-def interpolate(x: FloatArray, values: Array, degree: int) -> "BSpline[np.float64]":
-    """The not-a-knot spline, of lower degree if the samples are too few."""
-    # Imported late: it takes a third of a second, and most kernels have no profile.
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(x, values, k=min(degree, len(x) - 1), check_finite=False)
 
 
 def _find_bumps(x: FloatArray, size: FloatArray) -> list[tuple[float, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.expression.tree import SampledFunction
-from fredcore.profiles.spline import Profile, interpolate
+from fredcore.profiles.spline import Profile
 from fredcore.profiles.tails import extrapolate
 
 Cause = Literal["coarse_samples", "cut_tail"]
@@ -37,8 +37,9 @@ def alternatives(profile: Profile, name: str, order: float = 1) -> list[Alternat
     peak = float(np.abs(profile.values).max())
     if peak == 0:
         return []
-    doubt = _doubt(profile)
-    found = _between_samples(profile, name, doubt, peak) if doubt.max() > _ROUNDING_LEVEL * peak else []
+    thinned = profile.thinned()
+    doubt = _doubt(profile, thinned)
+    found = _between_samples(profile, thinned, name, doubt) if doubt.max() > _ROUNDING_LEVEL * peak else []
     for side in (-1, 1):
         tail = extrapolate(profile, side, doubt)
         if tail is None or (abs(tail.amplitude) / peak) ** order < _NEGLIGIBLE_TAIL:
@@ -52,25 +53,21 @@ def alternatives(profile: Profile, name: str, order: float = 1) -> list[Alternat
     return found
 
 
-def _between_samples(profile: Profile, name: str, doubt: FloatArray, peak: float) -> list[Alternative]:
+def _between_samples(profile: Profile, thinned: Profile, name: str, doubt: FloatArray) -> list[Alternative]:
     """Smooth shifts by the whole doubt bound what a smooth kernel can feel; thinning shows the rest."""
-    x, values, largest = profile.x, profile.values, float(doubt.max())
+    x, values = profile.x, profile.values
+    largest, peak = float(doubt.max()), float(np.abs(values).max())
     message = (
         f"the samples of the profile {name} fix it only to about {largest / peak:.1e} of its peak, at "
         f"{x[np.argmax(doubt)]:.6g}. Sample it more finely, with all the digits that you have."
     )
     gain = max(1.0, _VISIBLE_CHANGE * peak / largest)
-    shifted = [
-        (values + gain * doubt * pattern, _SHIFT_FACTOR / gain) for pattern in _patterns(values, doubt)
+    others = [
+        (profile.shifted(gain * doubt * lean), _SHIFT_FACTOR / gain) for lean in _patterns(values, doubt)
     ]
-    kept = np.unique(np.append(np.arange(0, len(x), 2), len(x) - 1))
-    change = interpolate(x[kept], values[kept], profile.degree)(x) - values
-    if (size := float(np.abs(change).max())) > 0:
-        shifted.append((values + change, min(_THINNING_FACTOR, 4 * _THINNING_FACTOR * largest / size)))
-    return [
-        Alternative(Profile(x, other, profile.bumps), "coarse_samples", factor, message)
-        for other, factor in shifted
-    ]
+    if change := float(np.abs(thinned(x) - values).max()):
+        others.append((thinned, _THINNING_FACTOR * min(1, 4 * largest / change)))
+    return [Alternative(other, "coarse_samples", factor, message) for other, factor in others]
 
 
 def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
@@ -83,33 +80,38 @@ def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
     return [outwards, lopsided if np.iscomplexobj(values) else lopsided.real]
 
 
-def _doubt(profile: Profile) -> FloatArray:
+def _doubt(profile: Profile, thinned: Profile) -> FloatArray:
     """How far the spline may be from the true function, near each sample."""
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-    x, values = profile.x, profile.values
-    middles = (x[:-1] + x[1:]) / 2
-    rival = profile.degree + 2 if len(x) > profile.degree + 2 else max(profile.degree - 1, 1)
-    gaps = np.abs(profile(middles) - interpolate(x, values, rival)(middles))
-    doubt = np.maximum(2 * np.append(gaps, gaps[-1]), _roughness(x, values))
+    gaps = profile.gaps()
+    doubt = np.max(
+        [2 * np.append(gaps, gaps[-1]), _roughness(profile), _slow_convergence(profile, thinned)], axis=0
+    )
     doubt = maximum_filter1d(doubt, 9)
     for _ in range(3):
         doubt = uniform_filter1d(doubt, 5)
     return np.abs(doubt)
 
 
-def _roughness(x: FloatArray, values: Array) -> FloatArray:
+def _slow_convergence(profile: Profile, thinned: Profile) -> FloatArray:
+    """At a kink all degrees are wrong alike, but halving the step gains little."""
+    once, twice = (np.abs(other(profile.x) - profile.values) for other in (thinned, thinned.thinned()))
+    gain = min(0.5, float(once.max() / twice.max())) if twice.any() else 0.0
+    return np.asarray(once * 2 * gain**3)
+
+
+def _roughness(profile: Profile) -> FloatArray:
     """Noise, rounding and detail too fine for the samples: what a high divided difference leaves.
 
     Noise is as rough against the index as against x, so the smoother of the two views counts.
     """
-    steps = np.diff(x)
+    x, values = profile.x, profile.values
     rough = _divided_difference(np.arange(len(x), dtype=float), values, _DIFFERENCE_ORDER)
-    if steps.max() - steps.min() < 1e-11 * steps.max():
+    if profile.is_even:
         return rough
-    return np.fmin(
-        rough, _divided_difference((x - x[0]) / np.median(steps), values, _UNEVEN_DIFFERENCE_ORDER)
-    )
+    spread = (x - x[0]) / np.median(np.diff(x))
+    return np.fmin(rough, _divided_difference(spread, values, _UNEVEN_DIFFERENCE_ORDER))
 
 
 def _divided_difference(x: FloatArray, values: Array, highest_order: int) -> FloatArray:

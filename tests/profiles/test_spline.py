@@ -20,6 +20,21 @@ def test_values_and_derivatives_between_the_samples(x):
     np.testing.assert_allclose(profile(t, 2), ((1j - t) ** 2 - 1) * wave(t), rtol=0, atol=1e-10)
 
 
+def test_a_sudden_change_of_step_does_not_magnify_noise():
+    x = np.concatenate([np.arange(-8, -1.1, 0.2), np.arange(-1, 1, 0.002), np.arange(1, 8, 0.2)])
+    noisy = wave(x) + 1e-7 * np.random.default_rng(0).normal(size=len(x))
+    t = np.linspace(-7, 7, 999)
+    assert np.abs(Profile(x, noisy)(t) - wave(t)).max() < 1e-4
+
+
+@pytest.mark.parametrize("twin", [-8 + 1e-14, 1 + 1e-14, 8 - 1e-14])
+def test_a_sample_repeated_but_for_rounding_does_no_harm(twin):
+    x, t = np.sort(np.append(EVEN, twin)), np.linspace(-8, 8, 999)
+    profile = Profile(x, wave(x))
+    assert profile.ends == (-8, 8)
+    np.testing.assert_allclose(profile(t), wave(t), rtol=0, atol=1e-13)
+
+
 @pytest.mark.parametrize("count", [*range(2, 14), 30])
 def test_few_samples_give_a_line_exactly_and_zero_outside(count):
     x = np.linspace(1, 2, count)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, ValidationError, field_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from fredcore.limits import Limits
 from service.environment import PREFIX
@@ -111,6 +111,8 @@ def load_settings(**options: Any) -> Settings:
     """The environment's settings, overridden by those of the options that are not None."""
     try:
         return Settings(**{name: value for name, value in options.items() if value is not None})
+    except SettingsError as error:
+        raise SetupError(f"a {PREFIX} variable is malformed: {error}.") from None
     except ValidationError as error:
         fault = error.errors()[0]
         variable = PREFIX + "_".join(map(str, fault["loc"])).upper()

@@ -77,11 +77,8 @@ class Child:
         if self._restart_at is not None and now >= self._restart_at:
             self._start()
 
-    def ask_to_stop(self) -> None:
-        self._process.terminate()
-
     def close(self) -> None:
-        self.ask_to_stop()
+        self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_STOP_SECONDS)
         self._clear_group()
@@ -204,7 +201,7 @@ def _take_over_database(settings: Settings) -> bool:
 
 
 def _greeting(url: str, settings: Settings, needs_key: bool) -> str:
-    key = ' -H "Authorization: Bearer $FREDHOLM_KEY"' if needs_key else ""
+    key = ' -H "Authorization: Bearer $FREDHOLM_API_KEY"' if needs_key else ""
     with closing(Database.of(settings)) as database:
         return (
             f"Fredholm is at {url}, with its data in {database}. Ctrl-C stops it.\n"

@@ -58,12 +58,17 @@ class Executor:
         worker = self._process.worker_id, os.getppid(), self._process.slots
         self._write(lambda connection: workers.register(connection, *worker, self._settings.lease_seconds))
 
+    def close(self) -> None:
+        self._broker.close()
+        self._database.close()
+
     def work(self, relays: int = 0) -> None:
         claim = self._claim(relays)
         while claim is not None:
             receipt = self.execute(claim)
             self._broker.announce_endings(receipt.ended_jobs)
             claim = receipt.final or self._claim(0)
+        self._kept_runner.cache_clear()
 
     def execute(self, claim: Claim) -> Receipt:
         logger.debug("job %s: parts %d to %d", claim.first_job_id, claim.start, claim.stop)

@@ -23,6 +23,7 @@ from service.store import chunks, computations, scheduling, workers
 from service.store.chunks import Claim
 from service.store.database import Database
 from service.store.tables import OPEN
+from worker.lease import Lease
 
 _GRACE_SECONDS = 1.2
 """How long unwanted work has to stop by itself, before its process is killed."""
@@ -45,9 +46,7 @@ class Keeper:
         self._stopped = threading.Event()
         self._causes_of_death: dict[int, str] = {}
         self._unwanted_since: dict[int, float] = {}
-        self._registered = False
-        self._renew_at = 0.0
-        self._in_contact_since: float | None = None
+        self._lease = Lease(settings, worker_id, self._database)
 
     def run(self) -> None:
         unavailable = False
@@ -58,10 +57,10 @@ class Keeper:
             except StoreUnavailableError as error:
                 if not unavailable:
                     logger.warning("the database is unavailable: %s", error)
-                unavailable, self._in_contact_since = True, None
+                unavailable = True
             except Exception:
                 logger.exception("a sweep failed")
-            self._alarm.wait(self._settings.sweep_seconds)
+            self._alarm.wait(min(self._settings.sweep_seconds, self._lease.renewal_seconds))
             self._alarm.clear()
         with suppress(StoreUnavailableError):
             self._hand_back()
@@ -82,11 +81,12 @@ class Keeper:
         self._stopped.wait(_FAREWELL_SECONDS)
 
     def sweep(self) -> None:
-        self._renew_lease()
+        self._lease.renew()
         with self._database.reading() as connection:
             running = chunks.running(connection)
             live = {worker.id for worker in workers.live(connection)}
         own = [chunk for chunk in running if chunk.worker_id == self._worker_id]
+        self._lease.granted |= bool(own)
         self._watch(own)
         self._take_back([chunk for chunk in running if chunk.worker_id not in {*live, self._worker_id}])
         self._keep_a_process_free(own)
@@ -95,26 +95,6 @@ class Keeper:
             idle = scheduling.idle_workers(connection, slots, [scheduling.Running.of(chunk) for chunk in own])
         if idle:
             self._broker.wake_worker_unless_called()
-
-    def _renew_lease(self) -> None:
-        now, lease = time.monotonic(), self._settings.lease_seconds
-        if now >= self._renew_at:
-            with self._database.writing() as connection:
-                # The first registration is left to a pool process, once it is ready to compute.
-                if workers.renew(connection, self._worker_id, lease):
-                    self._registered = True
-                elif self._registered:
-                    workers.register(connection, self._worker_id, os.getpid(), self._settings.workers, lease)
-                if self._may_judge_others():
-                    workers.remove_expired(connection)
-            self._renew_at = now + lease / 5
-        if self._in_contact_since is None:
-            self._in_contact_since = now
-
-    def _may_judge_others(self) -> bool:
-        """After an outage every lease has run out, and the other workers need time to renew theirs."""
-        since = self._in_contact_since
-        return since is not None and time.monotonic() - since > self._settings.lease_seconds / 2
 
     def _watch(self, own: list[Row[Any]]) -> None:
         alive, now = self._process_ids(), time.monotonic()
@@ -131,7 +111,7 @@ class Keeper:
                 self._time_out(chunk)
 
     def _take_back(self, orphans: list[Row[Any]]) -> None:
-        if self._may_judge_others():
+        if self._lease.may_judge_others():
             for chunk in orphans:
                 self._release(chunk, f"the whole worker {chunk.worker_id} fell silent")
 

@@ -69,6 +69,8 @@ def _configured_app(settings: Settings) -> Celery:
         # With late acknowledgement or a prefetched message, a restart of the broker would end the worker.
         task_acks_late=False,
         worker_disable_prefetch=True,
+        # It concerns only late acknowledgement, but left unset it draws a warning at each lost connection.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         # The compiler's threads do not survive a fork.
         worker_pool_start_method="spawn",
         # A first start compiles the solvers.

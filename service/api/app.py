@@ -9,8 +9,10 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.middleware.gzip import GZipMiddleware
 
 from fredcore import __version__
+from service import web
 from service.api import openapi, problems
 from service.api.access import BrowserGuard, authenticate
+from service.api.bodies import LingerMiddleware
 from service.api.metrics import Metrics, TimingMiddleware
 from service.api.routes import about, grids, jobs, monitoring, profiles, results
 from service.api.state import Service
@@ -36,6 +38,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=__version__,
         description=_DESCRIPTION,
         lifespan=_lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -46,6 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(monitoring.router)
     problems.install(app)
     openapi.install(app)
+    web.install(app)
     _add_middleware(app, service)
     return app
 
@@ -63,6 +67,7 @@ def _add_middleware(app: FastAPI, service: Service) -> None:
         )
     app.add_middleware(BrowserGuard, service=service)
     app.add_middleware(TimingMiddleware, metrics=service.metrics)
+    app.add_middleware(LingerMiddleware)
 
 
 @asynccontextmanager

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from anyio import to_thread
+from anyio import move_on_after, to_thread
 from fastapi import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.problems import BodyTooLargeError
 from service.api.state import Service
@@ -12,6 +13,7 @@ from service.api.state import Service
 Answer = TypeVar("Answer")
 
 _LARGE_BYTES = 2**20
+_LINGER_SECONDS = 10
 
 
 async def with_body(request: Request, service: Service, use: Callable[[bytes, str | None], Answer]) -> Answer:
@@ -30,3 +32,35 @@ async def with_body(request: Request, service: Service, use: Callable[[bytes, st
     return await to_thread.run_sync(
         use, b"".join(pieces), request.headers.get("content-type"), limiter=limiter
     )
+
+
+class LingerMiddleware:
+    """After an early refusal, discards the rest of the body.
+
+    Most clients read no reply until they have sent all, and would see only a broken connection.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "POST":
+            return await self._app(scope, receive, send)
+        unread = True
+
+        async def tracked_receive() -> Message:
+            nonlocal unread
+            message = await receive()
+            unread = message.get("more_body", False)
+            return message
+
+        async def lingering_send(message: Message) -> None:
+            if unread and message["type"] == "http.response.body" and not message.get("more_body"):
+                await send({**message, "more_body": True})
+                with move_on_after(_LINGER_SECONDS):
+                    while unread:
+                        await tracked_receive()
+                message = {"type": "http.response.body"}
+            await send(message)
+
+        return await self._app(scope, tracked_receive, lingering_send)

@@ -13,6 +13,7 @@ from isal import isal_zlib
 from starlette.responses import Response, StreamingResponse
 
 from fredcore import __version__
+from service import plots
 from service.api.state import Service
 from service.exports import FORMATS, file_name
 from service.report import Report
@@ -29,9 +30,6 @@ class PlotFormat(StrEnum):
     SVG = "svg"
 
 
-_PLOT_TYPES = {PlotFormat.PNG: "image/png", PlotFormat.SVG: "image/svg+xml"}
-
-
 def documented(media_types: list[str]) -> dict[int | str, dict[str, Any]]:
     binary = {"schema": {"type": "string", "format": "binary"}}
     etag = {"ETag": {"description": "Send it back as If-None-Match.", "schema": {"type": "string"}}}
@@ -40,7 +38,7 @@ def documented(media_types: list[str]) -> dict[int | str, dict[str, Any]]:
 
 
 FILE_RESPONSES = documented([file_format.media_type for file_format in FORMATS.values()])
-PLOT_RESPONSES = documented(list(_PLOT_TYPES.values()))
+PLOT_RESPONSES = documented(list(plots.MEDIA_TYPES.values()))
 
 
 @dataclass(frozen=True)
@@ -82,16 +80,13 @@ async def send_plot(request: Request, service: Service, source: Source, plot_for
         return Response(status_code=304, headers=headers)
 
     def draw() -> tuple[str, bytes]:
-        # Imported late: Matplotlib would double the time that the API takes to start.
-        from service import plots
-
         report = source.report()
         return file_name(report, plot_format.value, source.name), plots.draw(report, plot_format.value)
 
     name, picture = await to_thread.run_sync(draw, limiter=service.drawing)
     headers["Content-Disposition"] = f'inline; filename="{name}"'
     headers["Content-Security-Policy"] = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    return Response(picture, headers=headers, media_type=_PLOT_TYPES[plot_format])
+    return Response(picture, headers=headers, media_type=plots.MEDIA_TYPES[plot_format])
 
 
 def accepts_gzip(header: str) -> bool:

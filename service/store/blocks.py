@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from fredcore.arrays import ComplexArray
 from fredcore.errors import FredholmError
@@ -20,6 +20,21 @@ from service.store.points import Box
 from service.store.tables import blocks, grids
 
 _HEADS = select(*(column for column in blocks.c if column.name not in ("points", "data")))
+_OF_COMPUTATION = _HEADS.where(blocks.c.computation_id == bindparam("computation")).order_by(blocks.c.start)
+_OVERLAPPING = _HEADS.where(
+    blocks.c.grid_id == bindparam("grid"),
+    blocks.c.reused < blocks.c["count"],
+    blocks.c.re_min <= bindparam("re_max"),
+    blocks.c.re_max >= bindparam("re_min"),
+    blocks.c.im_min <= bindparam("im_max"),
+    blocks.c.im_max >= bindparam("im_min"),
+).order_by(blocks.c.id.desc())
+_POINTS = select(blocks.c.points).where(blocks.c.id == bindparam("block"))
+_SAMPLES = _POINTS.add_columns(blocks.c.data)
+_ADD = insert(blocks)
+_IS_GRID = grids.c.id == bindparam("grid")
+_LOCK_EXTENT = select(*grids.c["count", *Box._fields]).where(_IS_GRID).with_for_update(key_share=True)
+_EXTEND = update(grids).where(_IS_GRID).values(used_at=NOW)
 
 
 @dataclass(frozen=True)
@@ -33,62 +48,46 @@ class Block:
 
 
 def add(connection: Connection, computation: Row[Any], start: int, block: Block) -> None:
-    """Store the block, and count its new points into the cached grid."""
-    samples, grid_id = block.samples, computation.grid_id
-    box = Box.around(samples.points)
-    extent = select(*grids.c["count", *Box._fields]).where(grids.c.id == grid_id)
-    count, *old_box = connection.execute(extent.with_for_update(key_share=True)).one()
+    samples, tolerance = block.samples, block.tolerance
     if block.reused < len(samples):
-        corners = [complex(re, im) for re, im in (box[::2], box[1::2])]
-        corners += [complex(re, im) for re, im in (old_box[::2], old_box[1::2])] if count else []
-        grown = Box.around(np.array(corners))._asdict()
-        count += _count_new(connection, grid_id, samples.points)
-        connection.execute(
-            update(grids).where(grids.c.id == grid_id).values(count=count, used_at=NOW, **grown)
-        )
-    tolerance = block.tolerance and [block.tolerance.rtol, block.tolerance.atol]
+        _extend_grid(connection, computation.grid_id, samples.points)
     notes = {
         "statuses": count_statuses(samples),
         "warnings": block.warnings,
-        "tolerance": tolerance,
+        "tolerance": tolerance and [tolerance.rtol, tolerance.atol],
         "effort": block.effort,
     }
-    place = {"computation_id": computation.id, "grid_id": grid_id, "start": start, **box._asdict()}
-    encoded = dict(zip(("points", "data"), points.encode(samples), strict=True))
-    connection.execute(
-        insert(blocks), {"count": len(samples), "reused": block.reused, "notes": notes, **place, **encoded}
-    )
+    row = {"computation_id": computation.id, "grid_id": computation.grid_id, "start": start, "notes": notes}
+    row |= {"count": len(samples), "reused": block.reused, **Box.around(samples.points)._asdict()}
+    row["points"], row["data"] = points.encode(samples)
+    connection.execute(_ADD, row)
 
 
-def _count_new(connection: Connection, grid_id: str, added: ComplexArray) -> int:
-    is_new = np.ones(len(added), bool)
-    for head in overlapping(connection, grid_id, Box.around(added)):
-        stored = connection.execute(select(blocks.c.points).where(blocks.c.id == head.id)).scalar_one()
+def _extend_grid(connection: Connection, grid_id: str, added: ComplexArray) -> None:
+    """Count the points that are new. The grid stays locked, so that no other block counts them too."""
+    count, *bounds = connection.execute(_LOCK_EXTENT, {"grid": grid_id}).one()
+    box, is_new = Box.around(added), np.ones(len(added), bool)
+    for head in overlapping(connection, grid_id, box):
+        stored = connection.execute(_POINTS, {"block": head.id}).scalar_one()
         is_new[points.match(added, points.decode_points(stored))[0]] = False
-    return points.count_distinct(added[is_new])
+    extent = (box.union(Box(*bounds)) if count else box)._asdict()
+    connection.execute(
+        _EXTEND, {"grid": grid_id, "count": count + points.count_distinct(added[is_new]), **extent}
+    )
 
 
 def overlapping(connection: Connection, grid_id: str, box: Box) -> list[Row[Any]]:
     """The heads of the grid's blocks that may have points in the box, bar those that only repeat others."""
-    query = _HEADS.where(
-        blocks.c.grid_id == grid_id,
-        blocks.c.reused < blocks.c["count"],
-        blocks.c.re_min <= box.re_max,
-        blocks.c.re_max >= box.re_min,
-        blocks.c.im_min <= box.im_max,
-        blocks.c.im_max >= box.im_min,
-    )
-    return list(connection.execute(query.order_by(blocks.c.id.desc())))
+    return list(connection.execute(_OVERLAPPING, {"grid": grid_id, **box._asdict()}))
 
 
 def of_computation(connection: Connection, computation_id: int) -> list[Row[Any]]:
     """The heads of its blocks, in the order of the job's points."""
-    query = _HEADS.where(blocks.c.computation_id == computation_id)
-    return list(connection.execute(query.order_by(blocks.c.start)))
+    return list(connection.execute(_OF_COMPUTATION, {"computation": computation_id}))
 
 
 def load(connection: Connection, block_id: int) -> Samples:
-    row = connection.execute(select(blocks.c.points, blocks.c.data).where(blocks.c.id == block_id)).first()
+    row = connection.execute(_SAMPLES, {"block": block_id}).first()
     if row is None:
         raise FredholmError("not_found", "these points were pruned while they were being read.")
     return points.decode(*row)

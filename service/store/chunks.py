@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, select, update
+from sqlalchemy import Connection, Row, and_, bindparam, delete, select, update
 
 from fredcore.errors import FredholmError
 from service.store import blocks
@@ -15,7 +15,6 @@ from service.store.database import NOW
 from service.store.tables import OPEN, Status, chunks, computations
 
 MOST_DEATHS = 3
-_UNCLAIMED = {"worker_id": None, "pid": None, "claimed_at": None}
 
 logger = logging.getLogger(__name__)
 
@@ -50,12 +49,9 @@ class Claim:
         return self.start == self.parts
 
     @property
-    def is_current(self) -> ColumnElement[bool]:
-        return (
-            (chunks.c.id == self.id)
-            & (chunks.c.attempt == self.attempt)
-            & (chunks.c.status == Status.RUNNING)
-        )
+    def guard(self) -> dict[str, int]:
+        """The parameters of `_IS_CURRENT`."""
+        return {"chunk": self.id, "try": self.attempt}
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ class Parts:
 
 @dataclass(frozen=True)
 class Receipt:
-    ended_jobs: Sequence[str] = field(default_factory=tuple)
+    ended_jobs: Sequence[str] = ()
     final: Claim | None = None
     """The chunk that makes the result, handed to whoever stored the last part."""
 
@@ -86,6 +82,17 @@ _RUNNING = (
     .join_from(chunks, computations)
     .where(chunks.c.status == Status.RUNNING)
 )
+_IS_CURRENT = and_(
+    chunks.c.id == bindparam("chunk"), chunks.c.attempt == bindparam("try"), chunks.c.status == Status.RUNNING
+)
+_TAKE = (
+    update(chunks)
+    .where(chunks.c.id == bindparam("chunk"), chunks.c.status == Status.QUEUED)
+    .values(status=Status.RUNNING, attempt=chunks.c.attempt + 1, claimed_at=NOW)
+    .returning(chunks.c.attempt, chunks.c.start)
+)
+_UNCLAIM = update(chunks).where(_IS_CURRENT).values(worker_id=None, pid=None, claimed_at=None)
+_DROP = delete(chunks).where(_IS_CURRENT)
 
 
 def running(connection: Connection) -> list[Row[Any]]:
@@ -94,16 +101,8 @@ def running(connection: Connection) -> list[Row[Any]]:
 
 
 def take(connection: Connection, computation: Row[Any], chunk_id: int, stop: int, process: Process) -> Claim:
-    claimed = update(chunks).where(chunks.c.id == chunk_id, chunks.c.status == Status.QUEUED)
-    claimed = claimed.values(
-        status=Status.RUNNING,
-        stop=stop,
-        attempt=chunks.c.attempt + 1,
-        worker_id=process.worker_id,
-        pid=process.pid,
-        claimed_at=NOW,
-    )
-    attempt, start = connection.execute(claimed.returning(chunks.c.attempt, chunks.c.start)).one()
+    taken = {"chunk": chunk_id, "stop": stop, "worker_id": process.worker_id, "pid": process.pid}
+    attempt, start = connection.execute(_TAKE, taken).one()
     shared = computation.id, computation.parts, computation.grid_id, computation.first_job_id
     return Claim(chunk_id, attempt, start, stop, *shared)
 
@@ -113,7 +112,7 @@ def report(connection: Connection, claim: Claim, done: int, total: int) -> bool:
     computation = computation_store.lock(connection, claim.computation_id)
     if computation is None or computation.status not in OPEN:
         return False
-    if connection.scalar(select(chunks.c.id).where(claim.is_current)) is None:
+    if connection.scalar(select(chunks.c.id).where(_IS_CURRENT), claim.guard) is None:
         return False
     if claim.parts == 0:
         computation_store.change(connection, computation.id, done=done, total=max(total, done, 1))
@@ -125,9 +124,8 @@ def store_parts(
 ) -> Receipt:
     computation = computation_store.lock(connection, claim.computation_id)
     stop = claim.start + parts.count
-    stored = update(chunks).where(claim.is_current)
-    stored = stored.values(status=Status.SUCCEEDED, stop=stop, output=parts.output, **_UNCLAIMED)
-    if computation is None or not connection.execute(stored).rowcount:
+    stored = claim.guard | {"status": Status.SUCCEEDED, "stop": stop, "output": parts.output}
+    if computation is None or not connection.execute(_UNCLAIM, stored).rowcount:
         return Receipt()
     if parts.block is not None:
         blocks.add(connection, computation, claim.start, parts.block)
@@ -183,11 +181,8 @@ def fail(connection: Connection, claim: Claim, error: FredholmError) -> Receipt:
 def release(connection: Connection, claim: Claim, cause_of_death: str | None = None) -> Receipt | None:
     """Put the chunk back, unless it has now killed too many processes. None if the claim is stale."""
     computation = computation_store.lock(connection, claim.computation_id)
-    released = update(chunks).where(claim.is_current)
-    released = released.values(
-        status=Status.QUEUED, deaths=chunks.c.deaths + int(cause_of_death is not None), **_UNCLAIMED
-    )
-    deaths = connection.scalar(released.returning(chunks.c.deaths))
+    released = _UNCLAIM.values(status=Status.QUEUED, deaths=chunks.c.deaths + int(cause_of_death is not None))
+    deaths = connection.scalar(released.returning(chunks.c.deaths), claim.guard)
     if computation is None or deaths is None:
         return None
     if computation.status not in OPEN:
@@ -210,4 +205,4 @@ def release(connection: Connection, claim: Claim, cause_of_death: str | None = N
 def _drop(connection: Connection, claim: Claim) -> Row[Any] | None:
     """Delete the chunk and give its computation, locked; None if the claim is stale."""
     computation = computation_store.lock(connection, claim.computation_id)
-    return computation if connection.execute(delete(chunks).where(claim.is_current)).rowcount else None
+    return computation if connection.execute(_DROP, claim.guard).rowcount else None

@@ -3,35 +3,53 @@
 Whoever changes a computation, its chunks or its jobs locks the computation's row first.
 """
 
+import cmath
 import logging
 from typing import Any
 
-from sqlalchemy import Connection, Row, case, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, case, delete, func, insert, select, update
 
 from fredcore.errors import FredholmError
 from service.store.database import NOW
 from service.store.plans import Plan
-from service.store.tables import OPEN, SHAREABLE, Status, chunks, computations, jobs, specs
+from service.store.tables import OPEN, SHAREABLE, Status, chunks, computations, is_open, jobs, specs
 
 logger = logging.getLogger(__name__)
 
-STATE = [column for column in computations.c if column.name not in ("summary", "problem")]
+_STATE = [column for column in computations.c if column.name not in ("summary", "problem")]
+LOCKED = select(*_STATE).with_for_update()
+IS_WAITING = computations.c.turn >= 0
+
+_ID = bindparam("computation", type_=computations.c.id.type)
+_LOCK = LOCKED.where(computations.c.id == _ID)
+_LOCK_SHAREABLE = LOCKED.where(computations.c.key == bindparam("key"), SHAREABLE)
 _CREATE = insert(computations).values(used_at=NOW).returning(computations.c.id)
+_CHANGE = update(computations).where(computations.c.id == _ID).values(used_at=NOW)
+_ADD_SPEC = insert(specs)
+_REQUEST = select(specs.c.request).where(specs.c.computation_id == _ID)
+_QUEUE_CHUNK = insert(chunks).values(status=Status.QUEUED, attempt=0, deaths=0).returning(chunks.c.id)
+_DROP_IDLE_CHUNKS = delete(chunks).where(chunks.c.computation_id == _ID, chunks.c.status != Status.RUNNING)
+_OPEN_JOBS = update(jobs).where(jobs.c.computation_id == _ID, is_open(jobs))
+_START_JOBS = _OPEN_JOBS.values(status=Status.RUNNING, started_at=NOW)
+_END_JOBS = _OPEN_JOBS.values(finished_at=NOW).returning(jobs.c.id)
+_TURNS = select(
+    func.max(case((computations.c.owner == bindparam("owner"), computations.c.turn))),
+    func.min(case((computations.c.owner != bindparam("owner"), computations.c.turn))),
+).where(IS_WAITING)
 
 
 def lock(connection: Connection, computation_id: int) -> Row[Any] | None:
-    query = select(*STATE).where(computations.c.id == computation_id)
-    return connection.execute(query.with_for_update()).first()
-
-
-def change(connection: Connection, computation_id: int, **values: Any) -> None:
-    connection.execute(update(computations).where(computations.c.id == computation_id).values(values))
+    return connection.execute(_LOCK, {"computation": computation_id}).first()
 
 
 def lock_shareable(connection: Connection, key: str) -> Row[Any] | None:
     """The computation with this key that has succeeded or may yet."""
-    query = select(*STATE).where(computations.c.key == key, SHAREABLE)
-    return connection.execute(query.with_for_update()).first()
+    return connection.execute(_LOCK_SHAREABLE, {"key": key}).first()
+
+
+def change(connection: Connection, computation_id: int, **values: Any) -> None:
+    """Set these columns, and note that the computation is in use."""
+    connection.execute(_CHANGE, {"computation": computation_id, **values})
 
 
 def create(connection: Connection, request: str, plan: Plan, names: dict[str, Any]) -> int:
@@ -46,22 +64,19 @@ def create(connection: Connection, request: str, plan: Plan, names: dict[str, An
         "seconds": 0,
     }
     created = int(connection.execute(_CREATE, names | state).scalar_one())
-    connection.execute(insert(specs), {"computation_id": created, "request": request})
+    connection.execute(_ADD_SPEC, {"computation_id": created, "request": request})
     queue_chunk(connection, created, 0, plan.parts or 1)
     return created
 
 
 def queue_chunk(connection: Connection, computation_id: int, start: int, stop: int) -> int:
-    row = {"computation_id": computation_id, "start": start, "stop": stop, "status": Status.QUEUED}
-    statement = insert(chunks).returning(chunks.c.id)
-    return int(connection.execute(statement, row | {"attempt": 0, "deaths": 0}).scalar_one())
+    chunk = {"computation_id": computation_id, "start": start, "stop": stop}
+    return int(connection.execute(_QUEUE_CHUNK, chunk).scalar_one())
 
 
 def next_turn(connection: Connection, owner: str) -> int:
     """Behind all that this owner has waiting, and level with the first of the others: owners take turns."""
-    turn, is_own = computations.c.turn, computations.c.owner == owner
-    query = select(func.max(case((is_own, turn))), func.min(case((~is_own, turn)))).where(turn >= 0)
-    own_last, others_first = connection.execute(query).one()
+    own_last, others_first = connection.execute(_TURNS, {"owner": owner}).one()
     return int(max(0 if own_last is None else own_last + 1, others_first or 0))
 
 
@@ -71,22 +86,25 @@ def offer(connection: Connection, computation: Row[Any]) -> None:
         change(connection, computation.id, turn=next_turn(connection, computation.owner))
 
 
+def advance(connection: Connection, computation: Row[Any], *, has_more: bool) -> None:
+    """A chunk has been claimed: the computation is running, and its next chunk waits for another turn."""
+    turn = next_turn(connection, computation.owner) if has_more else None
+    change(connection, computation.id, status=Status.RUNNING, turn=turn)
+    if computation.status == Status.QUEUED:
+        connection.execute(_START_JOBS, {"computation": computation.id})
+
+
 def request_of(connection: Connection, computation_id: int) -> str | None:
-    query = select(specs.c.request).where(specs.c.computation_id == computation_id)
-    return connection.execute(query).scalar_one_or_none()
+    return connection.execute(_REQUEST, {"computation": computation_id}).scalar_one_or_none()
 
 
 def end(connection: Connection, computation: Row[Any], status: Status, **values: Any) -> list[str]:
-    """End it and its open jobs, whose ids are returned. Chunks that are running stay until they stop."""
-    is_open = (computations.c.id == computation.id) & computations.c.status.in_(OPEN)
-    ended = update(computations).where(is_open).values(status=status, turn=None, used_at=NOW, **values)
-    if not connection.execute(ended).rowcount:
+    """End it and its open jobs, whose ids are returned. Running chunks stay until they stop."""
+    if computation.status not in OPEN:
         return []
-    connection.execute(
-        delete(chunks).where(chunks.c.computation_id == computation.id, chunks.c.status != Status.RUNNING)
-    )
-    waiting = update(jobs).where(jobs.c.computation_id == computation.id, jobs.c.status.in_(OPEN))
-    return list(connection.scalars(waiting.values(status=status, finished_at=NOW).returning(jobs.c.id)))
+    change(connection, computation.id, status=status, turn=None, **values)
+    connection.execute(_DROP_IDLE_CHUNKS, {"computation": computation.id})
+    return list(connection.scalars(_END_JOBS, {"computation": computation.id, "status": status}))
 
 
 def fail(connection: Connection, computation: Row[Any], error: FredholmError) -> list[str]:
@@ -97,7 +115,9 @@ def fail(connection: Connection, computation: Row[Any], error: FredholmError) ->
 
 
 def describe(error: FredholmError) -> dict[str, Any]:
-    place = None if error.location is None else {"re": error.location.real, "im": error.location.imag}
+    place = None
+    if error.location is not None and cmath.isfinite(error.location):
+        place = {"re": float(error.location.real), "im": float(error.location.imag)}
     return {"code": error.code, "detail": error.detail, "field": error.field, "location": place}
 
 

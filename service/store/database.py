@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,9 +17,8 @@ from sqlalchemy import (
     create_engine,
     event,
     exc,
-    func,
     make_url,
-    select,
+    text,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
@@ -60,11 +59,13 @@ NOW = _Clock()
 """The database's clock: the only one that all hosts share."""
 
 
-def hold(connection: Connection, *locks: str) -> None:
-    """Keep others out of these locks until the transaction ends. SQLite has one writer at a time anyway."""
+_HOLD = text("SELECT pg_advisory_xact_lock(hashtextextended(:lock, 0))")
+
+
+def hold(connection: Connection, lock: str) -> None:
+    """Keep others out of this lock until the transaction ends. SQLite has one writer at a time anyway."""
     if connection.dialect.name == "postgresql":
-        numbers = (func.hashtextextended(f"fredholm {lock}", 0) for lock in locks)
-        connection.execute(select(*map(func.pg_advisory_xact_lock, numbers)))
+        connection.execute(_HOLD, {"lock": f"fredholm {lock}"})
 
 
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
@@ -78,8 +79,7 @@ class Database:
         self.url = _understood(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(self.url, durable) if self.is_sqlite else _postgresql_engine(self.url)
-        # SQLite's writers poll for their turn; threads of one process queue here instead.
-        self._writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._writer = threading.Lock()
 
     @classmethod
     def of(cls, settings: Settings, *, durable: bool = True) -> Self:
@@ -105,11 +105,21 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction, committed unless the block raises."""
-        with self._writer, self.reading() as connection:
+        with self._turn_to_write() if self.is_sqlite else nullcontext(), self.reading() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """SQLite's writers poll for their turn; the threads of one process queue here instead."""
+        if not self._writer.acquire(timeout=_PATIENCE_SECONDS):
+            raise StoreUnavailableError("database is locked")
+        try:
+            yield
+        finally:
+            self._writer.release()
 
     def close(self) -> None:
         self._engine.dispose()

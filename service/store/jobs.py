@@ -6,18 +6,18 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, select, update
 
 from fredcore.errors import FredholmError
 from fredcore.limits import Limits
 from fredcore.operators import compile_kernel
-from fredcore.spec import BaseJob, Job, ScanJob, function_key, job_key
+from fredcore.spec import Job, ScanJob, function_key, job_key
 from fredcore.spec.kernels import CatalogKernel
 from service.store import computations, grids
 from service.store.database import NOW, hold
 from service.store.plans import Plan, plan
 from service.store.points import effort
-from service.store.tables import OPEN, Status, jobs
+from service.store.tables import OPEN, Status, is_open, jobs
 from service.store.tables import computations as computation_table
 
 _BRIEF = select(
@@ -26,7 +26,13 @@ _BRIEF = select(
     computation_table.c.total,
     computation_table.c.problem,
 ).join_from(jobs, computation_table)
-_WHOLE = _BRIEF.add_columns(jobs.c.request, computation_table.c.summary)
+_WHOLE = _BRIEF.add_columns(jobs.c.request, computation_table.c.summary).where(jobs.c.id == bindparam("id"))
+_COUNT_OPEN = select(func.count()).where(jobs.c.owner == bindparam("owner"), is_open(jobs))
+_ADD = {
+    Status.QUEUED: insert(jobs).values(created_at=NOW),
+    Status.RUNNING: insert(jobs).values(created_at=NOW, started_at=NOW),
+    Status.SUCCEEDED: insert(jobs).values(created_at=NOW, started_at=NOW, finished_at=NOW),
+}
 
 
 class TooManyJobsError(FredholmError):
@@ -60,7 +66,8 @@ class Submission:
         same = job.kernel.profiles == with_samples.kernel.profiles
         # A result that fell short for want of memory or nodes must not outlive a raised limit.
         key = hashlib.sha256(f"{job_key(with_samples, limits)} {effort(limits)}".encode()).hexdigest()[:32]
-        scan = with_samples if _scans_one_function(with_samples) else None
+        # A track varies a second parameter, so its samples are not those of any one function.
+        scan = with_samples if isinstance(with_samples, ScanJob) and len(job.scanned) == 1 else None
         return cls(
             type=job.type,
             kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,
@@ -70,13 +77,9 @@ class Submission:
             key=key,
             kernel_key=compile_kernel(with_samples.kernel, limits).fingerprint,
             plan=plan(job),
-            grid_id=function_key(scan, limits) if isinstance(scan, ScanJob) else None,
+            grid_id=None if scan is None else function_key(scan, limits),
             function=None if scan is None else grids.describe_function(job),
         )
-
-
-def _scans_one_function(job: BaseJob) -> bool:
-    return list(job.scanned) == ["over"]
 
 
 def new_id() -> str:
@@ -86,27 +89,20 @@ def new_id() -> str:
 def submit(connection: Connection, job_id: str, submission: Submission, owner: str, most_open: int) -> None:
     """Store the job, on an identical job's computation if there is one."""
     # Neither the count of an owner's open jobs nor the making of a computation may be raced.
-    hold(connection, f"owner {owner}", f"key {submission.key}")
+    hold(connection, f"owner {owner}")
+    hold(connection, f"key {submission.key}")
     computation_id, status, shared = _find_or_create_computation(connection, job_id, submission, owner)
-    if status in OPEN and _count_open(connection, owner) >= most_open:
+    if status in OPEN and connection.execute(_COUNT_OPEN, {"owner": owner}).scalar_one() >= most_open:
         raise TooManyJobsError(most_open)
-    connection.execute(
-        insert(jobs).values(
-            id=job_id,
-            computation_id=computation_id,
-            type=submission.type,
-            kernel=submission.kernel,
-            owner=owner,
-            label=submission.label,
-            grid_id=submission.grid_id,
-            status=status,
-            cached=shared,
-            created_at=NOW,
-            started_at=None if status == Status.QUEUED else NOW,
-            finished_at=None if status in OPEN else NOW,
-            request=submission.request,
-        )
-    )
+    job = {name: getattr(submission, name) for name in ("type", "kernel", "label", "grid_id", "request")}
+    job |= {
+        "id": job_id,
+        "computation_id": computation_id,
+        "owner": owner,
+        "status": status,
+        "cached": shared,
+    }
+    connection.execute(_ADD[status], job)
 
 
 def _find_or_create_computation(
@@ -116,20 +112,15 @@ def _find_or_create_computation(
     if submission.grid_id is not None:
         grids.touch(connection, submission.grid_id, submission.function)
     if found is not None:
-        computations.change(connection, found.id, used_at=NOW)
+        computations.change(connection, found.id)
         return found.id, Status(found.status), True
     names = {"key": submission.key, "kernel_key": submission.kernel_key, "grid_id": submission.grid_id}
     names |= {"first_job_id": job_id, "owner": owner}
     return computations.create(connection, submission.spec, submission.plan, names), Status.QUEUED, False
 
 
-def _count_open(connection: Connection, owner: str) -> int:
-    query = select(func.count()).where(jobs.c.owner == owner, jobs.c.status.in_(OPEN))
-    return connection.execute(query).scalar_one()
-
-
 def get(connection: Connection, job_id: str) -> Row[Any]:
-    job = connection.execute(_WHOLE.where(jobs.c.id == job_id)).first()
+    job = connection.execute(_WHOLE, {"id": job_id}).first()
     if job is None:
         raise _not_found(job_id)
     return job
@@ -163,10 +154,9 @@ def cancel(connection: Connection, job_id: str) -> None:
     computation = None if computation_id is None else computations.lock(connection, computation_id)
     if computation is None:
         return
-    is_open = jobs.c.status.in_(OPEN)
     cancelled = {"status": Status.CANCELLED, "finished_at": NOW, "done_when_cancelled": computation.done}
-    connection.execute(update(jobs).where(jobs.c.id == job_id, is_open).values(cancelled))
-    others = select(jobs.c.id).where(jobs.c.computation_id == computation.id, is_open).limit(1)
+    connection.execute(update(jobs).where(jobs.c.id == job_id, is_open(jobs)).values(cancelled))
+    others = select(jobs.c.id).where(jobs.c.computation_id == computation.id, is_open(jobs)).limit(1)
     if connection.scalar(others) is None:
         computations.end(connection, computation, Status.CANCELLED)
 

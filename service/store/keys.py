@@ -5,13 +5,17 @@ import re
 import secrets
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, select, update
 
 from service.errors import SetupError
 from service.store.database import NOW, upsert
 from service.store.tables import api_keys
 
 _NAME = re.compile(r"\w[\w .@-]{0,63}")
+_ANY = select(api_keys.c.name).limit(1)
+_HOLDER = select(api_keys.c.name, api_keys.c.admin).where(
+    api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)
+)
 
 
 def add(connection: Connection, name: str, *, admin: bool = False) -> str:
@@ -44,12 +48,11 @@ def every(connection: Connection) -> list[Row[Any]]:
 
 def any_made(connection: Connection) -> bool:
     """Revoked keys count: revoking the last key must lock the service, not open it."""
-    return connection.scalar(select(api_keys.c.name).limit(1)) is not None
+    return connection.scalar(_ANY) is not None
 
 
 def holder(connection: Connection, key: str) -> Row[Any, Any] | None:
-    query = select(api_keys.c.name, api_keys.c.admin).where(api_keys.c.revoked_at.is_(None))
-    return connection.execute(query.where(api_keys.c.digest == _digest(key))).first()
+    return connection.execute(_HOLDER, {"digest": _digest(key)}).first()
 
 
 def _digest(key: str) -> str:

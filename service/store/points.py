@@ -48,6 +48,10 @@ class Box(NamedTuple):
         real, imag = points.real, points.imag
         return cls(float(real.min()), float(real.max()), float(imag.min()), float(imag.max()))
 
+    def union(self, other: "Box") -> "Box":
+        real = min(self.re_min, other.re_min), max(self.re_max, other.re_max)
+        return Box(*real, min(self.im_min, other.im_min), max(self.im_max, other.im_max))
+
     def holds(self, points: ComplexArray) -> BoolArray:
         real, imag = points.real, points.imag
         return (self.re_min <= real) & (real <= self.re_max) & (self.im_min <= imag) & (imag <= self.im_max)

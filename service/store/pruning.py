@@ -12,7 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, delete, exists,
 
 from service.store.database import NOW, Database
 from service.store.points import BYTES_PER_POINT
-from service.store.tables import OPEN, blocks, computations, grids, jobs, profiles, specs
+from service.store.tables import OPEN, blocks, computations, grids, is_open, jobs, profiles, specs
 
 _ROW_BYTES = 400
 """Roughly what a job's or a computation's short columns and index entries take."""
@@ -110,7 +110,7 @@ def _remove(database: Database, doomed: list[Unit], surveyed_at: float) -> list[
             by_id = {unit.id: unit for unit in units[first : first + batch]}
             statement = delete(table).where(table.c.id.in_(by_id), table.c.used_at <= surveyed_at)
             if table is grids:
-                busy = exists().where(computations.c.grid_id == grids.c.id, computations.c.status.in_(OPEN))
+                busy = exists().where(computations.c.grid_id == grids.c.id, is_open(computations))
                 statement = statement.where(~busy)
             with database.writing() as connection:
                 removed += [by_id[unit_id] for unit_id in connection.scalars(statement.returning(table.c.id))]

@@ -11,22 +11,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, case, select, update
+from sqlalchemy import Boolean, Connection, Row, bindparam, case, select, update
 
 from service.store import chunks as chunk_store
 from service.store import computations as computation_store
 from service.store import workers
 from service.store.chunks import Claim, Process
-from service.store.database import NOW, hold
-from service.store.tables import Status, chunks, computations, jobs
+from service.store.computations import IS_WAITING, LOCKED
+from service.store.database import hold
+from service.store.tables import ANONYMOUS, Status, chunks, computations
 
 LARGEST_CHUNK = 2**16
 _FIRST_CHUNK = 2**12
 _SHORTEST_SECONDS = 0.04
 """Below this, the bookkeeping of a chunk costs more than sharing the work out gains."""
 
-_WAITING = computations.c.turn >= 0
-_WAITING_KINDS = select(computations.c.quick).where(_WAITING).distinct()
+_WAITING_KINDS = select(computations.c.quick).where(IS_WAITING).distinct()
+_NEXT = LOCKED.where(IS_WAITING, computations.c.quick | ~bindparam("only_quick", type_=Boolean)).limit(1)
+_IN_TURN = computations.c.turn, computations.c.id
+_NEXT_IN_TURN = _NEXT.order_by(*_IN_TURN)
+_FIRST_QUEUED = (
+    select(*chunks.c["id", "start", "stop"])
+    .where(chunks.c.computation_id == bindparam("computation"), chunks.c.status == Status.QUEUED)
+    .order_by(chunks.c.start)
+    .limit(2)
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,7 @@ def quick_job_waits(connection: Connection) -> bool:
 def demote(connection: Connection, computation_id: int, kernel_key: str) -> None:
     """This computation has proved slow, so others of its kernel that are waiting will be slow too."""
     hold(connection, "schedule")
-    alike = _WAITING & (computations.c.kernel_key == kernel_key)
+    alike = IS_WAITING & (computations.c.kernel_key == kernel_key)
     connection.execute(
         update(computations).where((computations.c.id == computation_id) | alike).values(quick=False)
     )
@@ -109,28 +118,17 @@ def _release_forgotten(connection: Connection, process: Process) -> list[Running
 
 
 def _next_computation(connection: Connection, running: list[Running], only_quick: bool) -> Row[Any] | None:
-    query = select(*computation_store.STATE).where(_WAITING)
-    if only_quick:
-        query = query.where(computations.c.quick)
-    if busy := Counter(chunk.owner for chunk in running):
-        query = query.order_by(case(dict(busy), value=computations.c.owner, else_=0))
-    query = query.order_by(computations.c.turn, computations.c.id).limit(1)
-    return connection.execute(query.with_for_update()).first()
+    query, busy = _NEXT_IN_TURN, Counter(chunk.owner for chunk in running)
+    if busy.keys() - {ANONYMOUS}:
+        query = _NEXT.order_by(case(dict(busy), value=computations.c.owner, else_=0), *_IN_TURN)
+    return connection.execute(query, {"only_quick": only_quick}).first()
 
 
 def _take_chunk(connection: Connection, computation: Row[Any], process: Process, size: int) -> Claim:
-    queued = select(chunks.c.id, chunks.c.start, chunks.c.stop).where(
-        chunks.c.computation_id == computation.id, chunks.c.status == Status.QUEUED
-    )
-    first, *others = connection.execute(queued.order_by(chunks.c.start).limit(2))
+    first, *others = connection.execute(_FIRST_QUEUED, {"computation": computation.id})
     stop = min(first.stop, first.start + size)
     taken = chunk_store.take(connection, computation, first.id, stop, process)
     if stop < first.stop:
         computation_store.queue_chunk(connection, computation.id, stop, first.stop)
-    more = bool(others) or stop < first.stop
-    turn = computation_store.next_turn(connection, computation.owner) if more else None
-    computation_store.change(connection, computation.id, status=Status.RUNNING, turn=turn)
-    if computation.status == Status.QUEUED:
-        waiting = update(jobs).where(jobs.c.computation_id == computation.id, jobs.c.status == Status.QUEUED)
-        connection.execute(waiting.values(status=Status.RUNNING, started_at=NOW))
+    computation_store.advance(connection, computation, has_more=bool(others) or stop < first.stop)
     return taken

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Boolean,
     CheckConstraint,
     Column,
+    ColumnElement,
     Dialect,
     Double,
     ForeignKey,
@@ -23,6 +24,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    literal_column,
     text,
 )
 
@@ -42,6 +44,10 @@ class Status(StrEnum):
 
 
 OPEN = (Status.QUEUED, Status.RUNNING)
+
+
+def is_open(table: Table) -> ColumnElement[bool]:
+    return table.c.status.in_([literal_column(f"'{status}'") for status in OPEN])
 
 
 class String(TypeDecorator[str]):

@@ -1,0 +1,128 @@
+from collections import Counter
+from types import SimpleNamespace
+
+import pytest
+
+from service.settings import ServiceLimits
+from service.store import chunks, scheduling
+from tests import known
+
+
+def release(bench, claim, cause=None):
+    with bench.database.writing() as connection:
+        return chunks.release(connection, claim, cause)
+
+
+def test_one_process_is_kept_for_single_determinants(bench):
+    bench.client.submit(known.endless_grid())
+    bench.client.submit(known.contour())
+    bench.client.submit(known.determinant(method={"rule": "simpson", "panels": 1000, "solver": "dense"}))
+    assert bench.claim(pid=1)
+    assert bench.claim(pid=2)
+    assert bench.claim(pid=3) is None
+    quick = bench.client.submit(known.determinant())
+    assert bench.claim(pid=3).first_job_id == quick["id"]
+    assert bench.claim(pid=1, worker_id="another")
+
+
+def test_a_slow_determinant_demotes_its_like(bench):
+    for point in (2, 3, 4, 5):
+        bench.client.submit(known.determinant(point))
+    other = bench.client.submit(known.determinant(kernel=known.well(1)))
+    claims = [bench.claim(pid=1), bench.claim(pid=2)]
+    with bench.database.writing() as connection:
+        for chunk in chunks.running(connection):
+            scheduling.demote(connection, chunk.computation_id, chunk.kernel_key)
+    assert all(claims)
+    assert bench.claim(pid=3).first_job_id == other["id"]
+
+
+@pytest.mark.parametrize("slots", [1, 2, 3])
+def test_owners_take_turns_however_many_jobs_each_has(bench_with, database_url, slots):
+    bench = bench_with(database_url=database_url, workers=slots)
+    owners = {}
+    for name, count in (("greedy", 6), ("modest", 1)):
+        user = bench.user(name)
+        owners |= {user.submit(known.endless_grid())["id"]: name for _ in range(count)}
+    held, served = {}, Counter()
+    for turn in range(24):
+        if previous := held.get(turn % slots):
+            release(bench, previous)
+        claim = held[turn % slots] = bench.claim(pid=turn % slots)
+        served[claim.first_job_id] += 1
+    modest = sum(count for job_id, count in served.items() if owners[job_id] == "modest")
+    assert 11 <= modest <= 13
+    assert served.keys() == owners.keys()
+
+
+def test_a_small_job_overtakes_a_large_one(bench):
+    bench.client.submit(known.endless_grid())
+    release(bench, bench.claim())
+    small = bench.client.submit(known.grid())
+    assert small["id"] in {bench.claim(pid=1).first_job_id, bench.claim(pid=2).first_job_id}
+
+
+@pytest.mark.parametrize(("cost", "size"), [(1e-7, scheduling.LARGEST_CHUNK), (1e-3, 500), (30, 1)])
+def test_a_chunk_is_sized_by_the_measured_cost(cost, size):
+    computation = SimpleNamespace(parts=10**7, done=0, seconds_per_part=cost, grid_id="g")
+    assert scheduling.chunk_size(computation, slots=2, chunk_seconds=0.5) == size
+
+
+def test_a_chunk_that_proves_too_long_is_handed_back(bench_with, database_url):
+    bench, request = bench_with(database_url=database_url, chunk_seconds=1e-6), known.grid(3, 2)
+    job = bench.client.submit(request)
+    assert bench.step().stop == 6
+    assert bench.client.job(job)["progress"] == {"done": 1, "total": 6}
+    bench.work()
+    known.assert_grid_is_right(request, bench.client.result(job))
+
+
+def test_only_the_latest_attempt_is_heard(bench):
+    job = bench.client.submit(known.grid())
+    stale = bench.claim(pid=1)
+    release(bench, stale, "it fell silent")
+    current = bench.claim(pid=2)
+    assert bench.executor.execute(stale).final is None
+    assert release(bench, stale) is None
+    assert bench.client.job(job)["progress"]["done"] == 0
+    final = bench.executor.execute(current).final
+    bench.executor.execute(current)
+    assert bench.executor.execute(final).ended_jobs == [job["id"]]
+    assert not bench.executor.execute(final).ended_jobs
+    known.assert_grid_is_right(known.grid(), bench.client.result(job))
+
+
+def test_a_claim_whose_answer_was_lost_is_handed_out_again(bench):
+    bench.client.submit(known.determinant())
+    forgotten, again = bench.claim(pid=1), bench.claim(pid=1)
+    assert (again.id, again.attempt) == (forgotten.id, forgotten.attempt + 1)
+
+
+def test_three_deaths_fail_a_job_but_orderly_stops_do_not_count(bench):
+    job = bench.client.submit(known.determinant())
+    for cause in ("first", None, None, None, "second"):
+        release(bench, bench.claim(), cause)
+    assert release(bench, bench.claim(), "it was the third").ended_jobs == [job["id"]]
+    problem = bench.client.job(job)["problem"]
+    assert (problem["code"], "it was the third" in problem["detail"]) == ("worker_lost", True)
+    assert bench.claim() is None
+
+
+def test_a_job_in_one_piece_reports_progress_and_hears_of_its_cancellation(bench):
+    job = bench.client.submit(known.contour())
+    claim = bench.claim()
+
+    def report(done):
+        with bench.database.writing() as connection:
+            return chunks.report(connection, claim, done, 64)
+
+    assert report(16)
+    assert bench.client.post(f"/v1/jobs/{job['id']}/cancel").json()["progress"] == {"done": 16, "total": 64}
+    assert not report(32)
+
+
+def test_a_scan_fails_past_the_time_limit_and_keeps_its_points(bench_with, database_url):
+    bench = bench_with(database_url=database_url, limits=ServiceLimits(job_seconds=1e-6))
+    job = bench.run(known.grid(40, 40))
+    assert (job["problem"]["code"], "job_seconds" in job["problem"]["detail"]) == ("limit_exceeded", True)
+    assert bench.client.result(job, partial=True)["count"] == job["progress"]["done"] > 0

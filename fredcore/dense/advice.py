@@ -51,16 +51,14 @@ def _unresolved(refiner: Refiner, layout: Layout) -> dict[str, str]:
             f"x = {curve.x:.6g}, y = {curve.y:.6g}, so the error falls slowly with the number of nodes. "
             "Change variables so that the curve becomes the diagonal, or loosen the tolerance."
         }
-    if layout.nystrom.lost * layout.reach > layout.defect:
+    if layout.nystrom.lost * layout.reach > layout.defect and not layout.worst.gradings * (
+        layout.worst.near == 0
+    ):
         return {"kernel_overflow": _OVERFLOW}
     worst = layout.worst
-    if worst.spacing is Spacing.INVERSE or (
-        worst.gradings
-        and np.isinf(refiner.kernel.domain[worst.direction > 0])
-        and worst.origin not in refiner.kernel.ends
-    ):
+    if direction := refiner.endless_tail or worst.direction * (worst.spacing is Spacing.INVERSE):
         return {
-            "slow_decay": f"the kernel decays too slowly toward {worst.direction * np.inf} for its tail to be "
+            "slow_decay": f"the kernel decays too slowly toward {direction * np.inf} for its tail to be "
             "resolved. Loosen the tolerance, or cut the domain."
         }
     if worst.gradings and worst.at_ends[0]:
@@ -69,7 +67,7 @@ def _unresolved(refiner: Refiner, layout: Layout) -> dict[str, str]:
             "double precision. Move it to 0 and weaken it by a change of variables, or loosen the tolerance."
         }
     return {
-        "unresolved": f"the kernel varies too fast, for this z, for the {refiner.most_nodes:,} nodes that the dense "
+        "unresolved": f"the kernel varies too fast, for this z, for the {refiner.effort:,} nodes that the dense "
         "solver may use. Loosen the tolerance or shrink the domain. The Green's function of a differential "
         "operator is solved far faster as a birman_schwinger or second_order kernel with the structured solver."
     }

@@ -22,14 +22,16 @@ class Determinants:
     mantissas: ComplexArray
     exponents: IntArray
     gains: FloatArray
-    """For each point, 1/σ − 1 for the smallest singular values σ of I + zM."""
+    """For each point, 1/σ − `common_gain` for the smallest singular values σ of I + zM."""
     unseen_gains: FloatArray
     """The most that any other singular value can have."""
     rounding: FloatArray
+    common_gain: float = 1.0
+    """That of the many singular values near 1. A matrix of small rank has none."""
 
     @cached_property
     def _total_gains(self) -> FloatArray:
-        return np.asarray(1 + self.gains.sum(axis=1))
+        return np.asarray(self.common_gain + self.gains.sum(axis=1))
 
     @property
     def scales(self) -> FloatArray:
@@ -44,7 +46,9 @@ class Determinants:
         growth = perturbations * self._total_gains
         if (large := np.flatnonzero(growth > 1e-3)).size:
             sizes = perturbations[large]
-            growth[large] = sizes + np.log1p(sizes[:, None] * self.gains[large]).sum(axis=1)
+            growth[large] = self.common_gain * sizes + np.log1p(sizes[:, None] * self.gains[large]).sum(
+                axis=1
+            )
             growth[large[sizes * self.unseen_gains[large] > 0.1]] = np.inf
         return np.asarray(np.abs(self.mantissas) * np.expm1(growth))
 
@@ -58,7 +62,7 @@ class Factoriser:
         self._matrix, self._order = balanced(nystrom.matrix), len(nystrom.matrix)
         self._is_real = not np.iscomplexobj(self._matrix)
         diagonal = np.diagonal(self._matrix)
-        self._size, self._trace_size = _norm(self._matrix), float(np.abs(diagonal).sum())
+        self._size, self._trace_size = frobenius(self._matrix), float(np.abs(diagonal).sum())
         # With the jump's factor divided out, and the trace, what is left is det2.
         modified = complex(self._jumps.sum() - diagonal.sum())
         regular = 0 if nystrom.written_trace is None else modified + nystrom.written_trace
@@ -89,8 +93,10 @@ class Factoriser:
     def rounding(self, found: Determinants, z: FloatArray) -> FloatArray:
         """The constants are empirical."""
         order, sizes = self._order, z * self._size
-        # Errors that all entries share scale each eigenvalue; independent ones largely cancel.
-        shared = 8 * np.minimum(np.maximum(sizes, z * self._trace_size), order) + z * abs(self._trace_term)
+        # Errors that all entries share scale each eigenvalue, and those on the diagonal may share a sign.
+        shared = 12 * np.minimum(np.maximum(sizes, z * self._trace_size), order)
+        shared += z * (6 * self._trace_size + 12 * abs(self._trace_term))
+        # Independent errors largely cancel.
         independent = 2 + 12 * np.minimum(sizes, 1) + 3 * sizes / order**0.25
         relative = EPSILON * (order / 4 + 2 * np.sqrt(order) + shared)
         return np.asarray(
@@ -100,11 +106,11 @@ class Factoriser:
     @cached_property
     def _is_hermitian(self) -> bool:
         """To first order a determinant does not feel so small an antisymmetric part."""
-        return _norm(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
+        return frobenius(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
 
 
-def _norm(matrix: Array) -> float:
-    """Frobenius, by BLAS, which scales against overflow."""
+def frobenius(matrix: Array) -> float:
+    """By BLAS, which scales against overflow."""
     return float(linalg.norm(matrix.ravel(), check_finite=False))
 
 

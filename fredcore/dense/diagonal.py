@@ -41,7 +41,7 @@ class Diagonal(NamedTuple):
 
 def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     """Raises non_finite_kernel if the diagonal is too singular for det_p to exist."""
-    if kernel.smooth_diagonal:
+    if kernel.structure.smooth_diagonal:
         return Diagonal(Form.SMOOTH, trusted=True)
     sites, slopes = mesh.locate(_PROBES)
     stride = len(mesh) * len(_PROBES) // _MOST_PROBES + 1

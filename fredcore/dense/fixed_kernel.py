@@ -36,7 +36,7 @@ class FixedKernelSolver:
         self._p = p
         self._refiner = Refiner(kernel, p, most_nodes(kernel.size, limits))
         self._scheme: Scheme | None = None
-        self._target = np.inf
+        self._target, self._reach = np.inf, 0.0
 
     def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> Evaluation:
         reach = float(np.abs(z).max()) or 1.0
@@ -52,20 +52,20 @@ class FixedKernelSolver:
             layout, before = scheme.layout, scheme
             reached = min(self._target, max(layout.defect + layout.dropped, 1e-3 * self._target))
             target = max(reached / min(4 * shortfalls.max(), 1e6), _TIGHTEST)
-            if reach > 2 * layout.reach:
+            if reach > 2 * self._reach:
                 target = min(self._target, first_target(tolerance))
-            scheme = self._refine(target, max(reach, layout.reach))
+            scheme = self._refine(target, max(reach, self._reach))
             if scheme is before:
                 break
         result.warnings = advice.warnings(result, tolerance, self._refiner, scheme.layout, self._p)
         return result
 
     def _refine(self, target: float, reach: float) -> Scheme:
-        scheme = self._scheme
-        if scheme and reach == scheme.layout.reach and (target >= self._target or self._refiner.exhausted):
+        scheme, same_reach = self._scheme, reach == self._reach
+        if scheme and same_reach and (target >= self._target or self._refiner.exhausted):
             return scheme
-        layout, self._target = self._refiner.refine(target, reach), target
-        if scheme and scheme.layout.mesh.panels == layout.mesh.panels and reach == scheme.layout.reach:
+        layout, self._target, self._reach = self._refiner.refine(target, reach), target, reach
+        if scheme and same_reach and scheme.layout.mesh.panels == layout.mesh.panels:
             return scheme
         self._scheme = (Extrapolation if self._refiner.diagonal.is_two_sided else Gauss)(
             self._refiner, layout, self._p

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -12,15 +12,12 @@ from fredcore.dense.anchored import anchored_values
 from fredcore.dense.cancellation import without_cancellation
 from fredcore.dense.green import GreenFunction
 from fredcore.dense.sites import Sites
+from fredcore.dense.structure import Structure, structure_of
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula, Node, walk
-from fredcore.expression.operations import AIRY
+from fredcore.expression import Formula
 from fredcore.operators import IntegralOperator, Operator, SystemOperator
 from fredcore.operators.integral import spread
 from fredcore.operators.landmarks import Landmarks
-from fredcore.operators.probes import COORDINATES
-
-_SMOOTH = AIRY | {"add", "sub", "mul", "neg", "exp", "sin", "cos", "sinh", "cosh", "sinc", "erf", "erfc"}
 
 Interval = tuple[float, float]
 Cut = float | Interval | None
@@ -40,9 +37,7 @@ class Kernel:
     """A Python function: its landmarks are unknown, and it is never called outside its domain."""
     anchored: bool = False
     """It tells apart sites that round to the same double."""
-    smooth_diagonal: bool = False
-    smooth_ends: bool = False
-    """These two are set where the formula shows it, which saves looking."""
+    structure: Structure = Structure()
     noise: float = 0.0
     """The relative error of its values, beyond a few roundings."""
     noisy_ends: frozenset[float] = frozenset()
@@ -80,8 +75,14 @@ def cut_domain(operator: Operator, bindings: Bindings, cut: Cut) -> Interval:
     return min(-cut, stop) if np.isinf(start) else start, max(cut, start) if np.isinf(stop) else stop
 
 
-def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: Landmarks) -> Kernel:
-    """The operator's kernel for scalar bindings, restricted to `domain`."""
+def bind(
+    operator: Operator,
+    bindings: Bindings,
+    domain: Interval,
+    landmarks: Landmarks,
+    formula: Formula | None = None,
+) -> Kernel:
+    """The operator's kernel for scalar bindings, restricted to `domain`. `formula` may stand in for its own."""
     breakpoints = tuple(place for place in landmarks.breakpoints if domain[0] < place < domain[1])
     if isinstance(operator, SystemOperator):
         green = GreenFunction(operator.far_field(bindings))
@@ -90,18 +91,11 @@ def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: La
         return Kernel(
             system.values, system.size, domain, breakpoints, landmarks.features, field, noise=green.noise
         )
-    if operator.formula is not None:
-        values = partial(_formula_values, without_cancellation(operator.formula, bindings), bindings)
-        suspects = _suspects(operator.formula)
+    if formula := formula or operator.formula:
+        values = partial(_formula_values, without_cancellation(formula, bindings), bindings)
+        structure = structure_of(formula)
         return Kernel(
-            values,
-            operator.size,
-            domain,
-            breakpoints,
-            landmarks.features,
-            anchored=True,
-            smooth_diagonal=not any(names >= COORDINATES for names in suspects),
-            smooth_ends=not suspects,
+            values, operator.size, domain, breakpoints, landmarks.features, anchored=True, structure=structure
         )
 
     def call(x: Sites, y: Sites) -> Array:
@@ -109,19 +103,6 @@ def bind(operator: Operator, bindings: Bindings, domain: Interval, landmarks: La
 
     inside = Sites.at(np.array([_inner_point(domain)]))
     return Kernel(call, call(inside, inside).shape[-1], domain, breakpoints, landmarks.features, opaque=True)
-
-
-@lru_cache(maxsize=64)
-def _suspects(formula: Formula) -> set[frozenset[str]]:
-    """The coordinates of each argument at which an operation might not be smooth."""
-    arguments: list[Node] = []
-    for node in walk(formula.nodes):
-        whole_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value in range(100)
-        if node.op == "div":
-            arguments.append(node.args[1])
-        elif node.args and node.op not in _SMOOTH and not whole_power:
-            arguments.append(node)
-    return {node.names & COORDINATES for node in arguments} - {frozenset()}
 
 
 def _inner_point(domain: Interval) -> float:
@@ -134,7 +115,9 @@ def _formula_values(formula: Formula, bindings: Bindings, x: Sites, y: Sites) ->
     if not (x.is_anchored or y.is_anchored):
         return plain
     careful = anchored_values(formula, bindings, x, y)
-    return np.where(np.isfinite(careful), careful, plain)
+    return np.where(
+        np.isfinite(careful) & ((x.anchors != 0) | (y.anchors != 0))[..., None, None], careful, plain
+    )
 
 
 class _BirmanSchwinger:

@@ -18,6 +18,7 @@ _CORE = 4.0
 """Widths on each side of a feature's centre that come before the tails."""
 _GROWTH = 8.0
 """How much farther from a feature one panel's end may be than the other."""
+_REMOTE = 200.0
 _GRADING_DEPTH = 2
 """Halvings after which a panel at the end of a piece is thought to hold a singularity."""
 
@@ -63,9 +64,13 @@ class Panel:
     gradings: int = 0
 
     @property
+    def ends(self) -> tuple[float, float]:
+        """The places of `near` and `far`."""
+        return self.origin + self.direction * self.near, self.origin + self.direction * self.far
+
+    @property
     def interval(self) -> Interval:
-        first, last = (self.origin + self.direction * t for t in (self.near, self.far))
-        return min(first, last), max(first, last)
+        return min(self.ends), max(self.ends)
 
     def local(self, places: FloatArray) -> FloatArray:
         """The points of [−1, 1] that are mapped to these places, or as near to them as the panel goes."""
@@ -88,8 +93,16 @@ class Panel:
         elif self.gradings and self.at_ends[0]:
             parts = self._grade_inward(kernel)
         elif alone and self.depth >= _GRADING_DEPTH and any(self.at_ends):
-            end, direction = (self.near, 1) if self.at_ends[0] else (self.far, -1)
-            turned = Panel(0.0, self.far - self.near, end, direction, at_ends=(True, False), depth=self.depth)
+            end, direction = (self.ends[0], 1) if self.at_ends[0] else (self.ends[1], -1)
+            turned = Panel(
+                0.0,
+                self.far - self.near,
+                end,
+                direction,
+                at_ends=(True, False),
+                anchored=self.anchored,
+                depth=self.depth,
+            )
             parts = turned._grade_inward(kernel)
         else:
             parts = self._halve(kernel)
@@ -115,7 +128,11 @@ class Panel:
         cut = max(self.far / 2.0 ** min(4 << self.gradings, 64), least)
         if cut > self.far / 2:
             return []
-        graded = replace(self, gradings=self.gradings + 1, anchored=self.gradings > 0 and kernel.anchored)
+        graded = replace(
+            self,
+            gradings=self.gradings + 1,
+            anchored=self.anchored or (self.gradings > 0 and kernel.anchored),
+        )
         return [graded._part(0.0, cut), graded._part(cut, self.far)]
 
     def _grade_outward(self, kernel: Kernel) -> list["Panel"]:
@@ -181,11 +198,22 @@ def _cover(kernel: Kernel, start: float, stop: float) -> list[Panel]:
             (end, 1.0) for end in (start, stop, float(np.clip(0.0, start, stop))) if np.isfinite(end)
         )
     centres, widths = np.array(features, float).reshape(-1, 2).T
-    widths = np.maximum(widths, 1e-12 * np.abs(centres))
+    widths = np.maximum(widths, 1e-14 * np.abs(centres))
     left, first = _tail(kernel, centres, widths, stop, -1) if np.isinf(start) else ([], start)
     right, last = _tail(kernel, centres, widths, start, 1) if np.isinf(stop) else ([], stop)
     edges = _march(first, last, centres, widths)
-    return [*left, *(Panel(a, b, at_ends=(a == start, b == stop)) for a, b in pairwise(edges)), *right]
+    return [*left, *(_plain(kernel, a, b, (a == start, b == stop)) for a, b in pairwise(edges)), *right]
+
+
+def _is_remote(kernel: Kernel, place: float, length: float) -> bool:
+    """Whether a panel is so far from zero, for its length, that its nodes should be anchored."""
+    return kernel.anchored and abs(place) > _REMOTE * length
+
+
+def _plain(kernel: Kernel, start: float, stop: float, at_ends: tuple[bool, bool]) -> Panel:
+    if _is_remote(kernel, start, stop - start):
+        return Panel(0.0, stop - start, start, at_ends=at_ends, anchored=True)
+    return Panel(start, stop, at_ends=at_ends)
 
 
 def _tail(
@@ -194,15 +222,18 @@ def _tail(
     """The panels from beyond the last feature to infinity, and where they begin."""
     inner = np.maximum(direction * centres, direction * other_end)
     last = int(np.argmax(inner + _CORE * widths))
+    origin = float(direction * inner[last])
+    edge = origin + direction * _CORE * float(widths[last])
+    near = abs(edge - origin)
     panels = [
         Panel(
-            _CORE * widths[last], np.inf, direction * inner[last], direction, Spacing.INVERSE, (False, True)
+            near, np.inf, origin, direction, Spacing.INVERSE, (False, True), _is_remote(kernel, origin, near)
         )
     ]
     # Nothing says where a Python function's pulses are, so its tails start with panels that look for them.
     for _ in range(4 if kernel.opaque else 1):
         panels[-1:] = panels[-1].split(kernel)[::direction]
-    return panels[::direction], panels[0].origin + direction * panels[0].near
+    return panels[::direction], edge
 
 
 def _march(start: float, stop: float, centres: FloatArray, widths: FloatArray) -> list[float]:

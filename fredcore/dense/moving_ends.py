@@ -96,5 +96,5 @@ class MovingEnds:
         refiner = Refiner(kernel, problem.p, most_nodes(kernel.size, problem.limits) // 2, interpolating=True)
         if refiner.diagonal.form is not Form.SMOOTH:
             return None
-        layout = refiner.refine(target, abs(problem.parameters["z"]) or 1.0)
-        return None if refiner.exhausted else layout
+        layout = refiner.refine(target, reach := abs(problem.parameters["z"]) or 1.0)
+        return None if refiner.exhausted or layout.reach < reach else layout

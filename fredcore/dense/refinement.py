@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fredcore.arrays import BoolArray, FloatArray
+from fredcore.dense.determinants import frobenius
 from fredcore.dense.diagonal import Form, examine_diagonal
 from fredcore.dense.kernel import Kernel
-from fredcore.dense.mesh import Mesh, Panel, first_mesh, gauss
+from fredcore.dense.mesh import Mesh, Panel, Spacing, first_mesh, gauss
 from fredcore.dense.nystrom import Nystrom
 from fredcore.dense.resolution import SLOW_DECAY, Resolution, measure
-from fredcore.dense.singularities import Roughness, examine_ends, find_roughness
+from fredcore.dense.singularities import Roughness, examine_ends, find_roughness, without_faint_breakpoints
 from fredcore.errors import FredholmError
 
 _ORDERS = (32, 24, 16, 12, 8)
@@ -32,6 +33,8 @@ class Layout:
     reach: float
     defect: float
     noise: float
+    saturated_noise: float
+    """A relative error moves a determinant no more than the panel has nodes, however large z is."""
     dropped: float
     nystrom: Nystrom
     """Gauss's rule of that order on these panels."""
@@ -39,25 +42,29 @@ class Layout:
     """The panel with the largest defect."""
 
 
-def _noise(found: Resolution, noisy: BoolArray) -> float:
-    """The errors of different panels are independent."""
+def _noise(found: Resolution, noisy: BoolArray, most: float) -> float:
+    """With each panel counted as no larger than `most`. The errors of different panels are independent."""
     stalled = noisy & ~found.noisy
-    return 2 * float(np.linalg.norm(np.where(stalled, 2 * found.tails * found.sizes, found.jitter)))
+    return 2 * frobenius(
+        np.where(stalled, 2 * found.tails * found.sizes, found.jitter * np.minimum(found.sizes, most))
+    )
 
 
 class Refiner:
     """Keeps its mesh, so that a tighter target goes on from where a looser one stopped."""
 
     def __init__(self, kernel: Kernel, p: int, most_nodes: int, *, interpolating: bool = False) -> None:
-        self.most_nodes = most_nodes
+        self._most_nodes = most_nodes
         self.curve: Roughness | None = None
         """A point of a curve, other than the diagonal, along which the kernel is not smooth."""
+        self.endless_tail = 0
+        """The direction of a tail that goes on oscillating, or along a narrow ridge, where it still matters."""
         self.exhausted = False
         """The last target was out of reach."""
         self._p, self._interpolating = p, interpolating
         self._searches = 0
         self._at_noise = False
-        self._start(kernel)
+        self._start(without_faint_breakpoints(kernel, most_nodes // _ORDERS[0] // 2))
 
     def _start(self, kernel: Kernel) -> None:
         self._mesh = first_mesh(kernel)
@@ -73,23 +80,35 @@ class Refiner:
         roomy = [
             order
             for order in orders
-            if order * len(self._mesh) * (1 if len(self._mesh) < 8 else 2) <= self.most_nodes
+            if order * len(self._mesh) * (1 if len(self._mesh) < 8 else 2) <= self._most_nodes
         ]
-        if _ORDERS[-1] * len(self._mesh) > self.most_nodes:
+        if _ORDERS[-1] * len(self._mesh) > self._most_nodes:
             detail = (
                 f"the dense solver needs at least {_ORDERS[-1] * len(self._mesh):,} nodes for this kernel's "
-                f"{len(self._mesh):,} pieces and pulses, and may use {self.most_nodes:,}. Ask for a smaller domain "
+                f"{len(self._mesh):,} pieces and pulses, and may use {self._most_nodes:,}. Ask for a smaller domain "
                 "or a fixed rule, or raise the limits nodes and dense_bytes."
             )
             raise FredholmError("limit_exceeded", detail, field="kernel")
         return roomy[0] if roomy else _ORDERS[-1]
 
     @property
+    def effort(self) -> int:
+        """The most nodes to spend on this kernel."""
+        if self.curve or self.endless_tail or self.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
+            return min(
+                self._most_nodes,
+                max(
+                    _SLOW_UNKNOWNS // self.kernel.size, 256, 24 * len(self._mesh) * self.diagonal.is_two_sided
+                ),
+            )
+        return self._most_nodes
+
+    @property
     def _most_panels(self) -> int:
-        if self.curve or self.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
-            return min(self.most_nodes, max(_SLOW_UNKNOWNS // self.kernel.size, 256)) // self._order
+        if not self.diagonal.is_two_sided:
+            return self.effort // self._order
         # Extrapolation needs room for more nodes than the survey of the mesh.
-        return self.most_nodes // (self._order * 3 // 2 if self.diagonal.is_two_sided else self._order)
+        return 0 if self.endless_tail else self.effort // (self._order * 3 // 2)
 
     def refine(self, target: float, reach: float) -> Layout:
         """Until the defects add up to `target`, or nothing more can be done."""
@@ -98,7 +117,10 @@ class Refiner:
         setbacks = 0
         for _ in range(_MOST_ROUNDS):
             noisy = self._noisy(found)
-            chosen = self._choose(np.where(noisy, 0.0, found.defects), max(target, _noise(found, noisy) / 4))
+            self.endless_tail = self.endless_tail or self._endless_tail(found, target)
+            chosen = self._choose(
+                np.where(noisy, 0.0, found.defects), max(target, _noise(found, noisy, self._order) / 4)
+            )
             if not chosen:
                 break
             restarted = self._break_at_roughness(found, list(chosen))
@@ -115,7 +137,23 @@ class Refiner:
         self.exhausted = self._at_noise or (
             len(self._mesh) >= self._most_panels and found.defects.sum() > target
         )
-        return self._layout(found, self._noisy(found), target, reach)
+        return self._layout(found, self._noisy(found), target)
+
+    def _endless_tail(self, found: Resolution, target: float) -> int:
+        if len(self._mesh) * self._order * self.kernel.size < _SLOW_UNKNOWNS / 2:
+            return 0
+        for panel, tail, defect in zip(self._mesh.panels, found.tails, found.defects, strict=True):
+            outermost = self._mesh.panels[-1 if panel.direction > 0 else 0]
+            in_tail = outermost.spacing is Spacing.INVERSE and panel.origin == outermost.origin
+            if (
+                in_tail
+                and panel.spacing is Spacing.LOGARITHMIC
+                and tail > 1e-4
+                and defect > 10 * target
+                and panel.depth > 1
+            ):
+                return panel.direction
+        return 0
 
     def _measure(self, reach: float) -> Resolution:
         return measure(
@@ -201,7 +239,7 @@ class Refiner:
         if index is None or self.curve or self._searches >= _MOST_SEARCHES:
             return False
         panel = self._mesh.panels[index]
-        if panel.depth < _SEARCH_DEPTH or found.decays[index] < SLOW_DECAY / 2 or panel.anchored:
+        if panel.depth < _SEARCH_DEPTH or found.decays[index] < SLOW_DECAY / 2 or panel.gradings > 1:
             return False
         self._searches += 1
         rough = self._search(found.nystrom, index)
@@ -237,7 +275,7 @@ class Refiner:
             self.kernel, interval, float(sites.places[other]), shift, along_x=bool(variable == 0)
         )
 
-    def _layout(self, found: Resolution, noisy: BoolArray, target: float, reach: float) -> Layout:
+    def _layout(self, found: Resolution, noisy: BoolArray, target: float) -> Layout:
         lightest = np.argsort(found.masses)[:-1]
         kept = np.ones(len(self._mesh), bool)
         kept[lightest[np.cumsum(found.masses[lightest]) <= target / 16]] = False
@@ -248,10 +286,11 @@ class Refiner:
         return Layout(
             Mesh([panel for panel, keep in zip(self._mesh.panels, kept, strict=True) if keep]),
             self._order,
-            reach,
+            found.reach,
             defect=float(found.defects[kept & ~noisy].sum()),
-            noise=_noise(found, noisy),
-            dropped=float(found.masses[~kept].sum()),
+            noise=_noise(found, noisy, np.inf),
+            saturated_noise=_noise(found, noisy, self._order),
+            dropped=2 * float(found.masses[~kept].sum()),
             nystrom=nystrom,
             worst=self._mesh.panels[int(np.argmax(np.where(noisy, 0, found.defects)))],
         )

@@ -12,11 +12,14 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
+from fredcore.dense.determinants import frobenius
 from fredcore.dense.diagonal import Diagonal
 from fredcore.dense.kernel import Kernel
 from fredcore.dense.mesh import Mesh, Panel, Spacing, gauss
 from fredcore.dense.nystrom import Nystrom, assemble
 
+_LARGEST_SIZE = 1e100
+"""Of zK, so that its squares do not overflow."""
 SLOW_DECAY = 0.2
 """A ratio between successive groups of coefficients above which the decay is algebraic, or has not begun."""
 
@@ -27,12 +30,13 @@ class Resolution:
 
     nystrom: Nystrom
     """The matrix that was examined."""
+    reach: float
     masses: FloatArray
     """The effect of leaving the panel out."""
     defects: FloatArray
     """The effect of what its nodes do not resolve."""
     jitter: FloatArray
-    """The effect of rounding in the nodes and in the kernel's values."""
+    """The relative effect of rounding in the nodes and in the kernel's values."""
     sizes: FloatArray
     tails: FloatArray
     """The size of the last coefficients, relative to all."""
@@ -76,6 +80,7 @@ def measure(
 ) -> Resolution:
     """`reach` is the largest |z|. `interpolating`: parts of panels will be integrated, not only whole ones."""
     nystrom = assemble(kernel, *mesh.quadrature(gauss(order)), diagonal)
+    reach = min(reach, _LARGEST_SIZE / max(frobenius(nystrom.matrix), 1e-200))
     blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
     whole, along_x, along_y = _block_energies(blocks, reach)
     if diagonal.is_two_sided:
@@ -104,10 +109,10 @@ def measure(
     misses = missed > last
     return Resolution(
         nystrom,
+        reach,
         masses=hidden * (traces + rows * columns) + missed,
         defects=hidden * defects + missed,
-        # A relative error moves a determinant no more than the panel has nodes, however large z is.
-        jitter=np.minimum(tails, np.where(noisy, floors, floors / 8)) * np.minimum(sizes, order),
+        jitter=np.minimum(tails, np.where(noisy, floors, floors / 8)),
         sizes=sizes,
         tails=tails,
         decays=decays,

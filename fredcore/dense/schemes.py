@@ -7,6 +7,7 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.dense.determinants import Determinants, Factoriser
 from fredcore.dense.extrapolation import LEAST_LEVELS, extrapolate
+from fredcore.dense.low_rank import LowRank, factoriser
 from fredcore.dense.mesh import Rule, gauss, midpoint
 from fredcore.dense.nystrom import assemble
 from fredcore.dense.refinement import Layout, Refiner
@@ -26,32 +27,36 @@ class Scheme(ABC):
         self._kernel, self._diagonal, self._most_nodes, self._p = (
             refiner.kernel,
             refiner.diagonal,
-            refiner.most_nodes,
+            refiner.effort,
             p,
         )
-        self._levels: dict[int, Factoriser] = {}
+        self._levels: dict[int, Factoriser | LowRank] = {}
 
     @abstractmethod
     def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
         """The determinants, and the part of each error that a finer mesh would reduce."""
 
-    def _level(self, rule: Rule) -> Factoriser:
+    def _level(self, rule: Rule) -> Factoriser | LowRank:
         count = len(rule.nodes)
         if count not in self._levels:
             nystrom = assemble(self._kernel, *self.layout.mesh.quadrature(rule), self._diagonal)
-            self._levels[count] = Factoriser(nystrom, self._p)
+            self._levels[count] = factoriser(nystrom, self._p, self._kernel.structure.rank)
         return self._levels[count]
 
     def _with_mesh_errors(self, z: ComplexArray, found: Determinants, count: int) -> Evaluation:
         """These determinants, with the errors that the survey of the mesh found."""
         layout = self.layout
         ratios = np.abs(z) / layout.reach
-        ratios = np.maximum(ratios, ratios**2)
+        noise = layout.noise * ratios
+        if found.common_gain:
+            noise = np.minimum(noise, layout.saturated_noise * np.maximum(ratios, 1))
+            # Beyond the reach of the survey, the terms of second order in z may lead.
+            ratios = np.maximum(ratios, ratios**2)
         result = Evaluation.blank(z)
         result.mantissas, result.exponents = found.mantissas, found.exponents
         result.truncation = found.change(layout.dropped * ratios + self._levels[count].lost * np.abs(z))
         result.quadrature = found.change(layout.defect * ratios)
-        result.rounding = found.change(layout.noise * ratios)
+        result.rounding = found.change(noise)
         result.method = {
             "solver": "dense",
             "scheme": self.description,
@@ -68,7 +73,7 @@ class Gauss(Scheme):
     def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> tuple[Evaluation, FloatArray]:
         order = self.layout.order
         if order not in self._levels:
-            self._levels[order] = Factoriser(self.layout.nystrom, self._p)
+            self._levels[order] = factoriser(self.layout.nystrom, self._p, self._kernel.structure.rank)
         coarse, fine = self._level(gauss(order * 3 // 4))(z), self._levels[order](z)
         result = self._with_mesh_errors(z, fine, order)
         gap = np.abs(fine.mantissas - scale(coarse.mantissas, coarse.exponents - fine.exponents))

@@ -1,6 +1,7 @@
 """Places where a kernel is too large to have a determinant, and rough places that nobody declared."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from fredcore.errors import FredholmError
 
 _TOWARD_INFINITY = np.geomspace(1e4, 1e10, 12)
 _TOWARD_END = np.geomspace(1e-1, 1e-20, 20)
+_MANY_BREAKPOINTS, _FAINT = 12, 1e-20
 _ZOOM_POINTS = 41
 _MOST_ZOOMS = 26
 
@@ -32,10 +34,10 @@ def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> froz
     approaches = [
         (end, direction, panel.far - panel.near)
         for panel in mesh.panels
-        for end, direction, touches in zip((panel.near, panel.far), (1, -1), panel.at_ends, strict=True)
+        for end, direction, touches in zip(panel.ends, (1, -1), panel.at_ends, strict=True)
         if touches and panel.spacing is Spacing.LINEAR
     ]
-    if kernel.smooth_ends or not approaches:
+    if kernel.structure.smooth_ends or not approaches:
         return frozenset()
     ends, directions, lengths = np.array(approaches).T
     return _examine_finite_ends(kernel, ends, directions * lengths, inner, diagonal.trusted, p)
@@ -92,6 +94,22 @@ def _examine_finite_ends(
             & (last_before(noise, stops, 1)[:, 0] > 1e-8)
         ].tolist()
     )
+
+
+def without_faint_breakpoints(kernel: Kernel, most: int) -> Kernel:
+    """Of very many breakpoints, the `most` at which the kernel is largest. A mesh shows if another matters."""
+    if len(kernel.breakpoints) <= _MANY_BREAKPOINTS:
+        return kernel
+    places = np.array(kernel.breakpoints)
+    steps = np.diff(np.r_[kernel.ends]).clip(max=np.ptp(places)) / 3
+    beside = Sites.at(np.stack([places - steps[:-1], places + steps[1:]]))
+    sizes = np.nan_to_num(kernel.sizes(beside, beside.moved(np.stack([-steps[:-1], steps[1:]]) / 7))).max(
+        axis=0
+    )
+    kept = np.sort(
+        np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes >= _FAINT * sizes.max()))]
+    )
+    return replace(kernel, breakpoints=tuple(places[kept].tolist()))
 
 
 class Roughness(NamedTuple):

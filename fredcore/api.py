@@ -17,7 +17,7 @@ from fredcore.limits import DEFAULT_LIMITS
 from fredcore.operators import from_callable
 from fredcore.problem import unmonitored
 from fredcore.results import DeterminantResult, GridResult, Result
-from fredcore.samples import Samples, Tolerance
+from fredcore.samples import STATUSES, Samples, Tolerance
 from fredcore.spec import DeterminantJob, GridJob, parse_job, validate_job
 from fredcore.spec.parsing import complete
 
@@ -129,7 +129,12 @@ def _prepare(
 
 def _arrange(samples: Samples, summary: GridResult, shape: tuple[int, ...] | None) -> ScanResult:
     shape = tuple(summary.shape[::-1]) if shape is None else shape
-    arrays = samples.points, samples.values, samples.log_abs, samples.phase, samples.error_estimates
-    points, values, log_abs, phase, errors = (array.reshape(shape) for array in arrays)
-    statuses = np.array(samples.status_names, dtype=object).reshape(shape)
-    return ScanResult(points, values, log_abs, phase, errors, statuses, summary.warnings)
+    return ScanResult(
+        points=samples.points.reshape(shape),
+        values=samples.values.reshape(shape),
+        log_abs=samples.log_abs.reshape(shape),
+        phase=samples.phase.reshape(shape),
+        error_estimates=samples.error_estimates.reshape(shape),
+        statuses=np.array(STATUSES, dtype=object)[samples.statuses].reshape(shape),
+        warnings=summary.warnings,
+    )

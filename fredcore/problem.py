@@ -36,7 +36,7 @@ class Problem:
 
     def bindings(self, points: Array | complex) -> dict[str, Any]:
         """Every parameter, with `over` at one point or an array of them; real where it can be."""
-        named = {**self.parameters, self.over: points}
+        named: dict[str, Any] = {**self.parameters, self.over: points}
         return {name: value if np.any(np.imag(value)) else np.real(value) for name, value in named.items()}
 
 

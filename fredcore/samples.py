@@ -58,7 +58,7 @@ class Tolerance:
 
     def allowed(self, mantissas: Array, exponents: Array) -> FloatArray:
         """The largest error that counts as converged, on the scale of the mantissas."""
-        return np.asarray(scale(np.float64(self.atol)[None], -exponents) + self.rtol * np.abs(mantissas))
+        return np.asarray(scale(np.asarray(self.atol, float), -exponents) + self.rtol * np.abs(mantissas))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +143,16 @@ class Evaluation:
         """No values yet, and errors of zero."""
         count = len(points)
         mantissas = np.full(count, complex(np.nan, np.nan))
-        errors = (np.zeros(count) for _ in ERROR_PARTS)
-        return cls(np.asarray(points, np.complex128), mantissas, np.zeros(count, np.int64), *errors)
+        exponents, errors = np.zeros(count, np.int64), np.zeros((len(ERROR_PARTS), count))
+        return cls(
+            np.asarray(points, np.complex128),
+            mantissas,
+            exponents,
+            errors[0],
+            errors[1],
+            errors[2],
+            errors[3],
+        )
 
     @property
     def errors(self) -> FloatArray:
@@ -165,6 +173,18 @@ class Evaluation:
         self.warnings = part.warnings | self.warnings
         if part.method and part.method.get("nodes", 0) >= self.method.get("nodes", 0):
             self.method = part.method
+
+    def multiply_by_exponential(self, logarithms: Array) -> FloatArray:
+        """Values and errors alike. Gives the factor by which the errors' scale has grown."""
+        factors, powers = split_exponential(logarithms)
+        self.mantissas, self.exponents, sizes = (
+            self.mantissas * factors,
+            self.exponents + powers,
+            np.abs(factors),
+        )
+        for name in ERROR_PARTS:
+            setattr(self, name, getattr(self, name) * sizes)
+        return np.asarray(sizes)
 
     def distance(self, other: "Evaluation") -> FloatArray:
         """|this − other| on the scale of these mantissas; infinite where either has no value."""

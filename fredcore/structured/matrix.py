@@ -58,4 +58,5 @@ def _sweep(system: System, splitting: Splitting, steps: Steps) -> Evaluation:
     evaluation.rounding = sweeper.rounding(
         everyone, swept, steps.gaps.sum(), np.sqrt(len(steps.nodes)), noise
     )
+    evaluation.multiply_by_exponential(swept.logs[:, 0])
     return evaluation

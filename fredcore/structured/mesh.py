@@ -92,9 +92,14 @@ def cell_sizes(
     roughness = (panels.roughness * entry_weights ** (1 / ORDER)).max(axis=1, initial=0)
     sizes = (_CELL_PHASE / np.hypot(roughness, amplitudes ** (1 / ORDER) * rates)) ** (ORDER / (ORDER + 1))
     # A cell that spans many waves, of R or of the solution, aliases them alike on several levels.
-    fastest = np.fmax(roughness / amplitudes ** (1 / ORDER), spread)
+    fastest = np.fmax(2 * roughness / amplitudes ** (1 / ORDER), spread)
     sizes = np.where(amplitudes * panels.lengths > faint, np.minimum(sizes, _LARGEST_PHASE / fastest), sizes)
     sizes = np.where(survey.indivisible, np.maximum(sizes, panels.lengths), sizes)
+    # Cells grow no faster than the distance: rounding can hide how rough R is just beside a singular point.
+    from_left = np.minimum.accumulate(sizes - panels.right)[:-1] + panels.right[1:]
+    from_right = np.minimum.accumulate((sizes + panels.left)[::-1])[-2::-1] - panels.left[:-1]
+    sizes[1:] = np.minimum(sizes[1:], from_left)
+    sizes[:-1] = np.minimum(sizes[:-1], from_right)
     return np.asarray(np.clip(sizes, 1e-300, 1e300))
 
 

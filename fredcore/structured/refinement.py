@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredcore.arrays import FloatArray, IntArray
+from fredcore.arrays import EPSILON, FloatArray, IntArray
 from fredcore.errors import FredholmError
 from fredcore.samples import Evaluation, Tolerance, scale
 from fredcore.structured.extrapolation import extrapolate, level_sizes
@@ -69,24 +69,18 @@ class Refinement:
         count = self._first_levels(tolerance)
         swept = self.sweeper.run(self.mesh.steps(level_sizes(count)), pending, measured=1)
         while True:
-            self._record(evaluation, pending, swept)
-            allowed = tolerance.allowed(evaluation.mantissas[pending], evaluation.exponents[pending])
-            fixed = evaluation.truncation[pending] + evaluation.rounding[pending]
-            fixed += self._unresolved * swept.amplification.any_change
+            found, unresolved = self._extrapolate(pending, swept)
+            evaluation.put(pending, found)
+            allowed = tolerance.allowed(found.mantissas, found.exponents)
+            fixed = found.truncation + found.rounding + unresolved
             # Once the other errors outweigh it, a finer mesh gains nothing.
             wanted = np.where(fixed < 0.9 * allowed, allowed, 3 * fixed)
-            again = ~(evaluation.errors[pending] <= wanted) & np.isfinite(swept.mantissas[:, -1])
+            again = ~(found.errors <= wanted) & np.isfinite(swept.mantissas[:, -1])
             finer = level_sizes(count + 1)[-1]
             if not again.any() or count == _MOST_LEVELS or finer * self.mesh.cells > self._node_limit:
                 break
             pending, count = pending[again], count + 1
-            newest = self.sweeper.run(self.mesh.steps([finer]), pending, measured=0)
-            swept = Swept(
-                np.hstack([swept.mantissas[again], newest.mantissas]),
-                np.hstack([swept.exponents[again], newest.exponents]),
-                newest.log_amplifications,
-                newest.trace_size,
-            )
+            swept = swept.extended(again, self.sweeper.run(self.mesh.steps([finer]), pending, measured=0))
         evaluation.method = {
             "solver": "structured",
             "scheme": f"midpoint sweep on {self.mesh.cells} graded cells, extrapolated over {count} levels"
@@ -105,15 +99,24 @@ class Refinement:
             count -= 1
         return count
 
-    def _record(self, evaluation: Evaluation, positions: IntArray, swept: Swept) -> None:
+    def _extrapolate(self, positions: IntArray, swept: Swept) -> tuple[Evaluation, FloatArray]:
+        """Also gives the part of the quadrature error that no finer level would lower."""
+        found = Evaluation.blank(self.sweeper.system.points[positions])
         exponents = swept.exponents[:, -1]
         limit = extrapolate(scale(swept.mantissas, np.minimum(swept.exponents - exponents[:, None], 500)))
-        amplification, walk = swept.amplification.any_change, limit.noise * np.sqrt(self.mesh.cells)
-        length = self.cut.ends[1] - self.cut.ends[0]
-        left_out = _TAIL_SAFETY * (self.sweeper.m * sum(self.cut.masses) + self._tail_errors[positions])
-        evaluation.mantissas[positions], evaluation.exponents[positions] = limit.values, exponents
-        evaluation.rounding[positions] = self.sweeper.rounding(positions, swept, length, walk, self._noise)
-        evaluation.quadrature[positions] = (
-            limit.errors(evaluation.rounding[positions]) + self._unresolved * amplification
+        found.mantissas, found.exponents = limit.values, exponents
+        per_mass, walk = self.sweeper.missed_mass(positions, swept), limit.noise * np.sqrt(self.mesh.cells)
+        found.rounding = self.sweeper.rounding(
+            positions, swept, self.cut.ends[1] - self.cut.ends[0], walk, self._noise
         )
-        evaluation.truncation[positions] = amplification * np.expm1(left_out * self.sweeper.system.problem.p)
+        found.quadrature = limit.errors(found.rounding) + self._unresolved * per_mass
+        found.truncation = per_mass * np.expm1(
+            _TAIL_SAFETY * (sum(self.cut.masses) + self._tail_errors[positions])
+        )
+        if swept.logs.any():
+            logs = extrapolate(swept.logs)
+            found.quadrature += np.abs(found.mantissas) * np.expm1(
+                logs.errors(EPSILON * walk * swept.trace_size)
+            )
+            per_mass = per_mass * found.multiply_by_exponential(logs.values)
+        return found, self._unresolved * per_mass

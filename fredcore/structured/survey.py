@@ -79,7 +79,7 @@ def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> 
             kept.pop()
         if not kept or place - kept[-1][0] >= 0.5 * spacing:
             kept.append((place, spacing))
-    return np.unique([place for place, _ in kept])
+    return np.unique(np.array([place for place, _ in kept], np.float64))
 
 
 def _totals(panels: Panels) -> FloatArray:
@@ -130,8 +130,9 @@ def _defects(panels: Panels, breakpoints: FloatArray) -> tuple[FloatArray, Float
     hidden[:-1] = jumps
     hidden[1:] += jumps
     defects = panels.defects + 0.01 * hidden * panels.lengths[:, None]
-    # A panel whose samples do not even show R's shape counts for more: no extrapolation will mend it.
-    shapeless = panels.defects > 1e-2 * panels.masses
+    # No extrapolation will mend a cusp, or a panel whose samples do not even show R's shape.
+    at_breakpoint = np.isin(panels.left, breakpoints) | np.isin(panels.right, breakpoints)
+    shapeless = panels.defects > np.where(at_breakpoint, 1e-5, 1e-2)[:, None] * panels.masses
     return defects, np.nan_to_num(defects / _totals(panels)) * np.where(shapeless, 1e3, 1)
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
-from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
-from fredcore.samples import split_exponential
+from fredcore.arrays import EPSILON, Array, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.structured.compiled import sweep
 from fredcore.structured.compiled.amplification import KINDS
 from fredcore.structured.compiled.lanes import WIDTH, workspace
@@ -35,8 +34,19 @@ class Swept:
     exponents: IntArray
     log_amplifications: FloatArray
     """To base 2: (points, kinds)."""
+    logs: ComplexArray
+    """(points, levels): the logarithm of the factor that is still missing, from the tails and det₂'s trace.
+    It is kept apart, as the exponential of a large trace's error would extrapolate badly."""
     trace_size: FloatArray
-    """For each point, the size of the terms in the exponent that makes det₂ of det₁."""
+    """For each point, the size of the terms of that trace."""
+
+    def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
+        """Some of the points, with further levels."""
+        mantissas, exponents, logs = (
+            np.hstack([getattr(self, name)[chosen], getattr(finer, name)])
+            for name in ("mantissas", "exponents", "logs")
+        )
+        return Swept(mantissas, exponents, finer.log_amplifications, logs, finer.trace_size)
 
     @cached_property
     def amplification(self) -> Amplification:
@@ -69,12 +79,11 @@ class Sweeper:
         self._systems[:, -1] = self.z
         self.norm = float(np.abs(self._systems[:, : n * n]).max(axis=0).reshape(n, n).sum(axis=1).max())
         self._parting = float(np.ptp(unstable.real, axis=1).max()) if self.m > 1 else 0.0
-        self._log_factors: ComplexArray | None = None
-        self.set_ends(splitting.bases[:, :, : self.m], splitting.inverses[:, : self.m])
+        self.set_ends(
+            splitting.bases[:, :, : self.m], splitting.inverses[:, : self.m], np.zeros(count, np.complex128)
+        )
 
-    def set_ends(
-        self, start: ComplexArray, finish: ComplexArray, log_factors: ComplexArray | None = None
-    ) -> None:
+    def set_ends(self, start: ComplexArray, finish: ComplexArray, log_factors: ComplexArray) -> None:
         """The frames Y and W at the two ends, and the logarithm of what lies beyond them."""
         count, first, size = len(start), self.n * self.n, self.n * self.m
         self._systems[:, first : first + size] = (start / self.scales[:, None]).reshape(count, size)
@@ -93,9 +102,7 @@ class Sweeper:
         ]
         return Swept(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
-    def _run_batch(
-        self, steps: Steps, chosen: IntArray, measured: int, exact: bool
-    ) -> tuple[ComplexArray, IntArray, FloatArray, FloatArray]:
+    def _run_batch(self, steps: Steps, chosen: IntArray, measured: int, exact: bool) -> tuple[Array, ...]:
         rows, columns = self.system.entries
         values = self._weighted_perturbation(steps, chosen)
         # Repeated exponents part by powers of x rather than exponentially.
@@ -107,19 +114,13 @@ class Sweeper:
         sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
-        log_amplification, trace_size = results[:, -KINDS:].real, np.zeros(len(chosen))
-        logs = None if self._log_factors is None else self._log_factors[chosen, None]
+        logs = np.repeat(self._log_factors[chosen, None], len(route.levels), axis=1)
+        trace_size = np.zeros(len(chosen))
         if self.system.problem.p == 2:
             terms = np.add.reduceat(values, steps.starts[:-1], axis=1) * self.trace_weights(chosen)[:, None]
-            logs = (0 if logs is None else logs) - terms.sum(axis=2)
+            logs -= terms.sum(axis=2)
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
-        if logs is not None:
-            factors, powers = split_exponential(logs)
-            mantissas, exponents = mantissas * factors, exponents + powers
-            log_amplification = log_amplification + logs[:, [min(measured, logs.shape[1] - 1)]].real / np.log(
-                2
-            )
-        return mantissas, exponents, log_amplification, trace_size
+        return mantissas, exponents, results[:, -KINDS:].real, logs, trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
         sample = self.system[chosen].perturbation
@@ -141,6 +142,17 @@ class Sweeper:
         bases, inverses = self.splitting.bases[chosen, :, : self.m], self.splitting.inverses[chosen, : self.m]
         projection = np.einsum("pek,pke->pe", bases[:, columns], inverses[:, :, rows])
         return np.asarray(self.z[chosen, None] * projection)
+
+    def missed_mass(self, chosen: IntArray, swept: Swept) -> FloatArray:
+        """The change in each determinant per unit of weighted mass of R that the sweep leaves out."""
+        change = self.m * swept.amplification.any_change
+        if self.system.problem.p == 1:
+            return change
+        # Near a branch point the trace feels that mass far more than det₁ does.
+        in_trace = np.nan_to_num(np.abs(self.trace_weights(chosen)) / self.entry_weights).max(
+            axis=1, initial=0
+        )
+        return np.asarray(change + np.abs(swept.mantissas[:, -1]) * in_trace)
 
     def rounding(
         self, chosen: IntArray, swept: Swept, length: float, walk: float, noise: float

@@ -69,7 +69,7 @@ class System:
         unsplit = splitting.on_essential_spectrum
         if not unsplit.any():
             return np.arange(len(self)), splitting
-        finite = np.isfinite(matrices).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
         self.fail(
             evaluation, ~finite, "non_finite_kernel", "the far-field matrix is not finite. Avoid this point."
         )

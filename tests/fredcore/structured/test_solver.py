@@ -1,5 +1,7 @@
 """`auto` on Birman–Schwinger kernels, against closed forms."""
 
+from itertools import product
+
 import mpmath
 import numpy as np
 import pytest
@@ -327,3 +329,16 @@ def test_endless_kinks_are_not_called_converged_on_trust():
     result = fredcore.determinant({"kind": "birman_schwinger", "A": -1, "R": "abs(sin(x))/(1+x^2)"})
     assert not result.converged
     assert abs(result.value - np.exp(-integral)) <= result.error.estimate < 0.1
+
+
+def test_det2_by_a_branch_point_counts_the_trace_of_its_tails():
+    k = np.sqrt(1.1e-7) * np.exp(1j * np.linspace(-1.5, 1.5, 9))
+    scan = fredcore.scan(schrodinger("0.1725*sech(x)^2"), k * k, p=2, rtol=1e-6, atol=0)
+    assert_honest(scan, poschl_teller(k, 0.15) * np.exp(0.1725 / k))
+
+
+@pytest.mark.parametrize(("power", "rtol"), [(-0.3, 1e-6), *product([0.17, 0.5, 1.3], [1e-6, 1e-8, 1e-10])])
+def test_a_cusp_does_not_hide_behind_fast_early_convergence(power, rtol):
+    kernel = {"kind": "birman_schwinger", "A": -1, "R": "abs(x+2.6)^m*exp(-abs(x+2.6))"}
+    scan = fredcore.scan(kernel, [0.2j], {"m": power}, over="z", rtol=rtol)
+    assert_honest(scan, np.exp(-0.4j * float(mpmath.gamma(power + 1))))

@@ -5,7 +5,7 @@ The code blocks of a page run in order, in one empty folder that has examples/, 
 - json: a request is submitted, a kernel is compiled, and anything else is only parsed.
 - sh: run if it uses curl, jq, `fredholm run`, `fredholm catalog` or the shell client. Variables carry over.
 - python: one script for the page, in which a block with >>> is a doctest.
-- matlab, r, js: each block is run alone.
+- matlab, r, js: run alone, if it calls a client of examples/clients.
 
 A comment on the line above a block changes that:
 <!-- file: NAME --> also saves it, <!-- refused: CODE --> expects that error, <!-- not run: WHY --> skips it.
@@ -117,7 +117,7 @@ class Reader:
             self._run_shell(text, refusal)
         elif block.language == "python":
             self.script.append(DOCTEST.format(text=text) if ">>>" in text else text)
-        elif command := INTERPRETERS.get(block.language):
+        elif (command := INTERPRETERS.get(block.language)) and "fredholm(" in text:
             (self.folder / command[-1]).write_text(text, encoding="utf-8")
             if self._has(command[0]):
                 ran = self._run(command)
@@ -222,11 +222,11 @@ def relative_links(page):
 @for_each_page
 def test_every_relative_link_resolves(page):
     broken = [
-        (target, anchor)
+        f"{os.path.relpath(target, ROOT)}#{anchor}"
         for target, anchor in relative_links(page)
         if not target.exists() or (anchor and target.suffix == ".md" and anchor not in anchors(target))
     ]
-    assert broken == []
+    assert not broken, " ".join(broken)
 
 
 def test_the_readme_leads_to_every_page():

@@ -112,7 +112,9 @@ function describe(profile, known) {
   }
   const { samples, is_complex: isComplex, x_min: low, x_max: high, columns } = known.reading;
   const amount = counted(samples, `${isComplex ? "complex" : "real"} sample`);
-  const sources = Object.entries(columns).map(([role, column]) => `${role} from ${column}`);
-  const summary = `: ${amount} on [${plain(low)}, ${plain(high)}]; ${sources.join(", ")}.`;
+  const sources = Object.entries(columns).map(([role, column]) =>
+    role === column ? role : `${column} as ${role}`,
+  );
+  const summary = `: ${amount} on [${plain(low)}, ${plain(high)}], from ${sources.join(", ")}.`;
   return [h("p", h("b", known.file.name), summary), warnings(known.reading.warnings)];
 }

@@ -105,7 +105,7 @@ function unfinished(job, signal) {
   const kept = `${count(progress.done)} of ${count(progress.total)} points were computed, and stay in the cache.`;
   return [
     problem
-      ? h("p.notice.bad", { role: "alert" }, h("b", sentence(words(problem.code)), ": "), problem.detail)
+      ? h("p.notice.bad", { role: "alert" }, h("b", sentence(words(problem.code))), h("br"), problem.detail)
       : h("p.notice", "The job was cancelled."),
     hasPoints && [h("p.hint", kept), files(job, { partial: true }, signal)],
   ];

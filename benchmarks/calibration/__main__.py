@@ -4,7 +4,6 @@ import argparse
 import json
 import math
 import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -27,16 +26,18 @@ def main():
             group = [run_trial(name, index, options.seed) for index in range(options.each)]
             print_row(name if FAMILIES[name].attainable else f"{name} *", group)
             trials += group
+            if options.save:
+                save_faults(group, options.save)
     if attainable := [trial for trial in trials if FAMILIES[trial.family].attainable]:
         print_row("all unstarred", attainable)
     print_row("all", trials)
-    dishonest = [trial for trial in trials if not trial.honest]
-    missed = [trial for trial in trials if trial.should_converge and not trial.converged]
-    for label, group in (("estimate too small", dishonest), ("not converged", missed)):
-        for trial in group:
-            report(label, trial, options.save)
-    expected = sum(trial.should_converge for trial in trials)
-    sys.exit(bool(dishonest) or len(missed) > (1 - LEAST_SHARE_CONVERGED) * expected)
+    for trial in trials:
+        if trial.fault:
+            print(describe(trial))
+    expected = [trial.converged for trial in trials if trial.should_converge]
+    sys.exit(
+        not all(trial.honest for trial in trials) or sum(expected) < LEAST_SHARE_CONVERGED * len(expected)
+    )
 
 
 def parse_arguments():
@@ -75,15 +76,20 @@ def print_row(name, trials):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def report(label, trial, folder):
-    name = f"{trial.family}-{trial.index}"
+def describe(trial):
     codes = ", ".join(note.partition(":")[0] for note in trial.notes)
     figures = f"rtol {trial.request['rtol']:.0e}, error {trial.error:.1e}, estimate {trial.estimate:.1e}"
-    print(f"{label}: {name} ({trial.request['type']}): {figures}, converged {trial.converged} {codes}")
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"{name}.json").write_text(json.dumps(trial.request))
-        (folder / f"{name}.txt").write_text(f"{label}: {asdict(trial) | {'request': f'{name}.json'}}\n")
+    name = f"{trial.family}-{trial.index} ({trial.request['type']})"
+    return f"{trial.fault}: {name}: {figures}, converged {trial.converged} {codes}"
+
+
+def save_faults(trials, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    for trial in trials:
+        if trial.fault:
+            path = folder / f"{trial.family}-{trial.index}.json"
+            path.write_text(json.dumps(trial.request))
+            path.with_suffix(".txt").write_text(f"{describe(trial)}\nexact value: {trial.exact}\n")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,11 @@ def _separable(dice, domain, shape, settings, inner_product, most=3):
         [factor * inner_product(left, right) for right in exact]
         for factor, left in zip(factors, exact, strict=True)
     ]
-    return _from_gram(expression("+".join(products), domain), {"z": dice.number(0.2, 5)}, gram)
+    entries = "+".join(products)
+    if dice.chance(0.6):
+        # A factor of one that hides the rank, so that the solver must treat it as any other kernel.
+        entries = f"({entries})*(tanh(x-y)^2+sech(x-y)^2)"
+    return _from_gram(expression(entries, domain), {"z": dice.number(0.2, 5)}, gram)
 
 
 @family

@@ -42,6 +42,12 @@ class Trial:
     def should_converge(self):
         return FAMILIES[self.family].attainable and self.request["rtol"] >= RELIABLE_DOWN_TO
 
+    @property
+    def fault(self):
+        if not self.honest:
+            return "estimate too small"
+        return "not converged" if self.should_converge and not self.converged else None
+
 
 def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
     with mp.workdps(DIGITS):

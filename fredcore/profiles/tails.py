@@ -10,7 +10,7 @@ from fredcore.arrays import Array, FloatArray
 from fredcore.expression.elementary import choose
 from fredcore.profiles.spline import Profile
 
-# These are empirical; tests/profiles holds the cases that they must cover.
+# These are empirical; tests/fredcore/profiles holds the cases that they must cover.
 _END_SHARE, _BENT_END_SHARE = 0.03, 0.2
 _LARGEST_GROWTH = math.exp(1.5)
 _SLOWEST_POWER = 1.2

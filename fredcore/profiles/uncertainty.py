@@ -21,7 +21,7 @@ _NEGLIGIBLE_TAIL = 1e-16
 _DIFFERENCE_ORDER, _UNEVEN_DIFFERENCE_ORDER = 96, 32
 # A smaller perturbation is magnified to this, so that its effect stands above a solver's own error.
 _VISIBLE_CHANGE = 1e-4
-# Safety factors. They are empirical; tests/profiles holds the cases that they must cover.
+# Safety factors. They are empirical; tests/fredcore/profiles holds the cases that they must cover.
 _SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 2.5, 5.0, 3.0
 
 

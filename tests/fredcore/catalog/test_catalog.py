@@ -207,5 +207,5 @@ def test_kdv_two_soliton():
 
 @pytest.mark.parametrize("entry", ENTRIES.values(), ids=list(ENTRIES))
 def test_the_manual_says_what_the_catalog_says(entry):
-    manual = " ".join((Path(__file__).parents[2] / "docs" / "catalog.md").read_text(encoding="utf-8").split())
+    manual = " ".join((Path(__file__).parents[3] / "docs" / "catalog.md").read_text(encoding="utf-8").split())
     assert f"## {entry.name} {entry.description} {entry.convention}" in manual

@@ -5,8 +5,8 @@ from scipy.special import jn_zeros
 
 from fredcore import FredholmError
 from fredcore.operators import from_callable
-from tests.expression.test_parser import EXPRESSIONS
-from tests.operators.build import integral, potential
+from tests.fredcore.expression.test_parser import EXPRESSIONS
+from tests.fredcore.operators.build import integral, potential
 
 PI = np.pi
 

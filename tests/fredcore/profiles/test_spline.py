@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fredcore.profiles import Profile, alternatives
-from tests.operators.build import integral
+from tests.fredcore.operators.build import integral
 
 EVEN = np.linspace(-8, 8, 321)
 STRETCHED = 8 * np.sinh(np.linspace(-1.5, 1.5, 321)) / np.sinh(1.5)

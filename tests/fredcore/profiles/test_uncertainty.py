@@ -3,7 +3,7 @@ import pytest
 from scipy.special import gamma
 
 import fredcore
-from tests.operators.build import potential
+from tests.fredcore.operators.build import potential
 
 SPECTRAL, DEPTH = 2 + 1j, 1.5
 ROOT = SPECTRAL**0.5

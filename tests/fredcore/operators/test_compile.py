@@ -4,7 +4,7 @@ import pytest
 from fredcore import FredholmError
 from fredcore.limits import Limits
 from fredcore.operators import from_callable
-from tests.operators.build import integral, operator_of, potential
+from tests.fredcore.operators.build import integral, operator_of, potential
 
 SAMPLES = {"u": {"x": [0, 1, 2], "values": [0, 1, 0]}}
 SECOND_ORDER = {"kind": "second_order", "B": 1, "N0": 0, "M": "sech(x)"}

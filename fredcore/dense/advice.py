@@ -3,71 +3,83 @@
 import numpy as np
 
 from fredcore.dense.diagonal import Form
+from fredcore.dense.layout import Layout
 from fredcore.dense.mesh import Spacing
-from fredcore.dense.refinement import Layout, Refiner
+from fredcore.dense.refinement import Refiner
 from fredcore.errors import format_number
 from fredcore.samples import Evaluation, Tolerance
 
-_NOT_TRACE_CLASS = (
-    "the kernel jumps on the diagonal, so the operator is not trace class and has no det1. The value given is "
-    'det2 times exp(z∫tr K(x, x) dx), with K(x, x) as written. Ask for det2, with "p": 2.'
-)
-_ROUNDING = (
-    "rounding errors are larger than the tolerance: I + zK is nearly singular (as in the deep tail of a "
-    "distribution), zK is very large, or the kernel's own values are noisy. More nodes cannot help. "
-    "Loosen rtol, or set atol."
-)
-_SINGULAR_DIAGONAL = (
-    "the kernel is singular on the diagonal, like a logarithm or a fractional power of |x - y|, so the error "
-    "falls slowly with the number of nodes. Loosen the tolerance, or study a fixed rule with a convergence job."
-)
-_OVERFLOW = (
-    "the kernel overflows (0*inf) before it has died out, and was taken as zero from there on. "
-    "Write it so that nothing overflows."
-)
+_MESSAGES = {
+    "not_trace_class": (
+        "the kernel jumps on the diagonal, so the operator is not trace class and has no det1. The value "
+        'given is det2 times exp(z∫tr K(x, x) dx), with K(x, x) as written. Ask for det2, with "p": 2.'
+    ),
+    "rounding_limit": (
+        "rounding errors are larger than the tolerance: I + zK is nearly singular (as in the deep tail of a "
+        "distribution), zK is very large, or the kernel's own values are noisy. More nodes cannot help. "
+        "Loosen rtol, or set atol."
+    ),
+    "singular_diagonal": (
+        "the kernel is singular on the diagonal, like a logarithm or a fractional power of |x - y|, so the "
+        "error falls slowly with the number of nodes. Loosen the tolerance, or study a fixed rule with a "
+        "convergence job."
+    ),
+    "kink_off_diagonal": (
+        "the kernel is not smooth along a curve through x = {x:.6g}, y = {y:.6g}, so the error falls slowly "
+        "with the number of nodes. Change variables so that the curve is the diagonal, or loosen the "
+        "tolerance."
+    ),
+    "kernel_overflow": (
+        "the kernel is not finite (0*inf, or a 0/0 with no digits left) where it still matters, and was "
+        "taken as zero there. Write it so that nothing overflows or cancels."
+    ),
+    "slow_decay": (
+        "the kernel decays too slowly toward {end} for its tail to be resolved. Loosen the tolerance, or cut "
+        "the domain."
+    ),
+    "singular_point": (
+        "the singularity at x = {place} is too strong to follow in double precision. Move it to 0, weaken it "
+        "by a change of variables, or loosen the tolerance."
+    ),
+    "unresolved": (
+        "the kernel has too much detail, for this z, for the {nodes:,} nodes that the dense solver may use. "
+        "Loosen the tolerance or shrink the domain. The Green's function of a differential operator is "
+        "solved far faster as a birman_schwinger or second_order kernel, by the structured solver."
+    ),
+}
+
+
+def _warning(code: str, **details: object) -> dict[str, str]:
+    return {code: _MESSAGES[code].format(**details)}
 
 
 def warnings(
     result: Evaluation, tolerance: Tolerance, refiner: Refiner, layout: Layout, p: int
 ) -> dict[str, str]:
-    found = {"not_trace_class": _NOT_TRACE_CLASS} if p == 1 and refiner.diagonal.form is Form.JUMP else {}
+    found = _warning("not_trace_class") if p == 1 and refiner.diagonal.form is Form.JUMP else {}
     missed = ~(result.errors <= tolerance.allowed(result.mantissas, result.exponents))
     by_rounding = missed & (result.rounding >= (result.truncation + result.quadrature) / 4)
     # Where rounding has taken every digit, the other parts mean nothing.
     by_rounding |= missed & (result.rounding > 0.1 * np.abs(result.mantissas))
     if by_rounding.any():
-        found["rounding_limit"] = _ROUNDING
+        found |= _warning("rounding_limit")
     if (missed & ~by_rounding).any():
-        found |= _unresolved(refiner, layout)
+        found |= _why_unresolved(refiner, layout)
     return found
 
 
-def _unresolved(refiner: Refiner, layout: Layout) -> dict[str, str]:
-    if refiner.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
-        return {"singular_diagonal": _SINGULAR_DIAGONAL}
-    if curve := refiner.curve:
-        return {
-            "kink_off_diagonal": "the kernel is not smooth along a curve through "
-            f"x = {curve.x:.6g}, y = {curve.y:.6g}, so the error falls slowly with the number of nodes. "
-            "Change variables so that the curve becomes the diagonal, or loosen the tolerance."
-        }
-    if layout.nystrom.lost * layout.reach > layout.defect and not layout.worst.gradings * (
-        layout.worst.near == 0
-    ):
-        return {"kernel_overflow": _OVERFLOW}
+def _why_unresolved(refiner: Refiner, layout: Layout) -> dict[str, str]:
     worst = layout.worst
-    if direction := refiner.endless_tail or worst.direction * (worst.spacing is Spacing.INVERSE):
-        return {
-            "slow_decay": f"the kernel decays too slowly toward {direction * np.inf} for its tail to be "
-            "resolved. Loosen the tolerance, or cut the domain."
-        }
-    if worst.gradings and worst.at_ends[0]:
-        return {
-            "singular_point": f"the singularity at x = {format_number(worst.origin)} is too strong to follow in "
-            "double precision. Move it to 0 and weaken it by a change of variables, or loosen the tolerance."
-        }
-    return {
-        "unresolved": f"the kernel varies too fast, for this z, for the {refiner.effort:,} nodes that the dense "
-        "solver may use. Loosen the tolerance or shrink the domain. The Green's function of a differential "
-        "operator is solved far faster as a birman_schwinger or second_order kernel with the structured solver."
-    }
+    if not refiner.kernel.complete:
+        return _warning("unresolved", nodes=refiner.effort)
+    if refiner.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
+        return _warning("singular_diagonal")
+    if curve := refiner.curve:
+        return _warning("kink_off_diagonal", x=curve.x, y=curve.y)
+    if layout.nystrom.lost * layout.reach > layout.defect:
+        return _warning("kernel_overflow")
+    if refiner.endless_tail or worst.spacing is Spacing.INVERSE:
+        return _warning("slow_decay", end=(refiner.endless_tail or worst.direction) * np.inf)
+    if worst.is_innermost:
+        return _warning("singular_point", place=format_number(worst.origin))
+    return _warning("unresolved", nodes=refiner.effort)

@@ -1,6 +1,6 @@
 """Sums that cancel, such as 1 − cos(u) near u = 0, replaced there by their Taylor series.
 
-Divided by u², such a sum has no digits left by u = 1e-8, and a mesh graded toward a singularity goes far nearer.
+Divided by u², such a sum has no digits left by u = 1e-8, and a graded mesh goes far nearer.
 """
 
 from functools import lru_cache

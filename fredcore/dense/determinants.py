@@ -1,5 +1,6 @@
 """det_p(I + zM) for one matrix and any number of z, and how much each can change with M."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -7,12 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
+from fredcore.dense.linear_algebra import ShiftedLU, balanced, frobenius
 from fredcore.dense.nystrom import Nystrom
 from fredcore.samples import scale, split_exponential
 
 GAINS = 8
 """How many of the resolvent's singular values an LU factorisation looks for."""
-# An eigendecomposition costs about as much as this many LU factorisations.
+# An eigendecomposition costs about as much as this many LU factorisations, and more if it is large.
 _HERMITIAN_COST, _GENERAL_COST = 5, 24
 _SMALL_EIGENVALUE, _SERIES_TERMS = 0.03, 11
 
@@ -75,7 +77,7 @@ class Factoriser:
         if (
             self._spectrum is None
             and self._asked > _HERMITIAN_COST
-            and (self._is_hermitian or self._asked > _GENERAL_COST)
+            and (self._is_hermitian or self._asked > _GENERAL_COST + self._order // 20)
         ):
             self._spectrum = _Spectrum(self._matrix, self._is_hermitian)
             del self._matrix
@@ -95,7 +97,7 @@ class Factoriser:
         order, sizes = self._order, z * self._size
         # Errors that all entries share scale each eigenvalue, and those on the diagonal may share a sign.
         shared = 12 * np.minimum(np.maximum(sizes, z * self._trace_size), order)
-        shared += z * (6 * self._trace_size + 12 * abs(self._trace_term))
+        shared += z * (2 * self._trace_size + 16 * abs(self._trace_term))
         # Independent errors largely cancel.
         independent = 2 + 12 * np.minimum(sizes, 1) + 3 * sizes / order**0.25
         relative = EPSILON * (order / 4 + 2 * np.sqrt(order) + shared)
@@ -107,17 +109,6 @@ class Factoriser:
     def _is_hermitian(self) -> bool:
         """To first order a determinant does not feel so small an antisymmetric part."""
         return frobenius(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
-
-
-def frobenius(matrix: Array) -> float:
-    """By BLAS, which scales against overflow."""
-    return float(linalg.norm(matrix.ravel(), check_finite=False))
-
-
-def balanced(matrix: Array) -> Array:
-    """A diagonal similarity of it, in place if possible, with rows and columns of like size."""
-    balance = linalg.get_lapack_funcs("gebal", (matrix,))
-    return np.asarray(balance(matrix.T, scale=1, permute=0, overwrite_a=1)[0].T)
 
 
 def _multiply(found: Determinants, mantissas: Array, exponents: IntArray) -> None:
@@ -143,25 +134,21 @@ def _by_elimination(matrix: Array, z: ComplexArray) -> Determinants:
 
 
 def _eliminate(matrix: Array, z: complex) -> tuple[complex, int, FloatArray]:
-    order = len(matrix)
-    shifted = z * matrix
-    shifted.flat[:: order + 1] += 1
-    factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (shifted,))
-    factors, swaps, _ = factorise(shifted.T, overwrite_a=1)
-    # An exact zero would leave no scale for the error, and is no more right than this.
-    if (zeros := np.flatnonzero(np.diagonal(factors) == 0)).size:
-        factors[zeros, zeros] = EPSILON**2
-    pivots, powers = _normalised(np.diagonal(factors))
-    mantissa, exponent = (-1.0) ** np.count_nonzero(swaps != np.arange(order)), int(powers.sum())
-    for start in range(0, order, 512):
-        mantissa, power = _normalised(np.asarray(mantissa * pivots[start : start + 512].prod()))
-        exponent += int(power)
+    factors = ShiftedLU(matrix, z)
+    pivots, powers = _normalised(factors.pivots)
+    mantissa, exponent = 1 + 0j, int(powers.sum())
+    for start in range(0, len(pivots), 512):
+        mantissa *= complex(pivots[start : start + 512].prod())
+        power = math.frexp(abs(mantissa))[1]
+        mantissa, exponent = mantissa * 2.0**-power, exponent + power
     # One step of subspace iteration, on R − I so that the many singular values near 1 do not crowd it.
-    image = solve(factors, swaps, _probes(order))[0] - _probes(order)
+    probes = _probes(len(matrix))
+    image = factors.solve(probes) - probes
+    if np.isfinite(image).all():
+        image = factors.solve(np.linalg.qr(image)[0].conj(), transposed=True)
     if not np.isfinite(image).all():
-        return complex(mantissa), exponent, np.full(image.shape[1], np.inf)
-    stretched = solve(factors, swaps, np.linalg.qr(image)[0], trans=2)[0]
-    return complex(mantissa), exponent, np.maximum(np.linalg.svd(stretched, compute_uv=False) - 1, 0)
+        return mantissa, exponent, np.full(image.shape[1], np.inf)
+    return mantissa, exponent, np.maximum(np.linalg.svd(image, compute_uv=False) - 1, 0)
 
 
 def eigenvalue_product(eigenvalues: Array, z: ComplexArray) -> tuple[ComplexArray, IntArray, FloatArray]:

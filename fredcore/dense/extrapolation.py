@@ -13,7 +13,7 @@ _DEPTH = 7
 
 @cache
 def _coefficients(counts: tuple[int, ...]) -> FloatArray:
-    """A row for each of the last four levels: the weights that extrapolate it and those before it to h = 0."""
+    """A row for each of the last four levels: the weights that take it and those before it to h = 0."""
     rows = np.zeros((LEAST_LEVELS, len(counts)))
     for row, stop in enumerate(range(len(counts) - LEAST_LEVELS + 1, len(counts) + 1)):
         window = range(max(0, stop - _DEPTH), stop)

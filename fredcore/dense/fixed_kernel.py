@@ -5,6 +5,7 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.dense import advice
 from fredcore.dense.kernel import Kernel
+from fredcore.dense.layout import Layout
 from fredcore.dense.refinement import Refiner
 from fredcore.dense.schemes import Extrapolation, Gauss, Scheme
 from fredcore.limits import Limits
@@ -49,16 +50,23 @@ class FixedKernelSolver:
             pending, shortfalls = pending[shortfalls > 1], shortfalls[shortfalls > 1]
             if not (len(pending) and rounds_left):
                 break
-            layout, before = scheme.layout, scheme
-            reached = min(self._target, max(layout.defect + layout.dropped, 1e-3 * self._target))
-            target = max(reached / min(4 * shortfalls.max(), 1e6), _TIGHTEST)
-            if reach > 2 * self._reach:
-                target = min(self._target, first_target(tolerance))
-            scheme = self._refine(target, max(reach, self._reach))
-            if scheme is before:
+            finer = self._refine(
+                self._next_target(scheme.layout, shortfalls.max(), tolerance, reach), max(reach, self._reach)
+            )
+            if finer is scheme:
                 break
+            scheme = finer
+        if not self._refiner.kernel.complete:
+            result.quadrature[:] = np.inf
         result.warnings = advice.warnings(result, tolerance, self._refiner, scheme.layout, self._p)
         return result
+
+    def _next_target(self, layout: Layout, shortfall: float, tolerance: Tolerance, reach: float) -> float:
+        if reach > 2 * self._reach:
+            # The mesh was made for a smaller z, which may be all that is wrong with it.
+            return min(self._target, first_target(tolerance))
+        reached = min(self._target, max(layout.defect + layout.dropped, 1e-3 * self._target))
+        return max(reached / min(4 * shortfall, 1e6), _TIGHTEST)
 
     def _refine(self, target: float, reach: float) -> Scheme:
         scheme, same_reach = self._scheme, reach == self._reach
@@ -67,9 +75,8 @@ class FixedKernelSolver:
         layout, self._target, self._reach = self._refiner.refine(target, reach), target, reach
         if scheme and same_reach and scheme.layout.mesh.panels == layout.mesh.panels:
             return scheme
-        self._scheme = (Extrapolation if self._refiner.diagonal.is_two_sided else Gauss)(
-            self._refiner, layout, self._p
-        )
+        kind = Extrapolation if self._refiner.diagonal.is_two_sided else Gauss
+        self._scheme = kind(self._refiner, layout, self._p)
         return self._scheme
 
 
@@ -86,6 +93,6 @@ def _in_blocks(scheme: Scheme, z: ComplexArray, tolerance: Tolerance) -> tuple[E
 def _shortfalls(part: Evaluation, from_mesh: FloatArray, tolerance: Tolerance) -> FloatArray:
     """By what factor a better mesh should cut each error; at most 1 where that would not be worth it."""
     allowed = tolerance.allowed(part.mantissas, part.exponents)
-    others = np.nan_to_num(part.errors - from_mesh, nan=part.rounding, posinf=np.inf)
+    others = np.where(np.isfinite(from_mesh), part.errors - from_mesh, part.rounding)
     room = np.where(others < 0.9 * allowed, allowed - others, others)
     return np.where(part.errors <= allowed, 0.0, np.nan_to_num(from_mesh / room, nan=0.0))

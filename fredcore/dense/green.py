@@ -20,7 +20,9 @@ class GreenFunction:
             raise FredholmError("non_finite_kernel", detail, field="kernel")
         self._is_real = not np.iscomplexobj(far_field)
         balanced, (scales, _) = linalg.matrix_balance(far_field + 0j, permute=False, separate=True)
-        triangle, basis, stable = linalg.schur(balanced, output="complex", sort="lhp")
+        triangle, basis, stable = linalg.schur(
+            np.asarray(balanced, np.complex128), output="complex", sort="lhp"
+        )
         _refuse_essential_spectrum(triangle)
         first, last = slice(stable), slice(stable, None)
         coupling = np.zeros((stable, len(triangle) - stable), complex)
@@ -54,8 +56,8 @@ def _refuse_essential_spectrum(triangle: ComplexArray) -> None:
     for frequency in np.diagonal(triangle).imag:
         if linalg.svdvals(triangle - 1j * frequency * identity)[-1] <= 16 * EPSILON * size:
             detail = (
-                f"A has the imaginary exponent {format_number(1j * frequency)}: this point is on the essential "
-                "spectrum, where the determinant is not defined. Move off it."
+                f"A has the imaginary exponent {format_number(1j * frequency)}: this point is on the "
+                "essential spectrum, where the determinant is not defined. Move off it."
             )
             raise FredholmError("essential_spectrum", detail, field="parameters")
 
@@ -78,7 +80,7 @@ class _Decay:
         self._terms = np.array(terms)
 
     def __call__(self, distances: FloatArray, rows: IntArray, columns: IntArray) -> ComplexArray:
-        if not (self._rank and len(distances)):
+        if not (self._rank and len(distances) and len(rows) and len(columns)):
             return np.zeros((len(distances), len(rows), len(columns)), complex)
         distances = np.minimum(distances, _UNDERFLOW / self._rate)
         factors = np.exp(self._shift * distances)[:, None, None]

@@ -12,7 +12,7 @@ from fredcore.dense.anchored import anchored_values
 from fredcore.dense.cancellation import without_cancellation
 from fredcore.dense.green import GreenFunction
 from fredcore.dense.sites import Sites
-from fredcore.dense.structure import Structure, structure_of
+from fredcore.dense.structure import UNKNOWN, Structure, structure_of
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula
 from fredcore.operators import IntegralOperator, Operator, SystemOperator
@@ -37,7 +37,9 @@ class Kernel:
     """A Python function: its landmarks are unknown, and it is never called outside its domain."""
     anchored: bool = False
     """It tells apart sites that round to the same double."""
-    structure: Structure = Structure()
+    structure: Structure = UNKNOWN
+    complete: bool = True
+    """No breakpoint or feature that matters has been left out."""
     noise: float = 0.0
     """The relative error of its values, beyond a few roundings."""
     noisy_ends: frozenset[float] = frozenset()
@@ -82,27 +84,28 @@ def bind(
     landmarks: Landmarks,
     formula: Formula | None = None,
 ) -> Kernel:
-    """The operator's kernel for scalar bindings, restricted to `domain`. `formula` may stand in for its own."""
-    breakpoints = tuple(place for place in landmarks.breakpoints if domain[0] < place < domain[1])
+    """The operator's kernel for scalar bindings, on `domain`. `formula` may stand in for its own."""
+    on_domain = partial(
+        Kernel,
+        domain=domain,
+        breakpoints=tuple(place for place in landmarks.breakpoints if domain[0] < place < domain[1]),
+        features=landmarks.features,
+        complete=landmarks.complete,
+    )
     if isinstance(operator, SystemOperator):
         green = GreenFunction(operator.far_field(bindings))
         system = _BirmanSchwinger(operator, bindings, green)
         field = "kernel.M" if operator.second_order else "kernel.R"
-        return Kernel(
-            system.values, system.size, domain, breakpoints, landmarks.features, field, noise=green.noise
-        )
+        return on_domain(system.values, system.size, field=field, noise=green.noise)
     if formula := formula or operator.formula:
         values = partial(_formula_values, without_cancellation(formula, bindings), bindings)
-        structure = structure_of(formula)
-        return Kernel(
-            values, operator.size, domain, breakpoints, landmarks.features, anchored=True, structure=structure
-        )
+        return on_domain(values, operator.size, anchored=True, structure=structure_of(formula))
 
     def call(x: Sites, y: Sites) -> Array:
         return operator.values(x.places, y.places, bindings)
 
     inside = Sites.at(np.array([_inner_point(domain)]))
-    return Kernel(call, call(inside, inside).shape[-1], domain, breakpoints, landmarks.features, opaque=True)
+    return on_domain(call, call(inside, inside).shape[-1], opaque=True)
 
 
 def _inner_point(domain: Interval) -> float:
@@ -134,9 +137,9 @@ class _BirmanSchwinger:
 
     def values(self, x: Sites, y: Sites) -> Array:
         green = self._green(x.distance_from(y), self._columns, self._rows)
-        if len(self._rows) <= len(self._columns):
-            return np.einsum("...ab,...bc->...ac", self._perturbation(x), green)
-        return np.einsum("...ab,...bc->...ac", green, self._perturbation(y))
+        by_rows = len(self._rows) <= len(self._columns)
+        factors = (self._perturbation(x), green) if by_rows else (green, self._perturbation(y))
+        return np.asarray(np.einsum("...ab,...bc->...ac", *factors))
 
     def _perturbation(self, sites: Sites) -> Array:
         return self._operator.perturbation(sites.places, self._bindings)[

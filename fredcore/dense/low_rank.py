@@ -6,14 +6,15 @@ LU would lose the identity beside a huge zM. The small determinant does not, so 
 import numpy as np
 
 from fredcore.arrays import EPSILON, Array, ComplexArray
-from fredcore.dense.determinants import Determinants, Factoriser, balanced, frobenius
+from fredcore.dense.determinants import Determinants, Factoriser
+from fredcore.dense.linear_algebra import balanced, frobenius
 from fredcore.dense.nystrom import Nystrom
 from fredcore.samples import split_exponential
 
 
 class LowRank:
     def __init__(self, core: Array, size: float, nystrom: Nystrom, p: int) -> None:
-        self.lost = nystrom.lost
+        self.lost, self.size = nystrom.lost, size
         self._core, self._p = core, p
         self._noise = 32 * EPSILON * size + nystrom.noise
 

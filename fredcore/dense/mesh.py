@@ -72,6 +72,11 @@ class Panel:
     def interval(self) -> Interval:
         return min(self.ends), max(self.ends)
 
+    @property
+    def is_innermost(self) -> bool:
+        """Of the panels graded toward a singular place."""
+        return self.gradings > 0 and self.at_ends[0]
+
     def local(self, places: FloatArray) -> FloatArray:
         """The points of [−1, 1] that are mapped to these places, or as near to them as the panel goes."""
         t = np.clip(self.direction * (places - self.origin), self.near, self.far)
@@ -90,7 +95,7 @@ class Panel:
         """
         if self.spacing is Spacing.INVERSE:
             parts = self._grade_outward(kernel)
-        elif self.gradings and self.at_ends[0]:
+        elif self.is_innermost:
             parts = self._grade_inward(kernel)
         elif alone and self.depth >= _GRADING_DEPTH and any(self.at_ends):
             end, direction = (self.ends[0], 1) if self.at_ends[0] else (self.ends[1], -1)

@@ -11,8 +11,9 @@ from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.dense.diagonal import Form
 from fredcore.dense.fixed_kernel import first_target, most_nodes
 from fredcore.dense.kernel import Interval, bind
+from fredcore.dense.layout import Layout
 from fredcore.dense.partial_panels import PartialPanels
-from fredcore.dense.refinement import Layout, Refiner
+from fredcore.dense.refinement import Refiner
 from fredcore.errors import FredholmError
 from fredcore.expression import evaluate
 from fredcore.operators import IntegralOperator
@@ -91,10 +92,11 @@ class MovingEnds:
         bindings = [problem.bindings(point) for point in points.tolist()]
         seen = [self._operator.landmarks(each) for each in bindings]
         breakpoints = tuple(sorted({place for each in seen for place in each.breakpoints}))
-        landmarks = Landmarks(breakpoints, tuple(feature for each in seen for feature in each.features))
+        features = tuple(feature for each in seen for feature in each.features)
+        landmarks = Landmarks(breakpoints, features, complete=all(each.complete for each in seen))
         kernel = bind(self._operator, bindings[0], hull, landmarks)
         refiner = Refiner(kernel, problem.p, most_nodes(kernel.size, problem.limits) // 2, interpolating=True)
-        if refiner.diagonal.form is not Form.SMOOTH:
+        if refiner.diagonal.form is not Form.SMOOTH or not refiner.kernel.complete:
             return None
         layout = refiner.refine(target, reach := abs(problem.parameters["z"]) or 1.0)
         return None if refiner.exhausted or layout.reach < reach else layout

@@ -112,10 +112,10 @@ def _holes(nystrom: Nystrom) -> BoolArray:
 def _fill_holes(nystrom: Nystrom, kernel: Kernel, sites: Sites, weights: FloatArray) -> None:
     """A 0/0 elsewhere, such as that of sin(x + y)/(x + y) on a symmetric domain."""
     holes = _holes(nystrom)
-    # A whole region without values is overflow, not a line of 0/0.
-    holes[1:-1, 1:-1] &= ~(
-        holes[:-2, 1:-1] & holes[2:, 1:-1] & holes[1:-1, :-2] & holes[1:-1, 2:] & holes[2:, 2:]
-    )
+    # A line of 0/0 has values on both sides of it. A whole region without any is overflow.
+    around = np.pad(holes, 1)
+    sideways, upright = around[1:-1, :-2] | around[1:-1, 2:], around[:-2, 1:-1] | around[2:, 1:-1]
+    holes &= ~(sideways & upright & (around[:-2, :-2] | around[2:, 2:]) & (around[:-2, 2:] | around[2:, :-2]))
     for direction in (ASLANT, (abs(ASLANT[0]), ASLANT[1])):
         rows, columns = np.nonzero(holes)
         if not 0 < len(rows) <= _MOST_HOLES_PER_NODE * len(weights):

@@ -9,13 +9,13 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy import linalg
 
 from fredcore.arrays import EPSILON, Array, FloatArray, IntArray
 from fredcore.dense.determinants import Determinants, Factoriser
+from fredcore.dense.layout import Layout
+from fredcore.dense.linear_algebra import ShiftedLU
 from fredcore.dense.mesh import gauss
 from fredcore.dense.nystrom import Nystrom
-from fredcore.dense.refinement import Layout
 from fredcore.dense.resolution import legendre_transform
 from fredcore.samples import Evaluation, split_exponential
 
@@ -61,7 +61,7 @@ class PartialPanels:
 
     def _unknowns(self, panels: list[int]) -> IntArray:
         width = self._layout.order * self._layout.nystrom.blocks.shape[1]
-        return np.add.outer(np.array(panels, np.int64) * width, np.arange(width)).ravel()
+        return np.ravel(np.array(panels, np.int64)[:, None] * width + np.arange(width))
 
     def _block(self, rows: list[int], columns: list[int]) -> Array:
         return np.asarray(
@@ -77,11 +77,8 @@ class PartialPanels:
             self._block(whole, self._cut),
             self._block(self._cut, whole),
         )
-        factorise, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (inner,))
-        factors, swaps, singular = factorise(inner + np.eye(len(inner)))
-        if singular:
-            raise np.linalg.LinAlgError
-        right, left = solve(factors, swaps, columns)[0], solve(factors, swaps, rows.T, trans=1)[0]
+        factors = ShiftedLU(inner, 1.0)
+        right, left = factors.solve(columns), factors.solve(rows.T, transposed=True)
         self._amplification = float(np.hypot(1, np.linalg.norm(right)) * np.hypot(1, np.linalg.norm(left)))
         self._whole = Factoriser(Nystrom(inner[:, None, :, None]), p)(np.ones(1, complex))
         return np.asarray(rows @ right)

@@ -62,7 +62,8 @@ class Stencils:
     @property
     def gaps(self) -> FloatArray:
         """The distance to the innermost point. Within it the series is better than the formula."""
-        return self.radii * np.where(self.sides == BOTH, np.sin(_ANGLES[0]), np.sin(_ANGLES[0] / 2) ** 2)
+        shares = np.where(self.sides == BOTH, np.sin(_ANGLES[0]), np.sin(_ANGLES[0] / 2) ** 2)
+        return np.asarray(self.radii * shares)
 
     def at(self, steps: FloatArray | float = 0.0, which: IntArray | slice = slice(None)) -> Array:
         sides = self.sides[which]

@@ -12,9 +12,9 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
-from fredcore.dense.determinants import frobenius
 from fredcore.dense.diagonal import Diagonal
 from fredcore.dense.kernel import Kernel
+from fredcore.dense.linear_algebra import frobenius
 from fredcore.dense.mesh import Mesh, Panel, Spacing, gauss
 from fredcore.dense.nystrom import Nystrom, assemble
 
@@ -26,7 +26,10 @@ SLOW_DECAY = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    """One value for each panel."""
+    """Its arrays have one value for each panel."""
+
+    mesh: Mesh
+    order: int
 
     nystrom: Nystrom
     """The matrix that was examined."""
@@ -47,6 +50,11 @@ class Resolution:
     """There is something between its nodes that they do not show."""
     total: float
     """Of the defects, the noise and what was lost to overflow."""
+
+    def noise(self, noisy: BoolArray, *, saturated: bool) -> float:
+        """If all that these panels lack is noise. The errors of different panels are independent."""
+        jitter = self.jitter * np.minimum(self.sizes, self.order if saturated else np.inf)
+        return 2 * frobenius(np.where(noisy & ~self.noisy, 2 * self.tails * self.sizes, jitter))
 
 
 @cache
@@ -78,26 +86,12 @@ def _last_groups(values: Array, axis: int) -> Array:
 def measure(
     kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal, p: int, reach: float, interpolating: bool
 ) -> Resolution:
-    """`reach` is the largest |z|. `interpolating`: parts of panels will be integrated, not only whole ones."""
+    """`reach` is the largest |z|. `interpolating`: parts of panels will be integrated too."""
     nystrom = assemble(kernel, *mesh.quadrature(gauss(order)), diagonal)
     reach = min(reach, _LARGEST_SIZE / max(frobenius(nystrom.matrix), 1e-200))
     blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
-    whole, along_x, along_y = _block_energies(blocks, reach)
-    if diagonal.is_two_sided:
-        own = np.arange(len(mesh))
-        along_x[:, own, :, own] = along_y[:, own, :, own] = _triangle_energies(kernel, mesh, order, reach)
-    weights = _balancing_weights(whole)
-    rows, columns = (np.sqrt((whole * weights).sum(axis=axes)) for axes in ((1, 2, 3), (0, 1, 3)))
-    row_tails, column_tails = (
-        np.sqrt((along_x * weights).sum(axis=(2, 3, 4))),
-        np.sqrt((along_y * weights).sum(axis=(1, 2, 4))),
-    )
-    densities = reach * np.einsum("piapia->pi", blocks) * (p == 1)
-    trace_tails = np.sqrt(_energies(_last_groups(densities / np.sqrt(gauss(order).weights), 1), (1,)))
-    traces = np.abs(densities).sum(axis=1)
-
-    previous, last = trace_tails + row_tails * np.minimum(1, columns) + column_tails * np.minimum(1, rows)
-    sizes = traces + rows * np.minimum(1, columns) + columns * np.minimum(1, rows)
+    triangles = _triangle_energies(kernel, mesh, order, reach) if diagonal.is_two_sided else None
+    masses, sizes, (previous, last) = _effects(blocks, triangles, reach, p)
     tails, decays = last / np.maximum(sizes, 1e-300), last / np.maximum(previous, 1e-300)
     floors = _noise_floors(mesh, order)
     noisy = (tails <= floors + kernel.noise) & ~_skewed(blocks)
@@ -108,9 +102,11 @@ def measure(
     missed = reach * _missed_between_nodes(kernel, mesh, order, diagonal)
     misses = missed > last
     return Resolution(
+        mesh,
+        order,
         nystrom,
         reach,
-        masses=hidden * (traces + rows * columns) + missed,
+        masses=hidden * masses + missed,
         defects=hidden * defects + missed,
         jitter=np.minimum(tails, np.where(noisy, floors, floors / 8)),
         sizes=sizes,
@@ -120,6 +116,33 @@ def measure(
         misses=misses,
         total=float((hidden * defects).sum() + reach * (nystrom.noise + nystrom.lost)),
     )
+
+
+def _effects(
+    blocks: Array, triangles: FloatArray | None, reach: float, p: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Of leaving each panel out, of a relative change in it, and of its last two groups of coefficients.
+
+    A panel acts through the trace, unless p = 2, and through the products of its rows with its columns.
+    """
+    whole, along_x, along_y = _block_energies(blocks, reach)
+    if triangles is not None:
+        own = np.arange(len(blocks))
+        along_x[:, own, :, own] = along_y[:, own, :, own] = triangles
+    weights = _balancing_weights(whole)
+    rows, columns = (np.sqrt((whole * weights).sum(axis=axes)) for axes in ((1, 2, 3), (0, 1, 3)))
+    row_tails = np.sqrt((along_x * weights).sum(axis=(2, 3, 4)))
+    column_tails = np.sqrt((along_y * weights).sum(axis=(1, 2, 4)))
+    densities = reach * np.einsum("piapia->pi", blocks) * (p == 1)
+    roots = np.sqrt(gauss(densities.shape[1]).weights)
+    traces, trace_tails = (
+        np.abs(densities).sum(axis=1),
+        np.sqrt(_energies(_last_groups(densities / roots, 1), (1,))),
+    )
+    # However large a row or column is, the resolvent takes it back to about 1.
+    felt_rows, felt_columns = np.minimum(1, rows), np.minimum(1, columns)
+    sizes = traces + rows * felt_columns + columns * felt_rows
+    return traces + rows * columns, sizes, trace_tails + row_tails * felt_columns + column_tails * felt_rows
 
 
 def _hidden_factor(panel: Panel) -> float:
@@ -141,7 +164,7 @@ def _block_energies(blocks: Array, reach: float) -> tuple[FloatArray, FloatArray
 
 
 def _triangle_energies(kernel: Kernel, mesh: Mesh, order: int, reach: float) -> FloatArray:
-    """For a kink: the same on the two halves of each diagonal block, as (panel, group, component, component)."""
+    """For a kink: those of the two halves of each diagonal block, as (panel, group, k, k)."""
     nodes, weights = gauss(order)
     x, x_slopes = mesh.locate(np.repeat(nodes, order))
     y, y_slopes = mesh.locate((np.outer(1 + nodes, 1 + nodes) / 2 - 1).ravel())
@@ -149,7 +172,7 @@ def _triangle_energies(kernel: Kernel, mesh: Mesh, order: int, reach: float) -> 
     halves = np.stack([kernel.values(x, y), kernel.values(y, x)]) * roots[..., None, None]
     halves = np.nan_to_num(halves, posinf=0, neginf=0).reshape(2, len(mesh), order, order, *halves.shape[-2:])
     energies = sum(_energies(_last_groups(halves, axis), (1, 2, 4)) for axis in (2, 3))
-    return np.asarray(energies).swapaxes(0, 1) / 2
+    return np.asarray(np.swapaxes(energies, 0, 1) / 2)
 
 
 def _balancing_weights(energies: FloatArray) -> FloatArray:

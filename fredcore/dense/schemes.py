@@ -4,16 +4,17 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.arrays import BoolArray, ComplexArray, FloatArray
 from fredcore.dense.determinants import Determinants, Factoriser
 from fredcore.dense.extrapolation import LEAST_LEVELS, extrapolate
+from fredcore.dense.layout import Layout
 from fredcore.dense.low_rank import LowRank, factoriser
 from fredcore.dense.mesh import Rule, gauss, midpoint
 from fredcore.dense.nystrom import assemble
-from fredcore.dense.refinement import Layout, Refiner
+from fredcore.dense.refinement import Refiner
 from fredcore.samples import Evaluation, Tolerance, scale
 
-# Even, so that no node is a panel's centre; each about √2 times the last, so that rounding is amplified little.
+# Even, so that no node is a panel's centre; and far enough apart that rounding is amplified little.
 _MIDPOINTS = (2, 4, 6, *(base << power for power in range(12) for base in (8, 12)))
 
 
@@ -24,12 +25,8 @@ class Scheme(ABC):
 
     def __init__(self, refiner: Refiner, layout: Layout, p: int) -> None:
         self.layout = layout
-        self._kernel, self._diagonal, self._most_nodes, self._p = (
-            refiner.kernel,
-            refiner.diagonal,
-            refiner.effort,
-            p,
-        )
+        self._kernel, self._diagonal = refiner.kernel, refiner.diagonal
+        self._most_nodes, self._p = refiner.effort, p
         self._levels: dict[int, Factoriser | LowRank] = {}
 
     @abstractmethod
@@ -48,13 +45,16 @@ class Scheme(ABC):
         layout = self.layout
         ratios = np.abs(z) / layout.reach
         noise = layout.noise * ratios
-        if found.common_gain:
+        if isinstance(level := self._levels[count], LowRank):
+            # Its size is that of the matrix balanced node by node, which can be far less than the survey saw.
+            noise = np.minimum(noise, 4 * level.size * np.abs(z) * layout.noise / (layout.size + 1e-300))
+        else:
             noise = np.minimum(noise, layout.saturated_noise * np.maximum(ratios, 1))
             # Beyond the reach of the survey, the terms of second order in z may lead.
             ratios = np.maximum(ratios, ratios**2)
         result = Evaluation.blank(z)
         result.mantissas, result.exponents = found.mantissas, found.exponents
-        result.truncation = found.change(layout.dropped * ratios + self._levels[count].lost * np.abs(z))
+        result.truncation = found.change(layout.dropped * ratios + level.lost * np.abs(z))
         result.quadrature = found.change(layout.defect * ratios)
         result.rounding = found.change(noise)
         result.method = {
@@ -113,19 +113,20 @@ class Extrapolation(Scheme):
             settled = part.errors
             part.quadrature += errors
             result.put(pending, part)
-            allowed = tolerance.allowed(part.mantissas, part.exponents)
-            # Sparse nodes can agree on a wrong value, so the levels go on to the density of the survey.
-            finished = (
-                (count >= self.layout.order // 2)
-                & np.isfinite(errors)
-                & (
-                    (part.errors <= allowed)
-                    | ((errors <= settled / 2) & (settled > allowed * 0.7) & np.isfinite(settled))
-                )
-            )
+            # Sparse nodes can agree on a wrong value, so the levels go on to near the survey's density.
+            finished = _is_finished(part, errors, settled, tolerance) & (count >= self.layout.order // 2)
             if not len(pending := pending[~finished]):
                 break
         return result, from_mesh
+
+
+def _is_finished(
+    part: Evaluation, reducible: FloatArray, settled: FloatArray, tolerance: Tolerance
+) -> BoolArray:
+    """The tolerance is met, or errors that no further level reduces have used it up."""
+    allowed = tolerance.allowed(part.mantissas, part.exponents)
+    hopeless = np.isfinite(settled) & (settled > 0.7 * allowed) & (reducible <= settled / 2)
+    return (part.errors <= allowed) | hopeless
 
 
 def _at_limit(finest: Evaluation, values: ComplexArray) -> Evaluation:

@@ -15,12 +15,13 @@ _HIGH_RANK = MOST_RANK + 1
 
 
 class Structure(NamedTuple):
-    """The defaults claim nothing."""
-
-    smooth_diagonal: bool = False
-    smooth_ends: bool = False
-    rank: int | None = None
+    smooth_diagonal: bool
+    smooth_ends: bool
+    rank: int | None
     """A small bound on the operator's rank, if it is a short sum of products f(x)g(y)."""
+
+
+UNKNOWN = Structure(smooth_diagonal=False, smooth_ends=False, rank=None)
 
 
 @lru_cache(maxsize=64)

@@ -1,15 +1,13 @@
-"""Places where a kernel is too large to have a determinant, and rough places that nobody declared."""
+"""The ends of a kernel's pieces: whether it is too large there to have a determinant, and which matter."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.arrays import FloatArray
 from fredcore.dense.approach import CLUSTER, end_of_clean_run, last_before, noise_of
 from fredcore.dense.diagonal import Diagonal
-from fredcore.dense.kernel import Interval, Kernel
+from fredcore.dense.kernel import Kernel
 from fredcore.dense.mesh import Mesh, Panel, Spacing
 from fredcore.dense.sites import Sites
 from fredcore.errors import FredholmError
@@ -17,8 +15,6 @@ from fredcore.errors import FredholmError
 _TOWARD_INFINITY = np.geomspace(1e4, 1e10, 12)
 _TOWARD_END = np.geomspace(1e-1, 1e-20, 20)
 _MANY_BREAKPOINTS, _FAINT = 12, 1e-20
-_ZOOM_POINTS = 41
-_MOST_ZOOMS = 26
 
 
 def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> frozenset[float]:
@@ -59,8 +55,8 @@ def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: Sites, p: int) -> None:
     earlier, later = (np.fmax.reduce(half, axis=1, initial=0.0) for half in np.split(shares, 2, axis=1))
     if ((later > 1e-200) & (later >= 0.9 * earlier) & (earlier > 0)).any():
         detail = (
-            f"the kernel does not decay as x goes to {tail.direction * np.inf}: it must fall faster than 1/|x|, "
-            "along the diagonal too. Use a finite domain, or a kernel that decays."
+            f"the kernel does not decay as x goes to {tail.direction * np.inf}: it must fall faster than "
+            "1/|x|, along the diagonal too. Use a finite domain, or a kernel that decays."
         )
         raise FredholmError("no_decay", detail, field=kernel.field)
 
@@ -97,84 +93,21 @@ def _examine_finite_ends(
 
 
 def without_faint_breakpoints(kernel: Kernel, most: int) -> Kernel:
-    """Of very many breakpoints, the `most` at which the kernel is largest. A mesh shows if another matters."""
+    """Of many breakpoints, those where the kernel is felt; if more than `most`, the strongest few."""
     if len(kernel.breakpoints) <= _MANY_BREAKPOINTS:
         return kernel
     places = np.array(kernel.breakpoints)
-    steps = np.diff(np.r_[kernel.ends]).clip(max=np.ptp(places)) / 3
-    beside = Sites.at(np.stack([places - steps[:-1], places + steps[1:]]))
-    sizes = np.nan_to_num(kernel.sizes(beside, beside.moved(np.stack([-steps[:-1], steps[1:]]) / 7))).max(
-        axis=0
-    )
-    kept = np.sort(
-        np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes >= _FAINT * sizes.max()))]
-    )
-    return replace(kernel, breakpoints=tuple(places[kept].tolist()))
-
-
-class Roughness(NamedTuple):
-    x: float
-    y: float
-    place: float | None
-    """The breakpoint that it calls for; None if it runs along a curve."""
-
-
-def find_roughness(
-    kernel: Kernel, interval: Interval, other: float, shift: float, along_x: bool
-) -> Roughness | None:
-    """Where the kernel is not smooth on a line across `interval`, at `other` in the second variable."""
-
-    def section(fixed: float) -> Callable[[FloatArray], Array]:
-        def values(running: FloatArray) -> Array:
-            pair = Sites.at(running), Sites.at(np.array([fixed]))
-            return kernel.values(*(pair if along_x else pair[::-1])).reshape(len(running), -1)
-
-        return values
-
-    place = _zoom(section(other), *interval)
-    if place is None:
-        return None
-    x, y = (place, other) if along_x else (other, place)
-    length = interval[1] - interval[0]
-    again = _zoom(section(other + shift), *interval)
-    if again is not None and abs(again - place) <= 1e-4 * min(length, abs(shift)):
-        return Roughness(x, y, place)
-    sizes = np.abs(section(other)(place + length * np.array([1e-3, 1e-5, 1e-7]))).max(axis=1)
-    if (sizes[1:] > 100**0.49 * sizes[:-1]).all():
-        remedy = "It runs along a curve and is not square-integrable. Keep the domain away from it."
-        raise kernel.not_finite(x, y, "has a pole", remedy)
-    return Roughness(x, y, None)
-
-
-def _zoom(function: Callable[[FloatArray], Array], start: float, stop: float) -> float | None:
-    """Follows the largest fourth difference inward. Only a smooth function's falls as fast as h⁴."""
-    rough_steps, previous = 0, np.inf
-    for _ in range(_MOST_ZOOMS):
-        points = np.linspace(start, stop, _ZOOM_POINTS)
-        values = function(points)
-        if (holes := points[~np.isfinite(values).all(axis=1)]).size:
-            return float(holes[0])
-        differences = np.abs(np.diff(values, 4, axis=0)).max(axis=1)
-        worst = int(differences.argmax())
-        if differences[worst] <= 200 * EPSILON * np.abs(values).max():
-            break
-        # Noise is rough everywhere, and a singularity in one place.
-        if (
-            differences[worst] < 8 * np.median(differences)
-            and rough_steps < 3
-            and previous < 1e3 * differences[worst]
-        ):
-            return None
-        rough_steps = rough_steps + 1 if differences[worst] > previous / 3000 else 0
-        previous = differences[worst]
-        start, stop = float(points[worst]), float(points[worst + 4])
-        if stop - start <= 4 * EPSILON * abs(stop):
-            break
-    return _simplest(start, stop) if rough_steps >= 2 else None
-
-
-def _simplest(start: float, stop: float) -> float:
-    """The number with the fewest digits in that interval, which is most likely the one that was written."""
-    middle = (start + stop) / 2
-    candidates = (0.0, *(float(f"{middle:.{digits}e}") for digits in range(17)))
-    return next((place for place in candidates if start <= place <= stop), middle)
+    steps = np.diff(kernel.ends).clip(max=np.ptp(places)) / 3
+    steps = np.stack([-steps[:-1], steps[1:]])
+    x, y = Sites.at(places + steps), Sites.at(places + 1.13 * steps)
+    sizes = kernel.sizes(x, y)
+    # A kernel may be small on the diagonal and large off it.
+    heaviest = x[np.unravel_index(np.nan_to_num(sizes).argmax(), sizes.shape)].ravel()
+    sizes = np.nan_to_num(
+        sizes + kernel.sizes(x, heaviest) * kernel.sizes(heaviest, x) / (np.nanmax(sizes) or 1)
+    ).max(axis=0)
+    felt = int(np.count_nonzero(sizes >= _FAINT * sizes.max()))
+    kept = np.sort(np.argsort(-sizes, kind="stable")[: felt if felt <= most else most // 4])
+    # Those that were never listed are fainter than any that were.
+    complete = felt <= most and (kernel.complete or felt < len(places))
+    return replace(kernel, breakpoints=tuple(places[kept].tolist()), complete=complete)

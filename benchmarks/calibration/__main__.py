@@ -23,7 +23,8 @@ def main():
     trials = []
     with threadpool_limits(1):
         for name in options.families:
-            group = [run_trial(name, index, options.seed) for index in range(options.each)]
+            count = math.ceil(options.each * FAMILIES[name].share)
+            group = [run_trial(name, index, options.seed) for index in range(count)]
             print_row(name if FAMILIES[name].attainable else f"{name} *", group)
             trials += group
             if options.save:

@@ -3,7 +3,14 @@
 import mpmath as mp
 import numpy as np
 
-from benchmarks.calibration.problems import REAL_LINE, Known, exactly, expression, family, family_out_of_reach
+from benchmarks.calibration.problems import (
+    REAL_LINE,
+    Known,
+    exactly,
+    expression,
+    family,
+    family_that_takes_all_effort,
+)
 
 
 def _from_gram(kernel, parameters, gram):
@@ -113,7 +120,7 @@ def wave_packets(dice):
     )
 
 
-@family_out_of_reach
+@family_that_takes_all_effort
 def tails_that_ring_for_ever(dice):
     shape, settings = "sinc({0}*{x})", lambda: [dice.spread(0.2, 3)]
     return _separable(dice, REAL_LINE, shape, settings, lambda f, g: 1 / max(*f, *g), most=2)

@@ -12,6 +12,7 @@ from benchmarks.calibration.problems import (
     expression,
     family,
     family_out_of_reach,
+    family_that_takes_all_effort,
     similar,
 )
 
@@ -108,7 +109,7 @@ def faint_kink(dice):
     return Known(expression("sin(pi*x)*sin(pi*y)+c*(min(x,y)-x*y)", [0, 1]), parameters, value)
 
 
-@family_out_of_reach
+@family_that_takes_all_effort
 def kink_off_the_diagonal(dice):
     z = dice.number(0.3, 30)
     value = mp.cosh(mp.sqrt(z) / 2) * mp.sinc(mp.sqrt(z) / 2)
@@ -225,7 +226,7 @@ def beyond_a_double(dice):
     return Known(kernel, parameters, value, fields={"p": 2, "atol": 0})
 
 
-@family_out_of_reach
+@family_that_takes_all_effort
 def logarithmic_diagonal(dice):
     z = dice.number(0.02, 0.3)
     value = (mp.exp(-mp.euler * mp.pi * z) * mp.rgamma(1 + mp.pi * z)) ** 2

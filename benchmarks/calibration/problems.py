@@ -65,6 +65,8 @@ class Family:
     draw: Callable[[Dice], Known]
     attainable: bool
     """False where the request itself withholds the digits, so that only honesty can be asked for."""
+    share: float = 1.0
+    """Of the usual number of problems."""
 
 
 FAMILIES: dict[str, Family] = {}
@@ -77,6 +79,11 @@ def family(draw):
 
 def family_out_of_reach(draw):
     FAMILIES[draw.__name__] = Family(draw, attainable=False)
+    return draw
+
+
+def family_that_takes_all_effort(draw):
+    FAMILIES[draw.__name__] = Family(draw, attainable=False, share=0.1)
     return draw
 
 

@@ -7,7 +7,15 @@ import mpmath as mp
 import numpy as np
 
 from benchmarks.calibration import closed_forms
-from benchmarks.calibration.problems import Known, exactly, family, family_out_of_reach, schrodinger, similar
+from benchmarks.calibration.problems import (
+    Known,
+    exactly,
+    family,
+    family_out_of_reach,
+    family_that_takes_all_effort,
+    schrodinger,
+    similar,
+)
 
 NLS = {"kind": "catalog", "name": "nls_sech"}
 
@@ -239,7 +247,7 @@ def well_with_steep_walls(dice):
     return _made_to_measure(dice, rate, slope, parameters, 2 * size * width)
 
 
-@family_out_of_reach
+@family_that_takes_all_effort
 def well_that_rings_for_ever(dice):
     parameters = {"a": dice.number(0.1, 1), "w": dice.spread(0.3, 5)}
     size, frequency = exactly(parameters, "a w")

@@ -21,7 +21,8 @@ from fredcore.jobs import run_job
 from fredcore.spec import parse_job
 
 CASES = Path(__file__).parents[1] / "tests" / "cases" / "zeros.json"
-TIGHTER = {"root_err_tol": 1e-20, "newton_max_iter": 200}
+TIGHTER = {"root_err_tol": 1e-28}
+"""cxroots accepts a point where |f| is below this, and |f| is 1e-28 at 1e-7 from a four-fold zero."""
 
 
 class OutOfBudget(BaseException):

@@ -114,7 +114,7 @@ class ContourResult(Reply):
     """Whether the multiplicities add up to the winding number."""
     evaluations: int
     boundary_count: int
-    """The first so many samples run once round the contour, counter-clockwise; the others lie about the zeros."""
+    """The first so many samples run counter-clockwise round the contour; the rest lie about the zeros."""
     essential_spectrum: list[Curve]
     warnings: Warnings
 

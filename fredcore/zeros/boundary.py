@@ -68,7 +68,9 @@ def resolve(path: Path, sampler: Sampler, positions: FloatArray, roughness: floa
             raise _singularity(path, points, logarithms, worst)
         lopsided = stencils.amplification > _LARGEST_AMPLIFICATION
         winding = gaps > _LARGEST_DETOUR * np.abs(stencils.chords)
-        split = rough | ((lopsided | winding) & (gaps > 256 * path.resolution))
+        split = (rough & ~_can_wait(stencils, rough, roughness)) | (
+            (lopsided | winding) & (gaps > 256 * path.resolution)
+        )
         if not split.any():
             return Boundary(path, positions, logarithms, stencils)
         added = positions[split] + gaps[split] * random.uniform(0.42, 0.58, int(split.sum()))
@@ -81,6 +83,14 @@ def _is_rough(stencils: Stencils, roughness: float) -> BoolArray:
     flat = np.abs(stencils.values).max(axis=1) <= 3 * stencils.noise.max(axis=1)
     return np.asarray(
         ~((stencils.roughness <= allowed) | flat) | (np.abs(stencils.steps.imag) > _LARGEST_TURN)
+    )
+
+
+def _can_wait(stencils: Stencils, rough: BoolArray, roughness: float) -> BoolArray:
+    """An interval that is only a little rough often comes right when a rougher neighbour is split."""
+    excess = np.where(rough, stencils.roughness, 0)
+    return np.asarray(
+        (excess < np.maximum(np.roll(excess, 1), np.roll(excess, -1))) & (excess < 8 * roughness)
     )
 
 
@@ -102,7 +112,7 @@ def _require_clear_values(path: Path, points: ComplexArray, logarithms: Logarith
             f"the determinant cannot be told from zero anywhere on it, {format_number(place)} for one. "
             "Either it vanishes identically, or its error is too large: move or enlarge the contour."
         )
-        raise LostValueError("zero_on_contour", detail, place, is_small=True)
+        raise LostValueError("zero_on_contour", detail, place, is_small=False)
     if error < np.median(logarithms.values.real[~lost]) - 2:
         raise LostValueError("zero_on_contour", _through_zero(place), place, is_small=True)
     detail = (

@@ -20,6 +20,7 @@ Solve = Callable[[float], Sequence[Root] | None]
 """All the zeros at a value of the parameter, or None if they cannot be had."""
 
 _DEPTH = 4
+_DEPTH_NEAR_AXIS = 20
 _FIRST_STEP = 1 / 64
 _BETWEEN = 0.47
 """Not a half, which so often is a special value."""
@@ -96,9 +97,7 @@ def _locations(items: Iterable[Root | Forecast]) -> ComplexArray:
 def _is_sure(
     forecasts: Mapping[int, Forecast], matched: Mapping[int, Root], frame: Frame, path: Path
 ) -> bool:
-    """Nothing came or went, and each zero is much nearer its forecast than anything else is."""
-    if not len(matched) == len(forecasts) == sum(root.multiplicity for root in frame.roots):
-        return False
+    """Whether each zero is much nearer its forecast than anything else is."""
     locations = _locations(frame.roots)
     clearances = dict(zip(frame.roots, path.distance(locations).tolist(), strict=True))
     for strand, root in matched.items():
@@ -107,6 +106,16 @@ def _is_sure(
         if miss > min(_SURE * others.min(initial=np.inf), max(clearances[root], 0.1 * path.radius)):
             return False
     return True
+
+
+def _may_have_crossed(root: Root, path: Path) -> bool:
+    """Whether a zero that has just come, or is about to go, may pass the contour across the axis."""
+    offset = abs(root.location.real)
+    beyond = -path.low.real if root.location.real > 0 else path.high.real
+    clearance = float(path.distance(np.array([root.location]))[0])
+    return (
+        beyond > 0 and offset > root.spread and (offset < 2 * clearance or offset + beyond < path.radius / 2)
+    )
 
 
 def link(steps: Sequence[Frame], solve: Solve, path: Path) -> list[Frame]:
@@ -122,24 +131,30 @@ def link(steps: Sequence[Frame], solve: Solve, path: Path) -> list[Frame]:
         return None if roots is None else Frame(value, roots)
 
     def append(frame: Frame, depth: int) -> None:
-        forecasts = (
-            forecast(frames[-2] if len(frames) > 1 else None, frames[-1], frame.value) if frames else {}
-        )
+        before, last = frames[-2] if len(frames) > 1 else None, frames[-1]
+        forecasts = forecast(before, last, frame.value)
         matched = match(forecasts, frame.roots, path)
-        if depth and not _is_sure(forecasts, matched, frame, path) and (middle := between(frame, _BETWEEN)):
-            append(middle, depth - 1)
-            append(frame, depth - 1)
-            return
         taken = Counter(matched.values())
-        born = {next(strands): root for root in frame.roots for _ in range(root.multiplicity - taken[root])}
-        frame.strands = matched | born
-        frames.append(frame)
+        came = [root for root in frame.roots for _ in range(root.multiplicity - taken[root])]
+        went = [root for strand, root in last.strands.items() if strand not in matched]
+        is_doubtful = depth < _DEPTH and bool(came or went or not _is_sure(forecasts, matched, frame, path))
+        is_doubtful |= depth < _DEPTH_NEAR_AXIS and any(_may_have_crossed(root, path) for root in came + went)
+        if is_doubtful and (middle := between(frame, _BETWEEN)):
+            append(middle, depth + 1)
+            append(frame, depth + 1)
+        else:
+            frame.strands = matched | {next(strands): root for root in came}
+            frames.append(frame)
 
     for step in steps:
+        if not frames:
+            step.strands = {next(strands): root for root in step.roots for _ in range(root.multiplicity)}
+            frames.append(step)
+            continue
         # A short first step gives every strand a velocity.
         if len(frames) == 1 and frames[0].roots and (second := between(step, _FIRST_STEP)):
-            append(second, 0)
-        append(step, _DEPTH if frames else 0)
+            append(second, _DEPTH)
+        append(step, 0)
     _name_branches(steps)
     return frames
 

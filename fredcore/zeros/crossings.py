@@ -5,6 +5,7 @@ passes through the axis that is the real part of its cluster's sum. For a pair t
 parts to either side, as in a Hamiltonian system, it is the square of their distance.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ class _LostError(Exception):
 
 
 def _is_unstable(root: Root) -> bool:
-    return root.location.real > max(root.error, root.spread)
+    return root.location.real > root.spread
 
 
 def _strand(frame: Frame, strand: int) -> Root:
@@ -71,7 +72,7 @@ def _parting(strand: int, partner: int) -> _Measure:
 def _instability(strand: int) -> _Measure:
     def measure(frame: Frame) -> tuple[float, float]:
         root = _strand(frame, strand)
-        return root.location.real - max(root.error, root.spread), 0.0
+        return root.location.real - root.spread, 0.0
 
     return measure
 
@@ -110,25 +111,17 @@ class _Bracket:
 
     def error(self, value: float) -> float:
         """The distance within which the measure is seen to take each sign for certain."""
-        ends = self._stable, self._unstable
-        slope = (self._measure(self.frame(ends[1]))[0] - self._measure(self.frame(ends[0]))[0]) / (
-            ends[1] - ends[0]
-        )
-        first = max(
-            4 * self._measure(self.frame(value))[1] / abs(slope),
-            4 * self._precision,
-            8 * np.spacing(abs(value)),
-        )
-        reaches = []
-        for end, sign in zip(ends, (-1, 1), strict=True):
-            reach, room = float(first), abs(end - value)
-            while (
-                reach < room
-                and _sign(self._measure, self.frame(value + np.sign(end - value) * reach)) != sign
-            ):
-                reach *= 8
-            reaches.append(min(reach, room))
-        return max(reaches)
+        rise = self._measure(self.frame(self._unstable))[0] - self._measure(self.frame(self._stable))[0]
+        doubt = self._measure(self.frame(value))[1] * abs(self._unstable - self._stable) / rise
+        first = 4 * max(doubt, self._precision, 2 * math.ulp(value))
+        return max(self._reach(value, self._stable, -1, first), self._reach(value, self._unstable, 1, first))
+
+    def _reach(self, value: float, end: float, sign: int, reach: float) -> float:
+        while reach < abs(end - value):
+            if _sign(self._measure, self.frame(value + math.copysign(reach, end - value))) == sign:
+                return reach
+            reach *= 8
+        return abs(end - value)
 
 
 def find_onsets(frames: Sequence[Frame], solve: Solve, path: Path) -> list[Onset]:
@@ -157,8 +150,10 @@ def _refine(
             if _sign(measure, reached[-1]) < 0 < _sign(measure, unstable[0]):
                 bracket = _Bracket([*reached[::-1], unstable[0]], measure, solve, path)
                 value = bracket.root()
-                location = _strand(bracket.frame(value), strand).location
-                return Onset(strand, unstable, value, location, bracket.error(value))
+                root = _strand(bracket.frame(value), strand)
+                # A change of sign away from the axis is a leap from one zero to another.
+                if abs(root.location.real) <= 10 * root.spread + 1e-4 * path.radius:
+                    return Onset(strand, unstable, value, root.location, bracket.error(value))
     with suppress(_LostError):
         bracket = _Bracket([stable[0], unstable[0]], _instability(strand), solve, path)
         value = bracket.root()

@@ -127,7 +127,7 @@ class DiscModel:
         radii, shifts = self.disc.radius * radii[clear], -np.log1p(-ratios[clear])
         location = self.disc.center + self.disc.radius * mean
         rounding = EPSILON * abs(location)
-        error = float((radii * shifts).min() / count + rounding)
+        error = float(min((radii * shifts).min() / count, radii[0]) + rounding)
         return Root(
             location,
             count,

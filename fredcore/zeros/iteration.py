@@ -125,7 +125,10 @@ def _group(nodes: _Nodes, resolution: float) -> list[Guess]:
             radius = max(1e-3 * room[members[0]], 4 * (doubts - np.abs(corrections))[members[0]])
         else:
             center = places.mean()
-            radius = 4 * (np.abs(places - center).max() + resolution)
+            # The nodes may have come much closer together than the error allows the zeros to be known.
+            gaps = np.maximum(np.abs(places[1:] - places[0]), resolution / 100)
+            blur = np.exp(np.log(np.append(gaps, doubts[members[0]])).mean())
+            radius = max(4 * (np.abs(places - center).max() + resolution), 2.5 * blur)
         error = nodes.function_errors[members].max()
         guesses.append(Guess(complex(center), len(members), float(radius), float(error)))
     return guesses

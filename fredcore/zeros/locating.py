@@ -132,4 +132,4 @@ def _sharper(root: Root, candidates: Sequence[Root]) -> list[Root]:
     if len(same) > 1:
         return same
     spread = min(same[0].spread, root.spread + abs(same[0].location - root.location))
-    return [replace(same[0], spread=spread) if same[0].error < root.error else root]
+    return [replace(same[0], spread=max(spread, same[0].error)) if same[0].error < root.error else root]

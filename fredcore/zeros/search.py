@@ -8,6 +8,7 @@ from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.errors import FredholmError, format_number
 from fredcore.function import DeterminantFunction
 from fredcore.problem import Monitor, Tolerance
+from fredcore.results import warning_lines
 from fredcore.zeros.advice import advise
 from fredcore.zeros.boundary import LostValueError
 from fredcore.zeros.cauchy import SingularInsideError
@@ -98,13 +99,19 @@ class Search:
             not error.is_small if isinstance(error, LostValueError) else error.code == "non_finite_kernel"
         )
         if not (blew_up and self._may_be_singular and self._is_sound_elsewhere()):
-            return error
+            return self._with_causes(error) if isinstance(error, LostValueError) else error
         detail = (
             f"the kernel is singular at or near {self._problem.over} = {format_number(place)}, and the "
             "determinant has no reliable value there. Keep the contour and its inside clear of poles "
             "and cuts."
         )
         return FredholmError("not_analytic", detail, field="contour", location=place)
+
+    def _with_causes(self, error: LostValueError) -> FredholmError:
+        """Where the estimate is what failed, the solver's warnings say why."""
+        causes = [] if error.is_small else warning_lines(self.sampler.warnings)
+        detail = " ".join([error.detail, *causes])
+        return FredholmError(error.code, detail, field=error.field, location=error.location)
 
     def _is_sound_elsewhere(self) -> bool:
         samples = self.sampler.samples(np.empty(0, np.complex128))

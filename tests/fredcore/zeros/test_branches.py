@@ -12,17 +12,17 @@ from tests.fredcore.zeros.planted import from_zeros, search
 PATH = rectangle(-2 - 2j, 2 + 2j)
 
 
-def follow(zeros_at, values):
+def follow(zeros_at, values, path=PATH):
     """Each step's {branch: location}, and the onsets."""
 
     def solve(value):
         try:
-            return search(from_zeros(zeros_at(value), absolute=1e-14), PATH)[0].roots
+            return search(from_zeros(zeros_at(value), absolute=1e-14), path)[0].roots
         except FredholmError:
             return None
 
     steps = [Frame(value, solve(value)) for value in values]
-    onsets = find_onsets(link(steps, solve, PATH), solve, PATH)
+    onsets = find_onsets(link(steps, solve, path), solve, path)
     return [{branch_of(step, root): root.location for root in step.roots} for step in steps], onsets
 
 
@@ -87,6 +87,12 @@ def test_a_zero_that_enters_and_crosses_within_one_step():
     steps, onsets = follow(lambda p: [p + 1j], [-3, 1])
     assert steps == [{}, pytest.approx({0: 1 + 1j})]
     assert_onsets(onsets, [0])
+
+
+@pytest.mark.parametrize("values", [[-0.9, 1], [1, 0.5, -0.9]])
+@pytest.mark.parametrize("corners", [(-1e-4 - 1j, 2 + 1j), (-0.01 - 1e-3j, 2 + 1e-3j), (-2 - 1j, 1e-4 + 1j)])
+def test_a_contour_that_barely_reaches_over_the_axis_still_shows_the_crossing(values, corners):
+    assert_onsets(follow(lambda p: [p], values, rectangle(*corners))[1], [0])
 
 
 def test_one_zero_leaves_as_another_enters():

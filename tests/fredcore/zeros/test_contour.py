@@ -109,6 +109,12 @@ def test_a_coarse_profile_widens_the_estimates_and_keeps_the_zeros():
         assert abs(zero.location - want) <= zero.error_estimate < 0.05
 
 
+def test_a_profile_too_coarse_for_a_count_is_named_as_the_cause():
+    x = np.linspace(-14, 14, 15)
+    kernel = well("6*u(x)^2") | {"profiles": {"u": {"x": x.tolist(), "values": (1 / np.cosh(x)).tolist()}}}
+    assert "profile u" in refusal(contour_job(kernel, circle(4, 0.1))).detail
+
+
 def test_the_first_samples_run_counter_clockwise_and_are_the_determinant():
     outcome = run_job(contour_job(TWO_LEVELS, polygon(0.5, 2 + 1j, 5, 2 - 1j)))
     rim = outcome.samples[: outcome.summary.boundary_count]

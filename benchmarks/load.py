@@ -77,9 +77,8 @@ def mixed_load(service: Lab, clients: int, count: int) -> None:
     print("| job | count | median | 95% | 99% |\n|---|---|---|---|---|")
     for kind in filter(lambda name: len(latencies[name]) > 1, MIX):
         cuts = statistics.quantiles(latencies[kind], n=100, method="inclusive")
-        print(
-            f"| {kind} | {len(latencies[kind]):,} | {cuts[49]:.0f} ms | {cuts[94]:.0f} ms | {cuts[98]:.0f} ms |"
-        )
+        figures = " | ".join(f"{cuts[percent - 1]:.0f} ms" for percent in (50, 95, 99))
+        print(f"| {kind} | {len(latencies[kind]):,} | {figures} |")
 
 
 def count_jobs(service: Lab) -> int:

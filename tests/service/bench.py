@@ -1,4 +1,4 @@
-"""The real API, database and broker, with the test itself as the worker, so that it decides what runs when."""
+"""The real API, database and broker, with the test itself as the worker: it decides what runs when."""
 
 import threading
 import uuid
@@ -9,7 +9,7 @@ import uvicorn
 from service.api.app import create_app
 from service.network import listen, url_of
 from service.settings import Settings
-from service.store import keys, scheduling
+from service.store import keys, scheduling, workers
 from service.store.chunks import Process
 from service.store.database import Database
 from service.store.schema import migrate
@@ -40,6 +40,10 @@ class Bench:
     def user(self, name, admin=False):
         with self.database.writing() as connection:
             return self.client_with(keys.add(connection, name, admin=admin))
+
+    def register(self, worker_id, lease_seconds=3600):
+        with self.database.writing() as connection:
+            workers.register(connection, worker_id, 1, self.settings.workers, lease_seconds)
 
     def work(self):
         """Do all there is to do."""

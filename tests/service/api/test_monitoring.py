@@ -1,19 +1,13 @@
 from prometheus_client.parser import text_string_to_metric_families
 
-from service.store import workers
 from tests import known
 
 
-def register(bench, name, lease):
-    with bench.database.writing() as connection:
-        workers.register(connection, name, 1, 2, lease)
-
-
 def test_health_needs_a_live_worker(bench):
-    register(bench, "gone", lease=-1)
+    bench.register("gone", lease_seconds=-1)
     reply = bench.client.get("/health")
     assert (reply.status_code, reply.json()["down"]) == (503, ["worker"])
-    register(bench, "elsewhere", lease=600)
+    bench.register("elsewhere")
     assert bench.client.get("/health").json()["status"] == "ok"
     bench.client.submit(known.determinant())
     bench.claim()
@@ -23,7 +17,7 @@ def test_health_needs_a_live_worker(bench):
 
 def test_health_names_a_broker_that_does_not_answer(bench_with, tmp_path):
     bench = bench_with(broker_url=f"redis+socket://{tmp_path}/none")
-    register(bench, "elsewhere", lease=600)
+    bench.register("elsewhere")
     problem = bench.client.get("/health").json()
     assert (problem["down"], "broker" in problem["detail"]) == (["broker"], True)
 

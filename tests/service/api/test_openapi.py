@@ -59,9 +59,10 @@ def test_operations_have_plain_ids_and_submission_has_sound_examples(bench):
 def test_schemathesis_finds_no_fault(bench_with, database_url, tmp_path):
     bench = bench_with(database_url=database_url)
     scan = bench.run(known.grid(3, 3))
+    bench.register("a worker, for /health to find")
     # Deleting the one finished job would leave nothing for the other operations to find.
-    real_ids = f'[[operations]]\ninclude-method = "GET"\nparameters = {{ id = "{scan["id"]}", grid_id = "{scan["grid_id"]}" }}\n'
-    (tmp_path / "schemathesis.toml").write_text(real_ids)
+    real_ids = f'parameters = {{ id = "{scan["id"]}", grid_id = "{scan["grid_id"]}" }}'
+    (tmp_path / "schemathesis.toml").write_text(f'[[operations]]\ninclude-method = "GET"\n{real_ids}\n')
     options = ["--checks", CHECKS, "--max-examples", "15", "--seed", "1", "--phases", "examples,fuzzing"]
     options += ["--suppress-health-check", "all", "--request-timeout", "200"]
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{bench.url}/openapi.json", *options]

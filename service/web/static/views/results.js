@@ -9,12 +9,13 @@ import { badge, determinantName, number } from "./parts.js";
 const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
 
 const answer = (...parts) => h("p.answer", parts);
-const plusMinus = (error) => h("span.error", error === "unknown" ? " (no error estimate)" : ` ± ${error}`);
+// Not written with ±: rounding to the supported digits can move a value by more than its error.
+const estimate = (error) => [" ", h("span.error", `(error estimate ${error})`)];
 const verdict = ({ converged }) => badge(converged ? "converged" : "not_converged");
 
 function valueOf(result) {
   const [value, error] = determinantTexts(result);
-  return [number(value), plusMinus(error)];
+  return [number(value), estimate(error)];
 }
 
 function methodOf({ scheme, rule, solver, nodes, interval }) {
@@ -87,7 +88,7 @@ function track({ over, parameter, steps, crossings }) {
     answer(
       `Branch ${branch} crosses the imaginary axis at ${symbol(parameter)} = `,
       number(supported({ re: value, im: 0 }, error)),
-      plusMinus(errorText(error)),
+      estimate(errorText(error)),
     );
   const headings = [symbol(parameter), "Branch", symbol(over), "Error", "Multiplicity"];
   return {

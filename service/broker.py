@@ -73,7 +73,12 @@ class Broker:
 
     def wake_worker_unless_called(self) -> None:
         """Add no call to those that busy workers have yet to hear."""
-        self._try(lambda: self._redis.llen(self._queue) or self.wake_worker())
+
+        def wake_if_queue_is_empty() -> None:
+            if not self._redis.llen(self._queue):
+                self.wake_worker()
+
+        self._try(wake_if_queue_is_empty)
 
     def announce_endings(self, job_ids: Sequence[str]) -> None:
         if job_ids:

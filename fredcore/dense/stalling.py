@@ -29,7 +29,7 @@ class NoiseWatch:
     def noisy(self, found: Resolution) -> BoolArray:
         """The panels that splitting cannot help."""
         stalled = np.array([self._stalls(found, index) >= _PATIENCE for index in range(len(found.mesh))])
-        return found.noisy | (stalled & ~found.misses)
+        return np.asarray(found.noisy | (stalled & ~found.misses))
 
     def _stalls(self, found: Resolution, index: int) -> int:
         panel = found.mesh.panels[index]

@@ -86,7 +86,7 @@ def _totals(panels: Panels) -> FloatArray:
     """Each entry's mass; one that is mere rounding beside the others is not followed for its own sake."""
     totals = panels.masses[panels.finite].sum(axis=0)
     largest = totals.max(initial=0)
-    return np.where(totals > 1e-14 * largest, totals, largest)
+    return np.asarray(np.where(totals > 1e-14 * largest, totals, largest))
 
 
 def _follow_tail(sample: Sample, panels: Panels, centre: float, side: int) -> tuple[Panels, FloatArray]:

@@ -30,6 +30,8 @@ _GRACE_SECONDS = 1.2
 _QUICK_SECONDS = 2
 """A determinant that takes longer has no claim to the spare process."""
 _FAREWELL_SECONDS = 3
+_OBITUARY_SECONDS = 3
+"""How long the pool has to say why a process is gone."""
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +48,7 @@ class Keeper:
         self._stopped = threading.Event()
         self._causes_of_death: dict[int, str] = {}
         self._unwanted_since: dict[int, float] = {}
+        self._gone_since: dict[int, float] = {}
         self._lease = Lease(settings, worker_id, self._database)
 
     def run(self) -> None:
@@ -101,9 +104,14 @@ class Keeper:
         self._unwanted_since = {
             chunk.id: self._unwanted_since.get(chunk.id, now) for chunk in own if chunk.status not in OPEN
         }
+        self._gone_since = {pid: self._gone_since.get(pid, now) for pid in {held.pid for held in own} - alive}
         for chunk in own:
             if chunk.pid not in alive:
-                self._release(chunk, self._causes_of_death.pop(chunk.pid, "its process vanished"))
+                if (
+                    chunk.pid in self._causes_of_death
+                    or now - self._gone_since[chunk.pid] > _OBITUARY_SECONDS
+                ):
+                    self._release(chunk, self._causes_of_death.pop(chunk.pid, "its process vanished"))
             elif chunk.status not in OPEN:
                 if now - self._unwanted_since[chunk.id] >= _GRACE_SECONDS:
                     self._evict(chunk, "it is no longer wanted")

@@ -55,7 +55,7 @@ def main() -> None:
     )
     keeper = Keeper(settings, worker.hostname, lambda: _process_ids(worker.pool))
     process_lost.connect(lambda pid, cause, **_: keeper.note_death(pid, cause), weak=False)
-    worker.install_platform_tweaks = lambda _: _leave_on_signals(keeper)
+    worker.install_platform_tweaks = lambda _: _leave_on_signals(keeper, worker)
     logger.info("worker %s starts with %d slots", worker.hostname, settings.workers)
     threading.Thread(target=keeper.run, name="keeper", daemon=True).start()
     worker.start()
@@ -86,7 +86,7 @@ def _process_ids(pool: Any) -> set[int]:
     return {pid for pid in pool.info["processes"] if pid} if pool is not None and pool.active else set()
 
 
-def _leave_on_signals(keeper: Keeper) -> None:
+def _leave_on_signals(keeper: Keeper, worker: Any) -> None:
     """In place of Celery's handlers, which wait for running work. Ours can be dropped, and done again."""
 
     def leave(*_: object) -> None:
@@ -94,9 +94,16 @@ def _leave_on_signals(keeper: Keeper) -> None:
             signal.signal(number, signal.SIG_IGN)
         try:
             keeper.stop()
-            _run_finalizers(0)
+            _free_semaphores(worker.pool)
         finally:
             os._exit(0)
 
     for number in _STOP_SIGNALS:
         signal.signal(number, leave)
+
+
+def _free_semaphores(pool: Any) -> None:
+    if pool is not None and pool._pool is not None:
+        # The pool's own finaliser would wait for ever for the results of the processes just killed.
+        pool._pool._terminate.cancel()
+    _run_finalizers(0)

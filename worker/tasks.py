@@ -4,19 +4,26 @@ import logging
 import os
 import threading
 import time
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
+from billiard import current_process
 from celery import shared_task, signals
 from celery.exceptions import WorkerLostError
 from celery.utils.dispatch import Signal
 from celery.worker.request import Request
 
 from service.broker import WORK_TASK
+from service.errors import StoreUnavailableError
 from service.logs import configure_logging
-from service.settings import load_settings
+from service.settings import Settings, load_settings
+from service.store import workers
+from service.store.database import Database
 
 if TYPE_CHECKING:
     from worker.executor import Executor
+
+_LONGEST_LOAD_SECONDS = 120
 
 process_lost = Signal(name="process_lost")
 """Sent in the main process, with `pid` and `cause`, when a pool process dies at work."""
@@ -42,12 +49,26 @@ def work(relays: int = 0) -> None:
 def _start_process(sender: str, **_: Any) -> None:
     global _executor
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
+    _configure_logging()
+    settings = load_settings()
+    if current_process().index >= settings.workers:
+        _let_others_load(settings, sender)
     # Imported late: the main process computes nothing.
     from worker.executor import Executor
 
-    _configure_logging()
-    _executor = Executor(load_settings(), worker_id=sender)
+    _executor = Executor(settings, worker_id=sender)
     _executor.start()
+
+
+def _let_others_load(settings: Settings, worker_id: str) -> None:
+    """The pool has one process more than cores. If that one waits, the first is ready sooner."""
+    deadline = time.monotonic() + _LONGEST_LOAD_SECONDS
+    with closing(Database.of(settings)) as database, suppress(StoreUnavailableError):
+        while time.monotonic() < deadline:
+            with database.reading() as connection:
+                if any(worker.id == worker_id for worker in workers.live(connection)):
+                    return
+            time.sleep(0.1)
 
 
 def _follow_parent(parent: int) -> None:

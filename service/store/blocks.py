@@ -46,21 +46,20 @@ class Block:
     """What every point was asked to meet, if all were asked the same."""
     effort: str = ""
 
-
-def add(connection: Connection, computation: Row[Any], start: int, block: Block) -> None:
-    samples, tolerance = block.samples, block.tolerance
-    if block.reused < len(samples):
-        _extend_grid(connection, computation.grid_id, samples.points)
-    notes = {
-        "statuses": count_statuses(samples),
-        "warnings": block.warnings,
-        "tolerance": tolerance and [tolerance.rtol, tolerance.atol],
-        "effort": block.effort,
-    }
-    row = {"computation_id": computation.id, "grid_id": computation.grid_id, "start": start, "notes": notes}
-    row |= {"count": len(samples), "reused": block.reused, **Box.around(samples.points)._asdict()}
-    row["points"], row["data"] = points.encode(samples)
-    connection.execute(_ADD, row)
+    def store(self, connection: Connection, computation: Row[Any], start: int) -> None:
+        samples, tolerance, grid_id = self.samples, self.tolerance, computation.grid_id
+        if self.reused < len(samples):
+            _extend_grid(connection, grid_id, samples.points)
+        notes = {
+            "statuses": count_statuses(samples),
+            "warnings": self.warnings,
+            "tolerance": tolerance and [tolerance.rtol, tolerance.atol],
+            "effort": self.effort,
+        }
+        row = {"computation_id": computation.id, "grid_id": grid_id, "start": start, "notes": notes}
+        row |= {"count": len(samples), "reused": self.reused, **Box.around(samples.points)._asdict()}
+        row["points"], row["data"] = points.encode(samples)
+        connection.execute(_ADD, row)
 
 
 def _extend_grid(connection: Connection, grid_id: str, added: ComplexArray) -> None:

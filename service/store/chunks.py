@@ -3,16 +3,18 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sqlalchemy import Connection, Row, and_, bindparam, delete, select, update
 
 from fredcore.errors import FredholmError
-from service.store import blocks
 from service.store import computations as computation_store
-from service.store.blocks import Block
 from service.store.database import NOW
 from service.store.tables import OPEN, Status, chunks, computations
+
+if TYPE_CHECKING:
+    # A worker's main process computes nothing, and starts sooner without the numerics.
+    from service.store.blocks import Block
 
 MOST_DEATHS = 3
 
@@ -59,7 +61,7 @@ class Parts:
     """The first `count` parts of a claim, done."""
 
     count: int
-    block: Block | None = None
+    block: "Block | None" = None
     output: str | None = None
 
 
@@ -128,7 +130,7 @@ def store_parts(
     if computation is None or not connection.execute(_UNCLAIM, stored).rowcount:
         return Receipt()
     if parts.block is not None:
-        blocks.add(connection, computation, claim.start, parts.block)
+        parts.block.store(connection, computation, claim.start)
     done, spent = computation.done + parts.count, computation.seconds + seconds
     computation_store.change(
         connection, computation.id, done=done, seconds=spent, seconds_per_part=seconds / parts.count
@@ -157,13 +159,13 @@ def outputs(connection: Connection, computation_id: int) -> list[str]:
 
 
 def store_result(
-    connection: Connection, claim: Claim, summary: str, block: Block | None, seconds: float
+    connection: Connection, claim: Claim, summary: str, block: "Block | None", seconds: float
 ) -> Receipt:
     computation = _drop(connection, claim)
     if computation is None:
         return Receipt()
     if block is not None:
-        blocks.add(connection, computation, claim.start, block)
+        block.store(connection, computation, claim.start)
     total = computation.total if block is None else len(block.samples)
     totals = {"done": total, "total": total, "seconds": computation.seconds + seconds}
     return Receipt(

@@ -5,14 +5,16 @@ Whoever changes a computation, its chunks or its jobs locks the computation's ro
 
 import cmath
 import logging
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Row, bindparam, case, delete, func, insert, select, update
 
 from fredcore.errors import FredholmError
 from service.store.database import NOW
-from service.store.plans import Plan
 from service.store.tables import OPEN, SHAREABLE, Status, chunks, computations, is_open, jobs, specs
+
+if TYPE_CHECKING:
+    from service.store.plans import Plan
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +54,7 @@ def change(connection: Connection, computation_id: int, **values: Any) -> None:
     connection.execute(_CHANGE, {"computation": computation_id, **values})
 
 
-def create(connection: Connection, request: str, plan: Plan, names: dict[str, Any]) -> int:
+def create(connection: Connection, request: str, plan: "Plan", names: dict[str, Any]) -> int:
     """`names` holds its key, kernel_key, grid_id, first_job_id and owner."""
     state = {
         "status": Status.QUEUED,

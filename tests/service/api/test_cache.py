@@ -101,15 +101,14 @@ def test_reused_points_keep_their_status_and_its_reason(bench_with):
 
 
 def test_what_a_cancelled_job_computed_stays_usable(bench):
-    request = known.grid(40, 40)
+    request = known.grid(200, 200)
     job = bench.client.submit(request)
-    bench.step()
     in_hand = bench.claim()
     bench.client.post(f"/v1/jobs/{job['id']}/cancel")
     bench.executor.execute(in_hand)
     assert bench.client.get(f"/v1/jobs/{job['id']}/result").status_code == 409
     partial = bench.client.result(job, partial=True)
-    assert 0 < partial["count"] == len(partial["statuses"]) < 1600
+    assert 0 < partial["count"] == len(partial["statuses"]) < 200**2
     np.testing.assert_allclose(
         known.numbers(partial["values"]), known.exact(known.numbers(partial["points"])), atol=1e-10
     )

@@ -62,7 +62,10 @@ def test_schemathesis_finds_no_fault(bench_with, database_url, tmp_path):
     bench.register("a worker, for /health to find")
     # Deleting the one finished job would leave nothing for the other operations to find.
     real_ids = f'parameters = {{ id = "{scan["id"]}", grid_id = "{scan["grid_id"]}" }}'
-    (tmp_path / "schemathesis.toml").write_text(f'[[operations]]\ninclude-method = "GET"\n{real_ids}\n')
+    # Nothing computes here, so a client that waited would only sleep.
+    no_waiting = "[parameters]\nwait = 0"
+    configuration = f'{no_waiting}\n[[operations]]\ninclude-method = "GET"\n{real_ids}\n'
+    (tmp_path / "schemathesis.toml").write_text(configuration)
     options = ["--checks", CHECKS, "--max-examples", "15", "--seed", "1", "--phases", "examples,fuzzing"]
     options += ["--suppress-health-check", "all", "--request-timeout", "200"]
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{bench.url}/openapi.json", *options]

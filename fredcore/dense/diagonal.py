@@ -95,8 +95,11 @@ def _powers_of_approach(kernel: Kernel, sites: Sites, scales: FloatArray) -> Flo
     centres = sites[:, None, None, None]
     values = kernel.values(centres, centres.moved(steps))
     changes = np.abs(np.diff(values[:, :, :, 0], axis=2)).max(axis=(3, 4))
-    ends = end_of_clean_run(changes > 100 * noise_of(values)[..., 1:])
-    powers = -np.diff(np.log(last_before(changes, ends, 4))) / np.log(4.0)
+    # Where the kernel is flat, rounding makes steps that imitate a logarithm; but they have no slope.
+    slopes = np.abs(values[:, :, 1:, -1] - values[:, :, 1:, 0]).max(axis=(3, 4))
+    clean = (changes > 100 * noise_of(values)[..., 1:]) & (slopes > 1e-5 * changes)
+    last = last_before(np.where(clean, changes, np.nan), end_of_clean_run(clean), 4)
+    powers = -np.diff(np.log(last)) / np.log(4.0)
     return np.asarray(np.where(np.ptp(powers, axis=-1) < 0.03, powers[..., -1], np.inf).min(axis=1))
 
 

@@ -32,6 +32,9 @@ def exponential_covariance(length, z):
     [
         ("min(x,y)", UNIT, 9, cosh(3)),
         (np.minimum, UNIT, 2 - 5j, cosh(sqrt(2 - 5j))),
+        ("(x+y-abs(x-y))/2", UNIT, 3 + 4j, cosh(sqrt(3 + 4j))),
+        ("x+y-max(x,y)-93", (93, 95), 1, cosh(2)),
+        ("abs(x-y)+2*min(x,y)-x-y+1", UNIT, 2, 3),
         ("min(x,y)-1e5", (1e5, 1e5 + 1), 1, cosh(1)),
         (BRIDGE, UNIT, 2500, sinh(50) / 50),
         (BRIDGE, UNIT, -(pi**2), 0),

@@ -168,6 +168,9 @@ class Sweeper:
         along += self.m * noise * gain.kicks
         normalisation = 2 * angle * self.splitting.projection_norm[chosen] + 4 * EPSILON
         relative = normalisation * (1 + swept.trace_size) + 2 * self.m * length * exponent
+        if self.system.problem.p == 2:
+            # Near a branch point the trace goes as one over the gap between two exponents.
+            relative += 10 * self.n * swept.trace_size * exponent / self.splitting[chosen].separation
         return np.asarray(along + np.abs(swept.mantissas[:, -1]) * relative)
 
 

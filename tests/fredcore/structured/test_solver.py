@@ -342,3 +342,13 @@ def test_a_cusp_does_not_hide_behind_fast_early_convergence(power, rtol):
     kernel = {"kind": "birman_schwinger", "A": -1, "R": "abs(x+2.6)^m*exp(-abs(x+2.6))"}
     scan = fredcore.scan(kernel, [0.2j], {"m": power}, over="z", rtol=rtol)
     assert_honest(scan, np.exp(-0.4j * float(mpmath.gamma(power + 1))))
+
+
+def test_det2_beside_a_branch_point_owns_up_to_the_error_in_its_trace():
+    rng = np.random.default_rng(0)
+    points = 0.5j - 10 ** rng.uniform(-9, -3, 400) * np.exp(1j * rng.uniform(-1.5, 4.6, 400))
+    request = {"type": "grid", "kernel": {"kind": "catalog", "name": "nls_sech"}, "p": 2}
+    samples = run_job(parse_job(request | {"grid": {"shape": "points", "points": points}})).samples
+    trace = -4 / np.sqrt(1 - 2j * points) - 4 / np.sqrt(1 + 2j * points)
+    exact = nls(points) * np.exp(-trace - samples.exponents * np.log(2))
+    assert (np.abs(samples.mantissas - exact) <= samples.errors).all()

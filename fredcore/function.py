@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array
+from fredcore.arrays import Array, BoolArray, ComplexArray
 from fredcore.errors import FredholmError
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, SystemOperator, compile_kernel
@@ -50,9 +50,27 @@ class DeterminantFunction:
             evaluation.fail(np.arange(len(points)), error)
             return evaluation
 
+    def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
+        """Where the value is known to be the conjugate of that at the conjugate point."""
+        if not (len(points) and self._is_automatic and self._is_structured):
+            return np.zeros(len(points), bool)
+        from fredcore.structured import is_symmetric_at
+
+        return is_symmetric_at(self.problem, points)
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.method.rule == "auto" and self.method.half_width is None
+
+    @property
+    def _is_structured(self) -> bool:
+        # A fixed rule is judged against the best solver there is, whichever one it uses itself.
+        wants_dense = self.method.solver == "dense" and self.method.rule == "auto"
+        return isinstance(self.problem.operator, SystemOperator) and not wants_dense
+
     @cached_property
     def _solver(self) -> Solver:
-        if self.method.rule == "auto" and self.method.half_width is None:
+        if self._is_automatic:
             return self._automatic(None)
         from fredcore.rules import FixedRuleSolver
 
@@ -64,9 +82,7 @@ class DeterminantFunction:
 
     def _solver_type(self) -> Callable[[Problem, float | tuple[float, float] | None], Solver]:
         # Solvers are imported when first used: a process that only reads specs never loads the compiler.
-        # A fixed rule is judged against the best solver there is, whichever one it uses itself.
-        wants_dense = self.method.solver == "dense" and self.method.rule == "auto"
-        if isinstance(self.problem.operator, SystemOperator) and not wants_dense:
+        if self._is_structured:
             from fredcore.structured import StructuredSolver
 
             return StructuredSolver

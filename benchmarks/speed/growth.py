@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from unittest.mock import patch
 
 import numba
+import numpy as np
 
 import fredcore
 from benchmarks import baseline_evans
@@ -29,24 +30,19 @@ def nodes() -> Iterator[Row]:
 
 @numba.njit
 def _multiply_adds(rounds: int, x: float) -> bool:
-    """Ten independent chains, which is enough to fill the pipelines."""
+    """Five chains of eight lanes fit in the registers of AVX2, where each takes two, and fill its pipelines."""
     s = spread(x)
-    a, b, c, d, e, f, g, h, i, j = (
-        s + 1.0,
-        s + 2.0,
-        s + 3.0,
-        s + 4.0,
-        s + 5.0,
-        s + 6.0,
-        s + 7.0,
-        s + 8.0,
-        s + 9.0,
-        s,
-    )
+    a, b, c, d, e = s, s + 1.0, s + 2.0, s + 3.0, s + 4.0
     for _ in range(rounds):
         a, b, c, d, e = a * s + s, b * s + s, c * s + s, d * s + s, e * s + s
-        f, g, h, i, j = f * s + s, g * s + s, h * s + s, i * s + s, j * s + s
-    return any_positive(a + b + c + d + e + f + g + h + i + j)
+    return any_positive(a + b + c + d + e)
+
+
+def _peak_rate() -> float:
+    """That of bare multiply-adds, or of a large matrix product if that is higher."""
+    rounds, matrix = 10**7, np.ones((1500, 1500))
+    bare = max(10 * WIDTH * rounds / timed(lambda: _multiply_adds(rounds, 0.5), 1)[0] for _ in range(9))
+    return max(bare, *(2 * len(matrix) ** 3 / timed(lambda: matrix @ matrix, 1)[0] for _ in range(3)))
 
 
 def flop_rate() -> Iterator[Row]:
@@ -64,9 +60,7 @@ def flop_rate() -> Iterator[Row]:
     fredcore.scan("nls_sech", rectangle(2))
     with patch.object(sweep, "sweep", counting):
         whole, _ = timed(lambda: fredcore.scan("nls_sech", rectangle(316)), 1)
-    rounds = 10**7
-    peak = 20 * WIDTH * rounds / timed(lambda: _multiply_adds(rounds, 0.5), 5)[0]
-    rate = flops / seconds
+    rate, peak = flops / seconds, _peak_rate()
     work = (
         f"the sweep's flop rate against the core's peak; it is {seconds / whole:.0%} of the NLS grid's time"
     )

@@ -10,8 +10,9 @@ from scipy.interpolate import make_interp_spline
 import fredcore
 from benchmarks import baseline_evans
 from benchmarks.speed.baselines import shoot, tracy_widom, unit
-from benchmarks.speed.rows import Row, check, ratio, timed
+from benchmarks.speed.rows import Row, check, in_turns, ratio, timed
 
+UNEVEN = (-2, 2.001)
 _SHIFTS = itertools.count(1)
 
 
@@ -29,14 +30,19 @@ def unseen_nls() -> dict[str, Any]:
 
 
 def evans_seconds() -> float:
-    return min(baseline_evans.measure()[0] for _ in range(2))
+    return baseline_evans.measure()[0]
 
 
 def nls_grid() -> Iterator[Row]:
+    def per_point(im: tuple[float, float]) -> float:
+        seconds, scan = timed(lambda: fredcore.scan("nls_sech", rectangle(316, im=im)), 1)
+        check(scan.values, scan.error_estimates, baseline_evans.exact(scan.points))
+        return seconds / scan.points.size
+
     fredcore.scan("nls_sech", rectangle(2))
-    seconds, scan = timed(lambda: fredcore.scan("nls_sech", rectangle(316)))
-    check(scan.values, scan.error_estimates, baseline_evans.exact(scan.points))
-    yield ratio("NLS, 316×316, in process, per point", seconds / scan.points.size, evans_seconds(), 600)
+    even, uneven, baseline = in_turns(lambda: per_point((-2, 2)), lambda: per_point(UNEVEN), evans_seconds)
+    yield ratio("NLS, 316×316, in process, per point", even, baseline, 600)
+    yield ratio("the same, shifted so that no point mirrors another", uneven, baseline, None)
 
 
 def nls_point() -> Iterator[Row]:

@@ -50,6 +50,11 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return statistics.median(times), result
 
 
+def in_turns(*measurements: Callable[[], float], rounds: int = 5) -> list[float]:
+    """The median of each. Taking turns, they feel a machine whose speed drifts alike."""
+    return np.median([[measure() for measure in measurements] for _ in range(rounds)], axis=0).tolist()
+
+
 def check(values: Any, estimates: Any, exact: Any, reference_error: float = 2e-15) -> None:
     """A time counts only for values within the default tolerance, whose estimates cover their errors."""
     if not np.all(estimates <= 1e-12 + 1e-10 * np.abs(values)):

@@ -14,8 +14,8 @@ import numpy as np
 import psutil
 
 from benchmarks import baseline_evans
-from benchmarks.speed.in_process import evans_seconds, rectangle, unseen_nls
-from benchmarks.speed.rows import Row, ceiling, check, duration, ratio, timed
+from benchmarks.speed.in_process import UNEVEN, evans_seconds, rectangle, unseen_nls
+from benchmarks.speed.rows import Row, ceiling, check, duration, in_turns, ratio, timed
 from tests.servers import Server, serve
 
 NLS = {"kind": "catalog", "name": "nls_sech"}
@@ -25,20 +25,19 @@ _NUDGES = itertools.count(1)
 @contextmanager
 def warm_server(workers: int) -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as folder, serve(Path(folder), workers) as server:
-        time.sleep(3)  # one worker makes it healthy; the others may still be loading
+        time.sleep(5)  # one process makes it healthy; the others may still be loading
         yield server
 
 
-def cold_grid(server: Server, count: int, repeats: int = 5) -> tuple[float, dict[str, Any]]:
-    """Seconds from POST to `succeeded`, and the last job. Each scans a function that is not yet stored."""
+def cold_grid(server: Server, count: int, im: tuple[float, float] = (-2, 2)) -> tuple[float, dict[str, Any]]:
+    """Seconds from POST to `succeeded`, and the job. It scans a function that is not yet stored."""
 
     def run() -> dict[str, Any]:
-        job = server.client.submit(
-            {"type": "grid", "kernel": unseen_nls(), "grid": rectangle(count)}, wait=60
-        )
+        request = {"type": "grid", "kernel": unseen_nls(), "grid": rectangle(count, im=im)}
+        job = server.client.submit(request, wait=60)
         return job if job["status"] == "succeeded" else server.client.finish(job)
 
-    seconds, job = timed(run, repeats)
+    seconds, job = timed(run, 1)
     if job["cached"] or job["result"]["reused"]:
         raise AssertionError("the grid was not cold")
     stored = np.load(io.BytesIO(server.client.get(f"/v1/jobs/{job['id']}/result?format=npz").content))
@@ -47,14 +46,18 @@ def cold_grid(server: Server, count: int, repeats: int = 5) -> tuple[float, dict
 
 
 def served_grid() -> Iterator[Row]:
-    with warm_server(2) as server:
-        small, large = cold_grid(server, 100)[0], cold_grid(server, 316)[0]
-    with warm_server(1) as server:
-        alone = cold_grid(server, 316)[0]
-    baseline = evans_seconds()
+    with warm_server(2) as pair, warm_server(1) as single:
+        small, large, uneven, alone, baseline = in_turns(
+            lambda: cold_grid(pair, 100)[0],
+            lambda: cold_grid(pair, 316)[0],
+            lambda: cold_grid(pair, 316, UNEVEN)[0],
+            lambda: cold_grid(single, 316)[0],
+            evans_seconds,
+        )
     yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline, 100)
     yield ratio("the same, 316×316", large / 316**2, baseline, 750)
-    yield ratio("the same, 2 workers against 1", large, alone, 1.7)
+    yield ratio("the same, shifted so that no point mirrors another", uneven / 316**2, baseline, None)
+    yield ratio("NLS, 316×316, 2 workers against 1", large, alone, 1.7)
 
 
 def _determinant(server: Server) -> None:
@@ -89,13 +92,13 @@ def start_up() -> Iterator[Row]:
 def served_growth() -> Iterator[Row]:
     with warm_server(2) as server:
         with _largest_resident_size(server) as peak:
-            _, job = cold_grid(server, 1000, 1)
+            _, job = cold_grid(server, 1000)
             for route in ("result", "result?format=csv", "result?format=mat", "plot"):
                 with server.client.stream("GET", f"/v1/jobs/{job['id']}/{route}") as reply:
                     sum(map(len, reply.raise_for_status().iter_raw()))
         work = "largest process, computing a million points and serving them in every format"
         yield Row(work, f"{peak[0] / 1e6:.0f} MB", target="500 MB", met=peak[0] <= 500e6)
-        each = [cold_grid(server, count, 1)[0] / count**2 for count in (100, 316, 1000, 2000)]
+        each = [cold_grid(server, count)[0] / count**2 for count in (100, 316, 1000, 2000)]
     work = "a served grid per point, at 10⁴, 10⁵, 10⁶ and 4·10⁶ points"
     yield Row(work, ", ".join(map(duration, each)), target="linear", met=each[-1] <= 1.5 * min(each))
 

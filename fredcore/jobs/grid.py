@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fredcore.arrays import ComplexArray, IntArray
 from fredcore.function import DeterminantFunction
 from fredcore.limits import Limits
 from fredcore.problem import Monitor
 from fredcore.results import GridResult, Outcome, warning_lines
-from fredcore.samples import STATUSES, Evaluation, Samples
+from fredcore.samples import STATUSES, Evaluation, Samples, Tolerance
 from fredcore.spec import GridJob
 from fredcore.spec.grids import RectangleGrid
 
@@ -24,21 +25,51 @@ def run(job: GridJob, limits: Limits, monitor: Monitor) -> Outcome:
 
 
 def solve(job: GridJob, function: DeterminantFunction, monitor: Monitor) -> tuple[GridResult, Samples]:
+    points = job.grid.locate()
+    images, originals = _mirror_pairs(points, function)
+    is_computed = np.ones(len(points), bool)
+    is_computed[images] = False
+
+    def report(done: int, total: int) -> None:
+        monitor(done * len(points) // total, len(points))
+
+    samples, warnings = _in_batches(function, points[is_computed], job.tolerance, report)
+    if len(images):
+        sources = np.cumsum(is_computed) - 1
+        sources[images] = sources[originals]
+        samples = samples[sources]
+        samples.points[images] = points[images]
+        samples.mantissas[images] = samples.mantissas[images].conj()
+    return summarise(job, count_statuses(samples), warnings), samples
+
+
+def _mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:
+    """The positions of the points whose values are the conjugates of others', and of those others."""
+    below, above = np.flatnonzero(points.imag < 0), np.flatnonzero(points.imag > 0)
+    if not (len(below) and len(above)):
+        return below[:0], above[:0]
+    _, lower, upper = np.intersect1d(points[below].conj(), points[above], return_indices=True)
+    symmetric = function.is_symmetric_at(points[below[lower]])
+    return below[lower[symmetric]], above[upper[symmetric]]
+
+
+def _in_batches(
+    function: DeterminantFunction, points: ComplexArray, tolerance: Tolerance, monitor: Monitor
+) -> tuple[Samples, dict[str, str]]:
     parts: list[Samples] = []
     warnings: dict[str, str] = {}
     done, batch = 0, _FIRST_BATCH
-    while done < job.grid.size:
-        monitor(done, job.grid.size)
+    while done < len(points):
+        monitor(done, len(points))
         started = time.monotonic()
-        evaluation = function.evaluate(job.grid.locate(done, done + batch), job.tolerance)
-        parts.append(evaluation.samples(job.tolerance))
+        evaluation = function.evaluate(points[done : done + batch], tolerance)
+        parts.append(evaluation.samples(tolerance))
         warnings = grid_warnings(evaluation) | warnings
         done += len(evaluation.points)
         growth = _SECONDS_BETWEEN_REPORTS / max(time.monotonic() - started, 1e-6)
         batch = int(np.clip(batch * min(growth, 64), 1, _LARGEST_BATCH))
-    monitor(done, job.grid.size)
-    samples = Samples.concatenate(parts)
-    return summarise(job, count_statuses(samples), warnings), samples
+    monitor(done, len(points))
+    return Samples.concatenate(parts), warnings
 
 
 def grid_warnings(evaluation: Evaluation) -> dict[str, str]:

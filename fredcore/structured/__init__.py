@@ -1,6 +1,6 @@
 """Determinants of Birman–Schwinger operators in O(N), with no matrix. See docs/structured.md."""
 
 from fredcore.structured.matrix import matrix_determinants
-from fredcore.structured.solver import StructuredSolver
+from fredcore.structured.solver import StructuredSolver, is_symmetric_at
 
-__all__ = ["StructuredSolver", "matrix_determinants"]
+__all__ = ["StructuredSolver", "is_symmetric_at", "matrix_determinants"]

@@ -1,12 +1,13 @@
 """`auto` for Birman–Schwinger operators."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.errors import FredholmError
 from fredcore.operators import Landmarks, SystemOperator
 from fredcore.problem import Problem
@@ -52,6 +53,7 @@ Interval = tuple[float, float]
 class _Surveyed(NamedTuple):
     survey: Survey
     jumps: bool
+    is_real: bool
 
 
 class StructuredSolver:
@@ -111,6 +113,24 @@ class StructuredSolver:
         return evaluation
 
 
+def is_symmetric_at(problem: Problem, points: ComplexArray) -> BoolArray:
+    """Where the determinant at the conjugate point is the conjugate, as it is for a real operator."""
+    symmetric, first = np.zeros(len(points), bool), System(problem, points[:1])
+    varying = first.operator.perturbation_names | first.operator.landmark_names
+    if not len(points) or problem.over in varying or complex(problem.parameters.get("z", 0)).imag:
+        return symmetric
+    with np.errstate(all="ignore"), suppress(FredholmError):
+        if _survey_of(first, None).is_real:
+            for start in range(0, len(points), _POINTS_AT_ONCE):
+                block = slice(start, start + _POINTS_AT_ONCE)
+                here, there = (
+                    first.operator.far_field(problem.bindings(at))
+                    for at in (points[block], points[block].conj())
+                )
+                symmetric[block] = (here.conj() == there).all(axis=(-2, -1))
+    return symmetric
+
+
 def _groups(system: System, splitting: Splitting) -> Iterator[IntArray]:
     if len(system) <= 1 or system.problem.over in system.operator.landmark_names:
         yield from np.arange(len(system))[:, None]
@@ -154,17 +174,28 @@ def _remembered_survey(
 
 
 def _take_survey(system: System, interval: Interval | None) -> _Surveyed:
-    found = survey(system.perturbation, _landmarks(system), interval)
+    is_real = True
+
+    def sample(x: FloatArray) -> Array:
+        nonlocal is_real
+        values = system.perturbation(x)
+        is_real = is_real and not (np.iscomplexobj(values) and (np.abs(values.imag) > 0).any())
+        return values
+
+    found = survey(sample, _landmarks(system), interval)
+    return _Surveyed(found, _jumps(system, found), is_real)
+
+
+def _jumps(system: System, found: Survey) -> bool:
+    """Whether R² ≠ 0."""
     pattern = system.operator.pattern
     if not (pattern @ pattern).any():
-        return _Surveyed(found, jumps=False)
+        return False
     heaviest = np.argsort(found.panels.masses.sum(axis=1))[-8:]
     values = system.perturbation(found.panels[heaviest].nodes.ravel())
     matrices = np.zeros((*values.shape[:2], *pattern.shape), values.dtype)
     matrices[..., system.entries[0], system.entries[1]] = values
-    return _Surveyed(
-        found, bool((np.abs(matrices @ matrices) > 1e-12 * np.abs(matrices) @ np.abs(matrices)).any())
-    )
+    return bool((np.abs(matrices @ matrices) > 1e-12 * np.abs(matrices) @ np.abs(matrices)).any())
 
 
 def _explain(evaluation: Evaluation, tolerance: Tolerance) -> None:

@@ -1,6 +1,6 @@
 """Finding the points of a scan that other jobs have computed already."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,14 +38,38 @@ def look_up(
     connection: Connection, claim: Claim, points: ComplexArray, tolerance: Tolerance, effort: str
 ) -> Sheet:
     """A stored point serves if its estimate meets the tolerance, or if computing again can do no better."""
+    heads = _heads_near(connection, claim, points)
+    others = [head for head in heads if head.computation_id != claim.computation_id]
+    return _gather(connection, others, points, tolerance, effort)
+
+
+def look_up_mirrored(
+    connection: Connection, claim: Claim, points: ComplexArray, tolerance: Tolerance
+) -> Sheet:
+    """The conjugates of the values that meet the tolerance at the conjugate points, this job's included."""
+    images = points.conj()
+    sheet = _gather(connection, _heads_near(connection, claim, images), images, tolerance, effort=None)
+    sheet.samples = replace(sheet.samples, points=points, mantissas=sheet.samples.mantissas.conj())
+    return sheet
+
+
+def _heads_near(connection: Connection, claim: Claim, points: ComplexArray) -> list[Row[Any]]:
     assert claim.grid_id is not None
+    return blocks.overlapping(connection, claim.grid_id, Box.around(points))
+
+
+def _gather(
+    connection: Connection,
+    heads: list[Row[Any]],
+    points: ComplexArray,
+    tolerance: Tolerance,
+    effort: str | None,
+) -> Sheet:
     sheet = Sheet.blank(points)
-    for head in blocks.overlapping(connection, claim.grid_id, Box.around(points)):
+    for head in heads:
         missing = np.flatnonzero(~sheet.filled)
         if not len(missing):
             break
-        if head.computation_id == claim.computation_id:
-            continue
         stored = blocks.load(connection, head.id)
         wanted, found = match(points[missing], stored.points)
         candidates = stored[found].judged(tolerance)
@@ -56,7 +80,7 @@ def look_up(
     return sheet
 
 
-def _tried_as_hard(head: Row[Any], tolerance: Tolerance, effort: str) -> bool:
+def _tried_as_hard(head: Row[Any], tolerance: Tolerance, effort: str | None) -> bool:
     if head.notes["tolerance"] is None or head.notes["effort"] != effort:
         return False
     rtol, atol = head.notes["tolerance"]

@@ -53,6 +53,8 @@ class GridRunner(Runner):
         sheet = self.context.read(
             lambda connection: reuse.look_up(connection, claim, points, tolerance, hardest)
         )
+        is_reused = sheet.filled.copy()
+        self._fill_by_symmetry(claim, sheet)
         missing, computed = np.flatnonzero(~sheet.filled), 0
         # No call to the monitor: a cancelled chunk ends soon enough, and what it has computed is kept.
         while computed < len(missing) and (computed == 0 or time.monotonic() < deadline):
@@ -62,9 +64,20 @@ class GridRunner(Runner):
             sheet.fill(batch, evaluation.samples(tolerance), grid_warnings(evaluation))
             computed += len(batch)
         count = int(missing[computed]) if computed < len(missing) else len(points)
-        return Parts(
-            count, Block(sheet.samples[:count], count - computed, sheet.warnings, tolerance, hardest)
+        reused = int(is_reused[:count].sum())
+        return Parts(count, Block(sheet.samples[:count], reused, sheet.warnings, tolerance, hardest))
+
+    def _fill_by_symmetry(self, claim: Claim, sheet: reuse.Sheet) -> None:
+        if sheet.filled.all():
+            return
+        missing = np.flatnonzero(~sheet.filled)
+        points = sheet.samples.points[missing]
+        mirrored = self.context.read(
+            lambda connection: reuse.look_up_mirrored(connection, claim, points, self.job.tolerance)
         )
+        found = np.flatnonzero(mirrored.filled)
+        if len(found := found[self._function.is_symmetric_at(points[found])]):
+            sheet.fill(missing[found], mirrored.samples[found], mirrored.warnings)
 
     def make_result(self, claim: Claim, monitor: Monitor) -> Outcome:
         heads = self.context.read(lambda connection: blocks.of_computation(connection, claim.computation_id))

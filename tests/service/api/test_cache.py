@@ -2,7 +2,9 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
+from fredcore.function import DeterminantFunction
 from service.settings import ServiceLimits
 from service.store import grids
 from tests import known
@@ -116,6 +118,21 @@ def test_what_a_cancelled_job_computed_stays_usable(bench):
     again = bench.run(request)
     assert again["result"]["reused"] == partial["count"]
     known.assert_grid_is_right(request, bench.client.result(again))
+
+
+@pytest.mark.parametrize(("level", "solved"), [(0, 0), (0.1j, 20)])
+def test_the_stored_half_plane_of_a_real_operator_serves_the_other(bench_with, monkeypatch, level, solved):
+    bench, kernel = bench_with(), known.well() | {"N0": f"{level.imag}i"}
+    bench.run(known.grid(5, 4, kernel, im=(0.5, 2)))
+    seen, evaluate = [], DeterminantFunction.evaluate
+    monkeypatch.setattr(
+        DeterminantFunction, "evaluate", lambda self, at, *rest: seen.extend(at) or evaluate(self, at, *rest)
+    )
+    result = bench.client.result(bench.run(known.grid(5, 4, kernel, im=(-2, -0.5))))
+    assert (len(seen), result["reused"]) == (solved, 0)
+    exact = known.exact(known.numbers(result["points"]) - level)
+    np.testing.assert_allclose(known.numbers(result["values"]), exact, rtol=1e-10)
+    assert bench.client.get("/v1/grids").json()["grids"][0]["count"] == 40
 
 
 def test_contour_samples_join_the_cached_grid(bench):

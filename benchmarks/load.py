@@ -12,14 +12,16 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from timeit import timeit
 from typing import Any
 
 from sqlalchemy import func, insert, select
 
+from service.store import chunks, keys
 from service.store.jobs import new_id
 from service.store.tables import jobs
 from tests import known
-from tests.servers import Client, Lab, lab
+from tests.servers import Client, Lab, eventually, lab
 
 Request = dict[str, Any]
 
@@ -81,6 +83,40 @@ def mixed_load(service: Lab, clients: int, count: int) -> None:
         print(f"| {kind} | {len(latencies[kind]):,} | {figures} |")
 
 
+def contention(service: Lab) -> None:
+    """Two users fill every slot with million-point scans; the first sends three, the second one."""
+    with service.database.writing() as connection:
+        secrets = [keys.add(connection, name, admin=False) for name in ("first", "second")]
+    with Client(service.url, secrets[0]) as first, Client(service.url, secrets[1]) as second:
+        scans = [
+            (user, user.submit(known.grid(1000, 1000, known.fresh_well(), re=(0.5, 2e3), im=(1, 2e3))))
+            for user in (first, first, first, second)
+        ]
+        waits = []
+        for _ in range(10):
+            started = time.perf_counter()
+            known.assert_determinant_is_right(
+                second.submit(known.determinant(2, known.fresh_well()), wait=60)
+            )
+            waits.append(time.perf_counter() - started)
+            time.sleep(0.5)
+        latest = [user.job(scan) for user, scan in scans]
+        assert {job["status"] for job in latest} == {"running"}
+        started = time.perf_counter()
+        for user, scan in scans:
+            user.post(f"/v1/jobs/{scan['id']}/cancel").raise_for_status()
+        eventually(lambda: is_idle(service), "the scans to stop")
+    done = [job["progress"]["done"] for job in latest]
+    print(f"\nbehind million-point scans, the slowest of 10 determinants: {1000 * max(waits):.0f} ms")
+    print(f"points done for the user with three scans, and with one: {sum(done[:3]):,} and {done[3]:,}")
+    print(f"from cancel to idle workers: {1000 * (time.perf_counter() - started):.0f} ms")
+
+
+def is_idle(service: Lab) -> bool:
+    with service.database.reading() as connection:
+        return not chunks.running(connection)
+
+
 def count_jobs(service: Lab) -> int:
     with service.database.reading() as connection:
         return connection.execute(select(func.count()).select_from(jobs)).scalar_one()
@@ -98,13 +134,14 @@ def pad_to(service: Lab, count: int) -> None:
             connection.exec_driver_sql("ANALYZE jobs")
 
 
-def median_ms(action: Callable[[], object]) -> float:
-    durations = []
-    for _ in range(200):
-        started = time.perf_counter()
-        action()
-        durations.append(1000 * (time.perf_counter() - started))
-    return statistics.median(durations)
+def beside_an_empty_request(client: Client, action: Callable[[], object]) -> tuple[float, float]:
+    """The median in ms, and as a multiple of an empty request's. They take turns, as the machine may drift."""
+    pairs = [
+        [1000 * timeit(work, number=1) for work in (action, lambda: client.get("/health/live"))]
+        for _ in range(500)
+    ]
+    own, empty = map(statistics.median, zip(*pairs, strict=True))
+    return own, own / empty
 
 
 def main() -> None:
@@ -116,19 +153,23 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, lab(Path(folder), options.backend) as service:
         client = service.client
 
-        def listing() -> float:
-            return median_ms(lambda: client.get("/v1/jobs").raise_for_status())
+        def listing() -> tuple[float, float]:
+            return beside_an_empty_request(client, lambda: client.get("/v1/jobs").raise_for_status())
 
         client.finish(client.submit(known.determinant(4)))
+        time.sleep(5)  # one process makes it healthy; the others may still be loading
+        idle = {
+            "a cached answer": beside_an_empty_request(client, lambda: client.submit(known.determinant(4)))
+        }
         pad_to(service, 1000)
-        few = listing()
+        idle["listing 50 jobs of 1,000"] = listing()
         mixed_load(service, options.clients, options.jobs)
         pad_to(service, 100_000)
-        many = listing()
-        print(f"\nlisting 50 jobs: {few:.1f} ms of 1,000, {many:.1f} ms of 100,000: {many / few:.2f}×")
-        cached = median_ms(lambda: client.submit(known.determinant(4)))
-        empty = median_ms(lambda: client.get("/health/live"))
-        print(f"a cached answer, idle: {cached:.1f} ms, {cached / empty:.1f}× an empty request")
+        idle["listing 50 jobs of 100,000"] = listing()
+        print()
+        for work, (milliseconds, multiple) in idle.items():
+            print(f"{work}, idle: {milliseconds:.1f} ms, {multiple:.1f}× an empty request")
+        contention(service)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,12 @@ IS_WAITING = computations.c.turn >= 0
 _ID = bindparam("computation", type_=computations.c.id.type)
 _LOCK = LOCKED.where(computations.c.id == _ID)
 _LOCK_SHAREABLE = LOCKED.where(computations.c.key == bindparam("key"), SHAREABLE)
+_USE_RESULT = (
+    update(computations)
+    .where(computations.c.key == bindparam("wanted"), SHAREABLE, computations.c.status == Status.SUCCEEDED)
+    .values(used_at=NOW)
+    .returning(computations.c.id)
+)
 _CREATE = insert(computations).values(used_at=NOW).returning(computations.c.id)
 _CHANGE = update(computations).where(computations.c.id == _ID).values(used_at=NOW)
 _ADD_SPEC = insert(specs)
@@ -47,6 +53,12 @@ def lock(connection: Connection, computation_id: int) -> Row[Any] | None:
 def lock_shareable(connection: Connection, key: str) -> Row[Any] | None:
     """The computation with this key that has succeeded or may yet."""
     return connection.execute(_LOCK_SHAREABLE, {"key": key}).first()
+
+
+def use_result(connection: Connection, key: str) -> int | None:
+    """The computation with this key that has succeeded, locked and noted as in use."""
+    found: int | None = connection.scalar(_USE_RESULT, {"wanted": key})
+    return found
 
 
 def change(connection: Connection, computation_id: int, **values: Any) -> None:

@@ -106,8 +106,7 @@ class Database:
     def writing(self) -> Iterator[Connection]:
         """One transaction, committed unless the block raises."""
         with self._turn_to_write() if self.is_sqlite else nullcontext(), self.reading() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
             yield connection
             connection.commit()
 
@@ -149,9 +148,9 @@ def _understood(url: str | URL) -> URL:
 
 
 def _postgresql_engine(url: URL) -> Engine:
-    return create_engine(
-        url, pool_size=10, max_overflow=0, pool_timeout=_PATIENCE_SECONDS, pool_pre_ping=True
-    )
+    pool = {"pool_size": 10, "max_overflow": 0, "pool_timeout": _PATIENCE_SECONDS, "pool_use_lifo": True}
+    # Only `writing` begins a transaction, which saves each read two round trips.
+    return create_engine(url, connect_args={"autocommit": True}, pool_pre_ping=True, **pool)
 
 
 def _sqlite_engine(url: URL, durable: bool) -> Engine:

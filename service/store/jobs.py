@@ -88,9 +88,6 @@ def new_id() -> str:
 
 def submit(connection: Connection, job_id: str, submission: Submission, owner: str, most_open: int) -> None:
     """Store the job, on an identical job's computation if there is one."""
-    # Neither the count of an owner's open jobs nor the making of a computation may be raced.
-    hold(connection, f"owner {owner}")
-    hold(connection, f"key {submission.key}")
     computation_id, status, shared = _find_or_create_computation(connection, job_id, submission, owner)
     if status in OPEN and connection.execute(_COUNT_OPEN, {"owner": owner}).scalar_one() >= most_open:
         raise TooManyJobsError(most_open)
@@ -108,12 +105,18 @@ def submit(connection: Connection, job_id: str, submission: Submission, owner: s
 def _find_or_create_computation(
     connection: Connection, job_id: str, submission: Submission, owner: str
 ) -> tuple[int, Status, bool]:
-    found = computations.lock_shareable(connection, submission.key)
+    found_id, status = computations.use_result(connection, submission.key), Status.SUCCEEDED
+    if found_id is None:
+        # Neither the count of an owner's open jobs nor the making of a computation may be raced.
+        hold(connection, f"owner {owner}")
+        hold(connection, f"key {submission.key}")
+        if (found := computations.lock_shareable(connection, submission.key)) is not None:
+            found_id, status = found.id, Status(found.status)
+            computations.change(connection, found.id)
     if submission.grid_id is not None:
         grids.touch(connection, submission.grid_id, submission.function)
-    if found is not None:
-        computations.change(connection, found.id)
-        return found.id, Status(found.status), True
+    if found_id is not None:
+        return found_id, status, True
     names = {"key": submission.key, "kernel_key": submission.kernel_key, "grid_id": submission.grid_id}
     names |= {"first_job_id": job_id, "owner": owner}
     return computations.create(connection, submission.spec, submission.plan, names), Status.QUEUED, False

@@ -74,8 +74,9 @@ def cut_tails(survey: Survey, entry_weights: FloatArray, allowed_mass: float) ->
         ends.append(float(places[::inwards][last]))
         left_out.append(float(cumulative[last]))
     if ends[0] >= ends[1]:
-        heaviest = int(np.argmax(masses)) // len(WEIGHTS)
-        ends = [float(panels.left[heaviest]), float(panels.right[heaviest])]
+        # Nothing matters, as at z = 0. The shorter the sweep, the less its rounding.
+        shortest = int(np.argmin(panels.lengths))
+        ends = [float(panels.left[shortest]), float(panels.right[shortest])]
     return Cut((ends[0], ends[1]), (left_out[0], left_out[1]))
 
 

@@ -352,3 +352,9 @@ def test_det2_beside_a_branch_point_owns_up_to_the_error_in_its_trace():
     trace = -4 / np.sqrt(1 - 2j * points) - 4 / np.sqrt(1 + 2j * points)
     exact = nls(points) * np.exp(-trace - samples.exponents * np.log(2))
     assert (np.abs(samples.mantissas - exact) <= samples.errors).all()
+
+
+@pytest.mark.parametrize("z", [0, 1e-30])
+def test_without_a_perturbation_the_determinant_is_one_to_rounding(z):
+    result = fredcore.determinant("nls_sech", {"lambda": 1, "z": z})
+    assert abs(result.value - 1) <= result.error.estimate < 1e-13

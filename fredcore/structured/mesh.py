@@ -95,8 +95,12 @@ def cell_sizes(
     # A cell that spans many waves, of R or of the solution, aliases them alike on several levels.
     fastest = np.fmax(2 * roughness / amplitudes ** (1 / ORDER), spread)
     sizes = np.where(amplitudes * panels.lengths > faint, np.minimum(sizes, _LARGEST_PHASE / fastest), sizes)
+    # Beside a singular point away from 0, rounding in x hides how rough R is, but not that it varies.
+    is_blurred = (panels.roughness == 0) & (panels.lengths < 1e-4 * np.abs(panels.left))[:, None]
+    variation = (np.ptp(panels.sizes, axis=1) * is_blurred) @ entry_weights
+    sizes = np.where(variation * panels.lengths > faint, np.minimum(sizes, panels.lengths), sizes)
     sizes = np.where(survey.indivisible, np.maximum(sizes, panels.lengths), sizes)
-    # Cells grow no faster than the distance: rounding can hide how rough R is just beside a singular point.
+    # Cells grow no faster than the distance.
     from_left = np.minimum.accumulate(sizes - panels.right)[:-1] + panels.right[1:]
     from_right = np.minimum.accumulate((sizes + panels.left)[::-1])[-2::-1] - panels.left[:-1]
     sizes[1:] = np.minimum(sizes[1:], from_left)

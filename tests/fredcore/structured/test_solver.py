@@ -358,3 +358,16 @@ def test_det2_beside_a_branch_point_owns_up_to_the_error_in_its_trace():
 def test_without_a_perturbation_the_determinant_is_one_to_rounding(z):
     result = fredcore.determinant("nls_sech", {"lambda": 1, "z": z})
     assert abs(result.value - 1) <= result.error.estimate < 1e-13
+
+
+def test_a_weak_singularity_is_followed_where_rounding_hides_its_roughness():
+    """With u′/u = √λ + f, the determinant is exp(∫f)."""
+    definitions = {
+        "t": "x+1.1183340039269538",
+        "f": "a*abs(t)^m*exp(-abs(t))",
+        "fx": "sign(t)*(m/abs(t)-1)*f",
+    }
+    size, power = 0.6816334973147824, 0.8653755694053439
+    kernel = schrodinger("-(fx+f^2+2*sqrt(lambda)*f)", definitions=definitions)
+    scan = fredcore.scan(kernel, [0.248 + 8.298j], {"a": size, "m": power}, rtol=1e-9)
+    assert_honest(scan, np.exp(2 * size * float(mpmath.gamma(power + 1))))

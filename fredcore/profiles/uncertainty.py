@@ -23,6 +23,8 @@ _DIFFERENCE_ORDER, _UNEVEN_DIFFERENCE_ORDER = 96, 32
 _VISIBLE_CHANGE = 1e-4
 # Safety factors. They are empirical; tests/fredcore/profiles holds the cases that they must cover.
 _SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 2.5, 5.0, 3.0
+_SHAPELESS = 2.0
+"""Of the profile's mass. With more than this in doubt, the samples do not show its shape."""
 
 
 class Alternative(NamedTuple):
@@ -67,7 +69,10 @@ def _between_samples(profile: Profile, thinned: Profile, name: str, doubt: Float
     ]
     if change := float(np.abs(thinned(x) - values).max()):
         others.append((thinned, _THINNING_FACTOR * min(1, 4 * largest / change)))
-    return [Alternative(other, "coarse_samples", factor, message) for other, factor in others]
+    # The determinant is far from linear in a large change, and past some size no few variants can bound it.
+    share = float(np.trapezoid(doubt, x) / np.trapezoid(np.abs(values), x))
+    margin = 1 + 3 * share if share < _SHAPELESS else math.inf
+    return [Alternative(other, "coarse_samples", factor * margin, message) for other, factor in others]
 
 
 def _patterns(values: Array, doubt: FloatArray) -> list[Array]:

@@ -133,3 +133,20 @@ def test_samples_that_cover_a_finite_domain_need_not_decay():
     result = fredcore.determinant(kernel)
     assert result.converged
     assert abs(result.value - (1 + np.e**2) / 2) <= result.error.estimate
+
+
+@pytest.mark.parametrize("spacing", [1, 1.25, 1.5, 2, 3, 4])
+@pytest.mark.parametrize("shift", [0, 0.5])
+def test_samples_that_barely_show_the_pulse_give_a_covering_estimate_or_none(spacing, shift):
+    x, roots = (np.arange(-12, 13) + shift) * spacing, np.linspace(0.55, 3.45, 30)
+    kernel = {
+        "kind": "second_order",
+        "B": 1,
+        "N0": 0,
+        "M": "15.75*u(x)",
+        "profiles": samples(x, sech(x) ** 2),
+    }
+    scan = fredcore.scan(kernel, roots**2)
+    exact = gamma(roots) * gamma(roots + 1) / (gamma(roots - 3.5) * gamma(roots + 4.5))
+    assert (np.abs(scan.values - exact) <= scan.error_estimates).all()
+    assert "coarse_samples" in causes(scan)

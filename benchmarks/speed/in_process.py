@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 import fredcore
 from benchmarks import baseline_evans
 from benchmarks.speed.baselines import shoot, tracy_widom, unit
-from benchmarks.speed.rows import Row, check, in_turns, ratio, timed
+from benchmarks.speed.rows import Row, check, in_turns, ratio, stopwatch, timed
 
 UNEVEN = (-2, 2.001)
 _SHIFTS = itertools.count(1)
@@ -140,7 +141,8 @@ def ginzburg_landau() -> Iterator[Row]:
 def distribution() -> Iterator[Row]:
     points = np.linspace(-8, 4, 1000)
     exact = tracy_widom(points, 96, 14)
-    seconds, scan = timed(lambda: fredcore.scan("airy", points, over="s"), 5)
+    ours = partial(fredcore.scan, "airy", points, over="s")
+    scan = ours()
     check(scan.values, scan.error_estimates, exact, 1e-14)
     accuracy = max(np.abs(scan.values - exact).max(), 1e-14)
     size, right_end = next(
@@ -149,7 +151,9 @@ def distribution() -> Iterator[Row]:
         for right_end in (7, 8, 9)
         if np.abs(tracy_widom(points[::37], size, right_end) - exact[::37]).max() <= accuracy
     )
-    baseline, _ = timed(lambda: tracy_widom(points, size, right_end), 5)
+    seconds, baseline = in_turns(
+        stopwatch(ours), stopwatch(lambda: tracy_widom(points, size, right_end)), rounds=21
+    )
     yield ratio(f"F₂ at 1,000 values of s, against {size} Gauss nodes", seconds, baseline, 1)
 
 
@@ -158,7 +162,8 @@ def scan_over_z() -> Iterator[Row]:
     r = 0.7
     entries = "exp((4*r*x*y-(1+r^2)*(x^2+y^2))/(2*(1-r^2)))/sqrt(pi*(1-r^2))"
     kernel = {"kind": "expression", "entries": entries, "domain": ["-inf", "inf"]}
-    seconds, scan = timed(lambda: fredcore.scan(kernel, rectangle(100, (-0.9, 3)), {"r": r}, over="z"))
+    ours = partial(fredcore.scan, kernel, rectangle(100, (-0.9, 3)), {"r": r}, over="z")
+    scan = ours()
     exact = np.prod(1 + scan.points[..., None] * r ** np.arange(120), axis=-1)
     check(scan.values, scan.error_estimates, exact, 1e-14)
 
@@ -173,7 +178,7 @@ def scan_over_z() -> Iterator[Row]:
     size = next(
         n for n in range(20, 400, 2) if np.allclose(gauss(n, 12, some), wanted, rtol=1e-10, atol=1e-12)
     )
-    baseline, _ = timed(lambda: gauss(size, 12, scan.points.ravel()), 1)
+    seconds, baseline = in_turns(stopwatch(ours), stopwatch(lambda: gauss(size, 12, scan.points.ravel())))
     yield ratio(f"10,000 values of z, against an LU of {size} nodes for each", seconds, baseline, 50)
 
 

@@ -50,6 +50,10 @@ def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return statistics.median(times), result
 
 
+def stopwatch(work: Callable[[], Any]) -> Callable[[], float]:
+    return lambda: timed(work, 1)[0]
+
+
 def in_turns(*measurements: Callable[[], float], rounds: int = 5) -> list[float]:
     """The median of each. Taking turns, they feel a machine whose speed drifts alike."""
     return np.median([[measure() for measure in measurements] for _ in range(rounds)], axis=0).tolist()

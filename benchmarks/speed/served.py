@@ -53,6 +53,7 @@ def served_grid() -> Iterator[Row]:
             lambda: cold_grid(pair, 316, UNEVEN)[0],
             lambda: cold_grid(single, 316)[0],
             evans_seconds,
+            rounds=9,
         )
     yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline, 100)
     yield ratio("the same, 316×316", large / 316**2, baseline, 750)

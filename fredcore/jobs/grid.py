@@ -46,11 +46,11 @@ def solve(job: GridJob, function: DeterminantFunction, monitor: Monitor) -> tupl
 def _mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:
     """The positions of the points whose values are the conjugates of others', and of those others."""
     below, above = np.flatnonzero(points.imag < 0), np.flatnonzero(points.imag > 0)
-    if not (len(below) and len(above)):
-        return below[:0], above[:0]
+    below = below[function.is_symmetric_at(points[below])] if len(above) else below[:0]
+    if not len(below):
+        return below, below
     _, lower, upper = np.intersect1d(points[below].conj(), points[above], return_indices=True)
-    symmetric = function.is_symmetric_at(points[below[lower]])
-    return below[lower[symmetric]], above[upper[symmetric]]
+    return below[lower], above[upper]
 
 
 def _in_batches(

@@ -5,6 +5,7 @@ Whoever changes a computation, its chunks or its jobs locks the computation's ro
 
 import cmath
 import logging
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Row, bindparam, case, delete, func, insert, select, update
@@ -79,7 +80,8 @@ def create(connection: Connection, request: str, plan: "Plan", names: dict[str, 
     }
     created = int(connection.execute(_CREATE, names | state).scalar_one())
     connection.execute(_ADD_SPEC, {"computation_id": created, "request": request})
-    queue_chunk(connection, created, 0, plan.parts or 1)
+    for start, stop in pairwise(sorted({0, plan.first_stage, plan.parts or 1})):
+        queue_chunk(connection, created, start, stop)
     return created
 
 

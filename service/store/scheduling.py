@@ -66,8 +66,7 @@ def claim(connection: Connection, process: Process, chunk_seconds: float) -> Ass
     computation = _next_computation(connection, running, only_quick)
     taken = None
     if computation is not None:
-        size = chunk_size(computation, sum(slots.values()), chunk_seconds)
-        taken = _take_chunk(connection, computation, process, size)
+        taken = _take_chunk(connection, computation, process, sum(slots.values()), chunk_seconds)
         running.append(Running(process.worker_id, computation.owner, computation.quick))
     return Assignment(taken, len(idle_workers(connection, slots, running)))
 
@@ -96,9 +95,9 @@ def demote(connection: Connection, computation_id: int, kernel_key: str) -> None
     )
 
 
-def chunk_size(computation: Row[Any], slots: int, chunk_seconds: float) -> int:
-    """About `chunk_seconds` of work, and less towards the end, so that all workers finish together."""
-    share = math.ceil(max(computation.parts - computation.done, 1) / (2 * slots))
+def chunk_size(computation: Row[Any], left: int, slots: int, chunk_seconds: float) -> int:
+    """About `chunk_seconds` of work, and less towards a range's end, so that all workers finish together."""
+    share = math.ceil(left / (2 * slots - 1))
     if computation.seconds_per_part is None:
         # A worker that finds this too much hands the rest back.
         return min(max(share, 64 if computation.grid_id else 1), _FIRST_CHUNK)
@@ -124,9 +123,11 @@ def _next_computation(connection: Connection, running: list[Running], only_quick
     return connection.execute(query, {"only_quick": only_quick}).first()
 
 
-def _take_chunk(connection: Connection, computation: Row[Any], process: Process, size: int) -> Claim:
+def _take_chunk(
+    connection: Connection, computation: Row[Any], process: Process, slots: int, seconds: float
+) -> Claim:
     first, *others = connection.execute(_FIRST_QUEUED, {"computation": computation.id})
-    stop = min(first.stop, first.start + size)
+    stop = min(first.stop, first.start + chunk_size(computation, first.stop - first.start, slots, seconds))
     taken = chunk_store.take(connection, computation, first.id, stop, process)
     if stop < first.stop:
         computation_store.queue_chunk(connection, computation.id, stop, first.stop)

@@ -64,8 +64,21 @@ def test_a_small_job_overtakes_a_large_one(bench):
 
 @pytest.mark.parametrize(("cost", "size"), [(1e-7, scheduling.LARGEST_CHUNK), (1e-3, 500), (30, 1)])
 def test_a_chunk_is_sized_by_the_measured_cost(cost, size):
-    computation = SimpleNamespace(parts=10**7, done=0, seconds_per_part=cost, grid_id="g")
-    assert scheduling.chunk_size(computation, slots=2, chunk_seconds=0.5) == size
+    computation = SimpleNamespace(seconds_per_part=cost, grid_id="g")
+    assert scheduling.chunk_size(computation, 10**7, slots=2, chunk_seconds=0.5) == size
+
+
+def test_no_chunk_crosses_from_a_symmetric_grids_first_half_to_its_mirror_image(bench):
+    request = known.grid(60, 41)
+    job = bench.client.submit(request)
+    stops = []
+    while bench.client.job(job)["status"] != "succeeded":
+        claim = bench.claim()
+        stops.append(claim.stop)
+        if final := bench.executor.execute(claim).final:
+            bench.executor.execute(final)
+    assert 60 * 21 in stops
+    known.assert_grid_is_right(request, bench.client.result(job))
 
 
 def test_a_chunk_that_proves_too_long_is_handed_back(bench_with, database_url):

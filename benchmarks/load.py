@@ -135,7 +135,7 @@ def pad_to(service: Lab, count: int) -> None:
 
 
 def beside_an_empty_request(client: Client, action: Callable[[], object]) -> tuple[float, float]:
-    """The median in ms, and as a multiple of an empty request's. They take turns, as the machine may drift."""
+    """The median in ms, and as a multiple of an empty request's. They take turns, against drift."""
     pairs = [
         [1000 * timeit(work, number=1) for work in (action, lambda: client.get("/health/live"))]
         for _ in range(500)

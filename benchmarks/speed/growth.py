@@ -30,7 +30,7 @@ def nodes() -> Iterator[Row]:
 
 @numba.njit
 def _multiply_adds(rounds: int, x: float) -> bool:
-    """Five chains of eight lanes fit in the registers of AVX2, where each takes two, and fill its pipelines."""
+    """Five chains of eight lanes take ten registers of AVX2, and fill its pipelines."""
     s = spread(x)
     a, b, c, d, e = s, s + 1.0, s + 2.0, s + 3.0, s + 4.0
     for _ in range(rounds):

@@ -41,6 +41,9 @@ class Refinement:
         # A long drift costs digits even where it costs no cells.
         costly = np.minimum(sizes, 10 / np.abs(sweeper.splitting.exponents).max())
         affordable = self._node_limit / level_sizes(_FEWEST_LEVELS)[-1] / 1.5
+        # Only tails may be given up, and never a pulse that counts.
+        mass = survey.panels.masses.sum(axis=0) @ sweeper.entry_weights
+        most_left_out = np.clip(1e-3 * mass, 1e-10, 1e-3)
         while True:
             cut = cut_tails(survey, sweeper.entry_weights, allowed_mass)
             left, right = slow_tails(survey, sweeper, cut, count_cells(survey, costly, cut.ends))
@@ -51,7 +54,7 @@ class Refinement:
             cells = count_cells(survey, sizes, ends).sum()
             if cells <= min(affordable, _CELLS_FOR_A_TAIL) or (allowed_mass > 1e-10 and cells <= affordable):
                 break
-            if allowed_mass > 1e-3:
+            if allowed_mass > most_left_out:
                 detail = (
                     f"the solution oscillates or grows too fast for the width of the perturbation: it needs "
                     f"some {6 * cells:.1e} nodes, past the limit nodes = {self._node_limit:,}."

@@ -1,6 +1,6 @@
 """Sweeps of points that share an unstable dimension and a scale, and the rounding they suffer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -38,7 +38,9 @@ class Swept:
     """(points, levels): the logarithm of the factor that is still missing, from the tails and det₂'s trace.
     It is kept apart, as the exponential of a large trace's error would extrapolate badly."""
     trace_size: FloatArray
-    """For each point, the size of the terms of that trace."""
+    """For each point, the size of the terms of that trace, entry by entry of R."""
+    modal_trace_size: FloatArray
+    """The same, mode by mode. It is free of the cancellation that a skew basis brings."""
 
     def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
         """Some of the points, with further levels."""
@@ -46,7 +48,7 @@ class Swept:
             np.hstack([getattr(self, name)[chosen], getattr(finer, name)])
             for name in ("mantissas", "exponents", "logs")
         )
-        return Swept(mantissas, exponents, finer.log_amplifications, logs, finer.trace_size)
+        return replace(finer, mantissas=mantissas, exponents=exponents, logs=logs)
 
     @cached_property
     def amplification(self) -> Amplification:
@@ -115,12 +117,15 @@ class Sweeper:
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
         logs = np.repeat(self._log_factors[chosen, None], len(route.levels), axis=1)
-        trace_size = np.zeros(len(chosen))
+        trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.problem.p == 2:
-            terms = np.add.reduceat(values, steps.starts[:-1], axis=1) * self.trace_weights(chosen)[:, None]
+            integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
+            weights = self._trace_weights(chosen)
+            terms = integrals * weights.sum(axis=2)[:, None]
             logs -= terms.sum(axis=2)
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
-        return mantissas, exponents, results[:, -KINDS:].real, logs, trace_size
+            modal_trace_size = np.abs((integrals[:, -1, :, None] * weights).sum(axis=1)).sum(axis=1)
+        return mantissas, exponents, results[:, -KINDS:].real, logs, trace_size, modal_trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
         sample = self.system[chosen].perturbation
@@ -136,12 +141,13 @@ class Sweeper:
                 raise non_finite_error(steps.nodes[np.argmin(finite)])
         return np.asarray(values)
 
-    def trace_weights(self, chosen: IntArray) -> ComplexArray:
-        """Tr(zK) is the sum of these times the integrals of the entries of R."""
+    def _trace_weights(self, chosen: IntArray) -> ComplexArray:
+        """Tr(zK) is the sum of these, (points, entries, modes), times the integrals of the entries of R."""
         rows, columns = self.system.entries
         bases, inverses = self.splitting.bases[chosen, :, : self.m], self.splitting.inverses[chosen, : self.m]
-        projection = np.einsum("pek,pke->pe", bases[:, columns], inverses[:, :, rows])
-        return np.asarray(self.z[chosen, None] * projection)
+        return np.asarray(
+            self.z[chosen, None, None] * bases[:, columns] * inverses[:, :, rows].swapaxes(1, 2)
+        )
 
     def missed_mass(self, chosen: IntArray, swept: Swept) -> FloatArray:
         """The change in each determinant per unit of weighted mass of R that the sweep leaves out."""
@@ -149,9 +155,8 @@ class Sweeper:
         if self.system.problem.p == 1:
             return change
         # Near a branch point the trace feels that mass far more than det₁ does.
-        in_trace = np.nan_to_num(np.abs(self.trace_weights(chosen)) / self.entry_weights).max(
-            axis=1, initial=0
-        )
+        weights = np.abs(self._trace_weights(chosen).sum(axis=2))
+        in_trace = np.nan_to_num(weights / self.entry_weights).max(axis=1, initial=0)
         return np.asarray(change + np.abs(swept.mantissas[:, -1]) * in_trace)
 
     def rounding(
@@ -170,7 +175,7 @@ class Sweeper:
         relative = normalisation * (1 + swept.trace_size) + 2 * self.m * length * exponent
         if self.system.problem.p == 2:
             # Near a branch point the trace goes as one over the gap between two exponents.
-            relative += 10 * self.n * swept.trace_size * exponent / self.splitting[chosen].separation
+            relative += 10 * self.n * swept.modal_trace_size * exponent / self.splitting[chosen].separation
         return np.asarray(along + np.abs(swept.mantissas[:, -1]) * relative)
 
 

@@ -10,7 +10,10 @@ os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 if __name__ == "__main__":
     from service.errors import SetupError
-    from worker.main import main
+    from service.loading import loading_for_good
+
+    with loading_for_good():
+        from worker.main import main
 
     try:
         main()

@@ -1,6 +1,5 @@
 """What a pool process does: claim a chunk, compute it, store the outcome, and again."""
 
-import gc
 import json
 import logging
 import os
@@ -53,8 +52,6 @@ class Executor:
             warm_up()
         except Exception:
             logger.exception("the solvers could not be loaded ahead of the first job")
-        # What is loaded now stays for good, so the collector need not keep looking through it.
-        gc.freeze()
         worker = self._process.worker_id, os.getppid(), self._process.slots
         self._write(lambda connection: workers.register(connection, *worker, self._settings.lease_seconds))
 

@@ -15,6 +15,7 @@ from celery.worker.request import Request
 
 from service.broker import WORK_TASK
 from service.errors import StoreUnavailableError
+from service.loading import loading_for_good
 from service.logs import configure_logging
 from service.settings import Settings, load_settings
 from service.store import workers
@@ -51,17 +52,18 @@ def _start_process(sender: str, **_: Any) -> None:
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
     _configure_logging()
     settings = load_settings()
-    if current_process().index >= settings.workers:
+    if current_process().index >= max(1, min(settings.workers, (os.cpu_count() or 1) - 1)):
         _let_others_load(settings, sender)
-    # Imported late: the main process computes nothing.
-    from worker.executor import Executor
+    with loading_for_good():
+        # Imported late: the main process computes nothing.
+        from worker.executor import Executor
 
-    _executor = Executor(settings, worker_id=sender)
-    _executor.start()
+        _executor = Executor(settings, worker_id=sender)
+        _executor.start()
 
 
 def _let_others_load(settings: Settings, worker_id: str) -> None:
-    """The pool has one process more than cores. If that one waits, the first is ready sooner."""
+    """The first process is ready sooner if it has a core to itself. The API may be loading too."""
     deadline = time.monotonic() + _LONGEST_LOAD_SECONDS
     with closing(Database.of(settings)) as database, suppress(StoreUnavailableError):
         while time.monotonic() < deadline:

@@ -1,6 +1,5 @@
 """`fredholm api`: the application on uvicorn."""
 
-import gc
 import logging
 import socket
 from contextlib import suppress
@@ -36,7 +35,5 @@ def run_api(settings: Settings, socket_fd: int | None = None) -> None:
     config = uvicorn.Config(
         app, log_config=None, access_log=False, ws="none", timeout_keep_alive=75, timeout_graceful_shutdown=3
     )
-    # What is loaded now stays for good, so the collector need not keep looking through it.
-    gc.freeze()
     with listener, suppress(KeyboardInterrupt):
         _Server(config).run([listener])

@@ -10,6 +10,7 @@ import click
 
 from service.cli import options
 from service.environment import environment_with, python_module
+from service.loading import loading_for_good
 
 
 @click.command()
@@ -20,7 +21,8 @@ from service.environment import environment_with, python_module
 @options.allow_anonymous
 def serve(**given: Any) -> None:
     """Run the API, the workers and a broker together."""
-    from service.supervisor import supervise
+    with loading_for_good():
+        from service.supervisor import supervise
 
     supervise(given)
 
@@ -33,8 +35,9 @@ def serve(**given: Any) -> None:
 @click.option("--socket-fd", type=int, hidden=True)
 def api(socket_fd: int | None, **given: Any) -> None:
     """Run the HTTP API alone."""
-    from service.api.server import run_api
-    from service.settings import load_settings
+    with loading_for_good():
+        from service.api.server import run_api
+        from service.settings import load_settings
 
     run_api(load_settings(**given), socket_fd)
 

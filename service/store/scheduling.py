@@ -23,7 +23,7 @@ from service.store.tables import ANONYMOUS, Status, chunks, computations
 
 LARGEST_CHUNK = 2**16
 _FIRST_CHUNK = 2**12
-_SHORTEST_SECONDS = 0.04
+_SHORTEST_SECONDS = 0.06
 """Below this, the bookkeeping of a chunk costs more than sharing the work out gains."""
 
 _WAITING_KINDS = select(computations.c.quick).where(IS_WAITING).distinct()
@@ -97,10 +97,11 @@ def demote(connection: Connection, computation_id: int, kernel_key: str) -> None
 
 def chunk_size(computation: Row[Any], left: int, slots: int, chunk_seconds: float) -> int:
     """About `chunk_seconds` of work, and less towards a range's end, so that all workers finish together."""
-    share = math.ceil(left / (2 * slots - 1))
     if computation.seconds_per_part is None:
         # A worker that finds this too much hands the rest back.
+        share = math.ceil(left / (2 * slots - 1))
         return min(max(share, 64 if computation.grid_id else 1), _FIRST_CHUNK)
+    share = math.ceil(left / slots)
     rate = 1 / max(computation.seconds_per_part, 1e-9)
     return max(1, int(min(max(share, _SHORTEST_SECONDS * rate), chunk_seconds * rate, LARGEST_CHUNK)))
 

@@ -17,7 +17,7 @@ from service.broker import WORK_TASK
 from service.errors import StoreUnavailableError
 from service.loading import loading_for_good
 from service.logs import configure_logging
-from service.settings import Settings, load_settings
+from service.settings import Settings, load_settings, usable_cores
 from service.store import workers
 from service.store.database import Database
 
@@ -52,7 +52,7 @@ def _start_process(sender: str, **_: Any) -> None:
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
     _configure_logging()
     settings = load_settings()
-    if current_process().index >= max(1, min(settings.workers, (os.cpu_count() or 1) - 1)):
+    if current_process().index >= max(1, min(settings.workers, usable_cores() - 1)):
         _let_others_load(settings, sender)
     with loading_for_good():
         # Imported late: the main process computes nothing.

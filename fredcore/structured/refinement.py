@@ -14,6 +14,8 @@ from fredcore.structured.tails import attach_tails, slow_tails
 _FEWEST_LEVELS, _MOST_LEVELS = 4, 20
 _CELLS_FOR_A_TAIL = 100_000
 """Past so many cells, a tail is cut sooner than the tolerance asks."""
+_SLIGHT_MASS = 1e-10
+"""So much of R may be left out to save time. More goes only to stay within the node limit."""
 _TAIL_SAFETY = 4.0
 _JITTER_LEFT = 1e-3
 """Of the effect of rounding the nodes, once it is corrected to first order."""
@@ -43,7 +45,7 @@ class Refinement:
         affordable = self._node_limit / level_sizes(_FEWEST_LEVELS)[-1] / 1.5
         # Only tails may be given up, and never a pulse that counts.
         mass = survey.panels.masses.sum(axis=0) @ sweeper.entry_weights
-        most_left_out = np.clip(1e-3 * mass, 1e-10, 1e-3)
+        most_left_out = np.clip(1e-3 * mass, _SLIGHT_MASS, 1e-3)
         while True:
             cut = cut_tails(survey, sweeper.entry_weights, allowed_mass)
             left, right = slow_tails(survey, sweeper, cut, count_cells(survey, costly, cut.ends))
@@ -52,7 +54,7 @@ class Refinement:
                 float(right.left[-1]) if len(right) else cut.ends[1],
             )
             cells = count_cells(survey, sizes, ends).sum()
-            if cells <= min(affordable, _CELLS_FOR_A_TAIL) or (allowed_mass > 1e-10 and cells <= affordable):
+            if cells <= affordable and (cells <= _CELLS_FOR_A_TAIL or allowed_mass > _SLIGHT_MASS):
                 break
             if allowed_mass > most_left_out:
                 detail = (

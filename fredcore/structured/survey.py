@@ -20,6 +20,8 @@ _DOUBLINGS = (8, 24, 64, 128, 128)
 """How the search for the end of a tail goes on, round by round."""
 _SLOWEST_DECAY = 0.99
 """Of the mass, from one doubling of x to the next."""
+_SHELLS = np.outer([2.0**8, 2.0**20], [1, -1, 0.8, -0.8, 0.6, -0.6])
+"""Where R is read near a singular panel and far from it, in its lengths."""
 
 
 @dataclass(frozen=True)
@@ -159,12 +161,15 @@ def _refuse_poles(sample: Sample, singular: Panels) -> None:
     if not len(singular):
         return
     places = (singular.left + singular.right) / 2
-    distances = singular.lengths[:, None] * np.array([-(2.0**8), 2.0**8, -(2.0**20), 2.0**20])
-    sizes = np.abs(sample((places[:, None] + distances).ravel())).max(axis=(0, 2)).reshape(distances.shape)
-    moments = sizes * np.abs(distances)
-    poles = moments[:, :2].sum(axis=1) > 0.9 * moments[:, 2:].sum(axis=1)
+    distances = np.multiply.outer(singular.lengths, _SHELLS)
+    x = places[:, None, None] + distances
+    sizes = np.abs(sample(x.ravel())).max(axis=(0, 2)).reshape(x.shape)
+    near, far = (sizes * np.abs(distances)).mean(axis=2).T
+    peaks = singular.sizes.max(axis=(1, 2))
+    # Rounding noise and narrow wells may also be zero further out, but they do not grow towards the place.
+    poles = (near > 0.9 * far) & (peaks > 16 * sizes[:, 0].max(axis=1))
     if poles.any():
-        worst = np.argmax(poles * singular.sizes.max(axis=(1, 2)))
+        worst = np.argmax(poles * peaks)
         raise non_finite_error(0.0 if abs(places[worst]) < 4 * singular.lengths[worst] else places[worst])
 
 

@@ -58,6 +58,14 @@ def test_the_estimate_covers_what_poor_samples_cost(well, x, values, cause, slac
     assert cause in causes(result)
 
 
+@pytest.mark.parametrize("shift", [-0.6, -0.15, 0.266, 0.553])
+@pytest.mark.parametrize("well", ["sqrt(abs(u(x)^2-u'(x)^2))", "sqrt((u(x)^2-u(x)*u''(x))/2)"])
+def test_rounding_noise_in_a_tail_is_not_taken_for_a_pole(well, shift):
+    x = LONG[::2] + shift
+    result = poschl_teller(well, x, sech(x))
+    assert abs(result.value - JOST) <= result.error.estimate < 1e-3
+
+
 @pytest.mark.parametrize("x", [LONG, np.arange(-20, 20, 0.1), 3 * np.sinh(np.linspace(-3, 3, 400))], ids=len)
 def test_good_samples_reach_the_default_tolerance(x):
     result = poschl_teller("u(x)^2", x, sech(x))

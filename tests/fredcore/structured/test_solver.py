@@ -257,6 +257,8 @@ def test_no_perturbation_gives_one(potential):
         ("sech(x)^2+1e-12", "no_decay", "inf"),
         ("sech(x)/x^2", "non_finite_kernel", "x = 0"),
         ("sech(x)/(x-0.3)", "non_finite_kernel", "x = 0.3"),
+        ("sech(x)^2+1e-6*sech(x)/(x-1)", "non_finite_kernel", "x = 1"),
+        ("where(abs(x-1)<1e-8,1/(x-1),0)", "non_finite_kernel", "x = 1"),
         ("exp(-x^2)*tan(x/2)", "non_finite_kernel", "3.14159"),
     ],
 )
@@ -371,3 +373,10 @@ def test_a_weak_singularity_is_followed_where_rounding_hides_its_roughness():
     kernel = schrodinger("-(fx+f^2+2*sqrt(lambda)*f)", definitions=definitions)
     scan = fredcore.scan(kernel, [0.248 + 8.298j], {"a": size, "m": power}, rtol=1e-9)
     assert_honest(scan, np.exp(2 * size * float(mpmath.gamma(power + 1))))
+
+
+def test_a_narrow_well_is_not_taken_for_a_pole():
+    """The sliver between the breakpoints is too short to halve, and holds 3e-6 of the mass."""
+    well = schrodinger("where(abs(x-1)<2^-26,2^25,0)", breakpoints=[1, 1 + 1e-13])
+    result = fredcore.determinant(well, {"lambda": 2})
+    assert abs(result.value - square_well(2.0**25, 2.0**-26)([2])[0]) <= result.error.estimate < 1e-5

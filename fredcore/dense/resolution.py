@@ -97,7 +97,8 @@ def measure(
     noisy = (tails <= floors + kernel.noise) & ~_skewed(blocks)
     noisy |= last <= reach * nystrom.noise / len(mesh) / 4
     # The rule is exact to twice the degree at which the coefficients end; fast decay earns a part of that.
-    defects = last * np.minimum(1, 2.5 * decays) ** (1 if interpolating else 4)
+    credit = 0 if kernel.structure.rippled else 1 if interpolating else 4
+    defects = last * np.minimum(1, 2.5 * decays) ** credit
     hidden = np.where((decays > SLOW_DECAY) & ~noisy, [_hidden_factor(panel) for panel in mesh.panels], 1.0)
     missed = reach * _missed_between_nodes(kernel, mesh, order, diagonal)
     misses = missed > last

@@ -19,6 +19,8 @@ class Structure(NamedTuple):
     smooth_ends: bool
     rank: int | None
     """A small bound on the operator's rank, if it is a short sum of products f(x)g(y)."""
+    rippled: bool = False
+    """It holds a spline's derivative, whose ripple lies hidden below coefficients that decay fast."""
 
 
 UNKNOWN = Structure(smooth_diagonal=False, smooth_ends=False, rank=None)
@@ -30,7 +32,10 @@ def structure_of(formula: Formula) -> Structure:
     rough = {argument.names & COORDINATES for node in nodes if (argument := _rough_argument(node))}
     ranks = _ranks(nodes)
     rank = sum(ranks[entry] for entry in formula.nodes if entry is not number(0))
-    return Structure(COORDINATES not in rough, not any(rough), rank if 0 < rank <= MOST_RANK else None)
+    rippled = any(node.profile is not None and node.order > 0 for node in nodes)
+    return Structure(
+        COORDINATES not in rough, not any(rough), rank if 0 < rank <= MOST_RANK else None, rippled
+    )
 
 
 def _rough_argument(node: Node) -> Node | None:

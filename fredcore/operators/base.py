@@ -113,7 +113,8 @@ class BaseOperator(ABC):
             calls = [node for node in nodes if node.profile and node.profile.digest == profile.digest]
             if not calls or not isinstance(profile, Profile):
                 continue
-            for other in alternatives(profile, name, order_in(calls, self.nodes)):
+            derivatives = max(call.order for call in calls)
+            for other in alternatives(profile, name, order_in(calls, self.nodes), derivatives):
                 swaps: dict[Node, Node] = {}
                 for call in calls:
                     swaps[call] = profile_call(other.function, call.order, replace(call.args, swaps)[0])

@@ -40,6 +40,14 @@ class Profile:
         other.bumps = self.bumps
         return other
 
+    def of_higher_degree(self) -> "Profile":
+        """Through the same samples."""
+        other = Profile(self.x, self.values)
+        other.digest = f"higher {other.digest}"
+        other._spline = self._interpolate(self.degree + 2)
+        other.bumps = self.bumps
+        return other
+
     def shifted(self, shift: Array) -> "Profile":
         """Moved by about `shift` at each sample. Added to the coefficients, a shift cannot make it ring."""
         other, spline = Profile(self.x, self.values + shift), self._spline
@@ -53,6 +61,10 @@ class Profile:
         """Whether the steps are equal, but for rounding."""
         steps = np.diff(self.x)
         return bool(np.ptp(steps) < 1e-11 * steps.max())
+
+    @property
+    def degree(self) -> int:
+        return self._spline.k
 
     def gaps(self) -> FloatArray:
         """Between each two samples, the distance to a spline of another degree."""

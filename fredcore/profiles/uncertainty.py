@@ -10,19 +10,22 @@ import numpy as np
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.expression.tree import SampledFunction
+from fredcore.profiles.derivative import MovedDerivative, derivative_rounding
 from fredcore.profiles.spline import Profile
 from fredcore.profiles.tails import extrapolate
 
-Cause = Literal["coarse_samples", "cut_tail"]
+Cause = Literal["coarse_samples", "cut_tail", "rounded_derivative"]
 
 _ROUNDING_LEVEL = 2e-14
 _NEGLIGIBLE_TAIL = 1e-16
 # The higher the order, the less of a smooth function is taken for noise; uneven steps would overflow it.
 _DIFFERENCE_ORDER, _UNEVEN_DIFFERENCE_ORDER = 96, 32
+_NOISE_ORDERS = 32, 48
 # A smaller perturbation is magnified to this, so that its effect stands above a solver's own error.
 _VISIBLE_CHANGE = 1e-4
 # Safety factors. They are empirical; tests/fredcore/profiles holds the cases that they must cover.
 _SHIFT_FACTOR, _THINNING_FACTOR, _TAIL_FACTOR = 2.5, 5.0, 3.0
+_DEGREE_FACTOR, _ROUNDING_FACTOR = 2.0, 2.0
 _SHAPELESS = 2.0
 """Of the profile's mass. With more than this in doubt, the samples do not show its shape."""
 
@@ -34,14 +37,18 @@ class Alternative(NamedTuple):
     message: str
 
 
-def alternatives(profile: Profile, name: str, order: float = 1) -> list[Alternative]:
-    """Where the profile is small, the kernel is at most about its power `order`."""
+def alternatives(profile: Profile, name: str, order: float = 1, derivatives: int = 0) -> list[Alternative]:
+    """The kernel takes so many `derivatives`; where the profile is small, it is at most its power `order`."""
     peak = float(np.abs(profile.values).max())
     if peak == 0:
         return []
     thinned = profile.thinned()
     doubt = _doubt(profile, thinned)
-    found = _between_samples(profile, thinned, name, doubt) if doubt.max() > _ROUNDING_LEVEL * peak else []
+    found = []
+    if doubt.max() > _ROUNDING_LEVEL * peak:
+        found = _between_samples(profile, thinned, name, doubt, derivatives)
+    if derivatives:
+        found += _in_derivative(profile, name, derivatives)
     for side in (-1, 1):
         tail = extrapolate(profile, side, doubt)
         if tail is None or (abs(tail.amplitude) / peak) ** order < _NEGLIGIBLE_TAIL:
@@ -55,7 +62,9 @@ def alternatives(profile: Profile, name: str, order: float = 1) -> list[Alternat
     return found
 
 
-def _between_samples(profile: Profile, thinned: Profile, name: str, doubt: FloatArray) -> list[Alternative]:
+def _between_samples(
+    profile: Profile, thinned: Profile, name: str, doubt: FloatArray, derivatives: int
+) -> list[Alternative]:
     """Smooth shifts by the whole doubt bound what a smooth kernel can feel; thinning shows the rest."""
     x, values = profile.x, profile.values
     largest, peak = float(doubt.max()), float(np.abs(values).max())
@@ -64,15 +73,43 @@ def _between_samples(profile: Profile, thinned: Profile, name: str, doubt: Float
         f"{x[np.argmax(doubt)]:.6g}. Sample it more finely, with all the digits that you have."
     )
     gain = max(1.0, _VISIBLE_CHANGE * peak / largest)
-    others = [
-        (profile.shifted(gain * doubt * lean), _SHIFT_FACTOR / gain) for lean in _patterns(values, doubt)
-    ]
+    # A derivative feels noise more than it feels the smooth shifts that stand in for it.
+    shift_factor = _SHIFT_FACTOR * (1 + derivatives**2) / gain
+    others = [(profile.shifted(gain * doubt * lean), shift_factor) for lean in _patterns(values, doubt)]
     if change := float(np.abs(thinned(x) - values).max()):
         others.append((thinned, _THINNING_FACTOR * min(1, 4 * largest / change)))
     # The determinant is far from linear in a large change, and past some size no few variants can bound it.
     share = float(np.trapezoid(doubt, x) / np.trapezoid(np.abs(values), x))
     margin = 1 + 3 * share if share < _SHAPELESS else math.inf
     return [Alternative(other, "coarse_samples", factor * margin, message) for other, factor in others]
+
+
+def _in_derivative(profile: Profile, name: str, order: int) -> list[Alternative]:
+    """A derivative can be in doubt where the values are good to their last place."""
+    rounding, values = derivative_rounding(profile, order), profile(profile.x, order)
+    largest, peak = float(rounding.max()), float(np.abs(values).max())
+    derivative, found = name + "'" * order, []
+    higher = profile.of_higher_degree()
+    gap = float(np.abs(higher(profile.x, order) - values).max())
+    if gap > max(10 * largest, _ROUNDING_LEVEL * peak):
+        message = (
+            f"the samples of the profile {name} fix {derivative} only to about {gap:.1e}. "
+            "Sample it more finely, or give the derivative as a profile of its own."
+        )
+        found.append(Alternative(higher, "coarse_samples", _DEGREE_FACTOR, message))
+    if largest > _ROUNDING_LEVEL * peak:
+        message = (
+            f"the samples of the profile {name} are so close that rounding leaves {derivative} uncertain by "
+            f"about {largest:.1e}. Use fewer samples, or give the derivative as a profile of its own."
+        )
+        visible, height = max(largest, _VISIBLE_CHANGE * peak), float(np.abs(profile.values).max())
+        for lean in _patterns(profile.values, rounding):
+            shifted = profile.shifted(height * rounding / largest * lean)
+            moved = MovedDerivative(profile, order, shifted, visible / height)
+            found.append(
+                Alternative(moved, "rounded_derivative", _ROUNDING_FACTOR * largest / visible, message)
+            )
+    return found
 
 
 def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
@@ -91,7 +128,13 @@ def _doubt(profile: Profile, thinned: Profile) -> FloatArray:
 
     gaps = profile.gaps()
     doubt = np.max(
-        [2 * np.append(gaps, gaps[-1]), _roughness(profile), _slow_convergence(profile, thinned)], axis=0
+        [
+            2 * np.append(gaps, gaps[-1]),
+            _noise(profile),
+            _roughness(profile, _DIFFERENCE_ORDER),
+            _slow_convergence(profile, thinned),
+        ],
+        axis=0,
     )
     doubt = maximum_filter1d(doubt, 9)
     for _ in range(3):
@@ -106,17 +149,26 @@ def _slow_convergence(profile: Profile, thinned: Profile) -> FloatArray:
     return np.asarray(once * 2 * gain**3)
 
 
-def _roughness(profile: Profile) -> FloatArray:
+def _noise(profile: Profile) -> FloatArray:
+    """What a low difference leaves, if a higher one leaves as much; else zero.
+
+    The highest difference hears so narrow a band of the noise that it may by chance hear little.
+    """
+    low, higher = (_roughness(profile, order) for order in _NOISE_ORDERS)
+    return low if low.max() < 1.5 * higher.max() else np.zeros_like(low)
+
+
+def _roughness(profile: Profile, order: int) -> FloatArray:
     """Noise, rounding and detail too fine for the samples: what a high divided difference leaves.
 
     Noise is as rough against the index as against x, so the smoother of the two views counts.
     """
     x, values = profile.x, profile.values
-    rough = _divided_difference(np.arange(len(x), dtype=float), values, _DIFFERENCE_ORDER)
+    rough = _divided_difference(np.arange(len(x), dtype=float), values, order)
     if profile.is_even:
         return rough
     spread = (x - x[0]) / np.median(np.diff(x))
-    return np.fmin(rough, _divided_difference(spread, values, _UNEVEN_DIFFERENCE_ORDER))
+    return np.fmin(rough, _divided_difference(spread, values, min(order, _UNEVEN_DIFFERENCE_ORDER)))
 
 
 def _divided_difference(x: FloatArray, values: Array, highest_order: int) -> FloatArray:

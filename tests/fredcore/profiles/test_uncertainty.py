@@ -66,6 +66,67 @@ def test_rounding_noise_in_a_tail_is_not_taken_for_a_pole(well, shift):
     assert abs(result.value - JOST) <= result.error.estimate < 1e-3
 
 
+@pytest.mark.parametrize(("count", "seed"), [(451, 213), (451, 336), (601, 377), (601, 97)])
+@pytest.mark.parametrize("well", ["u(x)^2", "u'(x)^2+u(x)^4", "u''(x)*sech(x)+2*sech(x)^4"])
+def test_noise_is_covered_where_it_happens_to_look_smooth(well, count, seed):
+    """These draws are the smoothest about the pulse, of 500."""
+    rng = np.random.default_rng(seed)
+    x = np.linspace(-36, 36, count) + rng.uniform(-1, 1)
+    result = poschl_teller(well, x, sech(x) * (1 + 1e-9 * rng.normal(size=count)))
+    assert abs(result.value - JOST) <= result.error.estimate < 1e-7
+
+
+@pytest.mark.parametrize("shift", [0.1, -0.45])
+def test_rounding_in_the_derivative_of_very_close_samples_is_counted(shift):
+    x = np.linspace(-36, 36, 90_001) + shift
+    result = poschl_teller("u(x)*u''(x)+2*u(x)^4", x, sech(x))
+    assert abs(result.value - JOST) <= result.error.estimate < 1e-8
+    assert not result.converged
+    assert "rounded_derivative" in causes(result)
+
+
+@pytest.mark.parametrize("shift", [0.1, 0.23])
+def test_the_ripple_in_a_derivative_does_not_slip_between_two_gauss_rules(shift):
+    x = np.linspace(-36, 36, 901) + shift
+    kernel = {
+        "kind": "expression",
+        "entries": "sqrt(abs(u(x)^2-u(x)*u''(x))/2)*sqrt(abs(u(y)^2-u(y)*u''(y))/2)",
+        "domain": ["-inf", "inf"],
+        "profiles": samples(x, sech(x)),
+    }
+    result = fredcore.determinant(kernel)
+    assert result.converged
+    assert 4 * abs(result.value - 7 / 3) <= result.error.estimate
+
+
+@pytest.mark.parametrize("count", [21, 30, 39, 60])
+@pytest.mark.parametrize("offset", [0.3, 1.1, 2.3, 2.9])
+def test_rounding_in_a_derivative_is_covered_up_to_the_ends(count, offset):
+    x = np.linspace(0, 1, count)
+    kernel = {
+        "kind": "expression",
+        "entries": "(1+u''(x))*u(y)",
+        "domain": [0, 1],
+        "profiles": samples(x, offset + x),
+    }
+    result = fredcore.determinant(kernel)
+    assert abs(result.value - (1.5 + offset)) <= result.error.estimate < 1e-8
+
+
+@pytest.mark.parametrize("count", [36, 38, 40, 41])
+@pytest.mark.parametrize("rate", [2.0, 2.5, 3.0])
+def test_the_interpolation_error_of_a_derivative_is_covered_up_to_the_ends(count, rate):
+    x = np.linspace(0, 1, count)
+    kernel = {
+        "kind": "expression",
+        "entries": "u''(x)*u(y)",
+        "domain": [0, 1],
+        "profiles": samples(x, np.exp(rate * x)),
+    }
+    result = fredcore.determinant(kernel)
+    assert abs(result.value - 1 - rate * np.expm1(2 * rate) / 2) <= result.error.estimate < 1e-3
+
+
 @pytest.mark.parametrize("x", [LONG, np.arange(-20, 20, 0.1), 3 * np.sinh(np.linspace(-3, 3, 400))], ids=len)
 def test_good_samples_reach_the_default_tolerance(x):
     result = poschl_teller("u(x)^2", x, sech(x))

@@ -1,0 +1,52 @@
+"""What rounding does to a profile's derivative: the closer the samples, the more digits it loses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.profiles.spline import Profile
+
+
+@dataclass(frozen=True)
+class MovedDerivative:
+    """A profile whose derivative of one order is moved by as much as `other` differs from it."""
+
+    profile: Profile
+    order: int
+    other: Profile
+    unit: float
+    """Of the derivative, for one of the profile."""
+
+    @property
+    def digest(self) -> str:
+        return f"derivative {self.order} {self.unit!r} {self.other.digest}"
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.profile.ends
+
+    @property
+    def bumps(self) -> Sequence[tuple[float, float]]:
+        return self.profile.bumps
+
+    def __call__(self, x: Array, order: int) -> Array:
+        values = self.profile(x, order)
+        return values + self.unit * (self.other(x) - self.profile(x)) if order == self.order else values
+
+
+def derivative_rounding(profile: Profile, order: int) -> FloatArray:
+    """Near each sample. It is about ε·|value| ÷ step^order, and far more beside the ends."""
+    from scipy.interpolate import make_interp_spline
+    from scipy.ndimage import uniform_filter1d
+
+    x = profile.x
+    zigzag = EPSILON * np.abs(profile.values) * (-1.0) ** np.arange(len(x))
+    spline = make_interp_spline(x, zigzag, k=profile.degree, check_finite=False)
+    between = np.abs(spline((x[:-1] + x[1:]) / 2, order))
+    # A zigzag is the worst that rounding can do, by a factor of π for each derivative.
+    rounding = np.maximum(np.abs(spline(x, order)), np.append(between, between[-1])) / np.pi**order
+    for _ in range(3):
+        rounding = uniform_filter1d(rounding, 5)
+    return np.asarray(np.abs(rounding))

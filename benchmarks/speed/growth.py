@@ -53,7 +53,7 @@ def flop_rate() -> Iterator[Row]:
     def counting(systems, n, m, norm, route, kicks, *rest):
         nonlocal flops, seconds
         seconds += timed(lambda: compiled(systems, n, m, norm, route, kicks, *rest), 1)[0]
-        first, last = route.stops[route.levels[route.measured]]
+        first, last = route.stops[route.levels[route.measured]] if route.measured >= 0 else (0, 0)
         steps = len(route.gaps) + last - first
         flops += len(systems) * steps * (8 * n * n * m + len(kicks.shears) * (6 + 8 * m))
 

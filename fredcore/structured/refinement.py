@@ -11,7 +11,7 @@ from fredcore.structured.survey import Survey
 from fredcore.structured.sweeper import Sweeper, Swept
 from fredcore.structured.tails import attach_tails, slow_tails
 
-_FEWEST_LEVELS, _MOST_LEVELS = 4, 20
+_FEWEST_LEVELS, _USUAL_LEVELS, _MOST_LEVELS = 4, 7, 20
 _CELLS_FOR_A_TAIL = 100_000
 """Past so many cells, a tail is cut sooner than the tolerance asks."""
 _SLIGHT_MASS = 1e-10
@@ -85,7 +85,10 @@ class Refinement:
             if not again.any() or count == _MOST_LEVELS or finer * self.mesh.cells > self._node_limit:
                 break
             pending, count = pending[again], count + 1
-            swept = swept.extended(again, self.sweeper.run(self.mesh.steps([finer]), pending, measured=0))
+            # Points that need yet more levels were far from resolved where their amplification was measured.
+            remeasure = count > _USUAL_LEVELS
+            further = self.sweeper.run(self.mesh.steps([finer]), pending, measured=0 if remeasure else None)
+            swept = swept.extended(again, further, measured=remeasure)
         evaluation.method = {
             "solver": "structured",
             "scheme": f"midpoint sweep on {self.mesh.cells} graded cells, extrapolated over {count} levels"
@@ -98,7 +101,7 @@ class Refinement:
     def _first_levels(self, tolerance: Tolerance) -> int:
         """As many as most points need, at two digits each. For few points a level costs less than a call."""
         digits = -np.log10(max(tolerance.rtol, tolerance.atol))
-        count = min(max(int(1 + digits / 2), _FEWEST_LEVELS), 7)
+        count = min(max(int(1 + digits / 2), _FEWEST_LEVELS), _USUAL_LEVELS)
         count += len(self.sweeper.system) * self.mesh.cells < _SMALL_SWEEP
         while count > _FEWEST_LEVELS and level_sizes(count)[-1] * self.mesh.cells > self._node_limit / 4:
             count -= 1

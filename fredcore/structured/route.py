@@ -44,7 +44,7 @@ class Steps:
         return Steps(gaps, nodes, weights, starts, shifts)
 
 
-def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int, n: int) -> Route:
+def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int | None, n: int) -> Route:
     lengths = np.unique(steps.gaps)
     if len(lengths) * n * n > _TABLE_ENTRIES:
         lengths, drifts = lengths[:0], np.full(len(steps.gaps), -1)
@@ -53,7 +53,7 @@ def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int,
     halves = np.searchsorted(lengths, lengths / 2)
     halves[(lengths[halves] != lengths / 2) | (lengths == 0)] = -1
 
-    measured_steps = slice(steps.starts[measured], steps.starts[measured + 1])
+    measured_steps = slice(0) if measured is None else slice(*steps.starts[measured : measured + 2])
     kicked = np.minimum(kick_sizes, GROWTH_BETWEEN_STOPS)
     kicked[measured_steps] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
     stretches = np.floor(np.cumsum(rate * steps.gaps + kicked) / GROWTH_BETWEEN_STOPS)
@@ -64,10 +64,12 @@ def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int,
     lasts = np.searchsorted(stops, steps.starts[1:])
     levels = np.stack([np.concatenate([[0], lasts[:-1] + 1]), lasts], axis=1)
 
+    marks = np.full(len(stops), -1)
+    if measured is None:
+        return Route(steps.gaps, drifts, lengths, halves, stops, levels, -1, marks, np.zeros((0, 2)))
     first, last = levels[measured]
     places = stops[first : last + 1] - stops[first]
     chosen, shares = _plan_marks(steps.gaps[measured_steps], kick_sizes[measured_steps], places)
-    marks = np.full(len(stops), -1)
     marks[first + chosen] = np.arange(len(chosen))
     return Route(steps.gaps, drifts, lengths, halves, stops, levels, measured, marks, shares)
 

@@ -42,13 +42,14 @@ class Swept:
     modal_trace_size: FloatArray
     """The same, mode by mode. It is free of the cancellation that a skew basis brings."""
 
-    def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
-        """Some of the points, with further levels."""
+    def extended(self, chosen: BoolArray, finer: "Swept", *, measured: bool) -> "Swept":
+        """Some of the points, with further levels, and with their amplifications if those were `measured`."""
         mantissas, exponents, logs = (
             np.hstack([getattr(self, name)[chosen], getattr(finer, name)])
             for name in ("mantissas", "exponents", "logs")
         )
-        return replace(finer, mantissas=mantissas, exponents=exponents, logs=logs)
+        gains = finer.log_amplifications if measured else self.log_amplifications[chosen]
+        return replace(finer, mantissas=mantissas, exponents=exponents, log_amplifications=gains, logs=logs)
 
     @cached_property
     def amplification(self) -> Amplification:
@@ -92,7 +93,7 @@ class Sweeper:
         self._systems[:, first + size : -1] = (finish * self.scales).reshape(count, size)
         self._log_factors = log_factors
 
-    def run(self, steps: Steps, chosen: IntArray, measured: int, *, exact: bool = False) -> Swept:
+    def run(self, steps: Steps, chosen: IntArray, measured: int | None, *, exact: bool = False) -> Swept:
         steps = steps.shortened(self._parting, self.system.problem.limits)
         batch = len(chosen)
         if not self.system.shares_perturbation:
@@ -104,7 +105,9 @@ class Sweeper:
         ]
         return Swept(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
-    def _run_batch(self, steps: Steps, chosen: IntArray, measured: int, exact: bool) -> tuple[Array, ...]:
+    def _run_batch(
+        self, steps: Steps, chosen: IntArray, measured: int | None, exact: bool
+    ) -> tuple[Array, ...]:
         rows, columns = self.system.entries
         values = self._weighted_perturbation(steps, chosen)
         # Repeated exponents part by powers of x rather than exponentially.

@@ -179,6 +179,18 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @_primitive
+def plus_product(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + a·b, all complex, in an order that fuses into four multiply-adds."""
+
+    def body(emit: _Emitter, *values: Any) -> Any:
+        (real, imag), (p, q), (r, s) = (emit.unpack(value, _COMPLEX) for value in values)
+        real = emit.minus(emit.plus(real, emit.times(p, r)), emit.times(q, s))
+        return emit.pack(real, emit.plus(emit.plus(imag, emit.times(p, s)), emit.times(q, r)))
+
+    return _emit(_COMPLEX(_COMPLEX, _COMPLEX, _COMPLEX), body)
+
+
+@_primitive
 def conjugate(_: Any, z: Any) -> Any:
     def body(emit: _Emitter, value: Any) -> Any:
         real, imag = emit.unpack(value, z)

@@ -9,6 +9,7 @@ from fredcore.structured.compiled.lanes import (
     conjugate,
     load,
     load_lane,
+    plus_product,
     spread,
     square_root,
     squared_size,
@@ -70,15 +71,15 @@ def add_product(
             first, second = factor * load(right, j), factor * load(right, j + 1)
             for k in range(1, terms):
                 factor = load(left, i * terms + k)
-                first += factor * load(right, k * columns + j)
-                second += factor * load(right, k * columns + j + 1)
+                first = plus_product(first, factor, load(right, k * columns + j))
+                second = plus_product(second, factor, load(right, k * columns + j + 1))
             store(out, i * columns + j, load(base, i * columns + j) + first)
             store(out, i * columns + j + 1, load(base, i * columns + j + 1) + second)
         if columns % 2:
             j = columns - 1
             first = load(left, i * terms) * load(right, j)
             for k in range(1, terms):
-                first += load(left, i * terms + k) * load(right, k * columns + j)
+                first = plus_product(first, load(left, i * terms + k), load(right, k * columns + j))
             store(out, i * columns + j, load(base, i * columns + j) + first)
 
 

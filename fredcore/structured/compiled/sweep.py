@@ -56,7 +56,7 @@ class Route(NamedTuple):
     levels: IntArray
     """Rows of each level's first and last stop."""
     measured: int
-    """The level that is also swept backwards, to find how errors are amplified."""
+    """The level that is also swept backwards, to find how errors are amplified; or −1."""
     marks: IntArray
     """For each stop, its row in `shares` if it is to be marked; or −1."""
     shares: FloatArray
@@ -293,13 +293,15 @@ def sweep(
             store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, at, m))
             store(found, 2 * level, _close(scratch, finish, frame, n, m))
 
-        for place in range(len(route.lengths) + 1):
-            matrix = skip(table, place * size) if place < len(route.lengths) else generator
-            _transpose(scratch, matrix, n, n)
-            copy_scaled(matrix, scratch, size, 1.0)
-        _transpose(frame, finish, m, n)
-        first, last = route.levels[route.measured, 0], route.levels[route.measured, 1]
-        _cross_any_size(frame, last, first, marks, at, m)
-        _transpose(scratch, generator, n, n)
-        amplify(skip(found, 2 * levels), marks, route.shares, scratch, at.shears, at.shear_count, n, m)
+        clear(skip(found, 2 * levels), plain(KINDS))
+        if route.measured >= 0:
+            for place in range(len(route.lengths) + 1):
+                matrix = skip(table, place * size) if place < len(route.lengths) else generator
+                _transpose(scratch, matrix, n, n)
+                copy_scaled(matrix, scratch, size, 1.0)
+            _transpose(frame, finish, m, n)
+            first, last = route.levels[route.measured, 0], route.levels[route.measured, 1]
+            _cross_any_size(frame, last, first, marks, at, m)
+            _transpose(scratch, generator, n, n)
+            amplify(skip(found, 2 * levels), marks, route.shares, scratch, at.shears, at.shear_count, n, m)
         scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])

@@ -86,9 +86,8 @@ class Refinement:
                 break
             pending, count = pending[again], count + 1
             # Points that need yet more levels were far from resolved where their amplification was measured.
-            remeasure = count > _USUAL_LEVELS
-            further = self.sweeper.run(self.mesh.steps([finer]), pending, measured=0 if remeasure else None)
-            swept = swept.extended(again, further, measured=remeasure)
+            measured = 0 if count > _USUAL_LEVELS else None
+            swept = swept.extended(again, self.sweeper.run(self.mesh.steps([finer]), pending, measured))
         evaluation.method = {
             "solver": "structured",
             "scheme": f"midpoint sweep on {self.mesh.cells} graded cells, extrapolated over {count} levels"

@@ -33,7 +33,7 @@ class Swept:
     """(points, levels)"""
     exponents: IntArray
     log_amplifications: FloatArray
-    """To base 2: (points, kinds)."""
+    """To base 2: (points, kinds), with no kinds if no level was measured."""
     logs: ComplexArray
     """(points, levels): the logarithm of the factor that is still missing, from the tails and det₂'s trace.
     It is kept apart, as the exponential of a large trace's error would extrapolate badly."""
@@ -42,13 +42,13 @@ class Swept:
     modal_trace_size: FloatArray
     """The same, mode by mode. It is free of the cancellation that a skew basis brings."""
 
-    def extended(self, chosen: BoolArray, finer: "Swept", *, measured: bool) -> "Swept":
-        """Some of the points, with further levels, and with their amplifications if those were `measured`."""
+    def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
+        """Some of the points, with further levels, and with their amplifications if those were measured."""
         mantissas, exponents, logs = (
             np.hstack([getattr(self, name)[chosen], getattr(finer, name)])
             for name in ("mantissas", "exponents", "logs")
         )
-        gains = finer.log_amplifications if measured else self.log_amplifications[chosen]
+        gains = finer.log_amplifications if finer.log_amplifications.size else self.log_amplifications[chosen]
         return replace(finer, mantissas=mantissas, exponents=exponents, log_amplifications=gains, logs=logs)
 
     @cached_property
@@ -128,7 +128,8 @@ class Sweeper:
             logs -= terms.sum(axis=2)
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
             modal_trace_size = np.abs((integrals[:, -1, :, None] * weights).sum(axis=1)).sum(axis=1)
-        return mantissas, exponents, results[:, -KINDS:].real, logs, trace_size, modal_trace_size
+        gains = results[:, :0] if measured is None else results[:, -KINDS:]
+        return mantissas, exponents, gains.real, logs, trace_size, modal_trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
         sample = self.system[chosen].perturbation

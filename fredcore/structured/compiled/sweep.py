@@ -293,7 +293,6 @@ def sweep(
             store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, at, m))
             store(found, 2 * level, _close(scratch, finish, frame, n, m))
 
-        clear(skip(found, 2 * levels), plain(KINDS))
         if route.measured >= 0:
             for place in range(len(route.lengths) + 1):
                 matrix = skip(table, place * size) if place < len(route.lengths) else generator

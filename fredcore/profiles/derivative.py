@@ -38,15 +38,9 @@ class MovedDerivative:
 
 def derivative_rounding(profile: Profile, order: int) -> FloatArray:
     """Near each sample. It is about ε·|value| ÷ step^order, and far more beside the ends."""
-    from scipy.interpolate import make_interp_spline
-    from scipy.ndimage import uniform_filter1d
-
     x = profile.x
     zigzag = EPSILON * np.abs(profile.values) * (-1.0) ** np.arange(len(x))
-    spline = make_interp_spline(x, zigzag, k=profile.degree, check_finite=False)
+    spline = profile.spline_through(zigzag)
     between = np.abs(spline((x[:-1] + x[1:]) / 2, order))
     # A zigzag is the worst that rounding can do, by a factor of π for each derivative.
-    rounding = np.maximum(np.abs(spline(x, order)), np.append(between, between[-1])) / np.pi**order
-    for _ in range(3):
-        rounding = uniform_filter1d(rounding, 5)
-    return np.asarray(np.abs(rounding))
+    return np.asarray(np.maximum(np.abs(spline(x, order)), np.append(between, between[-1])) / np.pi**order)

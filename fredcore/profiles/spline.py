@@ -42,18 +42,19 @@ class Profile:
 
     def of_higher_degree(self) -> "Profile":
         """Through the same samples."""
-        other = Profile(self.x, self.values)
-        other.digest = f"higher {other.digest}"
-        other._spline = self._interpolate(self.degree + 2)
-        other.bumps = self.bumps
-        return other
+        return self._with_spline("higher", self.values, self._higher_spline)
 
     def shifted(self, shift: Array) -> "Profile":
         """Moved by about `shift` at each sample. Added to the coefficients, a shift cannot make it ring."""
-        other, spline = Profile(self.x, self.values + shift), self._spline
-        other.digest = f"shifted {other.digest}"
-        other._spline = type(spline)(spline.t, spline.c + shift, spline.k)
-        other.bumps = self.bumps
+        spline = self._spline
+        return self._with_spline(
+            "shifted", self.values + shift, type(spline)(spline.t, spline.c + shift, spline.k)
+        )
+
+    def _with_spline(self, label: str, values: Array, spline: "BSpline[np.float64]") -> "Profile":
+        other = Profile(self.x, values)
+        other.digest = f"{label} {other.digest}"
+        other._spline, other.bumps = spline, self.bumps
         return other
 
     @cached_property
@@ -62,34 +63,31 @@ class Profile:
         steps = np.diff(self.x)
         return bool(np.ptp(steps) < 1e-11 * steps.max())
 
-    @property
-    def degree(self) -> int:
-        return self._spline.k
+    def spline_through(self, values: Array) -> "BSpline[np.float64]":
+        """Of the same degree and places, with other values."""
+        return _interpolate(self.x, values, self._spline.k)
+
+    @cached_property
+    def _higher_spline(self) -> "BSpline[np.float64]":
+        return _interpolate(self.x, self.values, self._spline.k + 2)
 
     def gaps(self) -> FloatArray:
         """Between each two samples, the distance to a spline of another degree."""
-        return self._gaps(self._spline, self._interpolate(self._spline.k + 2))
+        return self._gaps(self._spline, self._higher_spline)
 
     def _gaps(self, spline: "BSpline[np.float64]", rival: "BSpline[np.float64]") -> FloatArray:
         if rival.k <= spline.k:
-            rival = self._interpolate(max(spline.k - 1, 1))
+            rival = _interpolate(self.x, self.values, max(spline.k - 1, 1))
         middles = (self.x[:-1] + self.x[1:]) / 2
         return np.abs(spline(middles) - rival(middles))
-
-    def _interpolate(self, degree: int) -> "BSpline[np.float64]":
-        """The not-a-knot spline, of lower degree if the samples are too few."""
-        # Imported late: it takes a third of a second, and most kernels have no profile.
-        from scipy.interpolate import make_interp_spline
-
-        return make_interp_spline(self.x, self.values, k=min(degree, len(self.x) - 1), check_finite=False)
 
     @cached_property
     def _spline(self) -> "BSpline[np.float64]":
         """On uneven steps a high degree magnifies noise: take the one that the next agrees with best."""
         highest = _highest_degree(len(self.x))
         if self.is_even or highest <= 3:
-            return self._interpolate(highest)
-        splines = [self._interpolate(degree) for degree in range(3, highest + 3, 2)]
+            return _interpolate(self.x, self.values, highest)
+        splines = [_interpolate(self.x, self.values, degree) for degree in range(3, highest + 3, 2)]
         return min(pairwise(splines), key=lambda pair: self._gaps(*pair).max())[0]
 
     def __call__(self, x: Array, order: int = 0) -> Array:
@@ -113,6 +111,14 @@ class Profile:
     def bumps(self) -> Sequence[tuple[float, float]]:
         """The centre and half-width of each pulse, and of the whole range."""
         return _find_bumps(self.x, np.abs(self.values))
+
+
+def _interpolate(x: FloatArray, values: Array, degree: int) -> "BSpline[np.float64]":
+    """The not-a-knot spline, of lower degree if the samples are too few."""
+    # Imported late: it takes a third of a second, and most kernels have no profile.
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(x, values, k=min(degree, len(x) - 1), check_finite=False)
 
 
 def _is_twin(x: FloatArray) -> BoolArray:

@@ -4,6 +4,7 @@ The change that each makes to a determinant, times its factor, adds up to `error
 """
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,8 +20,7 @@ Cause = Literal["coarse_samples", "cut_tail", "rounded_derivative"]
 _ROUNDING_LEVEL = 2e-14
 _NEGLIGIBLE_TAIL = 1e-16
 # The higher the order, the less of a smooth function is taken for noise; uneven steps would overflow it.
-_DIFFERENCE_ORDER, _UNEVEN_DIFFERENCE_ORDER = 96, 32
-_NOISE_ORDERS = 32, 48
+_DIFFERENCE_ORDERS, _UNEVEN_DIFFERENCE_ORDER = (32, 48, 96), 32
 # A smaller perturbation is magnified to this, so that its effect stands above a solver's own error.
 _VISIBLE_CHANGE = 1e-4
 # Safety factors. They are empirical; tests/fredcore/profiles holds the cases that they must cover.
@@ -86,7 +86,7 @@ def _between_samples(
 
 def _in_derivative(profile: Profile, name: str, order: int) -> list[Alternative]:
     """A derivative can be in doubt where the values are good to their last place."""
-    rounding, values = derivative_rounding(profile, order), profile(profile.x, order)
+    rounding, values = _smoothed(derivative_rounding(profile, order)), profile(profile.x, order)
     largest, peak = float(rounding.max()), float(np.abs(values).max())
     derivative, found = name + "'" * order, []
     higher = profile.of_higher_degree()
@@ -124,19 +124,18 @@ def _patterns(values: Array, doubt: FloatArray) -> list[Array]:
 
 def _doubt(profile: Profile, thinned: Profile) -> FloatArray:
     """How far the spline may be from the true function, near each sample."""
-    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+    from scipy.ndimage import maximum_filter1d
 
     gaps = profile.gaps()
     doubt = np.max(
-        [
-            2 * np.append(gaps, gaps[-1]),
-            _noise(profile),
-            _roughness(profile, _DIFFERENCE_ORDER),
-            _slow_convergence(profile, thinned),
-        ],
-        axis=0,
+        [2 * np.append(gaps, gaps[-1]), _roughness(profile), _slow_convergence(profile, thinned)], axis=0
     )
-    doubt = maximum_filter1d(doubt, 9)
+    return _smoothed(maximum_filter1d(doubt, 9))
+
+
+def _smoothed(doubt: FloatArray) -> FloatArray:
+    from scipy.ndimage import uniform_filter1d
+
     for _ in range(3):
         doubt = uniform_filter1d(doubt, 5)
     return np.abs(doubt)
@@ -149,36 +148,32 @@ def _slow_convergence(profile: Profile, thinned: Profile) -> FloatArray:
     return np.asarray(once * 2 * gain**3)
 
 
-def _noise(profile: Profile) -> FloatArray:
-    """What a low difference leaves, if a higher one leaves as much; else zero.
-
-    The highest difference hears so narrow a band of the noise that it may by chance hear little.
-    """
-    low, higher = (_roughness(profile, order) for order in _NOISE_ORDERS)
-    return low if low.max() < 1.5 * higher.max() else np.zeros_like(low)
-
-
-def _roughness(profile: Profile, order: int) -> FloatArray:
+def _roughness(profile: Profile) -> FloatArray:
     """Noise, rounding and detail too fine for the samples: what a high divided difference leaves.
 
     Noise is as rough against the index as against x, so the smoother of the two views counts.
     """
     x, values = profile.x, profile.values
-    rough = _divided_difference(np.arange(len(x), dtype=float), values, order)
-    if profile.is_even:
-        return rough
-    spread = (x - x[0]) / np.median(np.diff(x))
-    return np.fmin(rough, _divided_difference(spread, values, min(order, _UNEVEN_DIFFERENCE_ORDER)))
+    rough = _divided_differences(np.arange(len(x), dtype=float), values, _DIFFERENCE_ORDERS)
+    if not profile.is_even:
+        spread = (x - x[0]) / np.median(np.diff(x))
+        rough = np.fmin(rough, _divided_differences(spread, values, [_UNEVEN_DIFFERENCE_ORDER]))
+    low, middling, high = rough
+    # The highest hears so narrow a band of the noise that it may by chance hear little. So the lowest counts
+    # too, if the next leaves as much, which shows that it is noise.
+    return np.asarray(np.maximum(low, high) if low.max() < 1.5 * middling.max() else high)
 
 
-def _divided_difference(x: FloatArray, values: Array, highest_order: int) -> FloatArray:
-    """Scaled so that noise comes out at its own size."""
-    order = min(highest_order, max(len(x) // 3, min(len(x) - 1, 2)))
-    differences, weights = values, (-1.0) ** np.arange(len(x))
+def _divided_differences(x: FloatArray, values: Array, orders: Sequence[int]) -> FloatArray:
+    """A row for each order, or for the highest that the samples allow. Noise comes out at its own size."""
+    orders = [min(order, max(len(x) // 3, min(len(x) - 1, 2))) for order in orders]
+    differences, weights, found = values, (-1.0) ** np.arange(len(x)), {}
     with np.errstate(all="ignore"):
-        for level in range(1, order + 1):
-            span = (x[level:] - x[:-level]) / level
+        for order in range(1, max(orders) + 1):
+            span = (x[order:] - x[:-order]) / order
             differences, weights = np.diff(differences) / span, np.diff(weights) / span
-        # `weights` is now the 1-norm of each stencil; noise answers to its 2-norm.
-        rough = np.abs(differences / weights) * (np.pi * order) ** 0.25
-    return np.pad(rough, (order // 2, order - order // 2), mode="edge")
+            if order in orders:
+                # `weights` is the 1-norm of each stencil; noise answers to its 2-norm.
+                rough = np.abs(differences / weights) * (np.pi * order) ** 0.25
+                found[order] = np.pad(rough, (order // 2, order - order // 2), mode="edge")
+    return np.array([found[order] for order in orders])

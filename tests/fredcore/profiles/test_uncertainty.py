@@ -32,6 +32,11 @@ def poschl_teller(well, x, values):
     return fredcore.determinant(kernel, {"lambda": SPECTRAL, "l": DEPTH})
 
 
+def integral(entries, domain, x, values):
+    kernel = {"kind": "expression", "entries": entries, "domain": domain, "profiles": samples(x, values)}
+    return fredcore.determinant(kernel)
+
+
 def causes(result):
     return {warning.split(":")[0] for warning in result.warnings}
 
@@ -88,13 +93,9 @@ def test_rounding_in_the_derivative_of_very_close_samples_is_counted(shift):
 @pytest.mark.parametrize("shift", [0.1, 0.23])
 def test_the_ripple_in_a_derivative_does_not_slip_between_two_gauss_rules(shift):
     x = np.linspace(-36, 36, 901) + shift
-    kernel = {
-        "kind": "expression",
-        "entries": "sqrt(abs(u(x)^2-u(x)*u''(x))/2)*sqrt(abs(u(y)^2-u(y)*u''(y))/2)",
-        "domain": ["-inf", "inf"],
-        "profiles": samples(x, sech(x)),
-    }
-    result = fredcore.determinant(kernel)
+    result = integral(
+        "sqrt(abs(u(x)^2-u(x)*u''(x))/2)*sqrt(abs(u(y)^2-u(y)*u''(y))/2)", ["-inf", "inf"], x, sech(x)
+    )
     assert result.converged
     assert 4 * abs(result.value - 7 / 3) <= result.error.estimate
 
@@ -103,13 +104,7 @@ def test_the_ripple_in_a_derivative_does_not_slip_between_two_gauss_rules(shift)
 @pytest.mark.parametrize("offset", [0.3, 1.1, 2.3, 2.9])
 def test_rounding_in_a_derivative_is_covered_up_to_the_ends(count, offset):
     x = np.linspace(0, 1, count)
-    kernel = {
-        "kind": "expression",
-        "entries": "(1+u''(x))*u(y)",
-        "domain": [0, 1],
-        "profiles": samples(x, offset + x),
-    }
-    result = fredcore.determinant(kernel)
+    result = integral("(1+u''(x))*u(y)", [0, 1], x, offset + x)
     assert abs(result.value - (1.5 + offset)) <= result.error.estimate < 1e-8
 
 
@@ -117,13 +112,7 @@ def test_rounding_in_a_derivative_is_covered_up_to_the_ends(count, offset):
 @pytest.mark.parametrize("rate", [2.0, 2.5, 3.0])
 def test_the_interpolation_error_of_a_derivative_is_covered_up_to_the_ends(count, rate):
     x = np.linspace(0, 1, count)
-    kernel = {
-        "kind": "expression",
-        "entries": "u''(x)*u(y)",
-        "domain": [0, 1],
-        "profiles": samples(x, np.exp(rate * x)),
-    }
-    result = fredcore.determinant(kernel)
+    result = integral("u''(x)*u(y)", [0, 1], x, np.exp(rate * x))
     assert abs(result.value - 1 - rate * np.expm1(2 * rate) / 2) <= result.error.estimate < 1e-3
 
 
@@ -193,13 +182,7 @@ def test_samples_that_do_not_decay_give_no_estimate():
 
 def test_samples_that_cover_a_finite_domain_need_not_decay():
     x = np.linspace(0, 1, 101)
-    kernel = {
-        "kind": "expression",
-        "entries": "u(x)*u(y)",
-        "domain": [0, 1],
-        "profiles": samples(x, np.exp(x)),
-    }
-    result = fredcore.determinant(kernel)
+    result = integral("u(x)*u(y)", [0, 1], x, np.exp(x))
     assert result.converged
     assert abs(result.value - (1 + np.e**2) / 2) <= result.error.estimate
 

@@ -116,6 +116,14 @@ def test_the_interpolation_error_of_a_derivative_is_covered_up_to_the_ends(count
     assert abs(result.value - 1 - rate * np.expm1(2 * rate) / 2) <= result.error.estimate < 1e-3
 
 
+@pytest.mark.parametrize("rate", [2.0, 2.5, 3.0])
+def test_a_derivative_from_few_samples_is_covered(rate):
+    x = np.linspace(0, 1, 20)
+    result = integral("u''(x)*u(y)", [0, 1], x, np.exp(rate * x))
+    assert abs(result.value - 1 - rate * np.expm1(2 * rate) / 2) <= result.error.estimate
+    assert "coarse_samples" in causes(result)
+
+
 @pytest.mark.parametrize("x", [LONG, np.arange(-20, 20, 0.1), 3 * np.sinh(np.linspace(-3, 3, 400))], ids=len)
 def test_good_samples_reach_the_default_tolerance(x):
     result = poschl_teller("u(x)^2", x, sech(x))

@@ -7,7 +7,9 @@ Nyström determinants. See Gallo, Zweck and Latushkin, arXiv:2507.22875, section
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,12 +17,13 @@ from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, Node
+from fredcore.expression.repair import repair_of
 from fredcore.expression.scope import Scope
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import on_essential_spectrum
 from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.green import GreenFunction
-from fredcore.operators.kernel import Kernel
+from fredcore.operators.kernel import Kernel, Rounding
 from fredcore.operators.protocol import Operator
 
 _LEAST_NORMAL = 1e-290
@@ -59,7 +62,12 @@ class BirmanSchwingerOperator(Operator):
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
         kernel = FactoredKernel(self.system, bindings)
         size = min(len(kernel.rows), len(kernel.columns))
-        return Kernel(kernel.one_sided, size, domain, field=self.system.field, noise=kernel.green.noise)
+        rounding = None
+        if repair_of(self.system.varying):
+            rounding = Rounding(kernel.rounding, kernel.mended().one_sided)
+        return Kernel(
+            kernel.one_sided, size, domain, field=self.system.field, noise=kernel.green.noise, rounding=rounding
+        )
 
 
 class FactoredKernel:
@@ -77,10 +85,33 @@ class FactoredKernel:
 
     def one_sided(self, x: OffsetPoints, y: OffsetPoints) -> Array:
         """R(x)·G(x − y) or G(x − y)·R(y), whichever is smaller. It is as smooth as R is."""
-        green = self.green(x.distance_from(y), self.columns, self.rows)
+        return self._product(self.perturbation, self._green(x, y), x, y)
+
+    def rounding(self, x: OffsetPoints, y: OffsetPoints) -> Array:
+        """A bound on what the rounding of R does to `one_sided`."""
+
+        def bound(places: FloatArray) -> Array:
+            matrices = np.zeros((*np.shape(places), *self._system.pattern.shape))
+            matrices[..., self._system.pattern] = self._system.rounding_of_entries(places, self._bindings)
+            return matrices[..., self.rows[:, None], self.columns]
+
+        return self._product(bound, np.abs(self._green(x, y)), x, y)
+
+    def mended(self) -> Self:
+        """The same kernel, with all the digits of R."""
+        other = copy(self)
+        other._system = self._system.mended
+        return other
+
+    def _green(self, x: OffsetPoints, y: OffsetPoints) -> Array:
+        return self.green(x.distance_from(y), self.columns, self.rows)
+
+    def _product(
+        self, factor: Callable[[FloatArray], Array], green: Array, x: OffsetPoints, y: OffsetPoints
+    ) -> Array:
         if len(self.rows) <= len(self.columns):
-            return np.asarray(np.einsum("...ab,...bc->...ac", self.perturbation(x.places), green))
-        return np.asarray(np.einsum("...ab,...bc->...ac", green, self.perturbation(y.places)))
+            return np.asarray(np.einsum("...ab,...bc->...ac", factor(x.places), green))
+        return np.asarray(np.einsum("...ab,...bc->...ac", green, factor(y.places)))
 
     def table(self, right: Array, x: FloatArray, y: FloatArray, left: Array) -> Array:
         """K at every pair of these x and y, shaped (x, y, k, k), from R_r at each x and R_ℓ at each y."""

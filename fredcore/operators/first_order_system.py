@@ -1,17 +1,21 @@
 """The first-order system Y′ = (A + R(x))Y on the real line, with a constant far field A and a decaying R."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, BoolArray
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression import Formula
 from fredcore.expression.formula import spread
 from fredcore.expression.program import as_values
 from fredcore.expression.removable import with_limits
+from fredcore.expression.repair import repair_of
+from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import DecayingEnds, Ends
 
 _SINGULAR = 1e-14
@@ -32,6 +36,15 @@ class FirstOrderSystem(ABC):
     """The parameters of R."""
     inverted_names: frozenset[str] = frozenset()
     """The parameters of a matrix that was inverted to make the system, in which it may so have poles."""
+    mends: bool = False
+    """Whether values of R that lose digits in doubles are computed again. That may raise TooCostlyError."""
+
+    @cached_property
+    def mended(self) -> Self:
+        """The same system, with all the digits of R."""
+        other = copy(self)
+        other.mends = True
+        return other
 
     @property
     @abstractmethod
@@ -46,8 +59,20 @@ class FirstOrderSystem(ABC):
         """Only the entries of R that `pattern` marks, row by row, along the last axis."""
         return self.perturbation(x, bindings)[..., self.pattern]
 
+    def rounding_of_entries(self, x: Array, bindings: Bindings) -> FloatArray | None:
+        """A bound on the error of `perturbation_entries` in doubles; None if R can lose no digits."""
+        if (repair := repair_of(self.varying)) is None:
+            return None
+        bound = spread(repair.bound({**bindings, "x": x}), np.shape(x))
+        return self._bound_on_entries(np.nan_to_num(bound, posinf=0), bindings)
+
+    def _bound_on_entries(self, bound: FloatArray, bindings: Bindings) -> FloatArray:
+        return bound[..., self.pattern]
+
     def _varying_values(self, x: Array, bindings: Bindings) -> Array:
-        return spread(with_limits(self.varying, "x", {**bindings, "x": x}), np.shape(x))
+        values = spread(with_limits(self.varying, "x", {**bindings, "x": x}), np.shape(x))
+        repair = repair_of(self.varying) if self.mends else None
+        return values if repair is None else repair.mended(values, bindings, {"x": OffsetPoints.at(x)})
 
 
 class MatrixSystem(FirstOrderSystem):
@@ -90,6 +115,10 @@ class SecondOrderSystem(FirstOrderSystem):
     def perturbation_entries(self, x: Array, bindings: Bindings) -> Array:
         k = self._leading.size
         return self._block(x, bindings)[..., self.pattern[k:, :k]]
+
+    def _bound_on_entries(self, bound: FloatArray, bindings: Bindings) -> FloatArray:
+        k = self._leading.size
+        return _product(np.abs(self._inverse(bindings)), bound)[..., self.pattern[k:, :k]]
 
     def _block(self, x: Array, bindings: Bindings) -> Array:
         """−B⁻¹M, the one block of R that is not zero."""

@@ -10,11 +10,14 @@ from fredcore.expression import Formula, Node
 from fredcore.expression.cancellation import without_cancellation
 from fredcore.expression.formula import spread
 from fredcore.expression.offset_arithmetic import values_at_offset_points
+from fredcore.expression.repair import Repair, repair_of
 from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.structure import split_factor, structure_of
-from fredcore.operators.kernel import Kernel
+from fredcore.operators.kernel import Kernel, Rounding, Values
 from fredcore.operators.protocol import Operator, interval_between
+
+_NEAR_ANCHOR = 1e-3
 
 
 class IntegralOperator(Operator):
@@ -43,8 +46,28 @@ class IntegralOperator(Operator):
         return self._formulas["entries"]
 
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
-        values = partial(_accurate_values, without_cancellation(self._formula, bindings), bindings)
-        return Kernel(values, self.size, domain, anchored=True, structure=structure_of(self._formula))
+        formula = without_cancellation(self._formula, bindings)
+        values = partial(_accurate_values, formula, bindings)
+        repair = repair_of(formula)
+        return Kernel(
+            values,
+            self.size,
+            domain,
+            anchored=True,
+            structure=structure_of(self._formula),
+            rounding=None if repair is None else _rounding(repair, values, bindings),
+            written=(self._formula, bindings),
+        )
+
+
+def _rounding(repair: Repair, values: Values, bindings: Bindings) -> Rounding:
+    def bound(x: OffsetPoints, y: OffsetPoints) -> Array:
+        plain = repair.bound({**bindings, "x": x.places, "y": y.places})
+        # Close to an anchor the values come from offset arithmetic, of which the bound knows nothing.
+        near = [np.abs(at.offsets) < _NEAR_ANCHOR * np.abs(at.anchors) for at in (x, y)]
+        return np.where((near[0] | near[1])[..., None, None], 0.0, plain)
+
+    return Rounding(bound, lambda x, y: repair.mended(values(x, y), bindings, {"x": x, "y": y}))
 
 
 def _accurate_values(formula: Formula, bindings: Bindings, x: OffsetPoints, y: OffsetPoints) -> Array:

@@ -3,19 +3,33 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import Array, FloatArray, Interval
+from fredcore.arrays import Array, Bindings, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
+from fredcore.expression import Formula
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.structure import UNKNOWN, Structure
 
 
+Values = Callable[[OffsetPoints, OffsetPoints], Array]
+
+
+class Rounding(NamedTuple):
+    """For a kernel whose formula may lose digits."""
+
+    bound: Values
+    """A bound on the error of each entry."""
+    mended: Values
+    """The values, with all their digits. It is slow, and raises TooCostlyError rather than take too long."""
+
+
 @dataclass(frozen=True)
 class Kernel:
-    values: Callable[[OffsetPoints, OffsetPoints], Array]
+    values: Values
     """K at the broadcast shape of x and y, then (k, k). Not finite at a 0/0."""
     size: int
     domain: Interval
@@ -33,6 +47,11 @@ class Kernel:
     """The relative error of its values, beyond a few roundings."""
     noisy_ends: frozenset[float] = frozenset()
     """The ends of pieces near which its values are lost to cancellation."""
+    rounding: Rounding | None = None
+    is_slow: bool = False
+    """Its values are the mended ones, so none is asked for only as a check."""
+    written: tuple[Formula, Bindings] | None = None
+    """Its formula and parameters, from which bounds between the nodes can be had."""
 
     @property
     def ends(self) -> tuple[float, ...]:

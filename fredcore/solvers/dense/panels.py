@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fredcore.arrays import FloatArray, Interval
+from fredcore.arrays import FloatArray, IntArray, Interval
 from fredcore.numerics.legendre import Rule
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
@@ -163,9 +163,12 @@ class Mesh:
         rows = [(p.near, p.far, p.origin, p.direction, p.spacing, p.anchored) for p in self.panels]
         return np.array(rows, float).T[:, :, None]
 
-    def locate(self, local: FloatArray) -> tuple[OffsetPoints, FloatArray]:
-        """The images of points of (−1, 1) and the maps' derivatives there, with a row for each panel."""
-        near, far, origin, direction, spacing, anchored = self._columns
+    def locate(self, local: FloatArray, which: IntArray | None = None) -> tuple[OffsetPoints, FloatArray]:
+        """The images of points of (−1, 1) and the maps' derivatives there, with a row for each panel.
+
+        With `which`, the rows are for those panels, and each may have its own points.
+        """
+        near, far, origin, direction, spacing, anchored = self._columns[:, slice(None) if which is None else which]
         share = (1 + direction * local) / 2
         t, slope = near + (far - near) * share, (far - near) / 2 + 0 * share
         if (rows := spacing[:, 0] == Spacing.LOGARITHMIC).any():
@@ -173,7 +176,7 @@ class Mesh:
             t[rows] = near[rows] * np.exp(span * share[rows])
             slope[rows] = t[rows] * span / 2
         if (rows := spacing[:, 0] == Spacing.INVERSE).any():
-            rest = (1 - direction[rows] * local) / 2
+            rest = ((1 - direction * local) / 2)[rows]
             t[rows] = near[rows] / rest
             slope[rows] = t[rows] / (2 * rest)
         return OffsetPoints(origin * anchored + 0 * share, origin * (1 - anchored) + direction * t), slope

@@ -85,7 +85,7 @@ class ScanOverZ:
         if scheme and same_z_max and (target >= self._target or self._refiner.exhausted):
             return scheme
         refined, self._target, self._z_max = self._refiner.refine(target, z_max), target, z_max
-        if scheme and same_z_max and scheme.refined.mesh.panels == refined.mesh.panels:
+        if scheme and same_z_max and scheme.refined.is_like(refined):
             return scheme
         kind = ExtrapolatedMidpoint if self._refiner.diagonal.is_two_sided else Gauss
         self._scheme = kind(self._refiner, refined, self._p)

@@ -7,6 +7,7 @@ and Makarov, Integr. Equ. Oper. Theory 47 (2003), 457–497. Each module imports
     adjoint.py           the system in the form that is swept
     legendre_panels.py   R as polynomials on panels
     perturbation.py      where R lives, how rough it is, how it decays
+    lost_digits.py       R whose formula cancels
     route.py             the drifts, kicks and stops of one sweep
     mesh.py              the cells, and their ever finer levels
     sweeper.py           sweeps of a group of points, and their rounding

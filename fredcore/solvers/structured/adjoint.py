@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation
@@ -27,6 +27,8 @@ _FAILURES_NAMED_SINGLY = 100
 class AdjointSystem:
     problem: Problem
     points: ComplexArray
+    mends: bool = False
+    """Whether values of R that lose digits in doubles are computed again. That may raise TooCostlyError."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -39,7 +41,7 @@ class AdjointSystem:
         """The system of which this is the adjoint."""
         system = self.problem.operator.system
         assert system is not None, "the structured solver is chosen only for an operator with a system"
-        return system
+        return system.mended if self.mends else system
 
     @property
     def shares_perturbation(self) -> bool:
@@ -60,10 +62,17 @@ class AdjointSystem:
 
     def perturbation(self, x: FloatArray) -> Array:
         """Rᵀ at its `entries`, shaped (points, x, entries). The first axis has length one if R is shared."""
-        points = self.points[:1] if self.shares_perturbation else self.points
-        bindings = self.problem.bindings(points[0] if len(points) == 1 else points[:, None])
-        values = self.original.perturbation_entries(x, bindings)
-        return np.broadcast_to(values, (len(points), len(x), values.shape[-1]))
+        values = self.original.perturbation_entries(x, self._bindings)
+        return np.broadcast_to(values, (1 if self.shares_perturbation else len(self), *values.shape[-2:]))
+
+    def rounding(self, x: FloatArray) -> FloatArray | None:
+        """A bound on its error in doubles at any of the points, shaped (x, entries); None if there is none."""
+        bound = self.original.rounding_of_entries(x, self._bindings)
+        return bound if bound is None or bound.ndim == 2 else bound.max(axis=0)
+
+    @property
+    def _bindings(self) -> Bindings:
+        return self.problem.bindings(self.points[0] if self.shares_perturbation else self.points[:, None])
 
     def split(self, evaluation: Evaluation) -> tuple[IntArray, Dichotomy]:
         """The positions that have a dichotomy, and that dichotomy. The others are failed in `evaluation`."""

@@ -77,6 +77,10 @@ class LegendrePanels:
     def __getitem__(self, chosen: Array | slice) -> Self:
         return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))
 
+    def meeting(self, ends: tuple[float, float]) -> BoolArray:
+        """Which panels have a part between these ends."""
+        return np.asarray((self.right > ends[0]) & (self.left < ends[1]))
+
     @property
     def lengths(self) -> FloatArray:
         return self.right - self.left

@@ -44,7 +44,7 @@ class Levels:
         self._tail_errors: FloatArray = np.zeros(len(sweeper.system))
         self.cut, self.mesh = self._plan(resolved, allowed_mass)
         panels, weights = resolved.panels, sweeper.entry_weights
-        inside = (panels.right > self.cut.ends[0]) & (panels.left < self.cut.ends[1])
+        inside = panels.meeting(self.cut.ends)
         self._unresolved = float(resolved.unresolved[inside].sum(axis=0) @ weights)
         noise = resolved.noise + _JITTER_LEFT * panels.jitter
         self._noise = float(noise[inside].sum(axis=0) @ weights)

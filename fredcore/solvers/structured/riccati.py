@@ -59,7 +59,7 @@ def slow_tails(
     slow = (panels.lengths * separation >= _LEAST_PHASE) & (strength <= _STRONGEST * separation)
     slow &= ~resolved.unresolved.any(axis=1)
     slow &= ~(np.isin(panels.left, resolved.breakpoints) | np.isin(panels.right, resolved.breakpoints))
-    inside = np.flatnonzero((panels.right > cut.ends[0]) & (panels.left < cut.ends[1]))
+    inside = np.flatnonzero(panels.meeting(cut.ends))
     heaviest = int(np.argmax(panels.masses[inside] @ sweeper.entry_weights))
     tails = []
     for inwards in (inside[:heaviest], inside[:heaviest:-1]):

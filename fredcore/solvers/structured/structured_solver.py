@@ -5,6 +5,7 @@ The value is the Evans function, normalised so that it is the Birman–Schwinger
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,12 +15,15 @@ from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance
+from fredcore.expression.repair import TooCostlyError
 from fredcore.numerics.dichotomy import Dichotomy
 from fredcore.operators import Landmarks, Operator
 from fredcore.solvers.problem import Cut, Problem
 from fredcore.solvers.structured.adjoint import AdjointSystem
 from fredcore.solvers.structured.grouping import alike
 from fredcore.solvers.structured.levels import Levels
+from fredcore.solvers.structured.lost_digits import blur_of, loses_digits
+from fredcore.solvers.structured.mesh import cut_tails
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation, resolve_perturbation
 from fredcore.solvers.structured.sweeper import Sweeper
 
@@ -57,6 +61,8 @@ _MOST_MASS, _ATOL_SHARE, _RTOL_SHARE = 1e-6, 2e-3, 1e-4
 """
 _TRUNCATION_TO_BLAME, _TRUNCATION_GOAL = 0.2, 0.05
 """If truncation takes the first share of a tolerance that was missed, a second try aims at the second."""
+_BLUR_TO_MEND = 10
+"""R is mended for the sweep once its rounding is so many times the L¹ norm that may be left out."""
 _NILPOTENT = 1e-12
 """R² is zero if it is below this share of |R|·|R|, which is what rounding could leave."""
 
@@ -65,6 +71,8 @@ class _Perturbation(NamedTuple):
     resolved: ResolvedPerturbation
     jumps: bool
     is_real: bool
+    blur: FloatArray | None
+    """If R's formula loses digits: for each panel and entry, the mass that doubles leave uncertain."""
 
 
 class StructuredSolver:
@@ -107,8 +115,16 @@ class StructuredSolver:
         panels = perturbation.resolved.panels
 
         def attempt(system: AdjointSystem, dichotomy: Dichotomy, allowed_mass: float) -> Evaluation:
-            sweeper = Sweeper(system, dichotomy, panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
-            return Levels(sweeper, perturbation.resolved, allowed_mass).run(tolerance)
+            resolved, sizes = perturbation.resolved, (panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
+            sweeper = Sweeper(system, dichotomy, *sizes)
+            if (blur := perturbation.blur) is not None:
+                swept = panels.meeting(cut_tails(resolved, sweeper.entry_weights, allowed_mass).ends)
+                if blur[swept].sum(axis=0) @ sweeper.entry_weights > _BLUR_TO_MEND * allowed_mass:
+                    with suppress(TooCostlyError):
+                        mended = Sweeper(replace(system, mends=True), dichotomy, *sizes)
+                        return Levels(mended, resolved, allowed_mass).run(tolerance)
+                resolved = replace(resolved, noise=resolved.noise + blur)
+            return Levels(sweeper, resolved, allowed_mass).run(tolerance)
 
         # Most determinants are not far below the scale on which their tails act; the rest get a second try.
         mass = float(
@@ -188,6 +204,17 @@ def _remembered_perturbation(
 
 
 def _examine(system: AdjointSystem, interval: Interval | None) -> _Perturbation:
+    landmarks = _landmarks(system)
+    if not loses_digits(system, landmarks, interval):
+        return _resolve(system, landmarks, interval)
+    try:
+        found = _resolve(replace(system, mends=True), landmarks, interval)
+    except TooCostlyError:
+        found = _resolve(system, landmarks, interval)
+    return found._replace(blur=blur_of(system, found.resolved.panels))
+
+
+def _resolve(system: AdjointSystem, landmarks: Landmarks, interval: Interval | None) -> _Perturbation:
     is_real = True
 
     def sample(x: FloatArray) -> Array:
@@ -196,8 +223,8 @@ def _examine(system: AdjointSystem, interval: Interval | None) -> _Perturbation:
         is_real = is_real and not (np.iscomplexobj(values) and (np.abs(values.imag) > 0).any())
         return values
 
-    found = resolve_perturbation(sample, _landmarks(system), interval)
-    return _Perturbation(found, _jumps(system, found), is_real)
+    found = resolve_perturbation(sample, landmarks, interval)
+    return _Perturbation(found, _jumps(system, found), is_real, None)
 
 
 def _jumps(system: AdjointSystem, found: ResolvedPerturbation) -> bool:

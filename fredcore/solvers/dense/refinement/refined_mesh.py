@@ -1,6 +1,6 @@
 """The outcome of refining a mesh: the panels that matter, and what is known of their errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from fredcore.arrays import BoolArray
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.solvers.dense.panels import Mesh, Panel
+from fredcore.solvers.dense.refinement.hidden_mass import HiddenMass
 from fredcore.solvers.dense.refinement.resolution import Resolution
 from fredcore.solvers.dense.sampling.nystrom import Nystrom
 
@@ -29,6 +30,23 @@ class RefinedMesh:
     """The noise for a large z: a relative error moves det no more than the panel has nodes."""
     worst: Panel
     """The panel with the largest defect."""
+    hidden: HiddenMass = field(default_factory=HiddenMass)
+    """The part of the defect that no node shows."""
+
+    def is_like(self, other: "RefinedMesh") -> bool:
+        """Whether the other has the same panels, and errors that are not much smaller."""
+        errors = [each.defect + each.noise for each in (self, other)]
+        return self.mesh.panels == other.mesh.panels and errors[0] <= 2 * errors[1]
+
+    def with_unseen(self, hidden: HiddenMass, lost_digits: float) -> Self:
+        """The same, with errors that the values at the nodes do not show."""
+        return replace(
+            self,
+            defect=self.defect + hidden.size,
+            hidden=hidden,
+            noise=max(self.noise, lost_digits),
+            saturated_noise=max(self.saturated_noise, lost_digits),
+        )
 
     @classmethod
     def of(cls, found: Resolution, noisy: BoolArray, negligible: float) -> Self:

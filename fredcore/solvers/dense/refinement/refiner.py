@@ -10,9 +10,14 @@ import numpy as np
 from fredcore.arrays import FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
+from fredcore.expression.repair import ORDINARY, TooCostlyError
+from fredcore.operators.features.concealment import Concealment
+from fredcore.operators.features.landmarks import tidy_features
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh, Panel, Spacing, first_mesh
 from fredcore.solvers.dense.refinement.hidden_breakpoints import Roughness, find_roughness
+from fredcore.solvers.dense.refinement.hidden_mass import HiddenMass, find_hidden_mass
+from fredcore.solvers.dense.refinement.lost_digits import lost_digits
 from fredcore.solvers.dense.refinement.noise_watch import NoiseWatch
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.resolution import SLOW_DECAY, Resolution, measure
@@ -25,6 +30,8 @@ _TWO_SIDED_ORDER = 16
 """With a kink the order is low, since a panel's midpoint levels take several times its nodes."""
 _MOST_ROUNDS = 80
 _MOST_SEARCHES = 24
+_MOST_FINDS = 6
+"""So many times the mesh starts again for hidden pulses. A ridge would yield new ones for ever."""
 _SEARCH_DEPTH = 3
 """An inner panel that is still unresolved after so many halvings is searched for a hidden breakpoint."""
 _SLOW_UNKNOWNS, _LEAST_SLOW_NODES = 1536, 256
@@ -47,9 +54,31 @@ class Refiner:
         """The direction of a tail that still oscillates, or is a narrow ridge, far out where it matters."""
         self.exhausted = False
         """The last target was out of reach."""
-        self._start(without_faint_breakpoints(kernel, most_nodes // _TWO_SIDED_ORDER))
+        self._concealment = Concealment(*kernel.written) if kernel.written else None
+        self._finds = 0
+        self._plain: Kernel | None = None
+        """The kernel in doubles, once its mended values have been tried."""
+        kernel = without_faint_breakpoints(kernel, most_nodes // _TWO_SIDED_ORDER)
+        try:
+            self._start(kernel)
+        except FredholmError:
+            # Noise can imitate a pole, or a tail that does not decay.
+            if not self._mend(kernel):
+                raise
+
+    def _mend(self, kernel: Kernel) -> bool:
+        """Start again with values that have all their digits, if these are not yet tried and can be had."""
+        if kernel.rounding is None or self._plain is not None:
+            return False
+        self._plain, self.curve, self.endless_tail = kernel, None, 0
+        try:
+            self._start(replace(kernel, values=kernel.rounding.mended, rounding=None, is_slow=True))
+        except TooCostlyError:
+            self._start(kernel)
+        return True
 
     def _start(self, kernel: Kernel) -> None:
+        kernel = replace(kernel, noisy_ends=frozenset())
         self._mesh = first_mesh(kernel)
         self.diagonal = examine_diagonal(kernel, self._mesh, self._p)
         self.kernel = replace(kernel, noisy_ends=examine_ends(kernel, self._mesh, self.diagonal, self._p))
@@ -71,7 +100,21 @@ class Refiner:
 
     def refine(self, target: float, z_max: float) -> RefinedMesh:
         """Refine until the defects add up to `target` at |z| = `z_max`, or nothing more can be done."""
+        while True:
+            try:
+                if refined := self._attempt(target, z_max):
+                    return refined
+            except TooCostlyError:
+                assert self._plain is not None, "only mended values are costly"
+                self._start(self._plain)
+            except FredholmError:
+                if not self._mend(self.kernel):
+                    raise
+
+    def _attempt(self, target: float, z_max: float) -> RefinedMesh | None:
+        """None if it has started again, with what it learnt of the kernel."""
         found = self._measure(z_max)
+        checked = len(found.mesh)
         for _ in range(_MOST_ROUNDS):
             self.endless_tail = self.endless_tail or _endless_tail(found, target, self.kernel.size)
             noisy = self._watch.noisy(found)
@@ -80,12 +123,42 @@ class Refiner:
             )
             if not (chosen := self._choose(np.where(noisy, 0.0, found.defects), attainable)):
                 break
+            # Noise is looked for each time the mesh has doubled, before it can use up the nodes.
+            if len(found.mesh) >= 2 * checked:
+                checked = len(found.mesh)
+                if self._is_spoilt(found, lost_digits(self.kernel, found), target) and self._mend(self.kernel):
+                    return None
             if not self._break_at_roughness(found, list(chosen)):
                 self._split(found, chosen)
             found = self._measure(z_max)
+        lost = lost_digits(self.kernel, found)
+        if self._is_spoilt(found, lost, target) and self._mend(self.kernel):
+            return None
         full = len(self._mesh) >= self._most_panels
         self.exhausted = self._watch.gave_up or (full and found.defects.sum() > target)
-        return RefinedMesh.of(found, self._watch.noisy(found), negligible=target / 16)
+        refined = RefinedMesh.of(found, self._watch.noisy(found), negligible=target / 16)
+        hidden = HiddenMass()
+        if self._concealment:
+            goal = max(target / 4, refined.defect, refined.noise, lost)
+            hidden = find_hidden_mass(self.kernel, self._concealment, found, goal)
+        return None if self._take_in(hidden) else refined.with_unseen(hidden, lost)
+
+    @staticmethod
+    def _is_spoilt(found: Resolution, lost: float, target: float) -> bool:
+        return lost > max(target, ORDINARY * float(found.sizes.sum()))
+
+    def _take_in(self, hidden: HiddenMass) -> bool:
+        """Start again with panels on the pulses that were found, if there is room for them."""
+        features = tidy_features([*self.kernel.features, *hidden.features], self.kernel.domain)
+        if not hidden.features or features == self.kernel.features or self._finds == _MOST_FINDS:
+            return False
+        self._finds += 1
+        kernel = replace(self.kernel, features=features)
+        if _ORDERS[-1] * len(first_mesh(kernel)) > self._most_nodes // 2:
+            return False
+        self.curve, self.endless_tail = None, 0
+        self._start(kernel)
+        return True
 
     def _measure(self, z_max: float) -> Resolution:
         try:

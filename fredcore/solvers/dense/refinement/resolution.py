@@ -8,6 +8,7 @@ tail, see Aurentz and Trefethen, ACM Trans. Math. Softw. 43 (2017), article 33.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -33,8 +34,21 @@ gradings is nearly non-integrable, and may hide more. Empirical.
 """
 _SKEWED = 100
 """A panel is skewed if its largest row and column would give so many times what any one node's do."""
-_EXPECTED_MISFIT = 30
+EXPECTED_MISFIT = 30
 """Between nodes, the interpolant is expected to be off by up to so many times its last coefficients."""
+
+
+class Influence(NamedTuple):
+    """How much the determinant feels a change in each block of the matrix."""
+
+    ratios: FloatArray
+    """What balancing multiplies a block by, or 1 if that is less: (panel, component, panel, component).
+
+    A product of blocks round a cycle is the same however they are balanced, so one of them keeps its size.
+    """
+    rows: FloatArray
+    """The norm of each panel's rows of zK, balanced."""
+    columns: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +77,7 @@ class Resolution:
     """Whether there is something between the panel's nodes that they do not show."""
     total: float
     """The sum of the defects, the noise and what was lost to overflow."""
+    influence: Influence
 
     def noise(self, noisy: BoolArray, *, saturated: bool) -> float:
         """The effect of rounding, if all that the `noisy` panels lack is noise. Panels err independently."""
@@ -98,7 +113,7 @@ def measure(
     z_max = min(z_max, _LARGEST_SIZE / max(frobenius(nystrom.matrix), 1e-200))
     blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
     triangles = _triangle_energies(kernel, mesh, order, z_max) if diagonal.is_two_sided else None
-    masses, sizes, (previous, last) = _effects(blocks, triangles, z_max, p)
+    masses, sizes, (previous, last), influence = _effects(blocks, triangles, z_max, p)
     tails, decays = last / np.maximum(sizes, 1e-300), last / np.maximum(previous, 1e-300)
     floors = _noise_floors(mesh, order)
     noisy = (tails <= floors + kernel.noise) & ~_skewed(blocks)
@@ -123,12 +138,13 @@ def measure(
         noisy=noisy & ~misses,
         misses=misses,
         total=float((hidden * defects).sum() + z_max * (nystrom.noise + nystrom.lost)),
+        influence=influence,
     )
 
 
 def _effects(
     blocks: Array, triangles: FloatArray | None, z_max: float, p: int
-) -> tuple[FloatArray, FloatArray, FloatArray]:
+) -> tuple[FloatArray, FloatArray, FloatArray, Influence]:
     """The effects of leaving each panel out, of a relative change in it, and of its last coefficients."""
     whole, along_x, along_y = _block_energies(blocks, z_max)
     if triangles is not None:
@@ -147,7 +163,8 @@ def _effects(
     # However large a row or column is, the resolvent takes it back to about 1.
     felt_rows, felt_columns = np.minimum(1, rows), np.minimum(1, columns)
     sizes = traces + rows * felt_columns + columns * felt_rows
-    return traces + rows * columns, sizes, trace_tails + row_tails * felt_columns + column_tails * felt_rows
+    tails = trace_tails + row_tails * felt_columns + column_tails * felt_rows
+    return traces + rows * columns, sizes, tails, Influence(np.sqrt(np.minimum(weights, 1)), rows, columns)
 
 
 def _hidden_factor(panel: Panel) -> float:
@@ -218,7 +235,7 @@ def _check_points(order: int, count: int) -> tuple[FloatArray, FloatArray, Float
 
 def _missed_between_nodes(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diagonal) -> FloatArray:
     """The integral over each panel of what many more points on the diagonal show and its nodes do not."""
-    if not (diagonal.trusted or kernel.is_black_box):
+    if kernel.is_slow or not (diagonal.trusted or kernel.is_black_box):
         return np.zeros(len(mesh))
     points, weights, interpolation = _check_points(
         order, 2048 if kernel.is_black_box and kernel.size < 5 else 256
@@ -231,7 +248,7 @@ def _missed_between_nodes(kernel: Kernel, mesh: Mesh, order: int, diagonal: Diag
     densities = values.reshape(*slopes.shape, -1) * slopes[..., None]
     coarse, fine = densities[:, :order], densities[:, order:]
     tails = np.abs(_last_groups(coarse * np.sqrt(gauss(order).weights)[:, None], 1)[1]).max(axis=(0, 2))
-    expected = _EXPECTED_MISFIT * (tails + EPSILON * np.abs(coarse).max(axis=(1, 2)))[:, None]
+    expected = EXPECTED_MISFIT * (tails + EPSILON * np.abs(coarse).max(axis=(1, 2)))[:, None]
     excess = np.abs(fine - interpolation @ coarse).max(axis=2) - expected
     # So near to infinity or to a 0/0, a formula's rounding errors can outweigh it.
     noisy = np.array(

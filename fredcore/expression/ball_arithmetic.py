@@ -1,0 +1,150 @@
+"""Trees at single points in ball arithmetic, with as many bits as it takes to give a correct double.
+
+A ball is a midpoint and a radius that holds the true value: Johansson, IEEE Trans. Comput. 66 (2017),
+1281–1292. Each step costs about a microsecond, so this is only for values that doubles have spoilt.
+"""
+
+import operator
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import acb, ctx
+
+from fredcore.arrays import Array, ComplexArray, IntArray
+from fredcore.expression.functions import FUNCTIONS
+from fredcore.expression.program import as_values, computation
+from fredcore.expression.tree import Node, walk
+
+_PRECISIONS = (192, 1152)
+"""Bits. The second covers a cancellation down to the smallest double."""
+_GOOD_BITS = 54
+_RECIPROCALS = {"acot": "atan", "acoth": "atanh", "asec": "acos", "asech": "acosh", "acsc": "asin", "acsch": "asinh"}
+_precision = threading.Lock()
+"""FLINT's precision is one setting for the whole process."""
+
+
+def _ordered(relation: Callable[[Any, Any], bool]) -> Callable[[acb, acb], acb]:
+    return lambda a, b: acb(int(relation((a - b).real.mid(), 0)))
+
+
+def _of_reciprocal(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
+    return lambda z: function(1 / z)
+
+
+_RULES: Mapping[str, Callable[..., acb]] = {
+    **{name: getattr(acb, name) for name in FUNCTIONS if callable(getattr(acb, name, None))},
+    **{name: getattr(operator, name) for name in ("add", "sub", "neg", "mul", "pow")},
+    **{name: _ordered(getattr(operator, name)) for name in ("lt", "le")},
+    **{name: _of_reciprocal(getattr(acb, other)) for name, other in _RECIPROCALS.items()},
+    "div": operator.truediv,
+    "eq": lambda a, b: acb(int((a - b).contains(0))),
+    "ne": lambda a, b: acb(int(not (a - b).contains(0))),
+    "min": lambda a, b: a if (a - b).real.mid() <= 0 else b,
+    "max": lambda a, b: b if (a - b).real.mid() <= 0 else a,
+    "where": lambda condition, a, b: b if condition.contains(0) else a,
+    "abs": lambda z: acb(abs(z)),
+    "real": lambda z: acb(z.real),
+    "imag": lambda z: acb(z.imag),
+    "conj": acb.conjugate,
+    "sign": acb.sgn,
+    "sinc": acb.sinc_pi,
+    "airyai": acb.airy_ai,
+    "airybi": acb.airy_bi,
+    "airyaiprime": lambda z: z.airy_ai(derivative=1),
+    "airybiprime": lambda z: z.airy_bi(derivative=1),
+    "besselj": lambda order, z: z.bessel_j(order),
+    "bessely": lambda order, z: z.bessel_y(order),
+    "besseli": lambda order, z: z.bessel_i(order),
+    "besselk": lambda order, z: z.bessel_k(order),
+    "hankel1": lambda order, z: z.bessel_j(order) + 1j * z.bessel_y(order),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A name's value at each point. Points often share their x, and what depends on it alone is done once."""
+
+    parts: Array
+    """The distinct values, each as a row of terms whose exact sum it is."""
+    index: IntArray
+
+    @classmethod
+    def of(cls, *terms: Array) -> "Column":
+        index = np.zeros(len(terms[0]), np.int64)
+        for term in terms:
+            values, inverse = np.unique(term, return_inverse=True)
+            _, first, index = np.unique(index * len(values) + inverse, return_index=True, return_inverse=True)
+        return cls(np.stack(terms, axis=1)[first], index)
+
+    def __getitem__(self, chosen: Any) -> "Column":
+        used, index = np.unique(self.index[chosen], return_inverse=True)
+        return Column(self.parts[used], index)
+
+
+def steps_needed(roots: Sequence[Node], columns: Mapping[str, Column]) -> int:
+    """The work for one pass. A function of SciPy's kind counts as ten sums."""
+    return sum(
+        len(next(iter(columns.values())).index if len(names) > 1 else columns[names[0]].parts)
+        * (10 if node.op in FUNCTIONS else 1)
+        for node in walk(roots)
+        if (names := _varying(node, columns))
+    )
+
+
+def precise_values(roots: Sequence[Node], columns: Mapping[str, Column]) -> ComplexArray:
+    """The values, shaped (points, roots). One that cannot be told from 0 is 0, and a 0/0 is NaN."""
+    count = len(next(iter(columns.values())).index)
+    values, pending = np.empty((count, len(roots)), complex), np.arange(count)
+    for bits in _PRECISIONS:
+        with _precision, ctx.workprec(bits):
+            known = _balls(roots, columns)
+        unsure = np.zeros(len(pending), bool)
+        for position, root in enumerate(roots):
+            balls = known[root]
+            midpoints = balls.astype(complex)
+            rough = np.array([ball.rel_accuracy_bits() < _GOOD_BITS for ball in balls])
+            midpoints[rough] = [
+                0 if ball.is_finite() and ball.contains(0) else np.nan for ball in balls[rough]
+            ]
+            values[pending, position] = _at_points(midpoints, root, columns)
+            unsure |= _at_points(rough, root, columns)
+        if not len(pending := pending[unsure]):
+            break
+        columns = {name: column[unsure] for name, column in columns.items()}
+    return values
+
+
+def _varying(node: Node, columns: Mapping[str, Column]) -> list[str]:
+    return [name for name in node.names if len(columns[name].parts) > 1]
+
+
+def _at_points(values: Array, node: Node, columns: Mapping[str, Column]) -> Array:
+    names = _varying(node, columns)
+    return values[columns[names[0]].index] if len(names) == 1 else values
+
+
+def _balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> dict[Node, Array]:
+    """Each root's balls: one, one for each value of its only varying name, or one for each point."""
+    nodes = walk(roots)
+    last_use = {arg: node for node in nodes for arg in node.args}
+    known: dict[Node, Array] = {}
+    for node in nodes:
+        if not node.args:
+            parts = columns[node.name].parts if node.name else np.array([[node.value]])
+            known[node] = np.frompyfunc(acb, 1, 1)(parts).sum(axis=1)
+            continue
+        is_mixed = len(_varying(node, columns)) > 1
+        args = [_at_points(known[arg], arg, columns) if is_mixed else known[arg] for arg in node.args]
+        if node.op in _RULES:
+            known[node] = np.frompyfunc(_RULES[node.op], len(args), 1)(*args)
+        else:
+            # A profile has no more digits than a double.
+            plain = computation(node)(*(as_values(arg.astype(complex)) for arg in args))
+            known[node] = np.frompyfunc(acb, 1, 1)(plain)
+        for arg in set(node.args).difference(roots):
+            if last_use[arg] is node:
+                del known[arg]
+    return known

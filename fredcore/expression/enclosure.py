@@ -1,0 +1,121 @@
+"""The range of each operation on a box, from those of its arguments: the natural interval extension.
+
+See Moore, Kearfott and Cloud, Introduction to Interval Analysis (SIAM 2009), chapter 5. Arithmetic is
+enclosed strictly. A function's range is read from its values across the argument's range and at the point of
+it nearest to 0, where every function of the table has its pulse, front or pole. That can be short by a small
+factor, but not by one that depends on how narrow the pulse is.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from fredcore.arrays import Array
+from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
+from fredcore.expression.program import computation
+from fredcore.expression.traits import Trait
+from fredcore.expression.tree import Node
+from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
+
+_OSCILLATING = having(Trait.OSCILLATES)
+_SHARES = np.array([0, 0.11, 0.27, 0.39, 0.52, 0.66, 0.74, 0.91, 1])[:, None]
+"""Where an argument's range is sampled: unevenly, so that no oscillation keeps step."""
+_HIGHEST_PRODUCT = 8
+_PERIOD = 2 * np.pi
+
+
+def whole_power(node: Node) -> int:
+    """The exponent, if the node is a small positive whole power; else 0."""
+    value = node.args[1].value if node.op == "pow" else 0
+    return int(value.real) if value in range(1, _HIGHEST_PRODUCT + 1) else 0
+
+
+def enclose(node: Node, args: Sequence[Rectangle]) -> Rectangle:
+    if exponent := whole_power(node):
+        return args[0].power(exponent)
+    if node.op in _RULES:
+        return _RULES[node.op](*args)
+    if node.op in COMPARISONS:
+        gap = args[0].plus(args[1].negated()).real
+        ends = np.stack([gap.low, np.clip(0, gap.low, gap.high), gap.high])
+        # Equality holds on a curve at most, which has no mass.
+        return Rectangle.around(computation(node)(ends[::2] if node.op in ("eq", "ne") else ends, np.zeros(())))
+    if node.op == "pow":
+        return _power(*args)
+    fixed = [np.asarray(arg.real.centre) for arg in args[:-1]]
+    return _sampled(node.op, lambda values: computation(node)(*fixed, values), args[-1])
+
+
+def _sampled(op: str, function: Callable[[Array], Array], argument: Rectangle) -> Rectangle:
+    real, imag = (
+        np.vstack([part.low * (1 - _SHARES[1:-1]) + part.high * _SHARES[1:-1], part.low, part.high, nearest])
+        for part in argument
+        for nearest in [np.clip(0, part.low, part.high)]
+    )
+    turns = argument.real.width if op in _OSCILLATING else argument.imag.width
+    if argument.imag is NOUGHT:
+        values = function(real)
+    else:
+        values = function((real[-3:, None] + 1j * imag[-3:]).reshape(9, -1))
+    hull = Rectangle.around(values)
+    if not np.any(turns > 0):
+        return hull
+    # Between samples δ apart, a wave of height h rises by up to h·δ²/8.
+    height = np.fmax.reduce(np.abs(values)) * np.where(turns > _PERIOD, 1.5, 1.0)
+    rise = height * np.minimum(turns * (0.16 if argument.imag is NOUGHT else 1), 4) ** 2 / 8
+    limit = 1.0 if op in ("sin", "cos") and argument.imag is NOUGHT else height + np.minimum(rise, height / 2)
+    return Rectangle(
+        *(
+            part
+            if part is NOUGHT
+            else AffineForm.between(np.maximum(part.low - rise, -limit), np.minimum(part.high + rise, limit))
+            for part in hull
+        )
+    )
+
+
+def _power(base: Rectangle, exponent: Rectangle) -> Rectangle:
+    compute = OPERATIONS["pow"].compute
+    if np.ndim(exponent.width) == 0 and exponent.imag is NOUGHT:
+        return _sampled("pow", lambda values: compute(values, np.asarray(exponent.real.centre)), base)
+    logarithm = _sampled("log", OPERATIONS["log"].compute, base)
+    return _sampled("exp", np.exp, exponent.times(logarithm))
+
+
+def _extreme(choose: Callable[[Array, Array], Array]) -> Callable[[Rectangle, Rectangle], Rectangle]:
+    def rule(a: Rectangle, b: Rectangle) -> Rectangle:
+        either = _either(a, b)
+        real = AffineForm.between(choose(a.real.low, b.real.low), choose(a.real.high, b.real.high))
+        first, second = a.real.high <= b.real.low, b.real.high <= a.real.low
+        if choose is np.maximum:
+            first, second = second, first
+        return a.where(first, b.where(second, Rectangle(real, either.imag)))
+
+    return rule
+
+
+def _either(a: Rectangle, b: Rectangle) -> Rectangle:
+    return Rectangle(
+        *(
+            mine
+            if mine is theirs
+            else AffineForm.between(np.fmin(mine.low, theirs.low), np.fmax(mine.high, theirs.high))
+            for mine, theirs in zip(a, b, strict=True)
+        )
+    )
+
+
+_RULES: Mapping[str, Callable[..., Rectangle]] = {
+    "add": Rectangle.plus,
+    "sub": lambda a, b: a.plus(b.negated()),
+    "neg": Rectangle.negated,
+    "mul": Rectangle.times,
+    "div": lambda a, b: a.times(b.inverse()),
+    "conj": Rectangle.conjugate,
+    "real": lambda a: Rectangle(a.real),
+    "imag": lambda a: Rectangle(a.imag),
+    "abs": lambda a: Rectangle(AffineForm.between(a.least, a.largest)),
+    "min": _extreme(np.minimum),
+    "max": _extreme(np.maximum),
+    "where": lambda test, a, b: a.where(test.least > 0, b.where(test.largest == 0, _either(a, b))),
+}

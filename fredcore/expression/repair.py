@@ -1,0 +1,171 @@
+"""A formula's values with the digits that doubles lose: found by `rounding.py`, and computed again in balls.
+
+More bits cannot mend a rounded constant. 2 − (√2·tanh x)² tends to −4e-16 however it is evaluated, and
+sin(πx) does not vanish at 1. A part that is left with only such a residue, at infinity or at a point's anchor,
+is meant to vanish there, and has the residue taken off.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray, FloatArray
+from fredcore.expression.ball_arithmetic import Column, precise_values, steps_needed
+from fredcore.expression.build import apply, replace, substitute
+from fredcore.expression.elementary import real_if_possible
+from fredcore.expression.formula import Formula
+from fredcore.expression.program import evaluate
+from fredcore.expression.rounding import may_cancel, rounding_bounds
+from fredcore.expression.tree import COORDINATES, Node, free_names, variable, walk
+from fredcore.numerics.offset_points import OffsetPoints
+
+ORDINARY = 64 * EPSILON
+"""A relative bound up to this is what any formula of some length has."""
+_MOST_STEPS = 6_000_000
+"""Steps in balls for one array of values: a few seconds."""
+_STEPS_TO_START = 500
+"""What each node costs for one more set of parameters, in such steps."""
+_MOST_NODES = 5000
+"""A larger tree is not analysed."""
+_FAR = np.array([1e60, 1e70])
+_RESIDUE = 1e-6, 4.0
+"""A value between these multiples of its rounding bound is a residue. A smaller one is still on its way to 0."""
+_MOST_RESIDUES = 8
+_NUDGES = 2.0**-72 * np.array([1, -2])
+"""Relative steps off a 0/0. They are unequal, so that an even pole does not pass for a limit."""
+_SLOPES = {"x": 0.382, "y": -0.618}
+_SAME_LIMIT = 1e-14
+
+
+class TooCostlyError(Exception):
+    """More values have lost their digits than can be computed again."""
+
+
+class _Trees(NamedTuple):
+    """Some trees, with a value for each of their names but x and y."""
+
+    roots: tuple[Node, ...]
+    values: tuple[tuple[str, complex], ...]
+
+    def columns(self, count: int) -> dict[str, Column]:
+        return {name: Column(np.array([[value]]), np.zeros(count, np.int64)) for name, value in self.values}
+
+
+class Repair:
+    """What can be done about one formula's rounding."""
+
+    def __init__(self, nodes: Sequence[Node], size: int) -> None:
+        self._nodes, self._size = tuple(nodes), size
+
+    @cached_property
+    def _bounds(self) -> Formula:
+        bounds = rounding_bounds(self._nodes)
+        return Formula(np.array([bounds[node] for node in self._nodes]).reshape(self._size, -1).tolist())
+
+    def bound(self, bindings: Bindings) -> FloatArray:
+        """A bound on the rounding error of each entry, shaped as the formula's values. NaN at a 0/0."""
+        return self._bounds(bindings).real
+
+    def mended(self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints]) -> Array:
+        """The formula's `values` at these points, with the spoilt ones replaced. Raises TooCostlyError."""
+        bound = self.bound({**bindings, **{name: where.places for name, where in points.items()}})
+        spoilt = ~((bound <= ORDINARY * np.abs(values)) | (bound < 1e-290)).all(axis=(-2, -1))
+        if not spoilt.any():
+            return values
+
+        def chosen(array: Array) -> Array:
+            return np.asarray(np.broadcast_to(array, spoilt.shape)[spoilt])
+
+        settings = {name: chosen(bindings[name]) for name in sorted(free_names(self._nodes) - COORDINATES)}
+        places = {name: OffsetPoints(chosen(at.anchors), chosen(at.offsets)) for name, at in points.items()}
+        with np.errstate(all="ignore"):
+            precise = real_if_possible(self._precise(settings, places)).reshape(-1, self._size, self._size)
+        values = values.astype(np.result_type(values, precise))
+        values[spoilt] = np.where(np.isnan(precise), values[spoilt], precise)
+        return values
+
+    def _precise(self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints]) -> ComplexArray:
+        """Points that share their parameters, anchors and signs share their residues."""
+        marks = [part for at in places.values() for part in (at.anchors, np.where(at.places < 0, -1.0, 1.0))]
+        groups = Column.of(*marks, *settings.values())
+        values = np.empty((len(groups.index), len(self._nodes)), complex)
+        steps = len(groups.parts) * _STEPS_TO_START * len(walk(self._nodes))
+        for group, row in enumerate(groups.parts.tolist()):
+            members = np.flatnonzero(groups.index == group)
+            trees = _Trees(self._nodes, tuple(zip(settings, row[len(marks) :], strict=True)))
+            for position, name in enumerate(places):
+                anchor, sign = row[2 * position : 2 * position + 2]
+                trees = _without_residues(trees, name, anchor.real, sign.real)
+            own = {name: at[members] for name, at in places.items()}
+            columns = trees.columns(len(members))
+            columns |= {name: Column.of(at.anchors, at.offsets) for name, at in own.items()}
+            if (steps := steps + steps_needed(trees.roots, columns)) > _MOST_STEPS:
+                raise TooCostlyError
+            values[members] = _with_limits(trees.roots, columns, own)
+        return values
+
+
+_repairs: WeakKeyDictionary[Formula, Repair | None] = WeakKeyDictionary()
+
+
+def repair_of(formula: Formula) -> Repair | None:
+    """None for a formula that can lose no digits."""
+    if formula not in _repairs:
+        needed = may_cancel(formula.nodes) and len(walk(formula.nodes)) <= _MOST_NODES
+        _repairs[formula] = Repair(formula.nodes, formula.size) if needed else None
+    return _repairs[formula]
+
+
+def _with_limits(
+    nodes: Sequence[Node], columns: Mapping[str, Column], places: Mapping[str, OffsetPoints]
+) -> ComplexArray:
+    values = precise_values(nodes, columns)
+    if not (holes := np.isnan(values).any(axis=1)).any():
+        return values
+    sides = []
+    for nudge in _NUDGES:
+        moved = {name: column[holes] for name, column in columns.items()}
+        for name, at in places.items():
+            step = nudge * _SLOPES[name] * np.where(at.offsets == 0, 1e-30, np.abs(at.offsets))
+            moved[name] = Column.of(at.anchors[holes], at.offsets[holes], step[holes])
+        sides.append(precise_values(nodes, moved))
+    agree = np.abs(sides[0] - sides[1]) <= _SAME_LIMIT * np.abs(sides[0])
+    values[holes] = np.where(np.isnan(values[holes]) & agree, sides[0], values[holes])
+    return values
+
+
+def _without_residues(trees: _Trees, name: str, anchor: float, sign: float) -> _Trees:
+    # A profile may be huge, and must not be kept alive by the cache.
+    find = _less_residues.__wrapped__ if any(root.sampled for root in trees.roots) else _less_residues
+    trees = find(trees, name, tuple(sign * _FAR))
+    return find(trees, name, (anchor, anchor)) if anchor else trees
+
+
+@lru_cache(maxsize=256)
+def _less_residues(trees: _Trees, name: str, places: tuple[float, float]) -> _Trees:
+    """The trees, less the residues at these two places of the parts that hold that coordinate alone."""
+    there = variable(f"({name} = {places[0]})")
+    trees = trees._replace(values=(*trees.values, (there.name, places[0])))
+    bindings = {**dict(trees.values), name: np.array(places)}
+    columns = trees.columns(2) | {name: Column.of(np.array(places))}
+    done: set[Node] = set()
+    for _ in range(_MOST_RESIDUES):
+        parts = [node for node in walk(trees.roots) if node.names & COORDINATES == {name} and node not in done]
+        bounds = rounding_bounds(parts, exact_leaves=False)
+        noises = evaluate([bounds[part] for part in parts], bindings) if parts else []
+        for part, noise, value in zip(parts, noises, precise_values(parts, columns).T, strict=True):
+            # Noise that grows without end hides a true limit, as in √(x² + x) − x.
+            least = np.min(noise.real)
+            is_steady = np.ptp(noise.real) < least and abs(value[1] - value[0]) < _RESIDUE[0] * least
+            if is_steady and _RESIDUE[0] * least < abs(value[0]) < _RESIDUE[1] * least:
+                # As a tree, since a double could not cancel the residue to its last bit.
+                less = apply("sub", part, substitute([part], {name: there})[0])
+                trees = trees._replace(roots=tuple(replace(trees.roots, {part: less})))
+                done.add(part)
+                break
+        else:
+            break
+    return trees

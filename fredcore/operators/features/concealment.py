@@ -1,0 +1,227 @@
+"""How much a kernel's formula can conceal in a box of the (x, y) plane, between the points that are sampled.
+
+Nothing narrow arises from smooth arguments unless some step is steep: its argument crosses the function's own
+scale between two samples. Such a step, and each that uses it, is suspect if its enclosure is far wider than
+its samples show. The suspect widths are carried up to the root, as errors are. Factors that hold only x, or
+only y, are taken as their samples show them, since the landmarks have put their pulses on the mesh.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
+from fredcore.expression import Formula, Node, apply, evaluate, walk
+from fredcore.expression.enclosure import enclose, whole_power
+from fredcore.expression.functions import OPERATIONS, having
+from fredcore.expression.program import computation
+from fredcore.expression.traits import Trait
+from fredcore.expression.tree import COORDINATES, varies
+from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
+
+SIDE = np.linspace(-1, 1, 17)
+"""Where a box's side is sampled, for a factor in one variable. Every eighth point serves for the rest."""
+_LINEAR, _SWITCHES = having(Trait.REAL_LINEAR), having(Trait.SWITCHES)
+_LOCALISED, _SCALE_FREE = having(Trait.LOCALISED), having(Trait.CUT) | {"div", "pow"}
+_STEP = 2.5
+"""An argument that moves further than this between samples can take a pulse from its top to a tenth."""
+_UNSEEN = 8
+"""An enclosure is suspect if it is so many times wider than the range of the samples."""
+_PLACES = np.array([-31.7, -1.37, -0.113, 0.0171, 0.293, 0.71, 2.39, 47.3])
+"""Where an argument is tried on the diagonal, and beside it."""
+
+
+class Doubt(IntEnum):
+    """Which steps count as steep."""
+
+    PULSES = 0
+    """Smooth steps, away from the diagonal. On small enough boxes none is steep, so these can be cleared."""
+    ALL = 1
+    """Also kinks, jumps, possible poles and ridges along the diagonal: curves that no boxes ever clear."""
+
+
+class _State(NamedTuple):
+    range: Rectangle
+    samples: Array
+    """Shaped (3, 3, boxes), or broadcasting to that."""
+    steep: Any = False
+    concealed: Any = 0.0
+
+
+class Concealment:
+    """One kernel's formula, with its parameters fixed."""
+
+    def __init__(self, formula: Formula, bindings: Bindings) -> None:
+        self._formula, self._bindings = formula, bindings
+        polynomials = _polynomials(formula.nodes)
+
+        def is_opened(node: Node) -> bool:
+            scales = node.op in ("mul", "div") and not varies(node.args[1])
+            simple = node.op in _LINEAR or node.op == "abs" or scales or bool(whole_power(node))
+            simple |= node.op == "mul" and not varies(node.args[0])
+            return node.names >= COORDINATES or (varies(node) and (simple or node in polynomials))
+
+        self._nodes = walk(formula.nodes, descend=is_opened)
+        self._leaves = [node for node in self._nodes if not (node.args and is_opened(node))]
+        self._steep_steps = {
+            node: doubt
+            for node in self._nodes
+            if node.names >= COORDINATES and (doubt := self._doubt(node, polynomials)) is not None
+        }
+        self.doubts = sorted(set(self._steep_steps.values()))
+        """The doubts that are worth a search. With none, the formula can conceal nothing."""
+
+    def on(self, x: FloatArray, y: FloatArray, gaps: float, doubt: Doubt) -> tuple[BoolArray, FloatArray]:
+        """For each box: whether any step is steep there, and the height that each entry may conceal.
+
+        `x` and `y` are the images of `SIDE`, shaped (17, boxes). Known values lie `gaps` to a side.
+        """
+        known = self._leaf_states(x, y)
+        for node in self._nodes:
+            if node not in known:
+                args = [known[arg] for arg in node.args]
+                is_doubted = self._steep_steps.get(node, np.inf) <= doubt
+                known[node] = _step(node, args, is_doubted and _is_steep(node, args, gaps, doubt))
+        roots, size = [known[node] for node in self._formula.nodes], self._formula.size
+        steep = reduce(np.logical_or, (root.steep for root in roots), np.zeros(x.shape[1], bool))
+        heights = np.stack([root.concealed + np.zeros(x.shape[1]) for root in roots], axis=1)
+        return steep, heights.reshape(-1, size, size)
+
+    def _leaf_states(self, x: FloatArray, y: FloatArray) -> dict[Node, _State]:
+        known = {}
+        for name, places in (("x", x), ("y", y), ("", x[:1, :1])):
+            leaves = [leaf for leaf in self._leaves if leaf.names & COORDINATES == set(name)]
+            _, first, index = np.unique(places[0] + 1j * places[-1], return_index=True, return_inverse=True)
+            for leaf, values in zip(
+                leaves, evaluate(leaves, {**self._bindings, name: places[:, first]}), strict=True
+            ):
+                if name:
+                    known[leaf] = _factor(values[:, index], name)
+                else:
+                    known[leaf] = _State(Rectangle.around(np.reshape(values, 1)), values)
+        return known
+
+    def _doubt(self, node: Node, polynomials: dict[Node, int]) -> Doubt | None:
+        """The least doubt at which this step can be steep."""
+        if (argument := _argument(node)) is None or (node.op == "div" and polynomials.get(argument) == 1):
+            return None
+        is_kink = node.op in _SWITCHES or node.op in ("abs", "sign")
+        on, beside = (
+            np.abs(evaluate([argument], {**self._bindings, "x": _PLACES, "y": _PLACES * stretch})[0])
+            for stretch in (1, 1.1)
+        )
+        if np.count_nonzero(on < 1e-10 * beside) > 1 and not (on > 1e-10 * beside).any():
+            return None if is_kink else Doubt.ALL
+        return Doubt.ALL if is_kink else Doubt.PULSES
+
+
+def _polynomials(roots: Sequence[Node]) -> dict[Node, int]:
+    """The nodes that are polynomials in x and y, with their degrees."""
+    degrees: dict[Node, int] = {}
+    for node in walk(roots, descend=varies):
+        if not (varies(node) and node.args):
+            degrees[node] = int(varies(node))
+        elif all(arg in degrees for arg in node.args):
+            inner = [degrees[arg] for arg in node.args]
+            if node.op in _LINEAR or (node.op == "div" and not inner[1]):
+                degrees[node] = max(inner)
+            elif node.op == "mul" or whole_power(node):
+                degrees[node] = sum(inner) * (whole_power(node) or 1)
+    return degrees
+
+
+def _argument(node: Node) -> Node | None:
+    """What must come near 0, or peak, for this step to make something narrow; None if nothing can."""
+    if node.op in _SWITCHES:
+        return apply("sub", *node.args)
+    if node.op == "pow":
+        return None if whole_power(node) else node.args[varies(node.args[1])]
+    is_sharp = node.op in _LOCALISED | _SCALE_FREE or node.op in ("exp", "abs", "sign", "profile")
+    has_poles = node.op in OPERATIONS and OPERATIONS[node.op].poles
+    return node.args[-1] if (is_sharp or has_poles) and node.args[-1].names >= COORDINATES else None
+
+
+def _factor(values: Array, name: str) -> _State:
+    """A function of one coordinate, from its values on `SIDE`."""
+    forms = []
+    for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
+        slope, centre = (part[-1] - part[0]) / 2, (part[-1] + part[0]) / 2
+        offsets = part - centre - slope * SIDE[:, None]
+        # An extreme between two samples passes them by an eighth of the second difference, or more at a kink.
+        rises, bends = np.diff(part, axis=0), np.diff(part, 2, axis=0)
+        overshot = part[1:-1] - np.where(rises[1:] * rises[:-1] <= 0, bends / 2, 0)
+        low, high = (extreme.reduce(np.vstack([part, overshot])) for extreme in (np.fmin, np.fmax))
+        low = np.where(np.fmin.reduce(part) > 0, np.maximum(low, 0), low)
+        above, below = offsets.max(axis=0), offsets.min(axis=0)
+        slopes = (slope, 0.0) if name == "x" else (0.0, slope)
+        forms.append(AffineForm(centre + (above + below) / 2, *slopes, 0.6 * (above - below), low, high))
+    return _State(Rectangle(*forms), values[::8, None] if name == "x" else values[None, ::8])
+
+
+def _flat(samples: Array) -> Array:
+    return samples.reshape(-1, samples.shape[-1]) if samples.ndim else samples.reshape(1)
+
+
+def _is_steep(node: Node, args: Sequence[_State], gaps: float, doubt: Doubt) -> Any:
+    if node.op in _SWITCHES or node.op in ("abs", "sign"):
+        gap = args[0].range.real if len(args) == 1 else args[0].range.plus(args[1].range.negated()).real
+        return (gap.low < 0) & (gap.high > 0)
+    if node.op == "pow" and varies(node.args[1]):
+        size = np.abs(np.log([args[0].range.least, args[0].range.largest])).max(axis=0)
+        return args[1].range.width * size > _STEP * gaps
+    argument = args[0 if node.op == "pow" else -1]
+    extent = argument.range
+    if node.profile is not None:
+        return extent.width > _STEP * gaps * min((width for _, width in node.profile.bumps), default=np.inf)
+    if node.op not in _SCALE_FREE:
+        distance = 0.0 if node.op == "exp" else extent.least / 2
+        return (extent.real.width if node.op == "exp" else extent.width) > (_STEP + distance) * gaps
+    samples = _flat(argument.samples)
+    power = np.abs(args[1].samples) if node.op == "pow" else 1.0
+    in_a_well = (extent.least * 2 ** (2 / np.maximum(power, 1)) < np.abs(samples).min(axis=0)) & (
+        extent.width * power > _STEP * gaps * extent.least
+    )
+    # A zero that the samples straddle, or that lies on the box's edge, is a pole or a 0/0 in plain view.
+    may_vanish = (extent.real.low < 0) & (extent.real.high > 0) & (np.ptp(np.sign(samples.real), axis=0) == 0)
+    on_a_summit = (power > _UNSEEN) & (extent.width * power > _STEP * gaps * extent.largest)
+    return np.where(extent.least > 0, in_a_well, may_vanish & (doubt is Doubt.ALL)) | on_a_summit
+
+
+def _step(node: Node, args: Sequence[_State], is_steep: Any) -> _State:
+    samples = computation(node)(*(arg.samples for arg in args))
+    extent = enclose(node, [arg.range for arg in args])
+    steep = reduce(np.logical_or, (arg.steep for arg in args), is_steep)
+    is_blank = np.isnan(extent.width)
+    if not (np.any(steep) or np.any(is_blank)):
+        return _State(extent, samples)
+    seen = Rectangle.around(_flat(np.where(np.isfinite(samples), samples, np.nan)))
+    if np.any(is_blank):
+        # Past a pole or an overflow the samples are all that is known.
+        extent = Rectangle(seen.real, seen.imag if extent.imag is not NOUGHT else NOUGHT).where(is_blank, extent)
+    unseen = np.where(steep & ~(extent.width <= _UNSEEN * seen.width), extent.width, 0.0)
+    unseen = np.where(is_blank & is_steep, seen.largest, unseen)
+    inherited = np.fmin(_inherited(node, args, extent), np.where(is_blank, np.inf, extent.width))
+    return _State(extent, samples, steep, np.nan_to_num(np.fmax(unseen, inherited), posinf=np.inf))
+
+
+def _inherited(node: Node, args: Sequence[_State], extent: Rectangle) -> Any:
+    """The change in this step that its arguments' concealed heights can make."""
+    first, last = args[0].range, args[-1].range
+    if node.op in _LINEAR or node.op in ("min", "max", "abs"):
+        gains = [1.0] * len(args)
+    elif node.op == "mul":
+        gains = [last.largest, first.largest]
+    elif node.op == "div":
+        least = np.where(last.least > 0, last.least, np.abs(_flat(args[1].samples)).max(axis=0))
+        gains = [1 / least, extent.largest / least]
+    elif node.op == "where":
+        gains = [extent.width, first.largest > 0, first.least == 0]
+    else:
+        gains = [_UNSEEN * extent.width / arg.range.width for arg in args]
+    return sum(
+        np.where((arg.concealed > 0) & (gain > 0), arg.concealed * gain, 0.0)
+        for arg, gain in zip(args, gains, strict=True)
+    )

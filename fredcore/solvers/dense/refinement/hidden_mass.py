@@ -1,0 +1,185 @@
+"""The safety net under a mesh: mass that lies between its nodes, or in the panels that it takes for empty.
+
+Each pair of panels is a box. One in which the formula may conceal too much is divided, and its parts are
+sampled, until they are cleared or show a value that the nodes' interpolant does not: the branch and bound of
+Moore, Kearfott and Cloud, Introduction to Interval Analysis (SIAM 2009), chapter 11. What is neither cleared
+nor found is part of the error.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fredcore.arrays import EPSILON, Array, FloatArray, IntArray
+from fredcore.numerics.bracketing import Feature
+from fredcore.numerics.legendre import legendre_transform
+from fredcore.numerics.linear_algebra import frobenius
+from fredcore.operators.features.concealment import SIDE, Concealment, Doubt
+from fredcore.operators.kernel import Kernel
+from fredcore.solvers.dense.panels import Mesh, Spacing
+from fredcore.solvers.dense.refinement.resolution import EXPECTED_MISFIT, Resolution
+
+_OCTAVES = 50
+"""An infinite panel is searched to 2⁵⁰ times its start, where doubles no longer hold a pulse of its size."""
+_PARTS = 4
+_MOST_LEVELS = 24
+_MOST_BOXES = 256
+"""So many boxes of a level are divided, the most suspect first."""
+_LEVELS_AFTER_A_FIND = 2
+_MOST_FINDS = 8
+_CLEARED = 1 / 64
+"""A box is cleared if it may conceal no more than this share of the goal."""
+_SPREAD = 0.03
+"""A box is as small as what it has found once half of its samples show this share of the largest misfit."""
+_INSIDE = 1 - 1e-9
+"""A box's corners are moved in, since a kernel may jump or be singular on a panel's edge."""
+_WIDEST_GAP = np.pi / 2
+"""The largest gap between Gauss's nodes, in mean gaps."""
+
+
+@dataclass
+class HiddenMass:
+    size: float = 0.0
+    """What may lie unseen, as the size of a change in zK."""
+    place: tuple[float, float] = (0.0, 0.0)
+    """Where most of it is."""
+    features: list[Feature] = field(default_factory=list)
+    """Pulses that were found, in x and in y alike."""
+
+
+class _Boxes(NamedTuple):
+    panels: IntArray
+    """The panel in x and that in y, shaped (2, boxes)."""
+    centres: FloatArray
+    """On [−1, 1] in each panel."""
+    half: float
+
+    def chosen(self, which: Array) -> "_Boxes":
+        return _Boxes(self.panels[:, which], self.centres[:, which], self.half)
+
+    def divided(self) -> "_Boxes":
+        steps = self.half * (2 * np.indices((_PARTS, _PARTS)).reshape(2, 1, -1) + 1 - _PARTS) / _PARTS
+        centres = (self.centres[:, :, None] + steps).reshape(2, -1)
+        return _Boxes(self.panels.repeat(_PARTS**2, axis=1), centres, self.half / _PARTS)
+
+
+def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution, goal: float) -> HiddenMass:
+    """Searches until what is left unseen is below the `goal`, or some of it is found."""
+    search, hidden = _Search(kernel, concealment, found, goal), HiddenMass()
+    for doubt in concealment.doubts:
+        other = search.run(doubt)
+        # Curves are never cleared, so only a find counts against them.
+        if other.features or doubt is Doubt.PULSES:
+            hidden = other
+        if hidden.features:
+            break
+    return hidden
+
+
+class _Search:
+    def __init__(self, kernel: Kernel, concealment: Concealment, found: Resolution, goal: float) -> None:
+        self._kernel, self._concealment, self._found, self._goal = kernel, concealment, found, goal
+        self._mesh = Mesh(
+            [
+                replace(panel, far=panel.near * 2.0**_OCTAVES, spacing=Spacing.LOGARITHMIC)
+                if panel.spacing is Spacing.INVERSE
+                else panel
+                for panel in found.mesh.panels
+            ]
+        )
+        self._directions = np.array(
+            [panel.direction * (panel.spacing is Spacing.INVERSE) for panel in found.mesh.panels]
+        )
+        """The direction of each infinite panel; 0 for the others."""
+
+    def run(self, doubt: Doubt) -> HiddenMass:
+        pairs = np.indices((len(self._mesh),) * 2).reshape(2, -1)
+        boxes = _Boxes(pairs, np.zeros(pairs.shape), 1.0)
+        left: list[FloatArray] = []
+        finds: list[FloatArray] = []
+        for level in range(_MOST_LEVELS):
+            rows, is_find = self._examine(boxes, doubt)
+            effects = rows[:, 0]
+            if finds or is_find.any():
+                finds.append(rows[is_find])
+            worst = np.argsort(-effects, kind="stable")
+            worst = worst[(effects[worst] > _CLEARED * self._goal) & ~is_find[worst]][:_MOST_BOXES]
+            if level + 1 == _MOST_LEVELS or len(finds) > _LEVELS_AFTER_A_FIND:
+                worst = worst[:0]
+            left.append(np.delete(rows, worst, axis=0))
+            if not len(worst):
+                break
+            boxes = boxes.chosen(worst).divided()
+        rest = np.concatenate(left)
+        _, x, _, y, _ = rest[rest[:, 0].argmax()].tolist()
+        best = np.concatenate([rest[:0], *finds])
+        best = best[np.argsort(-best[:, 0], kind="stable")]
+        # Of each pair of panels, or each pulse, one find is enough.
+        features: list[Feature] = []
+        for _, *sides in best[best[:, 0] > 1e-3 * best[:1, 0].sum()].tolist():
+            for centre, width in (sides[:2], sides[2:]):
+                if len(features) < _MOST_FINDS and all(abs(centre - c) > 8 * w for c, w in features):
+                    features.append((centre, width))
+        return HiddenMass(2 * frobenius(np.minimum(rest[:, 0], 1e100)), (x, y), features)
+
+    def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, Array]:
+        """A row for each box: its effect, and its centre and half-width in x and in y. And which are finds."""
+        local = boxes.centres[:, :, None] + boxes.half * _INSIDE * SIDE
+        x, y = (self._mesh.locate(local[axis], boxes.panels[axis])[0].places.T for axis in (0, 1))
+        # The nodes of an infinite panel lie at its very start.
+        by_nodes = boxes.half * self._found.order / _WIDEST_GAP * ~self._directions[boxes.panels].any(axis=0)
+        steep, heights = self._concealment.on(x, y, np.maximum(by_nodes, 2), doubt)
+        sides = x[-1] - x[0], y[-1] - y[0]
+        ratios = self._found.influence.ratios[boxes.panels[0], :, boxes.panels[1]]
+        sizes = np.nan_to_num(heights * ratios, posinf=np.inf).max(axis=(1, 2)) * np.sqrt(sides[0] * sides[1])
+        effects, is_find = self._effects(boxes, sizes), np.zeros(len(sizes), bool)
+        if len(sampled := np.flatnonzero(steep | (boxes.half < 1))):
+            misfits = self._misfits(boxes.chosen(sampled), local[:, sampled, ::8], ratios[sampled])
+            largest = misfits.max(axis=1)
+            shown = self._effects(boxes.chosen(sampled), largest)
+            is_find[sampled] = (shown > self._goal / 4) & (np.median(misfits, axis=1) > _SPREAD * largest)
+            effects[sampled] = np.where(is_find[sampled], shown, np.maximum(effects[sampled], shown))
+        return np.column_stack([effects, x[8], sides[0] / 2, y[8], sides[1] / 2]), is_find
+
+    def _effects(self, boxes: _Boxes, norms: FloatArray) -> FloatArray:
+        """What a change of these norms in each box does: through the trace, or by a path that returns."""
+        influence, (rows, columns) = self._found.influence, boxes.panels
+        sizes = self._found.z_max * np.nan_to_num(norms, posinf=np.inf)
+        returns = np.minimum(influence.rows[columns], influence.columns[rows]) + sizes
+        on_diagonal = (rows == columns) & (boxes.centres[0] == boxes.centres[1])
+        return np.asarray(sizes * np.where(on_diagonal, 1.0, np.minimum(returns, 1)))
+
+    def _misfits(self, boxes: _Boxes, local: FloatArray, ratios: FloatArray) -> FloatArray:
+        """How far the kernel is from its interpolant at each box's nine samples, as a norm on the box."""
+        found, order, size = self._found, self._found.order, self._kernel.size
+        (x, x_slopes), (y, y_slopes) = (self._mesh.locate(local[axis], boxes.panels[axis]) for axis in (0, 1))
+        values = self._kernel.values(x[:, :, None], y[:, None])
+        (across, x_roots), (down, y_roots) = (self._basis(local[axis], boxes.panels[axis]) for axis in (0, 1))
+        blocks = found.nystrom.blocks.reshape(len(found.mesh), order, size, len(found.mesh), order, size)
+        transform, excess = legendre_transform(order), np.empty(values.shape)
+        keys = boxes.panels[0] * len(found.mesh) + boxes.panels[1]
+        for key in np.unique(keys).tolist():
+            row, column = divmod(key, len(found.mesh))
+            own = np.flatnonzero(keys == key)
+            series = transform @ blocks[row, :, :, column].transpose(1, 3, 0, 2) @ transform.T
+            tails = np.maximum(np.abs(series[..., -4:, :]).max(axis=(2, 3)), np.abs(series[..., -4:]).max(axis=(2, 3)))
+            expected = EXPECTED_MISFIT * order * (tails + 16 * EPSILON * np.abs(series).max(axis=(2, 3)))
+            interpolated = (across[own, None, None] @ series @ down[own, None, None].mT).transpose(0, 3, 4, 1, 2)
+            roots = (x_roots[own, :, None] * y_roots[own, None])[..., None, None]
+            excess[own] = np.abs(values[own] - interpolated / roots) - expected / roots
+        weights = 2 * boxes.half * np.sqrt(x_slopes[:, :, None] * y_slopes[:, None])
+        misfits = (np.where(excess < np.inf, excess, 0) * ratios[:, None, None]).max(axis=(3, 4)) * weights
+        # Beside a 0/0 on the diagonal the values may be noise.
+        misfits[np.abs(x[:, :, None].distance_from(y[:, None])) < 1e-6 * weights] = 0.0
+        return np.asarray(np.maximum(np.nan_to_num(misfits), 0).reshape(len(keys), -1))
+
+    def _basis(self, local: FloatArray, panels: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The orthonormal polynomials of the mesh's own panels at these points, and the roots of their slopes."""
+        directions = self._directions[panels, None]
+        rest = 2.0 ** (-_OCTAVES * (1 + directions * local) / 2)
+        own = np.where(directions == 0, local, directions * (1 - 2 * rest))
+        order = self._found.order
+        slopes = self._found.mesh.locate(own, panels)[1]
+        return legendre.legvander(own, order - 1) * np.sqrt(np.arange(order) + 0.5), np.sqrt(slopes)

@@ -1,0 +1,38 @@
+"""A perturbation R whose formula loses digits, as 1 − tanh²x does in its tail.
+
+Its panels are laid from mended values, so that neither noise nor a tail that has sunk below it is taken for
+R. A sweep needs only ∫|δR| dx to be small, and mostly does with doubles.
+"""
+
+import numpy as np
+
+from fredcore.arrays import FloatArray, Interval
+from fredcore.expression.repair import ORDINARY
+from fredcore.numerics.bracketing import mesh_about
+from fredcore.operators import Landmarks
+from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.legendre_panels import WEIGHTS, LegendrePanels
+
+_MOST_ANCHORS = 64
+_LIKELY_SHARE = 0.5
+"""A rounding bound takes every error at its largest and of one sign. Their integral is far below this share.
+"""
+
+
+def loses_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval | None) -> bool:
+    """Whether the rounding of some entry is more than ordinary in the L¹ norm, or is all of a tail."""
+    anchors = [*(centre for centre, _ in landmarks.features), *landmarks.breakpoints]
+    x = mesh_about(anchors[:_MOST_ANCHORS], interval or (-np.inf, np.inf))
+    if (bound := system.rounding(x)) is None:
+        return False
+    sizes = np.nan_to_num(np.abs(system.perturbation(x)), posinf=0).max(axis=0)
+    steps = np.gradient(x)
+    has_sunk = interval is None and (bound > sizes)[[0, -1]].any()
+    return bool(has_sunk or (steps @ bound > ORDINARY * steps @ sizes).any())
+
+
+def blur_of(system: AdjointSystem, panels: LegendrePanels) -> FloatArray:
+    """For each panel and entry, ∫|δR| dx if R is evaluated in doubles."""
+    bound = system.rounding(panels.nodes.ravel())
+    assert bound is not None, "only a formula that loses digits is asked"
+    return _LIKELY_SHARE * WEIGHTS @ bound.reshape(panels.sizes.shape) * panels.lengths[:, None] / 2

@@ -14,13 +14,16 @@ import numpy as np
 from flint import acb, ctx
 
 from fredcore.arrays import Array, ComplexArray, IntArray
-from fredcore.expression.functions import FUNCTIONS
+from fredcore.expression.functions import FUNCTIONS, having
 from fredcore.expression.program import as_values, computation
+from fredcore.expression.traits import Trait
 from fredcore.expression.tree import Node, walk
 
 _PRECISIONS = (192, 1152)
 """Bits. The second covers a cancellation down to the smallest double."""
 _GOOD_BITS = 54
+_STEPS_TO_START, _STEPS_OF_A_FUNCTION, _STEPS_OF_A_SPECIAL = 100, 6, 60
+_SPECIAL = having(Trait.SILENT)
 _RECIPROCALS = {"acot": "atan", "acoth": "atanh", "asec": "acos", "asech": "acosh", "acsc": "asin", "acsch": "asinh"}
 _precision = threading.Lock()
 """FLINT's precision is one setting for the whole process."""
@@ -84,21 +87,28 @@ class Column:
         return Column(self.parts[used], index)
 
 
-def steps_needed(roots: Sequence[Node], columns: Mapping[str, Column]) -> int:
-    """The work for one pass. A function of SciPy's kind counts as ten sums."""
-    return sum(
-        len(next(iter(columns.values())).index if len(names) > 1 else columns[names[0]].parts)
-        * (10 if node.op in FUNCTIONS else 1)
-        for node in walk(roots)
-        if (names := _varying(node, columns))
-    )
+class TooCostlyError(Exception):
+    """More values have lost their digits than can be computed again."""
 
 
-def precise_values(roots: Sequence[Node], columns: Mapping[str, Column]) -> ComplexArray:
+@dataclass
+class Budget:
+    """The work that may still be done, in sums of two balls. The default is some seconds."""
+
+    steps: int = 10_000_000
+
+    def spend(self, steps: int) -> None:
+        self.steps -= steps
+        if self.steps < 0:
+            raise TooCostlyError
+
+
+def precise_values(roots: Sequence[Node], columns: Mapping[str, Column], budget: Budget) -> ComplexArray:
     """The values, shaped (points, roots). One that cannot be told from 0 is 0, and a 0/0 is NaN."""
     count = len(next(iter(columns.values())).index)
     values, pending = np.empty((count, len(roots)), complex), np.arange(count)
     for bits in _PRECISIONS:
+        budget.spend(_steps(roots, columns, len(pending)) * (1 + bits // 512))
         with _precision, ctx.workprec(bits):
             known = _balls(roots, columns)
         unsure = np.zeros(len(pending), bool)
@@ -115,6 +125,15 @@ def precise_values(roots: Sequence[Node], columns: Mapping[str, Column]) -> Comp
             break
         columns = {name: column[unsure] for name, column in columns.items()}
     return values
+
+
+def _steps(roots: Sequence[Node], columns: Mapping[str, Column], count: int) -> int:
+    steps = _STEPS_OF_A_FUNCTION * count * len(roots)
+    for node in walk(roots):
+        names = _varying(node, columns)
+        each = _STEPS_OF_A_SPECIAL if node.op in _SPECIAL else _STEPS_OF_A_FUNCTION if node.op in FUNCTIONS else 1
+        steps += _STEPS_TO_START + each * (len(columns[names[0]].parts) if len(names) == 1 else count * bool(names))
+    return steps
 
 
 def _varying(node: Node, columns: Mapping[str, Column]) -> list[str]:

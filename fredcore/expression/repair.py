@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray, FloatArray
-from fredcore.expression.ball_arithmetic import Column, precise_values, steps_needed
+from fredcore.expression.ball_arithmetic import Budget, Column, precise_values
 from fredcore.expression.build import apply, replace, substitute
 from fredcore.expression.elementary import real_if_possible
 from fredcore.expression.formula import Formula
@@ -24,10 +24,8 @@ from fredcore.numerics.offset_points import OffsetPoints
 
 ORDINARY = 64 * EPSILON
 """A relative bound up to this is what any formula of some length has."""
-_MOST_STEPS = 6_000_000
-"""Steps in balls for one array of values: a few seconds."""
-_STEPS_TO_START = 500
-"""What each node costs for one more set of parameters, in such steps."""
+_STEPS_FOR_RESIDUES = 200
+"""What each node costs for one more set of parameters, in the steps of a `Budget`."""
 _MOST_NODES = 5000
 """A larger tree is not analysed."""
 _FAR = np.array([1e60, 1e70])
@@ -38,10 +36,6 @@ _NUDGES = 2.0**-72 * np.array([1, -2])
 """Relative steps off a 0/0. They are unequal, so that an even pole does not pass for a limit."""
 _SLOPES = {"x": 0.382, "y": -0.618}
 _SAME_LIMIT = 1e-14
-
-
-class TooCostlyError(Exception):
-    """More values have lost their digits than can be computed again."""
 
 
 class _Trees(NamedTuple):
@@ -69,7 +63,7 @@ class Repair:
         """A bound on the rounding error of each entry, shaped as the formula's values. NaN at a 0/0."""
         return self._bounds(bindings).real
 
-    def mended(self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints]) -> Array:
+    def mended(self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints], budget: Budget) -> Array:
         """The formula's `values` at these points, with the spoilt ones replaced. Raises TooCostlyError."""
         bound = self.bound({**bindings, **{name: where.places for name, where in points.items()}})
         spoilt = ~((bound <= ORDINARY * np.abs(values)) | (bound < 1e-290)).all(axis=(-2, -1))
@@ -82,17 +76,17 @@ class Repair:
         settings = {name: chosen(bindings[name]) for name in sorted(free_names(self._nodes) - COORDINATES)}
         places = {name: OffsetPoints(chosen(at.anchors), chosen(at.offsets)) for name, at in points.items()}
         with np.errstate(all="ignore"):
-            precise = real_if_possible(self._precise(settings, places)).reshape(-1, self._size, self._size)
+            precise = real_if_possible(self._precise(settings, places, budget)).reshape(-1, self._size, self._size)
         values = values.astype(np.result_type(values, precise))
         values[spoilt] = np.where(np.isnan(precise), values[spoilt], precise)
         return values
 
-    def _precise(self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints]) -> ComplexArray:
+    def _precise(self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints], budget: Budget) -> ComplexArray:
         """Points that share their parameters, anchors and signs share their residues."""
         marks = [part for at in places.values() for part in (at.anchors, np.where(at.places < 0, -1.0, 1.0))]
         groups = Column.of(*marks, *settings.values())
         values = np.empty((len(groups.index), len(self._nodes)), complex)
-        steps = len(groups.parts) * _STEPS_TO_START * len(walk(self._nodes))
+        budget.spend(len(groups.parts) * _STEPS_FOR_RESIDUES * len(walk(self._nodes)))
         for group, row in enumerate(groups.parts.tolist()):
             members = np.flatnonzero(groups.index == group)
             trees = _Trees(self._nodes, tuple(zip(settings, row[len(marks) :], strict=True)))
@@ -102,9 +96,7 @@ class Repair:
             own = {name: at[members] for name, at in places.items()}
             columns = trees.columns(len(members))
             columns |= {name: Column.of(at.anchors, at.offsets) for name, at in own.items()}
-            if (steps := steps + steps_needed(trees.roots, columns)) > _MOST_STEPS:
-                raise TooCostlyError
-            values[members] = _with_limits(trees.roots, columns, own)
+            values[members] = _with_limits(trees.roots, columns, own, budget)
         return values
 
 
@@ -120,9 +112,9 @@ def repair_of(formula: Formula) -> Repair | None:
 
 
 def _with_limits(
-    nodes: Sequence[Node], columns: Mapping[str, Column], places: Mapping[str, OffsetPoints]
+    nodes: Sequence[Node], columns: Mapping[str, Column], places: Mapping[str, OffsetPoints], budget: Budget
 ) -> ComplexArray:
-    values = precise_values(nodes, columns)
+    values = precise_values(nodes, columns, budget)
     if not (holes := np.isnan(values).any(axis=1)).any():
         return values
     sides = []
@@ -131,7 +123,7 @@ def _with_limits(
         for name, at in places.items():
             step = nudge * _SLOPES[name] * np.where(at.offsets == 0, 1e-30, np.abs(at.offsets))
             moved[name] = Column.of(at.anchors[holes], at.offsets[holes], step[holes])
-        sides.append(precise_values(nodes, moved))
+        sides.append(precise_values(nodes, moved, budget))
     agree = np.abs(sides[0] - sides[1]) <= _SAME_LIMIT * np.abs(sides[0])
     values[holes] = np.where(np.isnan(values[holes]) & agree, sides[0], values[holes])
     return values
@@ -156,7 +148,7 @@ def _less_residues(trees: _Trees, name: str, places: tuple[float, float]) -> _Tr
         parts = [node for node in walk(trees.roots) if node.names & COORDINATES == {name} and node not in done]
         bounds = rounding_bounds(parts, exact_leaves=False)
         noises = evaluate([bounds[part] for part in parts], bindings) if parts else []
-        for part, noise, value in zip(parts, noises, precise_values(parts, columns).T, strict=True):
+        for part, noise, value in zip(parts, noises, precise_values(parts, columns, Budget()).T, strict=True):
             # Noise that grows without end hides a true limit, as in √(x² + x) − x.
             least = np.min(noise.real)
             is_steady = np.ptp(noise.real) < least and abs(value[1] - value[0]) < _RESIDUE[0] * least

@@ -11,6 +11,7 @@ from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression import Formula
+from fredcore.expression.ball_arithmetic import Budget
 from fredcore.expression.formula import spread
 from fredcore.expression.program import as_values
 from fredcore.expression.removable import with_limits
@@ -72,7 +73,7 @@ class FirstOrderSystem(ABC):
     def _varying_values(self, x: Array, bindings: Bindings) -> Array:
         values = spread(with_limits(self.varying, "x", {**bindings, "x": x}), np.shape(x))
         repair = repair_of(self.varying) if self.mends else None
-        return values if repair is None else repair.mended(values, bindings, {"x": OffsetPoints.at(x)})
+        return values if repair is None else repair.mended(values, bindings, {"x": OffsetPoints.at(x)}, Budget())
 
 
 class MatrixSystem(FirstOrderSystem):

@@ -7,6 +7,7 @@ import numpy as np
 
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.expression import Formula, Node
+from fredcore.expression.ball_arithmetic import Budget
 from fredcore.expression.cancellation import without_cancellation
 from fredcore.expression.formula import spread
 from fredcore.expression.offset_arithmetic import values_at_offset_points
@@ -67,7 +68,8 @@ def _rounding(repair: Repair, values: Values, bindings: Bindings) -> Rounding:
         near = [np.abs(at.offsets) < _NEAR_ANCHOR * np.abs(at.anchors) for at in (x, y)]
         return np.where((near[0] | near[1])[..., None, None], 0.0, plain)
 
-    return Rounding(bound, lambda x, y: repair.mended(values(x, y), bindings, {"x": x, "y": y}))
+    budget = Budget()
+    return Rounding(bound, lambda x, y: repair.mended(values(x, y), bindings, {"x": x, "y": y}, budget))
 
 
 def _accurate_values(formula: Formula, bindings: Bindings, x: OffsetPoints, y: OffsetPoints) -> Array:

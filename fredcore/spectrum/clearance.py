@@ -16,6 +16,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.spectrum.far_field import FarField, blocks
 from fredcore.zeros.boundary import FIRST_SAMPLES
+from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 
 _NEAR_AXIS = 1e-3
@@ -61,37 +62,45 @@ class _Motion:
         gaps = np.where(unstable[:, :, None] == unstable[:, None, :], np.inf, distances).min(axis=2)
         return np.asarray((np.abs(self.bend) > _GRADING * gaps).any(axis=1))
 
-    def may_touch_axis(self) -> BoolArray:
+    @property
+    def _from_axis(self) -> FloatArray:
+        """The least distance of each exponent from the imaginary axis; negative if it changes sides."""
         sides = np.sign(self.middle.real)
-        margins = np.minimum(
-            np.minimum(sides * self.left.real, sides * self.right.real), sides * self.middle.real
-        )
-        return np.asarray((margins <= _BEND_MARGIN * np.abs(self.bend)).any(axis=1))
+        return np.asarray(np.min([sides * each.real for each in (self.left, self.middle, self.right)], axis=0))
+
+    def may_touch_axis(self) -> BoolArray:
+        return np.asarray((self._from_axis <= _BEND_MARGIN * np.abs(self.bend)).any(axis=1))
+
+    def steps_to_axis(self) -> FloatArray:
+        """The distance to the essential spectrum, in half-intervals, at the pace that the exponents have."""
+        pace = np.maximum(np.abs(self.middle - self.left), np.abs(self.right - self.middle))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(np.fmin.reduce(self._from_axis / pace, axis=1, initial=np.inf))
 
 
-def require_clear(far_field: FarField, path: Path) -> FloatArray:
-    """Raises SpectrumMetError, or gives first positions for the determinant, graded toward branch points.
+def require_clear(far_field: FarField, path: Path) -> tuple[FloatArray, Margins]:
+    """Raises SpectrumMetError, or gives first positions for the determinant and the distance to the spectrum.
 
-    An eigenvalue just off a band edge shows only at about its own distance from the edge.
+    The positions are graded toward branch points: an eigenvalue just off a band edge shows only at about its
+    own distance from the edge.
     """
-    graded = _bisect(far_field, path, path.scatter(FIRST_SAMPLES), _Motion.passes_branch_point)
+    graded = _bisect(far_field, path, path.scatter(FIRST_SAMPLES), _Motion.passes_branch_point).starts
     finer = np.unique(np.concatenate([graded, path.scatter(4 * FIRST_SAMPLES), path.vertices]))
-    _bisect(far_field, path, finer, _Motion.may_touch_axis)
-    return graded
+    return graded, _bisect(far_field, path, finer, _Motion.may_touch_axis)
 
 
 def _bisect(
     far_field: FarField, path: Path, positions: FloatArray, needs_halving: Callable[[_Motion], BoolArray]
-) -> FloatArray:
-    """The positions, with each interval halved for as long as it needs that and can be."""
-    starts, gaps, kept = positions, path.gaps(positions), [positions]
+) -> Margins:
+    """The intervals, each halved for as long as it needs that and can be."""
+    starts, gaps, kept = positions, path.gaps(positions), []
     left = _clear_exponents(far_field, path, starts)
     right = np.roll(left, -1, axis=0)
     typical = np.median(np.nan_to_num(np.abs(left)).max(axis=1))
     while len(starts):
         gaps = gaps / 2
         middle = _clear_exponents(far_field, path, starts + gaps)
-        motions = (_Motion.of(left[part], middle[part], right[part]) for part in blocks(*middle.shape))
+        motions = [_Motion.of(left[part], middle[part], right[part]) for part in blocks(*middle.shape)]
         split = np.concatenate([needs_halving(motion) for motion in motions])
         margins = np.abs(middle.real).min(axis=1)
         stuck = split & ((gaps < path.resolution) | (split.sum() * middle.shape[1] > _MOST_EXPONENTS))
@@ -99,12 +108,14 @@ def _bisect(
         if np.any(touching := stuck & (margins < _NEAR_AXIS * typical)):
             raise SpectrumMetError(path.tidy(complex(path.locate((starts + gaps)[touching])[0])))
         split &= ~stuck
+        distances = gaps * np.concatenate([motion.steps_to_axis() for motion in motions])
+        kept.append(np.stack([starts, distances])[:, ~split])
         starts, gaps = starts[split], gaps[split]
         left, middle, right = left[split], middle[split], right[split]
-        kept.append(starts + gaps)
         starts, gaps = np.append(starts, starts + gaps), np.tile(gaps, 2)
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
-    return np.unique(np.concatenate(kept))
+    table = np.hstack(kept)
+    return Margins(*table[:, np.unique(table[0], return_index=True)[1]])
 
 
 def _clear_exponents(far_field: FarField, path: Path, positions: FloatArray) -> ComplexArray:

@@ -17,12 +17,14 @@ from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
 from fredcore.spectrum.essential_curves import trace
 from fredcore.spectrum.far_field import FarField
+from fredcore.spectrum.kernel_margin import kernel_margins
 from fredcore.spectrum.poles import possible_poles, refuse_poles, require_analytic_form
 from fredcore.spectrum.suggest_contour import suggest_contour
 from fredcore.zeros.boundary import LostValueError
 from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator, NoValueError
 from fredcore.zeros.finder import Findings, find_zeros
+from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 
 _WINDOW = 3.0
@@ -47,10 +49,12 @@ class ContourSearch:
 
     def run(self) -> Findings:
         require_analytic_form(self._problem)
-        positions = self._first_positions()
+        positions, margins = self._clear_of_spectrum()
+        with np.errstate(all="ignore"):
+            margins += kernel_margins(self._problem, self._path)
         try:
             findings = find_zeros(
-                self._path, self.evaluator, may_be_singular=self._may_be_singular, positions=positions
+                self._path, self.evaluator, may_be_singular=self._may_be_singular, positions=positions, margins=margins
             )
             refuse_poles(self._poles, self._path, self.evaluator)
         except (NoValueError, LostValueError) as error:
@@ -77,11 +81,12 @@ class ContourSearch:
     def _moves_far_field(self) -> bool:
         return self._far_field is not None and self._problem.over in self._far_field.ends.names
 
-    def _first_positions(self) -> FloatArray | None:
+    def _clear_of_spectrum(self) -> tuple[FloatArray | None, list[Margins]]:
+        """The positions of the first samples, and the distance to the essential spectrum if there is one."""
         if self._far_field is None:
-            return None
+            return None, []
         try:
-            positions = require_clear(self._far_field, self._path)
+            positions, margins = require_clear(self._far_field, self._path)
             for curve in self.curves if self._may_be_singular else ():
                 if len(enclosed := curve[self._path.contains(curve)]):
                     raise SpectrumMetError(
@@ -89,7 +94,7 @@ class ContourSearch:
                     )
         except SpectrumMetError as error:
             raise self._with_advice(error) from None
-        return positions
+        return positions, [margins]
 
     def _with_advice(self, error: SpectrumMetError) -> FredholmError:
         assert self._far_field is not None

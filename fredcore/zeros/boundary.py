@@ -7,6 +7,7 @@ between samples, and so can a double zero beside the contour. The first looks li
 and the second dents log|f|.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.zeros.evaluator import Evaluator, Logarithms
 from fredcore.zeros.log_interpolant import LogInterpolant
+from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 
 FIRST_SAMPLES = 20
@@ -25,8 +27,10 @@ COUNTING = 3e-3
 SEARCHING = 1e-8
 """The interpolation error of log f at which a faint pole or cut shows."""
 
-_ACCURACY = 1e-6
-"""The relative accuracy asked of each sample, far below `COUNTING`."""
+_ACCURACY, _BEST_ACCURACY = 1e-6, 1e-12
+"""The relative accuracy asked of each sample: far below `COUNTING`, and more where a pole may be near."""
+_PAIR = 0.03
+"""A zero and a pole ε apart, in an interval of length h, cause a roughness of at least 0.25·ε/h."""
 _LARGEST_ERROR = 0.25
 """A value whose relative error is larger has no certain phase, and so no count is safe."""
 _LARGEST_TURN = 2.0
@@ -67,25 +71,32 @@ class LostValueError(FredholmError):
         """Whether the value fell, rather than the estimate rose."""
 
 
-def sample_boundary(path: Path, evaluator: Evaluator, positions: FloatArray, roughness: float) -> Boundary:
-    """Samples at these positions and at more, until log f is interpolated to `roughness` everywhere."""
+def sample_boundary(
+    path: Path, evaluator: Evaluator, positions: FloatArray, roughness: float, margins: Sequence[Margins] = ()
+) -> Boundary:
+    """Samples at these positions and at more, until log f is interpolated to `roughness` everywhere.
+
+    Where a pole may lie nearer than the samples are apart, it is interpolated well enough to show one.
+    """
     random = np.random.default_rng(len(positions))
     while True:
-        points = path.locate(positions)
-        logarithms = evaluator.sample(points, _ACCURACY)
+        points, gaps = path.locate(positions), path.gaps(positions)
+        clearances = np.min([np.full(len(gaps), np.inf), *(m.least(path, positions) for m in margins)], axis=0)
+        faintest = _PAIR * clearances / gaps
+        logarithms = evaluator.sample(points, float(np.clip(faintest.min() / 30, _BEST_ACCURACY, _ACCURACY)))
         _require_clear_values(path, points, logarithms)
         interpolant = LogInterpolant(
             points, logarithms.values, -np.log1p(-logarithms.relative(logarithms.noise))
         )
-        gaps = path.gaps(positions)
         rough, divisible = _is_rough(interpolant, roughness), gaps > 4 * path.resolution
         if np.any(rough & ~divisible):
             worst = int(np.argmax(np.where(divisible, -1, interpolant.roughness)))
             raise _singularity(path, points, logarithms, worst)
         lopsided = interpolant.amplification > _LARGEST_AMPLIFICATION
         winding = gaps > _LARGEST_DETOUR * np.abs(interpolant.chords)
+        blind = (interpolant.roughness + interpolant.noise_roughness > faintest) & (gaps > clearances)
         split = (rough & ~_can_wait(interpolant, rough, roughness)) | (
-            (lopsided | winding) & (gaps > 256 * path.resolution)
+            (lopsided | winding | blind) & (gaps > 256 * path.resolution)
         )
         if not split.any():
             return Boundary(path, positions, logarithms, interpolant)

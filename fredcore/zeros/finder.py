@@ -4,6 +4,7 @@ The count is by the argument principle, the approximation by Weierstrass's corre
 by Rouché's theorem. The region is never divided, unlike in Delves and Lyness, Math. Comp. 21 (1967).
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from fredcore.zeros.cauchy import require_analytic
 from fredcore.zeros.discs import Root
 from fredcore.zeros.evaluator import BudgetSpentError, Evaluator
 from fredcore.zeros.locating import Locator
+from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 from fredcore.zeros.weierstrass import approximate
 
@@ -41,18 +43,18 @@ class Findings:
 
 
 def find_zeros(
-    path: Path, evaluator: Evaluator, *, may_be_singular: bool = True, positions: FloatArray | None = None
+    path: Path, evaluator: Evaluator, *, may_be_singular: bool = True, positions: FloatArray | None = None, margins: Sequence[Margins] = ()
 ) -> Findings:
     """The zeros inside the path. Raises zero_on_contour or not_analytic rather than give an unsafe count.
 
     Unless the caller knows that there is no pole or cut, the contour is sampled finely enough to show a faint
-    one. `positions` are those of the first samples.
+    one. `positions` are those of the first samples, and `margins` say how near a pole outside may be.
     """
     boundary = sample_boundary(
-        path, evaluator, path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING
+        path, evaluator, path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING, margins
     )
     if may_be_singular:
-        boundary = sample_boundary(path, evaluator, boundary.positions, SEARCHING)
+        boundary = sample_boundary(path, evaluator, boundary.positions, SEARCHING, margins)
     require_analytic(boundary, [])
     # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
     warnings = dict(evaluator.warnings)

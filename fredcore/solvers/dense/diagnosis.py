@@ -48,6 +48,14 @@ _MESSAGES = {
         "solved far faster as a birman_schwinger or second_order kernel, by the structured solver."
     ),
 }
+_HIDDEN = (
+    "the kernel may hold a ridge or a pulse near x = {:.6g}, y = {:.6g}, which is too narrow for the nodes "
+    "allowed and could not be shown to be small. Shrink the domain, or loosen the tolerance."
+)
+_STALLED = (
+    "refinement stopped at {:,} nodes, where the kernel is resolved down to the noise in its own values. "
+    "More nodes cannot help. Loosen rtol, or set atol."
+)
 _ROUNDING_SHARE = 1 / 4
 """Rounding is to blame once it is this share of the other errors, whose estimates feel it too."""
 _NO_DIGIT = 0.1
@@ -77,14 +85,20 @@ def _why_unresolved(refiner: Refiner, refined: RefinedMesh) -> dict[str, str]:
     worst = refined.worst
     if not refiner.kernel.complete:
         return _warning(WarningCode.UNRESOLVED, nodes=refiner.effort)
-    if refiner.diagonal.form in (Form.CUSP, Form.UNBOUNDED):
+    curve = refiner.curve
+    # A singularity as weak as r²·log r shows only once the panels have closed in on it.
+    if refiner.diagonal.form in (Form.CUSP, Form.UNBOUNDED) or (curve and curve.is_diagonal):
         return _warning(WarningCode.SINGULAR_DIAGONAL)
-    if curve := refiner.curve:
+    if curve:
         return _warning(WarningCode.KINK_OFF_DIAGONAL, x=curve.x, y=curve.y)
+    if refined.hidden.size > refined.defect / 2:
+        return {WarningCode.UNRESOLVED: _HIDDEN.format(*refined.hidden.place)}
     if refined.nystrom.lost * refined.z_max > refined.defect:
         return _warning(WarningCode.KERNEL_OVERFLOW)
     if refiner.endless_tail or worst.spacing is Spacing.INVERSE:
         return _warning(WarningCode.SLOW_DECAY, end=(refiner.endless_tail or worst.direction) * np.inf)
     if worst.is_innermost:
         return _warning(WarningCode.SINGULAR_POINT, place=format_number(worst.origin))
+    if (used := refined.order * len(refined.mesh)) < refiner.effort / 3 and not refiner.diagonal.is_two_sided:
+        return {WarningCode.ROUNDING_LIMIT: _STALLED.format(used)}
     return _warning(WarningCode.UNRESOLVED, nodes=refiner.effort)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.evaluation import Evaluation, Tolerance
+from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.limits import Limits
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense import diagnosis
@@ -50,6 +51,14 @@ class ScanOverZ:
         self._target, self._z_max = np.inf, 0.0
 
     def evaluate(self, z: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        try:
+            return self._evaluate(z, tolerance)
+        except TooCostlyError:
+            self._refiner.stop_mending()
+            self._scheme = None
+            return self._evaluate(z, tolerance)
+
+    def _evaluate(self, z: ComplexArray, tolerance: Tolerance) -> Evaluation:
         z_max = float(np.abs(z).max()) or 1.0
         scheme = self._scheme or self._refine(first_target(tolerance), z_max)
         result, pending = Evaluation.blank(z), np.arange(len(z))

@@ -15,7 +15,7 @@ from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance
-from fredcore.expression.repair import TooCostlyError
+from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.numerics.dichotomy import Dichotomy
 from fredcore.operators import Landmarks, Operator
 from fredcore.solvers.problem import Cut, Problem

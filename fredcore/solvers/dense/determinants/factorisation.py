@@ -21,6 +21,8 @@ GAINS = 8
 """How many of the resolvent's singular values an LU factorisation looks for."""
 # An eigendecomposition costs about as much as this many LU factorisations, and more if it is large.
 _HERMITIAN_COST, _GENERAL_COST = 5, 24
+_COMPLEX_COST = 4
+"""At a complex z the LU of a real matrix counts so many times."""
 _SMALL_EIGENVALUE, _SERIES_TERMS = 0.03, 11
 """Factors with |zλ| below this are multiplied as a series for their logarithm; 0.03¹² is below rounding."""
 _FIRST_ORDER = 1e-3
@@ -85,7 +87,7 @@ class Factoriser:
         self._spectrum: _Spectrum | None = None
 
     def __call__(self, z: ComplexArray) -> Determinants:
-        self._asked += len(z)
+        self._asked += len(z) + (_COMPLEX_COST - 1) * np.count_nonzero(z.imag) * self._is_real
         if (
             self._spectrum is None
             and self._asked > _HERMITIAN_COST
@@ -122,8 +124,19 @@ class Factoriser:
 
     @cached_property
     def _is_hermitian(self) -> bool:
-        """Whether the matrix is Hermitian, but for a part that a determinant feels only to second order."""
-        return frobenius(self._matrix - self._matrix.conj().T) <= self._noise + 4 * EPSILON * self._size
+        """Whether the matrix is Hermitian, but for a part that a determinant feels only to second order.
+
+        A symmetric kernel times a positive weight becomes so by a diagonal similarity, which is then made.
+        """
+        matrix, allowed = self._matrix, self._noise + 8 * EPSILON * self._size
+        if frobenius(matrix - matrix.conj().T) <= allowed:
+            return True
+        heaviest = np.abs(np.diagonal(matrix)).argmax()
+        scales = np.sqrt(np.abs(matrix[heaviest] / matrix[:, heaviest]))
+        matrix = matrix * scales[:, None] / scales
+        if is_similar := frobenius(matrix - matrix.conj().T) <= allowed:
+            self._matrix = matrix
+        return is_similar
 
 
 def _multiply(found: Determinants, mantissas: Array, exponents: IntArray) -> None:
@@ -189,7 +202,9 @@ class _Spectrum:
         if is_hermitian:
             self._eigenvalues: Array = scipy.linalg.eigvalsh((matrix + matrix.conj().T) / 2, overwrite_a=True)
         else:
-            self._triangle = scipy.linalg.schur(matrix, output="complex", overwrite_a=True)[0]
+            triangle, basis = scipy.linalg.schur(matrix, overwrite_a=True)
+            # The real form takes a third of the time, and has blocks of order two on its diagonal.
+            self._triangle = triangle if np.iscomplexobj(triangle) else scipy.linalg.rsf2csf(triangle, basis)[0]
             self._eigenvalues = np.diagonal(self._triangle)
             self._tail_norms = np.sqrt(np.cumsum(np.linalg.norm(self._triangle, axis=1)[::-1] ** 2))[::-1]
 

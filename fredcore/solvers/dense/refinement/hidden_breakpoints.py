@@ -25,6 +25,8 @@ _ROUNDING = 200 * EPSILON
 """A fourth difference below this share of the values is rounding, which it magnifies 16 times."""
 _SAME_PLACE = 1e-4
 """Two lines find one breakpoint if their places differ by less than this share of their distance."""
+_ON_DIAGONAL = 1e-3
+"""A weak singularity is placed only to this share of its panel."""
 _POLE_GROWTH = 100**0.49
 """What grows so much over two decades of distance is at least |d|^(−½), and not square-integrable."""
 
@@ -34,6 +36,8 @@ class Roughness(NamedTuple):
     y: float
     place: float | None
     """The breakpoint that it calls for; None if it runs along a curve."""
+    is_diagonal: bool = False
+    """Whether that curve is x = y."""
 
 
 def find_roughness(kernel: Kernel, found: Resolution, index: int, diagonal: Diagonal) -> Roughness | None:
@@ -78,7 +82,7 @@ def _along_line(
     if (sizes[1:] > _POLE_GROWTH * sizes[:-1]).all():
         remedy = "It runs along a curve and is not square-integrable. Keep the domain away from it."
         raise kernel.not_finite(x, y, "has a pole", remedy)
-    return Roughness(x, y, None)
+    return Roughness(x, y, None, is_diagonal=abs(x - y) < _ON_DIAGONAL * length)
 
 
 def _zoom(function: Callable[[FloatArray], Array], start: float, stop: float) -> float | None:

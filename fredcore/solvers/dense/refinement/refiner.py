@@ -10,7 +10,8 @@ import numpy as np
 from fredcore.arrays import FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.expression.repair import ORDINARY, TooCostlyError
+from fredcore.expression.ball_arithmetic import TooCostlyError
+from fredcore.expression.repair import ORDINARY
 from fredcore.operators.features.concealment import Concealment
 from fredcore.operators.features.landmarks import tidy_features
 from fredcore.operators.kernel import Kernel
@@ -74,8 +75,13 @@ class Refiner:
         try:
             self._start(replace(kernel, values=kernel.rounding.mended, rounding=None, is_slow=True))
         except TooCostlyError:
-            self._start(kernel)
+            self.stop_mending()
         return True
+
+    def stop_mending(self) -> None:
+        """Start again in doubles, whose noise is then part of the error."""
+        assert self._plain is not None, "only mended values are costly"
+        self._start(self._plain)
 
     def _start(self, kernel: Kernel) -> None:
         kernel = replace(kernel, noisy_ends=frozenset())
@@ -105,8 +111,7 @@ class Refiner:
                 if refined := self._attempt(target, z_max):
                     return refined
             except TooCostlyError:
-                assert self._plain is not None, "only mended values are costly"
-                self._start(self._plain)
+                self.stop_mending()
             except FredholmError:
                 if not self._mend(self.kernel):
                     raise

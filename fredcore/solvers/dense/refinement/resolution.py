@@ -32,6 +32,8 @@ _HIDDEN, _HIDDEN_WHEN_DEEP, _DEEP_GRADINGS = 30.0, 1000.0, 6
 """A panel at an end may hide so many times what its nodes show. One that still does not resolve after so many
 gradings is nearly non-integrable, and may hide more. Empirical.
 """
+_LEAST_POWER = 2e-3
+"""An end whose γ is twice this is already refused as not integrable."""
 _SKEWED = 100
 """A panel is skewed if its largest row and column would give so many times what any one node's do."""
 EXPECTED_MISFIT = 30
@@ -124,6 +126,7 @@ def measure(
     hidden = np.where((decays > SLOW_DECAY) & ~noisy, [_hidden_factor(panel) for panel in mesh.panels], 1.0)
     missed = z_max * _missed_between_nodes(kernel, mesh, order, diagonal)
     misses = missed > last
+    missed = missed + z_max * _before_first_node(blocks, mesh) * (hidden > 1)
     return Resolution(
         mesh,
         order,
@@ -172,6 +175,23 @@ def _hidden_factor(panel: Panel) -> float:
     if not any(panel.at_ends):
         return 1.0
     return _HIDDEN if panel.gradings < _DEEP_GRADINGS else _HIDDEN_WHEN_DEEP
+
+
+def _before_first_node(blocks: Array, mesh: Mesh) -> FloatArray:
+    """The part of |tr K| between a panel's end and its nearest node, if the density goes there as t^(γ − 1).
+
+    It is 1/γ times that node's t·density, and so nearly all there is where γ is near 0.
+    """
+    nodes, weights = gauss(blocks.shape[1])
+    # On an infinite panel the same holds in its own variable, which is 1/x.
+    shares = np.abs(np.einsum("piapia->pia", blocks)).sum(axis=2) / weights
+    distances, hidden = 1 + nodes[:2], np.zeros(len(mesh))
+    for side, ordered in enumerate((shares, shares[:, ::-1])):
+        first, second = (ordered[:, :2] * distances).T
+        powers = np.maximum(np.log(second / first) / np.log(distances[1] / distances[0]), _LEAST_POWER)
+        at_end = np.array([panel.at_ends[::panel.direction][side] for panel in mesh.panels])
+        hidden += np.where(at_end & (powers < 0.5), 2 * first / powers, 0.0)
+    return hidden
 
 
 def _block_energies(blocks: Array, z_max: float) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -24,12 +24,22 @@ class Gauss(Scheme):
         order = self.refined.order
         if order not in self._levels:
             self._levels[order] = factoriser(self.refined.nystrom, self._p, self._kernel.structure.rank)
-        coarse, fine = self._level(gauss(order * 3 // 4))(z), self._levels[order](z)
-        result = self._with_mesh_errors(z, fine, order)
+        result, gaps = self._compared(z, order * 3 // 4, order)
+        # The coarser rule may fall short on a mesh whose coefficients have already sunk to their noise.
+        finer, others = order * 3 // 2, result.errors - gaps
+        short = np.flatnonzero(~result.meets(tolerance) & (others < result.allowed(tolerance) / 2))
+        if len(short) and finer * len(self.refined.mesh) <= self._most_nodes:
+            result.put(short, self._compared(z[short], order, finer)[0])
+        return result, result.truncation + result.quadrature
+
+    def _compared(self, z: ComplexArray, fewer: int, count: int) -> tuple[Evaluation, FloatArray]:
+        """The values with `count` nodes a panel, and the part of each error that is the gap to `fewer`."""
+        coarse, fine = self._level(gauss(fewer))(z), self._level(gauss(count))(z)
+        result = self._with_mesh_errors(z, fine, count)
         gap = np.abs(fine.mantissas - scale(coarse.mantissas, coarse.exponents - fine.exponents))
         result.rounding += fine.rounding
         # A gap no larger than rounding is rounding.
         noise = np.minimum(gap, result.rounding)
         result.quadrature += _SAFETY * (gap - noise)
         result.rounding += noise
-        return result, result.truncation + result.quadrature
+        return result, _SAFETY * (gap - noise)

@@ -53,6 +53,8 @@ class ProblemCode(StrEnum):
 class WarningCode(StrEnum):
     """What to know about an answer. Each is its name in lower case; docs/estimates.md has the remedies."""
 
+    # Any method.
+    NO_CORRECT_DIGIT = auto()
     # The rule auto.
     ROUNDING_LIMIT = auto()
     UNRESOLVED = auto()

@@ -28,6 +28,8 @@ STATUSES = (
 )
 CONVERGED, NOT_CONVERGED = 0, 1
 ERROR_PARTS = ("truncation", "quadrature", "rounding", "sampling")
+FIRST_BATCH, LARGEST_BATCH = 16, 2**16
+"""Points in one call of a solver: before anything is known of their cost, and at most."""
 LOG_2 = float(np.log(2.0))
 _TINY = float(np.finfo(np.float64).tiny)
 _PAST_ANY_DOUBLE = 5000
@@ -153,6 +155,8 @@ class Evaluation:
     """A message for each code: what happened, and what to do about it."""
     method: dict[str, Any] = field(default_factory=dict)
     """The fields of a result's `method`, for the point that took most nodes."""
+    next_batch: int = LARGEST_BATCH
+    """How many more points like these to ask for at once, if progress is to be reported between calls."""
 
     @classmethod
     def blank(cls, points: Array) -> Self:

@@ -1,6 +1,5 @@
 """The determinant at many points in this process: in batches, and only once for a pair of mirror images."""
 
-import time
 from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,12 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fredcore.arrays import ComplexArray, IntArray
-from fredcore.evaluation import STATUSES, Evaluation, Samples, Tolerance
+from fredcore.evaluation import FIRST_BATCH, STATUSES, Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
-
-_FIRST_BATCH, _LARGEST_BATCH = 64, 2**16
-_SECONDS_BETWEEN_REPORTS = 0.5
 
 
 class Tally(NamedTuple):
@@ -60,16 +56,13 @@ def _in_batches(
 ) -> tuple[Samples, dict[str, str]]:
     parts: list[Samples] = []
     warnings: dict[str, str] = {}
-    done, batch = 0, _FIRST_BATCH
+    done, batch = 0, FIRST_BATCH
     while done < len(points):
         monitor(done, len(points))
-        started = time.monotonic()
         evaluation = function.evaluate(points[done : done + batch], tolerance)
         parts.append(evaluation.samples(tolerance))
         warnings = grid_warnings(evaluation) | warnings
-        done += len(evaluation.points)
-        growth = _SECONDS_BETWEEN_REPORTS / max(time.monotonic() - started, 1e-6)
-        batch = int(np.clip(batch * min(growth, 64), 1, _LARGEST_BATCH))
+        done, batch = done + len(evaluation.points), evaluation.next_batch
     monitor(done, len(points))
     return Samples.concatenate(parts), warnings
 

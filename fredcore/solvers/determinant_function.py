@@ -8,12 +8,24 @@ import numpy as np
 
 from fredcore.arrays import Array, BoolArray, ComplexArray
 from fredcore.errors import FredholmError
-from fredcore.evaluation import Evaluation, Tolerance
+from fredcore.evaluation import FIRST_BATCH, LARGEST_BATCH, Evaluation, Tolerance
 from fredcore.solvers.fixed import FixedRuleSolver, NystromMatrix
 from fredcore.solvers.problem import Cut, Problem, Solver
 from fredcore.solvers.profile_error import ProfileErrorSolver
 from fredcore.solvers.selection import choose_solver
 from fredcore.spec import Method
+
+_SECONDS_PER_BATCH = 0.5
+_FASTEST_GROWTH = 256
+"""A batch is at most this many times the last, since a few points say little of the rest."""
+_LEAST_SWEPT = 16
+"""A smaller batch would leave the sweep's vector lanes idle."""
+_USUAL_NODES = 64
+_SECONDS_TO_MESH = 5e-3
+_SECONDS_PER_STEP, _SECONDS_PER_SAMPLE = 5e-9, 2e-7
+"""For each node of a sweep: for an entry of the system's matrix, and to read R if that varies."""
+_SECONDS_PER_SHARED_ENTRY, _SECONDS_PER_OWN_ENTRY = 5e-10, 1e-7
+"""For each entry of a dense matrix: if all points share it, and if each has its own."""
 
 
 class DeterminantFunction:
@@ -36,11 +48,12 @@ class DeterminantFunction:
         try:
             # Solvers meet overflow and 0/0 by design, and judge for themselves what is finite.
             with np.errstate(all="ignore"):
-                return self._solver.evaluate(points, tolerance)
+                evaluation = self._solver.evaluate(points, tolerance)
         except FredholmError as error:
             evaluation = Evaluation.blank(points)
             evaluation.fail(np.arange(len(points)), error)
-            return evaluation
+        evaluation.next_batch = self._next_batch(evaluation)
+        return evaluation
 
     def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
         """Where the value is known to be the conjugate of that at the conjugate point."""
@@ -51,6 +64,28 @@ class DeterminantFunction:
     def nystrom_matrix(self) -> NystromMatrix:
         """The matrix that the method's fixed rule names. Its determinants have no error estimate."""
         return NystromMatrix(self.problem, self.method, self._choice.backend)
+
+    def _next_batch(self, evaluation: Evaluation) -> int:
+        """By a nominal cost, never by the clock: a value's last digits depend on the rest of its batch."""
+        operator, over = self.problem.operator, self.problem.over
+        nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
+        if self._choice.backend.name == "structured" and operator.system:
+            least, seconds = _LEAST_SWEPT, _SECONDS_PER_STEP * nodes * operator.size**2
+            seconds += _SECONDS_PER_SAMPLE * nodes * (over in operator.system.perturbation_names)
+            seconds += _SECONDS_TO_MESH * (over in operator.landmark_names)
+        elif self._shares_kernel or "shared" in evaluation.method.get("scheme", ""):
+            least, seconds = FIRST_BATCH, _SECONDS_PER_SHARED_ENTRY * (nodes * operator.size) ** 2
+        else:
+            least, seconds = 1, _SECONDS_TO_MESH + _SECONDS_PER_OWN_ENTRY * (nodes * operator.size) ** 2
+        affordable = int(_SECONDS_PER_BATCH / seconds / (1 + len(operator.sampling_variants())))
+        return max(least, min(affordable, _FASTEST_GROWTH * len(evaluation.points), LARGEST_BATCH))
+
+    @cached_property
+    def _shares_kernel(self) -> bool:
+        operator, over = self.problem.operator, self.problem.over
+        if over == "z" or self.method.rule != "auto" or over in operator.domain_names:
+            return over == "z"
+        return operator.without_factor(over) is not None
 
     @cached_property
     def _solver(self) -> Solver:

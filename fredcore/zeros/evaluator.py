@@ -2,22 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 
 import numpy as np
 
 from fredcore.arrays import ComplexArray, FloatArray
-from fredcore.codes import ProblemCode
+from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.evaluation import LOG_2, Evaluation, Samples, Tolerance
+from fredcore.evaluation import FIRST_BATCH, LOG_2, Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor, unmonitored
 
 Function = Callable[[ComplexArray, Tolerance], Evaluation]
 
 _LOOSEST = 1e-6
 """The first value at a point has at least this relative accuracy, which counting needs."""
-_FIRST_BATCH, _LARGEST_BATCH = 4, 4096
-_SECONDS_BETWEEN_REPORTS = 0.5
 
 
 class BudgetSpentError(FredholmError):
@@ -66,7 +63,7 @@ class Evaluator:
         self.warnings: dict[str, str] = {}
         self._function, self._budget, self._monitor = function, budget, monitor
         self._readings: dict[complex, _Reading] = {}
-        self._batch = _FIRST_BATCH
+        self._batch = FIRST_BATCH
 
     def sample(self, points: ComplexArray, accuracy: float) -> Logarithms:
         """The function at these points, to a relative `accuracy` where the solver can give that."""
@@ -113,10 +110,8 @@ class Evaluator:
         while keys:
             self.report(len(keys))
             batch, keys = keys[: self._batch], keys[self._batch :]
-            started = monotonic()
             evaluation = self._function(np.array(batch, np.complex128), tolerance)
-            affordable = len(batch) * _SECONDS_BETWEEN_REPORTS / max(monotonic() - started, 1e-6)
-            self._batch = int(np.clip(affordable, 1, _LARGEST_BATCH))
+            self._batch = evaluation.next_batch
             self.evaluations += len(batch)
             self._record(batch, evaluation, tolerance)
 
@@ -137,6 +132,8 @@ class Evaluator:
         # What a solver says of a tolerance that only the finder asked for would puzzle the user.
         if tolerance.atol == self.tolerance.atol:
             self.warnings = evaluation.warnings | self.warnings
+            # So would this, of values that are sought for being small.
+            self.warnings.pop(WarningCode.NO_CORRECT_DIGIT, None)
 
 
 def _improves(new: _Reading, old: _Reading) -> bool:

@@ -223,15 +223,13 @@ def test_noise_too_loud_to_locate_zeros_still_lets_them_be_counted():
     assert findings.complete != ("zeros_missing" in findings.warnings)
 
 
-def test_batches_are_short_when_points_are_dear(monkeypatch):
-    clock, sizes, exact = [0.0], [], from_zeros([0.1])
+def test_batches_are_short_when_points_are_dear():
+    sizes, exact = [], from_zeros([0.1])
 
     def slow(points, tolerance):
-        clock[0] += 0.2 * len(points)
         sizes.append(len(points))
-        return exact(points, tolerance)
+        return replace(exact(points, tolerance), next_batch=2)
 
-    monkeypatch.setattr("fredcore.zeros.evaluator.monotonic", lambda: clock[0])
     reports = []
     Evaluator(slow, Tolerance(), 100, lambda done, total: reports.append(done)).sample(
         np.arange(1, 31) + 0j, 1e-6

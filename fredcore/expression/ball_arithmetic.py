@@ -24,7 +24,14 @@ _PRECISIONS = (192, 1152)
 _GOOD_BITS = 54
 _STEPS_TO_START, _STEPS_OF_A_FUNCTION, _STEPS_OF_A_SPECIAL = 100, 6, 60
 _SPECIAL = having(Trait.SILENT)
-_RECIPROCALS = {"acot": "atan", "acoth": "atanh", "asec": "acos", "asech": "acosh", "acsc": "asin", "acsch": "asinh"}
+_RECIPROCALS = {
+    "acot": "atan",
+    "acoth": "atanh",
+    "asec": "acos",
+    "asech": "acosh",
+    "acsc": "asin",
+    "acsch": "asinh",
+}
 _precision = threading.Lock()
 """FLINT's precision is one setting for the whole process."""
 
@@ -131,9 +138,21 @@ def _steps(roots: Sequence[Node], columns: Mapping[str, Column], count: int) -> 
     steps = _STEPS_OF_A_FUNCTION * count * len(roots)
     for node in walk(roots):
         names = _varying(node, columns)
-        each = _STEPS_OF_A_SPECIAL if node.op in _SPECIAL else _STEPS_OF_A_FUNCTION if node.op in FUNCTIONS else 1
-        steps += _STEPS_TO_START + each * (len(columns[names[0]].parts) if len(names) == 1 else count * bool(names))
+        each = (
+            _STEPS_OF_A_SPECIAL
+            if node.op in _SPECIAL
+            else _STEPS_OF_A_FUNCTION
+            if node.op in FUNCTIONS
+            else 1
+        )
+        steps += _STEPS_TO_START + each * (
+            len(columns[names[0]].parts) if len(names) == 1 else count * bool(names)
+        )
     return steps
+
+
+def _exactly(values: Array) -> Array:
+    return np.asarray(np.frompyfunc(acb, 1, 1)(values))
 
 
 def _varying(node: Node, columns: Mapping[str, Column]) -> list[str]:
@@ -153,7 +172,7 @@ def _balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> dict[Node, A
     for node in nodes:
         if not node.args:
             parts = columns[node.name].parts if node.name else np.array([[node.value]])
-            known[node] = np.frompyfunc(acb, 1, 1)(parts).sum(axis=1)
+            known[node] = _exactly(parts).sum(axis=1)
             continue
         is_mixed = len(_varying(node, columns)) > 1
         args = [_at_points(known[arg], arg, columns) if is_mixed else known[arg] for arg in node.args]
@@ -162,7 +181,7 @@ def _balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> dict[Node, A
         else:
             # A profile has no more digits than a double.
             plain = computation(node)(*(as_values(arg.astype(complex)) for arg in args))
-            known[node] = np.frompyfunc(acb, 1, 1)(plain)
+            known[node] = _exactly(plain)
         for arg in set(node.args).difference(roots):
             if last_use[arg] is node:
                 del known[arg]

@@ -39,7 +39,9 @@ def enclose(node: Node, args: Sequence[Rectangle]) -> Rectangle:
         gap = args[0].plus(args[1].negated()).real
         ends = np.stack([gap.low, np.clip(0, gap.low, gap.high), gap.high])
         # Equality holds on a curve at most, which has no mass.
-        return Rectangle.around(computation(node)(ends[::2] if node.op in ("eq", "ne") else ends, np.zeros(())))
+        return Rectangle.around(
+            computation(node)(ends[::2] if node.op in ("eq", "ne") else ends, np.zeros(()))
+        )
     if node.op == "pow":
         return _power(*args)
     fixed = [np.asarray(arg.real.centre) for arg in args[:-1]]

@@ -1,8 +1,8 @@
 """A formula's values with the digits that doubles lose: found by `rounding.py`, and computed again in balls.
 
 More bits cannot mend a rounded constant. 2 − (√2·tanh x)² tends to −4e-16 however it is evaluated, and
-sin(πx) does not vanish at 1. A part that is left with only such a residue, at infinity or at a point's anchor,
-is meant to vanish there, and has the residue taken off.
+sin(πx) does not vanish at 1. A part that is left with only such a residue, at infinity or at a point's
+anchor, is meant to vanish there, and has the residue taken off.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ _MOST_NODES = 5000
 """A larger tree is not analysed."""
 _FAR = np.array([1e60, 1e70])
 _RESIDUE = 1e-6, 4.0
-"""A value between these multiples of its rounding bound is a residue. A smaller one is still on its way to 0."""
+"""A value between these multiples of its rounding bound is a residue. A smaller one is on its way to 0."""
 _MOST_RESIDUES = 8
 _NUDGES = 2.0**-72 * np.array([1, -2])
 """Relative steps off a 0/0. They are unequal, so that an even pole does not pass for a limit."""
@@ -51,19 +51,21 @@ class _Trees(NamedTuple):
 class Repair:
     """What can be done about one formula's rounding."""
 
-    def __init__(self, nodes: Sequence[Node], size: int) -> None:
-        self._nodes, self._size = tuple(nodes), size
+    def __init__(self, nodes: Sequence[Node], size: int, shifts: bool) -> None:
+        self._nodes, self._size, self._shifts = tuple(nodes), size, shifts
 
     @cached_property
     def _bounds(self) -> Formula:
-        bounds = rounding_bounds(self._nodes)
+        bounds = rounding_bounds(self._nodes, shifts=self._shifts)
         return Formula(np.array([bounds[node] for node in self._nodes]).reshape(self._size, -1).tolist())
 
     def bound(self, bindings: Bindings) -> FloatArray:
         """A bound on the rounding error of each entry, shaped as the formula's values. NaN at a 0/0."""
         return self._bounds(bindings).real
 
-    def mended(self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints], budget: Budget) -> Array:
+    def mended(
+        self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints], budget: Budget
+    ) -> Array:
         """The formula's `values` at these points, with the spoilt ones replaced. Raises TooCostlyError."""
         bound = self.bound({**bindings, **{name: where.places for name, where in points.items()}})
         spoilt = ~((bound <= ORDINARY * np.abs(values)) | (bound < 1e-290)).all(axis=(-2, -1))
@@ -76,12 +78,16 @@ class Repair:
         settings = {name: chosen(bindings[name]) for name in sorted(free_names(self._nodes) - COORDINATES)}
         places = {name: OffsetPoints(chosen(at.anchors), chosen(at.offsets)) for name, at in points.items()}
         with np.errstate(all="ignore"):
-            precise = real_if_possible(self._precise(settings, places, budget)).reshape(-1, self._size, self._size)
+            precise = real_if_possible(self._precise(settings, places, budget)).reshape(
+                -1, self._size, self._size
+            )
         values = values.astype(np.result_type(values, precise))
         values[spoilt] = np.where(np.isnan(precise), values[spoilt], precise)
         return values
 
-    def _precise(self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints], budget: Budget) -> ComplexArray:
+    def _precise(
+        self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints], budget: Budget
+    ) -> ComplexArray:
         """Points that share their parameters, anchors and signs share their residues."""
         marks = [part for at in places.values() for part in (at.anchors, np.where(at.places < 0, -1.0, 1.0))]
         groups = Column.of(*marks, *settings.values())
@@ -103,11 +109,11 @@ class Repair:
 _repairs: WeakKeyDictionary[Formula, Repair | None] = WeakKeyDictionary()
 
 
-def repair_of(formula: Formula) -> Repair | None:
-    """None for a formula that can lose no digits."""
+def repair_of(formula: Formula, *, shifts: bool) -> Repair | None:
+    """None for a formula that can lose no digits. `shifts` is that of `rounding_bounds`, and never changes."""
     if formula not in _repairs:
         needed = may_cancel(formula.nodes) and len(walk(formula.nodes)) <= _MOST_NODES
-        _repairs[formula] = Repair(formula.nodes, formula.size) if needed else None
+        _repairs[formula] = Repair(formula.nodes, formula.size, shifts) if needed else None
     return _repairs[formula]
 
 
@@ -145,7 +151,9 @@ def _less_residues(trees: _Trees, name: str, places: tuple[float, float]) -> _Tr
     columns = trees.columns(2) | {name: Column.of(np.array(places))}
     done: set[Node] = set()
     for _ in range(_MOST_RESIDUES):
-        parts = [node for node in walk(trees.roots) if node.names & COORDINATES == {name} and node not in done]
+        parts = [
+            node for node in walk(trees.roots) if node.names & COORDINATES == {name} and node not in done
+        ]
         bounds = rounding_bounds(parts, exact_leaves=False)
         noises = evaluate([bounds[part] for part in parts], bindings) if parts else []
         for part, noise, value in zip(parts, noises, precise_values(parts, columns, Budget()).T, strict=True):

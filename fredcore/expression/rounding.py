@@ -18,8 +18,13 @@ _NO_GAIN = having(Trait.HOMOGENEOUS)
 _EXACT = _NO_GAIN | having(Trait.COMPARISON) | {"min", "max", "where", "sign"}
 
 
-def rounding_bounds(roots: Sequence[Node], *, exact_leaves: bool = True) -> dict[Node, Node]:
-    """The bound for every node. Unless `exact_leaves`, numbers and names are rounded too."""
+def rounding_bounds(
+    roots: Sequence[Node], *, exact_leaves: bool = True, shifts: bool = True
+) -> dict[Node, Node]:
+    """The bound for every node. Unless `exact_leaves`, numbers and names are rounded too.
+
+    Without `shifts` the rounding of ax + b in f(ax + b) is left out: it only moves x by its last place.
+    """
     bounds: dict[Node, Node] = {}
     affine: set[Node] = set()
     for node in walk(roots):
@@ -29,8 +34,7 @@ def rounding_bounds(roots: Sequence[Node], *, exact_leaves: bool = True) -> dict
         terms = [ZERO if is_exact else simplified("mul", _UNIT, simplified("abs", node))]
         rules = OPERATIONS[node.op].differentials if node.op in OPERATIONS else ()
         for arg, rule in zip(node.args, rules, strict=False):
-            # In f(ax + b) the error is that of moving x by its last place, which the solvers count anyway.
-            is_shift = exact_leaves and arg in affine and node.op not in OPERATORS
+            is_shift = not shifts and arg in affine and node.op not in OPERATORS
             if rule is None or is_shift or bounds[arg] is ZERO:
                 continue
             change = bounds[arg] if node.op in _NO_GAIN else apply_rule(rule, node, d=bounds[arg])
@@ -46,6 +50,6 @@ def _is_affine(node: Node, affine: set[Node]) -> bool:
 
 
 def may_cancel(roots: Sequence[Node]) -> bool:
-    """Whether some step can lose the digits of a rounded argument: a sum, or a function at one of its zeros."""
+    """Whether some step can lose the digits of a rounded argument: a sum, or a function at its zero."""
     harmless = having(Trait.NEVER_ZERO | Trait.MULTIPLICATIVE) | {"mul", "div", "pow", "profile", "tanh"}
     return any(node.op not in harmless and any(arg.args for arg in node.args) for node in walk(roots))

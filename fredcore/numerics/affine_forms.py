@@ -23,10 +23,14 @@ class AffineForm(NamedTuple):
         return cls((low + high) / 2, 0.0, 0.0, (high - low) / 2, low, high)
 
     @classmethod
-    def tightest(cls, centre: Any, along_x: Any, along_y: Any, rest: Any, low: Any, high: Any) -> "AffineForm":
+    def tightest(
+        cls, centre: Any, along_x: Any, along_y: Any, rest: Any, low: Any, high: Any
+    ) -> "AffineForm":
         # The form's own rounding must not cut off a bound that is far smaller than its terms.
         radius = (np.abs(along_x) + np.abs(along_y) + rest) * (1 + 1e-14) + 1e-14 * np.abs(centre)
-        return cls(centre, along_x, along_y, rest, np.fmax(low, centre - radius), np.fmin(high, centre + radius))
+        return cls(
+            centre, along_x, along_y, rest, np.fmax(low, centre - radius), np.fmin(high, centre + radius)
+        )
 
     @property
     def width(self) -> Any:
@@ -61,7 +65,9 @@ class AffineForm(NamedTuple):
             self.centre * other.centre,
             self.centre * other.along_x + other.centre * self.along_x,
             self.centre * other.along_y + other.centre * self.along_y,
-            np.abs(self.centre) * other.rest + np.abs(other.centre) * self.rest + self._radius * other._radius,
+            np.abs(self.centre) * other.rest
+            + np.abs(other.centre) * self.rest
+            + self._radius * other._radius,
             np.fmin(np.fmin(corners[0], corners[1]), np.fmin(corners[2], corners[3])),
             np.fmax(np.fmax(corners[0], corners[1]), np.fmax(corners[2], corners[3])),
         )

@@ -17,7 +17,6 @@ from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, Node
-from fredcore.expression.repair import repair_of
 from fredcore.expression.scope import Scope
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import on_essential_spectrum
@@ -63,10 +62,15 @@ class BirmanSchwingerOperator(Operator):
         kernel = FactoredKernel(self.system, bindings)
         size = min(len(kernel.rows), len(kernel.columns))
         rounding = None
-        if repair_of(self.system.varying):
+        if self.system.repair:
             rounding = Rounding(kernel.rounding, kernel.mended().one_sided)
         return Kernel(
-            kernel.one_sided, size, domain, field=self.system.field, noise=kernel.green.noise, rounding=rounding
+            kernel.one_sided,
+            size,
+            domain,
+            field=self.system.field,
+            noise=kernel.green.noise,
+            rounding=rounding,
         )
 
 

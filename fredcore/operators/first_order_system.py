@@ -15,7 +15,7 @@ from fredcore.expression.ball_arithmetic import Budget
 from fredcore.expression.formula import spread
 from fredcore.expression.program import as_values
 from fredcore.expression.removable import with_limits
-from fredcore.expression.repair import repair_of
+from fredcore.expression.repair import Repair, repair_of
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import DecayingEnds, Ends
 
@@ -48,6 +48,11 @@ class FirstOrderSystem(ABC):
         return other
 
     @property
+    def repair(self) -> Repair | None:
+        """None if R can lose no digits. What rounding x does to it, the solvers measure for themselves."""
+        return repair_of(self.varying, shifts=False)
+
+    @property
     @abstractmethod
     def pattern(self) -> BoolArray:
         """The entries of R that can be other than zero."""
@@ -62,7 +67,7 @@ class FirstOrderSystem(ABC):
 
     def rounding_of_entries(self, x: Array, bindings: Bindings) -> FloatArray | None:
         """A bound on the error of `perturbation_entries` in doubles; None if R can lose no digits."""
-        if (repair := repair_of(self.varying)) is None:
+        if (repair := self.repair) is None:
             return None
         bound = spread(repair.bound({**bindings, "x": x}), np.shape(x))
         return self._bound_on_entries(np.nan_to_num(bound, posinf=0), bindings)
@@ -72,8 +77,10 @@ class FirstOrderSystem(ABC):
 
     def _varying_values(self, x: Array, bindings: Bindings) -> Array:
         values = spread(with_limits(self.varying, "x", {**bindings, "x": x}), np.shape(x))
-        repair = repair_of(self.varying) if self.mends else None
-        return values if repair is None else repair.mended(values, bindings, {"x": OffsetPoints.at(x)}, Budget())
+        repair = self.repair if self.mends else None
+        return (
+            values if repair is None else repair.mended(values, bindings, {"x": OffsetPoints.at(x)}, Budget())
+        )
 
 
 class MatrixSystem(FirstOrderSystem):

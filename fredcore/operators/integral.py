@@ -18,8 +18,6 @@ from fredcore.operators.features.structure import split_factor, structure_of
 from fredcore.operators.kernel import Kernel, Rounding, Values
 from fredcore.operators.protocol import Operator, interval_between
 
-_NEAR_ANCHOR = 1e-3
-
 
 class IntegralOperator(Operator):
     """An operator whose one formula, "entries", is its kernel."""
@@ -49,7 +47,7 @@ class IntegralOperator(Operator):
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
         formula = without_cancellation(self._formula, bindings)
         values = partial(_accurate_values, formula, bindings)
-        repair = repair_of(formula)
+        repair = repair_of(formula, shifts=True)
         return Kernel(
             values,
             self.size,
@@ -62,14 +60,11 @@ class IntegralOperator(Operator):
 
 
 def _rounding(repair: Repair, values: Values, bindings: Bindings) -> Rounding:
-    def bound(x: OffsetPoints, y: OffsetPoints) -> Array:
-        plain = repair.bound({**bindings, "x": x.places, "y": y.places})
-        # Close to an anchor the values come from offset arithmetic, of which the bound knows nothing.
-        near = [np.abs(at.offsets) < _NEAR_ANCHOR * np.abs(at.anchors) for at in (x, y)]
-        return np.where((near[0] | near[1])[..., None, None], 0.0, plain)
-
     budget = Budget()
-    return Rounding(bound, lambda x, y: repair.mended(values(x, y), bindings, {"x": x, "y": y}, budget))
+    return Rounding(
+        lambda x, y: repair.bound({**bindings, "x": x.places, "y": y.places}),
+        lambda x, y: repair.mended(values(x, y), bindings, {"x": x, "y": y}, budget),
+    )
 
 
 def _accurate_values(formula: Formula, bindings: Bindings, x: OffsetPoints, y: OffsetPoints) -> Array:

@@ -14,7 +14,6 @@ from fredcore.expression import Formula
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.structure import UNKNOWN, Structure
 
-
 Values = Callable[[OffsetPoints, OffsetPoints], Array]
 
 

@@ -66,7 +66,9 @@ class _Motion:
     def _from_axis(self) -> FloatArray:
         """The least distance of each exponent from the imaginary axis; negative if it changes sides."""
         sides = np.sign(self.middle.real)
-        return np.asarray(np.min([sides * each.real for each in (self.left, self.middle, self.right)], axis=0))
+        return np.asarray(
+            np.min([sides * each.real for each in (self.left, self.middle, self.right)], axis=0)
+        )
 
     def may_touch_axis(self) -> BoolArray:
         return np.asarray((self._from_axis <= _BEND_MARGIN * np.abs(self.bend)).any(axis=1))

@@ -54,7 +54,11 @@ class ContourSearch:
             margins += kernel_margins(self._problem, self._path)
         try:
             findings = find_zeros(
-                self._path, self.evaluator, may_be_singular=self._may_be_singular, positions=positions, margins=margins
+                self._path,
+                self.evaluator,
+                may_be_singular=self._may_be_singular,
+                positions=positions,
+                margins=margins,
             )
             refuse_poles(self._poles, self._path, self.evaluator)
         except (NoValueError, LostValueError) as error:

@@ -65,7 +65,10 @@ def _by_size(problem: Problem, path: Path, entries: list[Node]) -> Margins:
     def distance(points: ComplexArray) -> FloatArray:
         values = evaluate([*entries, *slopes], problem.bindings(points[:, None]) | places)
         sizes = np.array(
-            [np.broadcast_to(np.nan_to_num(np.abs(value), posinf=0), (len(points), len(weights))) @ weights for value in values]
+            [
+                np.broadcast_to(np.nan_to_num(np.abs(value), posinf=0), (len(points), len(weights))) @ weights
+                for value in values
+            ]
         )
         # Entry by entry, so that a large one cannot mask the rest.
         return np.asarray(np.fmin.reduce(np.divide(*np.split(sizes, 2))))

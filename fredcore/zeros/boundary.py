@@ -81,7 +81,9 @@ def sample_boundary(
     random = np.random.default_rng(len(positions))
     while True:
         points, gaps = path.locate(positions), path.gaps(positions)
-        clearances = np.min([np.full(len(gaps), np.inf), *(m.least(path, positions) for m in margins)], axis=0)
+        clearances = np.min(
+            [np.full(len(gaps), np.inf), *(m.least(path, positions) for m in margins)], axis=0
+        )
         faintest = _PAIR * clearances / gaps
         logarithms = evaluator.sample(points, float(np.clip(faintest.min() / 30, _BEST_ACCURACY, _ACCURACY)))
         _require_clear_values(path, points, logarithms)

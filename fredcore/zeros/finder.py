@@ -43,7 +43,12 @@ class Findings:
 
 
 def find_zeros(
-    path: Path, evaluator: Evaluator, *, may_be_singular: bool = True, positions: FloatArray | None = None, margins: Sequence[Margins] = ()
+    path: Path,
+    evaluator: Evaluator,
+    *,
+    may_be_singular: bool = True,
+    positions: FloatArray | None = None,
+    margins: Sequence[Margins] = (),
 ) -> Findings:
     """The zeros inside the path. Raises zero_on_contour or not_analytic rather than give an unsafe count.
 

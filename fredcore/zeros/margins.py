@@ -50,4 +50,6 @@ class Margins:
         """The least margin from each of some sorted positions, the first of which is 0, to the next."""
         cuts = np.union1d(self.starts, positions)
         distances = self.distances[np.searchsorted(self.starts, cuts, "right") - 1]
-        return np.maximum(np.minimum.reduceat(distances, np.searchsorted(cuts, positions)), _LEAST * path.radius)
+        return np.maximum(
+            np.minimum.reduceat(distances, np.searchsorted(cuts, positions)), _LEAST * path.radius
+        )

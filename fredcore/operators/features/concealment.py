@@ -8,16 +8,17 @@ only y, are taken as their samples show them, since the landmarks have put their
 
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, IntArray
 from fredcore.expression import Formula, Node, apply, evaluate, walk
 from fredcore.expression.enclosure import enclose, whole_power
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.program import computation
+from fredcore.expression.quadratic_forms import Quadratic, quadratics
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, varies
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
@@ -74,7 +75,9 @@ class Concealment:
         self.doubts = sorted(set(self._steep_steps.values()))
         """The doubts that are worth a search. With none, the formula can conceal nothing."""
 
-    def on(self, x: FloatArray, y: FloatArray, gaps: float, doubt: Doubt) -> tuple[BoolArray, FloatArray]:
+    def on(
+        self, x: FloatArray, y: FloatArray, gaps: FloatArray, doubt: Doubt
+    ) -> tuple[BoolArray, FloatArray]:
         """For each box: whether any step is steep there, and the height that each entry may conceal.
 
         `x` and `y` are the images of `SIDE`, shaped (17, boxes). Known values lie `gaps` to a side.
@@ -84,24 +87,44 @@ class Concealment:
             if node not in known:
                 args = [known[arg] for arg in node.args]
                 is_doubted = self._steep_steps.get(node, np.inf) <= doubt
-                known[node] = _step(node, args, is_doubted and _is_steep(node, args, gaps, doubt))
+                extent = self._narrowed(node, enclose(node, [arg.range for arg in args]), known)
+                known[node] = _step(node, extent, args, is_doubted and _is_steep(node, args, gaps, doubt))
         roots, size = [known[node] for node in self._formula.nodes], self._formula.size
         steep = reduce(np.logical_or, (root.steep for root in roots), np.zeros(x.shape[1], bool))
         heights = np.stack([root.concealed + np.zeros(x.shape[1]) for root in roots], axis=1)
         return steep, heights.reshape(-1, size, size)
 
+    def _narrowed(self, node: Node, extent: Rectangle, known: dict[Node, _State]) -> Rectangle:
+        if (form := self._quadratics.get(node)) is None:
+            return extent
+        u, v = (known[leaf].range for leaf in sorted(form.variables, key=lambda leaf: "y" in leaf.names))
+        if u.imag is not NOUGHT or v.imag is not NOUGHT:
+            return extent
+        (low, high), real = form.real_range(u.real, v.real), extent.real
+        return extent._replace(real=real._replace(low=np.fmax(real.low, low), high=np.fmin(real.high, high)))
+
+    @cached_property
+    def _constants(self) -> dict[Node, Array]:
+        leaves = [leaf for leaf in self._leaves if not varies(leaf)]
+        return dict(zip(leaves, evaluate(leaves, self._bindings), strict=True))
+
+    @cached_property
+    def _quadratics(self) -> dict[Node, Quadratic]:
+        values = {leaf: complex(value) for leaf, value in self._constants.items()}
+        return quadratics(self._nodes, {leaf: values.get(leaf) for leaf in self._leaves})
+
     def _leaf_states(self, x: FloatArray, y: FloatArray) -> dict[Node, _State]:
-        known = {}
-        for name, places in (("x", x), ("y", y), ("", x[:1, :1])):
-            leaves = [leaf for leaf in self._leaves if leaf.names & COORDINATES == set(name)]
+        known = {
+            leaf: _State(Rectangle.around(value[None]), value) for leaf, value in self._constants.items()
+        }
+        for name, places in (("x", x), ("y", y)):
+            leaves = [leaf for leaf in self._leaves if name in leaf.names]
+            # Many boxes share a side.
             _, first, index = np.unique(places[0] + 1j * places[-1], return_index=True, return_inverse=True)
-            for leaf, values in zip(
-                leaves, evaluate(leaves, {**self._bindings, name: places[:, first]}), strict=True
-            ):
-                if name:
-                    known[leaf] = _factor(values[:, index], name)
-                else:
-                    known[leaf] = _State(Rectangle.around(np.reshape(values, 1)), values)
+            sampled = evaluate(leaves, {**self._bindings, name: places[:, first]})
+            known |= {
+                leaf: _factor(values, name, index) for leaf, values in zip(leaves, sampled, strict=True)
+            }
         return known
 
     def _doubt(self, node: Node, polynomials: dict[Node, int]) -> Doubt | None:
@@ -144,8 +167,8 @@ def _argument(node: Node) -> Node | None:
     return node.args[-1] if (is_sharp or has_poles) and node.args[-1].names >= COORDINATES else None
 
 
-def _factor(values: Array, name: str) -> _State:
-    """A function of one coordinate, from its values on `SIDE`."""
+def _factor(values: Array, name: str, index: IntArray) -> _State:
+    """A function of one coordinate, from its values on each distinct side. `index` has each box's side."""
     forms = []
     for part in (values.real, values.imag) if np.iscomplexobj(values) else (values,):
         slope, centre = (part[-1] - part[0]) / 2, (part[-1] + part[0]) / 2
@@ -156,16 +179,18 @@ def _factor(values: Array, name: str) -> _State:
         low, high = (extreme.reduce(np.vstack([part, overshot])) for extreme in (np.fmin, np.fmax))
         low = np.where(np.fmin.reduce(part) > 0, np.maximum(low, 0), low)
         above, below = offsets.max(axis=0), offsets.min(axis=0)
-        slopes = (slope, 0.0) if name == "x" else (0.0, slope)
-        forms.append(AffineForm(centre + (above + below) / 2, *slopes, 0.6 * (above - below), low, high))
-    return _State(Rectangle(*forms), values[::8, None] if name == "x" else values[None, ::8])
+        slopes = (slope, 0 * slope) if name == "x" else (0 * slope, slope)
+        fields = centre + (above + below) / 2, *slopes, 0.6 * (above - below), low, high
+        forms.append(AffineForm(*(field[index] for field in fields)))
+    samples = values[::8, index]
+    return _State(Rectangle(*forms), samples[:, None] if name == "x" else samples[None])
 
 
 def _flat(samples: Array) -> Array:
     return samples.reshape(-1, samples.shape[-1]) if samples.ndim else samples.reshape(1)
 
 
-def _is_steep(node: Node, args: Sequence[_State], gaps: float, doubt: Doubt) -> Any:
+def _is_steep(node: Node, args: Sequence[_State], gaps: FloatArray, doubt: Doubt) -> Any:
     if node.op in _SWITCHES or node.op in ("abs", "sign"):
         gap = args[0].range.real if len(args) == 1 else args[0].range.plus(args[1].range.negated()).real
         return (gap.low < 0) & (gap.high > 0)
@@ -190,9 +215,8 @@ def _is_steep(node: Node, args: Sequence[_State], gaps: float, doubt: Doubt) -> 
     return np.where(extent.least > 0, in_a_well, may_vanish & (doubt is Doubt.ALL)) | on_a_summit
 
 
-def _step(node: Node, args: Sequence[_State], is_steep: Any) -> _State:
+def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any) -> _State:
     samples = computation(node)(*(arg.samples for arg in args))
-    extent = enclose(node, [arg.range for arg in args])
     steep = reduce(np.logical_or, (arg.steep for arg in args), is_steep)
     is_blank = np.isnan(extent.width)
     if not (np.any(steep) or np.any(is_blank)):
@@ -200,7 +224,9 @@ def _step(node: Node, args: Sequence[_State], is_steep: Any) -> _State:
     seen = Rectangle.around(_flat(np.where(np.isfinite(samples), samples, np.nan)))
     if np.any(is_blank):
         # Past a pole or an overflow the samples are all that is known.
-        extent = Rectangle(seen.real, seen.imag if extent.imag is not NOUGHT else NOUGHT).where(is_blank, extent)
+        extent = Rectangle(seen.real, seen.imag if extent.imag is not NOUGHT else NOUGHT).where(
+            is_blank, extent
+        )
     unseen = np.where(steep & ~(extent.width <= _UNSEEN * seen.width), extent.width, 0.0)
     unseen = np.where(is_blank & is_steep, seen.largest, unseen)
     inherited = np.fmin(_inherited(node, args, extent), np.where(is_blank, np.inf, extent.width))

@@ -168,7 +168,9 @@ class Mesh:
 
         With `which`, the rows are for those panels, and each may have its own points.
         """
-        near, far, origin, direction, spacing, anchored = self._columns[:, slice(None) if which is None else which]
+        near, far, origin, direction, spacing, anchored = self._columns[
+            :, slice(None) if which is None else which
+        ]
         share = (1 + direction * local) / 2
         t, slope = near + (far - near) * share, (far - near) / 2 + 0 * share
         if (rows := spacing[:, 0] == Spacing.LOGARITHMIC).any():

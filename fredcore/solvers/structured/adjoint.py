@@ -66,7 +66,7 @@ class AdjointSystem:
         return np.broadcast_to(values, (1 if self.shares_perturbation else len(self), *values.shape[-2:]))
 
     def rounding(self, x: FloatArray) -> FloatArray | None:
-        """A bound on its error in doubles at any of the points, shaped (x, entries); None if there is none."""
+        """A bound on its error in doubles at any of the points, shaped (x, entries); or None."""
         bound = self.original.rounding_of_entries(x, self._bindings)
         return bound if bound is None or bound.ndim == 2 else bound.max(axis=0)
 

@@ -115,7 +115,10 @@ class StructuredSolver:
         panels = perturbation.resolved.panels
 
         def attempt(system: AdjointSystem, dichotomy: Dichotomy, allowed_mass: float) -> Evaluation:
-            resolved, sizes = perturbation.resolved, (panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
+            resolved, sizes = (
+                perturbation.resolved,
+                (panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0)),
+            )
             sweeper = Sweeper(system, dichotomy, *sizes)
             if (blur := perturbation.blur) is not None:
                 swept = panels.meeting(cut_tails(resolved, sweeper.entry_weights, allowed_mass).ends)

@@ -87,7 +87,7 @@ class Factoriser:
         self._spectrum: _Spectrum | None = None
 
     def __call__(self, z: ComplexArray) -> Determinants:
-        self._asked += len(z) + (_COMPLEX_COST - 1) * np.count_nonzero(z.imag) * self._is_real
+        self._asked += len(z) + (_COMPLEX_COST - 1) * int(np.count_nonzero(z.imag)) * self._is_real
         if (
             self._spectrum is None
             and self._asked > _HERMITIAN_COST
@@ -204,7 +204,9 @@ class _Spectrum:
         else:
             triangle, basis = scipy.linalg.schur(matrix, overwrite_a=True)
             # The real form takes a third of the time, and has blocks of order two on its diagonal.
-            self._triangle = triangle if np.iscomplexobj(triangle) else scipy.linalg.rsf2csf(triangle, basis)[0]
+            self._triangle = (
+                triangle if np.iscomplexobj(triangle) else scipy.linalg.rsf2csf(triangle, basis)[0]
+            )
             self._eigenvalues = np.diagonal(self._triangle)
             self._tail_norms = np.sqrt(np.cumsum(np.linalg.norm(self._triangle, axis=1)[::-1] ** 2))[::-1]
 

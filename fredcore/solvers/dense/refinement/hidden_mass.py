@@ -25,8 +25,10 @@ _OCTAVES = 50
 """An infinite panel is searched to 2⁵⁰ times its start, where doubles no longer hold a pulse of its size."""
 _PARTS = 4
 _MOST_LEVELS = 24
-_MOST_BOXES = 256
-"""So many boxes of a level are divided, the most suspect first."""
+_NARROW, _WIDE, _MOST_IN_ALL = 48, 2048, 8192
+"""So many boxes of a level are divided, the most suspect first: a few to find a pulse, and failing that many
+to clear the rest. The last number is for all levels, and takes about a second.
+"""
 _LEVELS_AFTER_A_FIND = 2
 _MOST_FINDS = 8
 _CLEARED = 1 / 64
@@ -69,7 +71,9 @@ def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution
     """Searches until what is left unseen is below the `goal`, or some of it is found."""
     search, hidden = _Search(kernel, concealment, found, goal), HiddenMass()
     for doubt in concealment.doubts:
-        other = search.run(doubt)
+        other = search.run(doubt, _NARROW)
+        if doubt is Doubt.PULSES and other.size > goal and not other.features:
+            other = search.run(doubt, _WIDE)
         # Curves are never cleared, so only a find counts against them.
         if other.features or doubt is Doubt.PULSES:
             hidden = other
@@ -94,18 +98,21 @@ class _Search:
         )
         """The direction of each infinite panel; 0 for the others."""
 
-    def run(self, doubt: Doubt) -> HiddenMass:
+    def run(self, doubt: Doubt, breadth: int) -> HiddenMass:
         pairs = np.indices((len(self._mesh),) * 2).reshape(2, -1)
         boxes = _Boxes(pairs, np.zeros(pairs.shape), 1.0)
         left: list[FloatArray] = []
         finds: list[FloatArray] = []
+        divided = 0
         for level in range(_MOST_LEVELS):
             rows, is_find = self._examine(boxes, doubt)
             effects = rows[:, 0]
             if finds or is_find.any():
                 finds.append(rows[is_find])
             worst = np.argsort(-effects, kind="stable")
-            worst = worst[(effects[worst] > _CLEARED * self._goal) & ~is_find[worst]][:_MOST_BOXES]
+            worst = worst[(effects[worst] > _CLEARED * self._goal) & ~is_find[worst]]
+            worst = worst[: breadth if divided < _MOST_IN_ALL and not finds else _NARROW]
+            divided += len(worst)
             if level + 1 == _MOST_LEVELS or len(finds) > _LEVELS_AFTER_A_FIND:
                 worst = worst[:0]
             left.append(np.delete(rows, worst, axis=0))
@@ -125,7 +132,7 @@ class _Search:
         return HiddenMass(2 * frobenius(np.minimum(rest[:, 0], 1e100)), (x, y), features)
 
     def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, Array]:
-        """A row for each box: its effect, and its centre and half-width in x and in y. And which are finds."""
+        """For each box a row of its effect, and its centre and half-width in x and y; and which are finds."""
         local = boxes.centres[:, :, None] + boxes.half * _INSIDE * SIDE
         x, y = (self._mesh.locate(local[axis], boxes.panels[axis])[0].places.T for axis in (0, 1))
         # The nodes of an infinite panel lie at its very start.
@@ -164,9 +171,13 @@ class _Search:
             row, column = divmod(key, len(found.mesh))
             own = np.flatnonzero(keys == key)
             series = transform @ blocks[row, :, :, column].transpose(1, 3, 0, 2) @ transform.T
-            tails = np.maximum(np.abs(series[..., -4:, :]).max(axis=(2, 3)), np.abs(series[..., -4:]).max(axis=(2, 3)))
+            tails = np.maximum(
+                np.abs(series[..., -4:, :]).max(axis=(2, 3)), np.abs(series[..., -4:]).max(axis=(2, 3))
+            )
             expected = EXPECTED_MISFIT * order * (tails + 16 * EPSILON * np.abs(series).max(axis=(2, 3)))
-            interpolated = (across[own, None, None] @ series @ down[own, None, None].mT).transpose(0, 3, 4, 1, 2)
+            interpolated = (across[own, None, None] @ series @ down[own, None, None].mT).transpose(
+                0, 3, 4, 1, 2
+            )
             roots = (x_roots[own, :, None] * y_roots[own, None])[..., None, None]
             excess[own] = np.abs(values[own] - interpolated / roots) - expected / roots
         weights = 2 * boxes.half * np.sqrt(x_slopes[:, :, None] * y_slopes[:, None])
@@ -176,7 +187,7 @@ class _Search:
         return np.asarray(np.maximum(np.nan_to_num(misfits), 0).reshape(len(keys), -1))
 
     def _basis(self, local: FloatArray, panels: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The orthonormal polynomials of the mesh's own panels at these points, and the roots of their slopes."""
+        """The orthonormal polynomials of the mesh's own panels at these points, and √(the maps' slopes)."""
         directions = self._directions[panels, None]
         rest = 2.0 ** (-_OCTAVES * (1 + directions * local) / 2)
         own = np.where(directions == 0, local, directions * (1 - 2 * rest))

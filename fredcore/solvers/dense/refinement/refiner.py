@@ -131,7 +131,9 @@ class Refiner:
             # Noise is looked for each time the mesh has doubled, before it can use up the nodes.
             if len(found.mesh) >= 2 * checked:
                 checked = len(found.mesh)
-                if self._is_spoilt(found, lost_digits(self.kernel, found), target) and self._mend(self.kernel):
+                if self._is_spoilt(found, lost_digits(self.kernel, found), target) and self._mend(
+                    self.kernel
+                ):
                     return None
             if not self._break_at_roughness(found, list(chosen)):
                 self._split(found, chosen)
@@ -155,7 +157,8 @@ class Refiner:
     def _take_in(self, hidden: HiddenMass) -> bool:
         """Start again with panels on the pulses that were found, if there is room for them."""
         features = tidy_features([*self.kernel.features, *hidden.features], self.kernel.domain)
-        if not hidden.features or features == self.kernel.features or self._finds == _MOST_FINDS:
+        is_news = bool(hidden.features) and features != self.kernel.features
+        if not is_news or self.exhausted or self._finds == _MOST_FINDS:
             return False
         self._finds += 1
         kernel = replace(self.kernel, features=features)

@@ -189,7 +189,7 @@ def _before_first_node(blocks: Array, mesh: Mesh) -> FloatArray:
     for side, ordered in enumerate((shares, shares[:, ::-1])):
         first, second = (ordered[:, :2] * distances).T
         powers = np.maximum(np.log(second / first) / np.log(distances[1] / distances[0]), _LEAST_POWER)
-        at_end = np.array([panel.at_ends[::panel.direction][side] for panel in mesh.panels])
+        at_end = np.array([panel.at_ends[:: panel.direction][side] for panel in mesh.panels])
         hidden += np.where(at_end & (powers < 0.5), 2 * first / powers, 0.0)
     return hidden
 

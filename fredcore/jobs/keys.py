@@ -12,7 +12,7 @@ from fredcore.jobs.preparation import PreparedJob
 from fredcore.spec import BaseJob, Method, ScanJob
 from fredcore.spec.bound_constants import BoundConstants
 
-NUMERICS_VERSION = 1
+NUMERICS_VERSION = 2
 """Raise it when a fix changes results, so that no stale one comes back from a cache."""
 
 _KEYED_AT_DEFAULT: dict[type[BaseModel], set[str]] = {

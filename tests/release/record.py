@@ -18,6 +18,8 @@ from tests.service.bench import Bench
 from tests.service.store.make_dumps import dump_postgresql, dump_sqlite
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.txt"))
+NUMERICS_VERSIONS = {"ffa73af": 1}
+"""That of each release, with which its keys were made."""
 
 # Binary fractions, so that the samples and their digest are the same on every machine.
 BUMP = {

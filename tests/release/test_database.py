@@ -1,11 +1,15 @@
-"""A database that a release wrote opens, and still serves as the cache."""
+"""A database that a release wrote opens, and serves as the cache just if the numerics are still its own."""
 
 import json
+from unittest.mock import patch
 
+import numpy as np
 import pytest
 
+from fredcore.jobs import keys
+from service.exports import FORMATS
 from tests.release.interface import download_facts
-from tests.release.record import RELEASES
+from tests.release.record import NUMERICS_VERSIONS, RELEASES
 from tests.service.store.make_dumps import restore
 
 
@@ -26,6 +30,18 @@ def stored(bench):
     return {job["label"]: bench.client.job(job) for job in bench.client.get("/v1/jobs").json()["jobs"]}
 
 
+@pytest.fixture
+def same_numerics(release, monkeypatch):
+    monkeypatch.setattr(keys, "NUMERICS_VERSION", NUMERICS_VERSIONS[release.name])
+
+
+@pytest.fixture
+def other_numerics(release):
+    if NUMERICS_VERSIONS[release.name] == keys.NUMERICS_VERSION:
+        pytest.skip("the numerics are those of the release")
+
+
+@pytest.mark.usefixtures("same_numerics")
 def test_its_requests_are_answered_from_the_cache(release, bench, stored):
     """No worker runs here, so a job that has succeeded was not computed again."""
     pins = map(json.loads, (release / "keys.jsonl").read_text(encoding="utf-8").splitlines())
@@ -45,10 +61,63 @@ def test_its_requests_are_answered_from_the_cache(release, bench, stored):
             assert (new["result"], new["grid_id"]) == (old["result"], old["grid_id"]), label
 
 
+@pytest.mark.usefixtures("same_numerics")
 def test_its_points_serve_a_new_grid(bench, stored):
     request = stored["grid of second_order"]["request"]
     request["grid"]["count"] = [3, 3]
     assert bench.run(request)["result"]["reused"] == 6
+
+
+@pytest.mark.usefixtures("other_numerics")
+def test_its_requests_are_not_answered_by_other_numerics(bench, stored):
+    old_grids = {job["grid_id"] for job in stored.values()} - {None}
+    for label, old in stored.items():
+        new = bench.client.submit(old["request"])
+        assert (new["status"], new["cached"]) == ("queued", False), label
+        assert new["grid_id"] not in old_grids, label
+
+
+@pytest.mark.usefixtures("other_numerics")
+def test_its_points_do_not_serve_other_numerics(bench, stored):
+    old = stored["grid of second_order"]
+    before = bench.client.get(f"/v1/grids/{old['grid_id']}").json()
+    result = bench.run(old["request"])["result"]
+    assert (result["status_counts"], result["reused"]) == ({"converged": 6}, 0)
+    assert bench.client.get(f"/v1/grids/{old['grid_id']}").json() == before
+
+
+def test_its_grids_open(bench, stored):
+    grid_ids = {job["grid_id"] for job in stored.values()} - {None}
+    assert {grid["id"] for grid in bench.client.get("/v1/grids").json()["grids"]} == grid_ids
+    for grid_id in grid_ids:
+        count = bench.client.get(f"/v1/grids/{grid_id}/summary").json()["count"]
+        assert bench.client.get(f"/v1/grids/{grid_id}").json()["count"] == count > 0
+    job = stored["grid of second_order"]
+    routes = [f"?format={name}" for name in FORMATS] + ["/plot"]
+    for route in (*(f"grids/{job['grid_id']}{route}" for route in routes), f"jobs/{job['id']}/plot"):
+        assert bench.client.get(f"/v1/{route}").status_code == 200, route
+
+
+@pytest.mark.usefixtures("other_numerics")
+def test_a_grid_left_half_done_is_finished_apart_from_both_caches(release, bench, bench_with, stored):
+    """The kernel −3λxy on [0, 1] has the determinant 1 − λ. The release stored six of these nine points."""
+    bench.work()
+    request = stored["grid of expression"]["request"]
+    request["grid"]["count"] = [3, 3]
+    with patch.object(keys, "NUMERICS_VERSION", NUMERICS_VERSIONS[release.name]):
+        before = bench_with(database_url=bench.settings.database_url, chunk_seconds=1e-9)
+        old = before.client.submit(request)
+        before.step()
+    assert bench.client.job(old)["progress"] == {"done": 4, "total": 9}
+    new = bench.run(request)
+    assert old["grid_id"] == stored["grid of expression"]["grid_id"] != new["grid_id"]
+    for job, reused in ((old, 3), (new, 0)):
+        result = bench.client.result(job)
+        points, values = (
+            np.array(result[name]["re"]) + 1j * np.array(result[name]["im"]) for name in ("points", "values")
+        )
+        assert (result["count"], result["reused"]) == (9, reused)
+        np.testing.assert_allclose(values, 1 - points, atol=1e-12)
 
 
 def test_its_downloads_keep_their_columns_and_variables(release, bench, stored):

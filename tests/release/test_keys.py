@@ -7,15 +7,19 @@ import json
 
 import pytest
 
-from tests.release.record import RELEASES, keys_of
+from fredcore.jobs import keys
+from tests.release.record import NUMERICS_VERSIONS, RELEASES, keys_of
 
 PINS = [
-    pytest.param(pin, id=f"{release.name}: {pin['label']}")
+    pytest.param(NUMERICS_VERSIONS[release.name], pin, id=f"{release.name}: {pin['label']}")
     for release in RELEASES
     for pin in map(json.loads, (release / "keys.jsonl").read_text(encoding="utf-8").splitlines())
 ]
 
 
-@pytest.mark.parametrize("pin", PINS)
-def test_a_request_has_the_keys_that_it_had(pin):
+@pytest.mark.parametrize(("version", "pin"), PINS)
+def test_only_the_numerics_version_moves_a_key(version, pin, monkeypatch):
+    unmoved = {name for name, key in keys_of(pin["request"]).items() if key == pin["keys"][name]}
+    assert unmoved == (set(pin["keys"]) if version == keys.NUMERICS_VERSION else {"fingerprint"})
+    monkeypatch.setattr(keys, "NUMERICS_VERSION", version)
     assert keys_of(pin["request"]) == pin["keys"]

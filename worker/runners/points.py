@@ -7,6 +7,7 @@ import numpy as np
 
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.job_type import Points
+from fredcore.jobs.keys import function_key
 from fredcore.jobs.points import grid_warnings
 from fredcore.jobs.results import Outcome, Result
 from fredcore.progress import Monitor
@@ -44,17 +45,21 @@ class PointsRunner(Runner):
     def __init__(self, prepared: PreparedJob, work: Points[Any, Any], context: Context) -> None:
         super().__init__(prepared, context)
         self._work, self._function = work, prepared.function()
+        self._grid_id = function_key(prepared)
         self._pace = Pace(context.chunk_seconds / 2)
 
     def do_parts(self, claim: Claim, monitor: Monitor) -> Parts:
         deadline = time.monotonic() + _OVERRUN * self.context.chunk_seconds
         points = self._work.grid(self.job).locate(claim.start, claim.stop)
         tolerance, hardest = self.job.tolerance, effort(self.prepared.limits)
-        sheet = self.context.read(
-            lambda connection: reuse.look_up(connection, claim, points, tolerance, hardest)
-        )
-        is_reused = sheet.filled.copy()
-        self._fill_by_symmetry(claim, sheet)
+        sheet, is_reused = reuse.Sheet.blank(points), np.zeros(len(points), bool)
+        # A job that was left open at an upgrade has the grid of other numerics, whose values may be wrong.
+        if claim.grid_id == self._grid_id:
+            sheet = self.context.read(
+                lambda connection: reuse.look_up(connection, claim, points, tolerance, hardest)
+            )
+            is_reused = sheet.filled.copy()
+            self._fill_by_symmetry(claim, sheet)
         missing, computed = np.flatnonzero(~sheet.filled), 0
         # No call to the monitor: a cancelled chunk ends soon enough, and what it has computed is kept.
         while computed < len(missing) and (computed == 0 or time.monotonic() < deadline):

@@ -4,7 +4,7 @@ A value is mantissa·2^exponent, so that none overflows and none loses digits to
 is absolute and shares its value's exponent; an infinite one means that none can be given.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from fredcore.codes import ProblemCode
+from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 
 # Stored results hold positions in this tuple: only ever append to it.
@@ -36,6 +36,20 @@ _PAST_ANY_DOUBLE = 5000
 """A power of two that takes every double out of range, and still fits the integers of `ldexp`."""
 _LARGEST_PLAIN_LOG = 300
 """Up to this size exp needs no exponent of its own, and a product of two such values is still a double."""
+_NO_DIGIT = 0.1
+"""An error of this share of the value has taken every digit."""
+_NO_CORRECT_DIGIT = (
+    "a value has no digit that an error estimate supports, so do not use its sign, phase or logarithm. "
+    'A small value can still be converged, by atol; "atol": 0 asks for its digits.'
+)
+_BLAME = {
+    "truncation": (WarningCode.SLOW_DECAY, "the tails that were cut off"),
+    "quadrature": (WarningCode.UNRESOLVED, "detail that the mesh did not resolve"),
+    "rounding": (WarningCode.ROUNDING_LIMIT, "rounding"),
+    "sampling": (WarningCode.COARSE_SAMPLES, "knowing a profile only by its samples"),
+}
+WHATEVER_THE_ERROR = frozenset({WarningCode.NOT_TRACE_CLASS, WarningCode.HALF_WIDTH_UNUSED})
+"""The warnings that are about the request, and hold however good its values are."""
 
 
 def scale(values: Array, exponents: Array | int) -> Array:
@@ -131,6 +145,13 @@ class Samples:
     def meets(self, tolerance: Tolerance) -> BoolArray:
         return tolerance.is_met(self.errors, self.mantissas, self.exponents)
 
+    def with_digit_warning(self, warnings: Mapping[str, str]) -> dict[str, str]:
+        """The warnings, with `no_correct_digit` just if it is true of one of these values."""
+        found = {code: text for code, text in warnings.items() if code != WarningCode.NO_CORRECT_DIGIT}
+        if (self.errors > _NO_DIGIT * np.abs(self.mantissas)).any():
+            found[WarningCode.NO_CORRECT_DIGIT] = _NO_CORRECT_DIGIT
+        return found
+
     def judged(self, tolerance: Tolerance) -> Self:
         """The same values, with the statuses converged and not_converged decided by this tolerance."""
         verdicts = np.where(self.meets(tolerance), CONVERGED, NOT_CONVERGED)
@@ -217,6 +238,16 @@ class Evaluation:
         with np.errstate(invalid="ignore"):
             gap = np.abs(self.mantissas - scale(other.mantissas, other.exponents - self.exponents))
         return np.where(np.isnan(gap), np.inf, gap)
+
+    def explain(self, tolerance: Tolerance) -> None:
+        """Add what solvers leave unsaid: why a value missed the tolerance, and that one has no digit."""
+        samples = self.samples(tolerance)
+        missed = samples.statuses == NOT_CONVERGED
+        if missed.any() and self.warnings.keys() <= {*WHATEVER_THE_ERROR, WarningCode.NO_CORRECT_DIGIT}:
+            for largest in np.unique(np.argmax([getattr(self, name)[missed] for name in _BLAME], axis=0)):
+                code, cause = list(_BLAME.values())[largest]
+                self.warnings[code] = f"most of the error is from {cause}. Loosen rtol or atol."
+        self.warnings = samples.with_digit_warning(self.warnings)
 
     def samples(self, tolerance: Tolerance) -> Samples:
         statuses = np.zeros(len(self.points), np.uint8)

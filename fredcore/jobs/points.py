@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fredcore.arrays import ComplexArray, IntArray
+from fredcore.codes import ProblemCode
 from fredcore.evaluation import FIRST_BATCH, STATUSES, Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
+
+_NO_VALUE = "the computation gave no finite value, even in logarithms. Scale the kernel or z down."
 
 
 class Tally(NamedTuple):
@@ -69,7 +72,10 @@ def _in_batches(
 
 def grid_warnings(evaluation: Evaluation) -> dict[str, str]:
     """The evaluation's warnings, and for each kind of failure the reason at one point."""
-    return {error.code: error.detail for error in evaluation.failures.values()} | evaluation.warnings
+    reasons = {error.code: error.detail for error in evaluation.failures.values()}
+    if np.count_nonzero(~np.isfinite(evaluation.mantissas)) > len(evaluation.failures):
+        reasons.setdefault(ProblemCode.NUMERICAL_FAILURE, _NO_VALUE)
+    return reasons | evaluation.warnings
 
 
 def count_statuses(samples: Samples) -> Counter[str]:

@@ -52,6 +52,7 @@ class DeterminantFunction:
         except FredholmError as error:
             evaluation = Evaluation.blank(points)
             evaluation.fail(np.arange(len(points)), error)
+        evaluation.explain(tolerance)
         evaluation.next_batch = self._next_batch(evaluation)
         return evaluation
 

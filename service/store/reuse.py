@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, Row
 
 from fredcore.arrays import BoolArray, ComplexArray, IntArray
-from fredcore.evaluation import STATUSES, Evaluation, Samples, Tolerance
+from fredcore.evaluation import STATUSES, WHATEVER_THE_ERROR, Evaluation, Samples, Tolerance
 from fredcore.jobs.points import count_statuses
 from service.store import blocks
 from service.store.chunks import Claim
@@ -88,9 +88,13 @@ def _tried_as_hard(head: Row[Any], tolerance: Tolerance, effort: str | None) -> 
 
 
 def _warnings_about(taken: Samples, head: Row[Any]) -> dict[str, str]:
-    """A block's warnings, less those that concern trouble which the points taken from it do not have."""
+    """A block's warnings, less those that concern trouble which the points taken from it do not have.
+
+    Digits are judged anew, since a contour's block says nothing of them.
+    """
     statuses = count_statuses(taken).keys()
-    if statuses == {"converged"} and "not_converged" in head.notes["statuses"]:
-        return {}
     warnings: dict[str, str] = head.notes["warnings"]
-    return {code: text for code, text in warnings.items() if code in statuses or code not in STATUSES}
+    kept = statuses | WHATEVER_THE_ERROR
+    if "not_converged" in statuses or "not_converged" not in head.notes["statuses"]:
+        kept |= warnings.keys() - STATUSES
+    return taken.with_digit_warning({code: text for code, text in warnings.items() if code in kept})

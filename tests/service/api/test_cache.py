@@ -1,12 +1,15 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.solvers.determinant_function import DeterminantFunction
 from service.settings import ServiceLimits
 from service.store import grids
+from service.store.blocks import Block
 from tests import known
 
 
@@ -179,3 +182,38 @@ def test_grids_are_listed_in_pages(bench):
     second = bench.client.get("/v1/grids", params={"limit": 2, "cursor": first["next_cursor"]}).json()
     assert [grid["id"] for grid in first["grids"] + second["grids"]] == ids[::-1]
     assert second["next_cursor"] is None
+
+
+def codes(job):
+    return {line.partition(":")[0] for line in job["result"]["warnings"]}
+
+
+def test_cached_points_bring_just_the_warnings_that_concern_them(bench):
+    """The gap probability is about exp(−(πs)²/8): below atol at s = 13, and out of reach at s = 35."""
+
+    def run(*points):
+        grid = {"shape": "points", "points": points}
+        return bench.run(
+            {"type": "grid", "kernel": {"kind": "catalog", "name": "sine"}, "over": "s", "grid": grid}
+        )
+
+    both = {"rounding_limit", "no_correct_digit"}
+    assert codes(run(1, 13, 35)) == both
+    for point, expected in ((1, set()), (13, {"no_correct_digit"}), (35, both)):
+        job = run(point)
+        assert (job["result"]["reused"], codes(job)) == (1, expected)
+
+
+def test_a_contours_sample_with_no_digit_is_warned_of_in_a_grid_alone(bench):
+    """The determinant is 1 − λ. A sample at its zero is stored as a contour stores one, with no warnings."""
+    function = {"kernel": {"kind": "expression", "entries": "-3*lambda*x*y", "domain": [0, 1]}}
+    contour = bench.run(
+        function | {"type": "contour", "contour": {"shape": "circle", "center": 1, "radius": 1}}
+    )
+    with bench.database.writing() as connection:
+        computation = SimpleNamespace(id=1, grid_id=contour["grid_id"])
+        evaluation = Evaluation.blank(np.ones(1))
+        evaluation.mantissas[:], evaluation.rounding[:] = 1e-17, 1e-15
+        Block(evaluation.samples(Tolerance())).store(connection, computation, 1)
+    grid = bench.run(function | {"type": "grid", "grid": {"shape": "points", "points": [1]}})
+    assert (codes(contour), codes(grid), grid["result"]["reused"]) == (set(), {"no_correct_digit"}, 1)

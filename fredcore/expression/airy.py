@@ -14,7 +14,7 @@ from scipy import special
 
 from fredcore.arrays import Array
 from fredcore.expression.elementary import above_cut, choose, is_complex
-from fredcore.expression.special import Parts, exponential_parts
+from fredcore.expression.special import Parts, choose_parts, combine, exponential_parts
 
 AI, AI_PRIME, BI, BI_PRIME = range(4)
 
@@ -25,7 +25,6 @@ _TAYLOR_TERMS = 16
 """With cells of 1/8, so many terms reach rounding even at x = 100, where Ai changes fastest."""
 _ASYMPTOTIC_TERMS = 10
 """These reach rounding beyond either end of the table."""
-_HUGE_COMPLEX_ARGUMENT = 1e5
 
 _FIRST_CELL, _LAST_CELL = _FIRST_X * _CELLS_PER_UNIT, _LAST_X * _CELLS_PER_UNIT
 _AI_AT_ZERO = Decimal("0.355028053887817239260063186004")
@@ -58,12 +57,13 @@ def airy_parts(which: int, z: Array) -> Parts:
         mantissa, exponent = _growing_parts(which, z)
         return choose(far, mantissa, airy(which, z)), choose(far, exponent, 0.0)
     z = above_cut(z)
-    zeta = 2 / 3 * z * np.sqrt(z)
-    scale = -zeta if which < BI else np.abs(zeta.real)
-    mantissa, exponent = exponential_parts(special.airye(z)[which], scale)
-    huge = z.real > _HUGE_COMPLEX_ARGUMENT
-    far_mantissa, far_exponent = _growing_parts(which, z)
-    return choose(huge, far_mantissa, mantissa), choose(huge, far_exponent, exponent)
+    falling, rising = _growing_parts(AI + which % 2, z), _growing_parts(BI + which % 2, z)
+    # Ai gains its second exponential on the Stokes lines at ±2π/3, and Bi ∓ i·Ai has only one: DLMF 9.2.11.
+    turn = choose(z.imag < 0, -1j, 1j)
+    parts = combine((1, falling), (turn / 2 * (z.real < -np.abs(z) / 2), rising))
+    if which >= BI:
+        parts = combine((turn, parts), (1, rising))
+    return choose_parts(np.abs(z) > -_FIRST_X, parts, (airy(which, z), np.zeros(())))
 
 
 def phase(z: Array) -> Array:
@@ -147,7 +147,7 @@ def _far_parts(which: int, x: Array) -> Parts:
 
 
 def _growing_parts(which: int, z: Array) -> Parts:
-    """(m, e) far along the positive axis, by DLMF 9.7.5 to 9.7.8."""
+    """(m, e) of the one exponential that leads far along the positive axis, by DLMF 9.7.5 to 9.7.8."""
     derivative = which in (AI_PRIME, BI_PRIME)
     root = np.sqrt(z)
     exponent = (2 / 3 if which >= BI else -2 / 3) * z * root

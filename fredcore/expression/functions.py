@@ -13,8 +13,7 @@ import numpy as np
 import scipy.special
 
 from fredcore.arrays import Array
-from fredcore.expression import airy, elementary, special
-from fredcore.expression.elementary import of_reciprocal
+from fredcore.expression import airy, bessel_parts, elementary, special
 from fredcore.expression.traits import NO_TRAITS, Function
 from fredcore.expression.traits import Trait as T
 
@@ -27,8 +26,30 @@ _ROOT_LIKE = T.MAGNIFIES | T.FEELS_RANGE
 _FROM_SCIPY = T.LOCALISED | T.STEEP | T.SILENT
 
 
+def _simple_pole() -> int:
+    return -1
+
+
+def _regular_power(order: Array) -> Array:
+    return elementary.choose(order == np.rint(order), np.abs(order), order)
+
+
+def _singular_power(order: Array) -> Array:
+    return -np.abs(order)
+
+
+def _power_of_bessely(order: Array) -> Array:
+    """At a negative half order it is ±J of the positive one."""
+    return elementary.choose(order.real % 1 == 0.5, -order, -np.abs(order))
+
+
 def _unary(compute: Callable[..., Array], differential: str, traits: T = NO_TRAITS, **more: Any) -> Function:
     return Function(compute, (differential,), traits, **more)
+
+
+def _of_reciprocal(inner: elementary.Unary, differential: str, traits: T, *rough_at: float) -> Function:
+    compute = elementary.of_reciprocal(inner)
+    return _unary(compute, differential, traits, rough_at=rough_at, power_at_zero=lambda: 0)
 
 
 def _comparison(relation: Callable[[Array, Array], Any], *, ordered: bool) -> Function:
@@ -99,7 +120,7 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
         addition_rank=2,
     ),
     "tan": _unary(np.tan, "sec(x)^2*d", T.OSCILLATES | T.LINEAR_AT_ZERO, poles="cos(x)"),
-    "cot": _unary(elementary.cot, "-csc(x)^2*d", T.OSCILLATES, poles="sin(x)"),
+    "cot": _unary(elementary.cot, "-csc(x)^2*d", T.OSCILLATES, poles="sin(x)", power_at_zero=_simple_pole),
     "sec": _unary(
         elementary.sec,
         "sec(x)*tan(x)*d",
@@ -113,6 +134,7 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
         T.OSCILLATES,
         poles="sin(x)",
         parts=partial(special.circular_parts, -1, -1),
+        power_at_zero=_simple_pole,
     ),
     "sinh": _unary(
         np.sinh,
@@ -129,7 +151,13 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
         addition_rank=2,
     ),
     "tanh": _unary(np.tanh, "sech(x)^2*d", T.LOCALISED | T.LINEAR_AT_ZERO, poles="cosh(x)"),
-    "coth": _unary(elementary.coth, "-csch(x)^2*d", T.LOCALISED | T.POLE_AT_ZERO, poles="sinh(x)"),
+    "coth": _unary(
+        elementary.coth,
+        "-csch(x)^2*d",
+        T.LOCALISED | T.POLE_AT_ZERO,
+        poles="sinh(x)",
+        power_at_zero=_simple_pole,
+    ),
     "sech": _unary(
         elementary.sech,
         "-sech(x)*tanh(x)*d",
@@ -143,22 +171,36 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
         T.LOCALISED | T.POLE_AT_ZERO,
         poles="sinh(x)",
         parts=partial(special.hyperbolic_parts, -1, -1),
+        power_at_zero=_simple_pole,
     ),
     "asin": _unary(elementary.asin, "d/sqrt((1-x)*(1+x))", T.LINEAR_AT_ZERO, rough_at=(-1, 1)),
     "acos": _unary(elementary.acos, "-d/sqrt((1-x)*(1+x))", rough_at=(-1, 1)),
     "atan": _unary(elementary.atan, "d/(1+x^2)", T.LOCALISED | T.LINEAR_AT_ZERO),
-    "acot": _unary(of_reciprocal(elementary.atan), "-d/(1+x^2)", T.LOCALISED, rough_at=(0,)),
-    "asec": _unary(of_reciprocal(elementary.acos), "d/(x^2*sqrt(1-1/x^2))", rough_at=(0, -1, 1)),
-    "acsc": _unary(of_reciprocal(elementary.asin), "-d/(x^2*sqrt(1-1/x^2))", rough_at=(0, -1, 1)),
+    "acot": _of_reciprocal(elementary.atan, "-d/(1+x^2)", T.LOCALISED | T.INVERSE_AT_INFINITY, 0),
+    "asec": _of_reciprocal(elementary.acos, "d/(x^2*sqrt(1-1/x^2))", NO_TRAITS, 0, -1, 1),
+    "acsc": _of_reciprocal(elementary.asin, "-d/(x^2*sqrt(1-1/x^2))", T.INVERSE_AT_INFINITY, 0, -1, 1),
     "asinh": _unary(elementary.asinh, "d/sqrt(1+x^2)", T.LOCALISED | T.FEELS_RANGE),
     "acosh": _unary(elementary.acosh, "d/(sqrt(x-1)*sqrt(x+1))", T.FEELS_RANGE, rough_at=(-1, 1)),
     "atanh": _unary(elementary.atanh, "d/((1-x)*(1+x))", T.LINEAR_AT_ZERO, rough_at=(-1, 1)),
-    "acoth": _unary(of_reciprocal(elementary.atanh), "d/((1-x)*(1+x))", rough_at=(0, -1, 1)),
-    "asech": _unary(of_reciprocal(elementary.acosh), "-d/(x^2*sqrt(1/x-1)*sqrt(1/x+1))", rough_at=(0, -1, 1)),
-    "acsch": _unary(of_reciprocal(elementary.asinh), "-d/(x^2*sqrt(1+1/x^2))", T.LOCALISED, rough_at=(0,)),
+    "acoth": _of_reciprocal(elementary.atanh, "d/((1-x)*(1+x))", T.INVERSE_AT_INFINITY, 0, -1, 1),
+    "asech": _of_reciprocal(elementary.acosh, "-d/(x^2*sqrt(1/x-1)*sqrt(1/x+1))", NO_TRAITS, 0, -1, 1),
+    "acsch": _of_reciprocal(
+        elementary.asinh, "-d/(x^2*sqrt(1+1/x^2))", T.LOCALISED | T.INVERSE_AT_INFINITY, 0
+    ),
     # (cos(πx) − sinc(x))/x would lose every digit near 0.
-    "sinc": _unary(elementary.sinc, "-pi*spherical_j(1, pi*x)*d", T.ENTIRE | T.OSCILLATES | T.LOCALISED),
-    "erf": _unary(scipy.special.erf, "2/sqrt(pi)*exp(-x^2)*d", T.ENTIRE | T.LOCALISED),
+    "sinc": _unary(
+        elementary.sinc,
+        "-pi*spherical_j(1, pi*x)*d",
+        T.ENTIRE | T.OSCILLATES | T.LOCALISED,
+        parts=special.sinc_parts,
+    ),
+    "erf": _unary(
+        scipy.special.erf,
+        "2/sqrt(pi)*exp(-x^2)*d",
+        T.ENTIRE | _FROM_SCIPY,
+        parts=special.erf_parts,
+        power_at_zero=lambda: 1,
+    ),
     "erfc": _unary(
         scipy.special.erfc,
         "-2/sqrt(pi)*exp(-x^2)*d",
@@ -169,23 +211,42 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
     "airyaiprime": _airy(airy.AI_PRIME, "x*airyai(x)*d"),
     "airybi": _airy(airy.BI, "airybiprime(x)*d", T.GROWS),
     "airybiprime": _airy(airy.BI_PRIME, "x*airybi(x)*d", T.GROWS),
-    "besselj": _bessel(special.besselj, "(besselj(order-1, x) - besselj(order+1, x))/2*d", T.OSCILLATES),
+    "besselj": _bessel(
+        special.besselj,
+        "(besselj(order-1, x) - besselj(order+1, x))/2*d",
+        T.OSCILLATES,
+        parts=bessel_parts.besselj,
+        power_at_zero=_regular_power,
+    ),
     "bessely": _bessel(
-        special.bessely, "(bessely(order-1, x) - bessely(order+1, x))/2*d", T.OSCILLATES, rough_at=(0,)
+        special.bessely,
+        "(bessely(order-1, x) - bessely(order+1, x))/2*d",
+        T.OSCILLATES,
+        rough_at=(0,),
+        parts=bessel_parts.bessely,
+        power_at_zero=_power_of_bessely,
     ),
     "besseli": _bessel(
         special.besseli,
         "(besseli(order-1, x) + besseli(order+1, x))/2*d",
         T.GROWS,
-        parts=special.besseli_parts,
+        parts=bessel_parts.besseli,
+        power_at_zero=_regular_power,
     ),
     "besselk": _bessel(
         special.besselk,
         "-(besselk(order-1, x) + besselk(order+1, x))/2*d",
         rough_at=(0,),
-        parts=special.besselk_parts,
+        parts=bessel_parts.besselk,
+        power_at_zero=_singular_power,
     ),
-    "hankel1": _bessel(special.hankel1, "(hankel1(order-1, x) - hankel1(order+1, x))/2*d", rough_at=(0,)),
+    "hankel1": _bessel(
+        special.hankel1,
+        "(hankel1(order-1, x) - hankel1(order+1, x))/2*d",
+        rough_at=(0,),
+        parts=bessel_parts.hankel1,
+        power_at_zero=_singular_power,
+    ),
 }
 """No parameter may have one of these names. This part is closed: one more would refuse old requests."""
 
@@ -198,6 +259,7 @@ FUNCTIONS: Mapping[str, Function] = {
         T.NEVER_ZERO | T.GROWS | _FROM_SCIPY,
         poles="1/gamma(x)",
         parts=special.gamma_parts,
+        power_at_zero=_simple_pole,
     ),
 }
 """What users may call."""
@@ -212,8 +274,10 @@ OPERATIONS: Mapping[str, Function] = {
     "spherical_j": Function(
         special.spherical_j,
         (None, "(order*spherical_j(order-1, x) - (order+1)*spherical_j(order+1, x))/(2*order+1)*d"),
-        T.ENTIRE | T.OSCILLATES | T.LOCALISED,
+        T.ENTIRE | T.OSCILLATES | _FROM_SCIPY,
         _ORDER_FIRST,
+        parts=bessel_parts.spherical_j,
+        power_at_zero=_regular_power,
     ),
 }
 """What a node of a tree may be, apart from a number, a name and a profile."""

@@ -10,20 +10,17 @@ import numpy as np
 from fredcore.arrays import Array, Bindings
 from fredcore.expression import scaled_arithmetic
 from fredcore.expression.elementary import choose, is_complex, real_if_possible
-from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
+from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import Node, SampledFunction, walk
 
 _SILENT, _STEEP = having(Trait.SILENT), having(Trait.STEEP)
-_TINY, _SMALL, _LARGE = 1e-300, 1e-100, 1e100
-# The arguments in which an operation turns a value lost to overflow or underflow into an error, and
-# the size below which such an argument is suspect. A large one is always suspect.
-_SENSITIVE = {
-    **dict.fromkeys(having(Trait.FEELS_RANGE), ((0,), _TINY)),
-    **dict.fromkeys(COMPARISONS, ((0, 1), _TINY)),
-    "div": ((1,), _SMALL),
-    "mul": ((0, 1), 0.0),
-}
+_TINY, _LARGE = 1e-200, 1e100
+"""Factors that multiply to less than the second leave a value lost to underflow below the first."""
+_MODERATE = 1e4
+"""A smaller factor is not counted: it would take twenty-five of them to matter."""
+_Watch = Callable[[Array], Array | None]
+"""Gives the factors by which a step may magnify a loss, from one argument; None if all are moderate."""
 
 
 class _Step(NamedTuple):
@@ -32,7 +29,7 @@ class _Step(NamedTuple):
     inputs: tuple[int, ...]
     output: int
     released: tuple[int, ...]
-    watched: tuple[tuple[int, float], ...]
+    watched: tuple[tuple[int, _Watch], ...]
     silent: bool
 
 
@@ -53,18 +50,25 @@ class Program:
         """The value of each tree. A value may be one of the bindings itself, not a copy."""
         values = self._load(bindings)
         events: set[str] = set()
-        suspect: Any = np.False_
+        # Over all steps, since several factors together can bring back what none could alone.
+        gain: Any = np.float64(1)
         with np.errstate(all="ignore", over="call", under="call", call=lambda kind, _: events.add(kind)):
             for _, compute, inputs, output, released, watched, silent in self._steps:
                 if watched and events:
-                    for slot, least in watched:
-                        suspect = _add_extremes(suspect, values[slot], least)
+                    for slot, watch in watched:
+                        if (factors := watch(np.abs(values[slot]))) is not None:
+                            gain = gain * factors
                 values[output] = compute(*[values[slot] for slot in inputs])
                 if silent:
-                    events.add("underflow" if np.isfinite(values[output]).all() else "overflow")
+                    size = np.abs(values[output])
+                    if not size.max(initial=0) < np.inf:
+                        events.add("overflow")
+                    elif size.min(initial=1) < _TINY:
+                        events.add("underflow")
                 for slot in released:
                     values[slot] = None
         results = [values[slot] for slot in self._outputs]
+        suspect = ~(gain < _LARGE)
         if "overflow" in events:
             for result in results:
                 suspect = suspect | ~np.isfinite(result)
@@ -107,12 +111,27 @@ def _patch(old: Array, where: Array, new: Array) -> Array:
     return patched[()]
 
 
-def _add_extremes(suspect: Array, values: Array, least: float) -> Array:
-    size = np.abs(values)
-    if not size.size or (size.max() < _LARGE and (not least or size.min() >= least)):
-        return suspect
-    extended: Array = suspect | ~((size >= least) & (size < _LARGE))
-    return extended
+def _as_factor(size: Array) -> Array | None:
+    return None if size.max(initial=0) < _MODERATE else np.maximum(size, 1)
+
+
+def _as_divisor(size: Array) -> Array | None:
+    """A large one counts too: it can bring back a dividend that has overflowed."""
+    if size.min(initial=1) > 1 / _MODERATE and size.max(initial=0) < _MODERATE:
+        return None
+    return np.maximum(size, 1 / size)
+
+
+def _as_exact_divisor(size: Array) -> Array | None:
+    """Its zeros are true ones, as those of x − y are, and computing again would not mend them."""
+    return _as_divisor(choose(size == 0, 1.0, size))
+
+
+def _as_argument(size: Array) -> Array | None:
+    """For a function that feels the whole range, any value that may be lost is suspect."""
+    if size.min(initial=1) >= _TINY and size.max(initial=0) < _LARGE:
+        return None
+    return choose((size >= _TINY) & (size < _LARGE), 1.0, np.inf)
 
 
 def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> list[_Step]:
@@ -125,20 +144,31 @@ def _schedule(nodes: list[Node], slots: dict[Node, int], kept: set[Node]) -> lis
         if node.op in _STEEP or not steep.isdisjoint(node.args):
             steep.add(node)
         released = {slots[arg] for arg in node.args if last_use[arg] is node and arg not in kept}
-        watched = tuple((slots[arg], least) for arg, least in _sensitive_arguments(node, steep))
+        watched = tuple((slots[arg], watch) for arg, watch in _watches(node, steep))
         inputs = tuple(slots[arg] for arg in node.args)
         silent = node.op in _SILENT
         steps.append(_Step(node.op, computation(node), inputs, slots[node], tuple(released), watched, silent))
     return steps
 
 
-def _sensitive_arguments(node: Node, steep: set[Node]) -> list[tuple[Node, float]]:
-    if node.op == "pow" and node.args[1].value.real >= 1:
+def _watches(node: Node, steep: set[Node]) -> list[tuple[Node, _Watch]]:
+    """The arguments by which a step can turn a value lost to overflow or underflow into an error."""
+    first, last = node.args[0], node.args[-1]
+    if steep.isdisjoint(node.args) or node.op not in OPERATIONS:
         return []
-    if node.op == "mul" and not steep.issuperset(node.args):
-        return []
-    positions, least = _SENSITIVE.get(node.op, ((), 0.0))
-    return [(node.args[position], least) for position in positions if node.args[position] in steep]
+    function = OPERATIONS[node.op]
+    if node.op == "mul":
+        # A product with a moderate number neither magnifies a loss nor hides one.
+        plain = any(arg.op == "number" and 1 / _MODERATE < abs(arg.value) < _MODERATE for arg in node.args)
+        return [] if plain else [(first, _as_factor), (last, _as_factor)]
+    if node.op == "div":
+        return [(last, _as_divisor if last in steep else _as_exact_divisor)]
+    if node.op == "pow":
+        felt: tuple[Node, ...] = () if last.value.real >= 1 else (first,)
+    else:
+        feels = function.has(Trait.FEELS_RANGE | Trait.COMPARISON) or function.power_at_zero
+        felt = node.args if feels else ()
+    return [(arg, _as_argument) for arg in felt if arg in steep]
 
 
 def computation(node: Node) -> Callable[..., Array]:

@@ -13,13 +13,15 @@ from fredcore.arrays import Array
 from fredcore.expression import elementary
 from fredcore.expression.elementary import choose
 from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
-from fredcore.expression.special import exponential_parts
-from fredcore.expression.traits import Trait
+from fredcore.expression.special import combine, exponential_parts, is_in_range
+from fredcore.expression.traits import Function, Trait
 
 _LARGEST_MANTISSA = 1e100
 """So that a product or a quotient of two mantissas is always a double."""
 _LOG_NEGLIGIBLE = -40.0
 """exp(−40) is below rounding beside 1."""
+_LOG_LEAST_ARGUMENT = -600.0
+"""Every routine still takes an argument of this size."""
 
 
 class Scaled(NamedTuple):
@@ -55,21 +57,38 @@ def apply(op: str, compute: Callable[..., Array], args: Sequence[Scaled]) -> Sca
     """One operation. If it has no rule here and no `parts` in the table of functions, `compute` serves."""
     if op in _RULES:
         return _RULES[op](*args)
-    values = [arg.plain() for arg in args]
-    direct = compute(*values)
-    if op in OPERATIONS and (parts := OPERATIONS[op].parts):
-        size = np.abs(direct)
-        in_range = (size > 1e-290) & (size < 1e290)
-        if in_range.all():
-            return scaled(direct)
-        mantissa, log = parts(*values)
-        keep = in_range | ~np.isfinite(mantissa)
-        result = scaled(choose(keep, direct, mantissa), choose(keep, 0.0, log))
-    else:
-        result = scaled(direct)
-    if op in _LINEAR_AT_ZERO:
-        result = _select(args[0].log_abs() < _LOG_NEGLIGIBLE, args[0], result)
+    if op not in OPERATIONS:
+        return scaled(compute(*(arg.plain() for arg in args)))
+    function, orders, z = OPERATIONS[op], [arg.plain() for arg in args[:-1]], args[-1]
+    if function.has(Trait.LINEAR_AT_ZERO):
+        return _select(z.log_abs() < _LOG_NEGLIGIBLE, z, _value(function, z.plain()))
+    result = _value(function, *orders, z.plain())
+    if function.has(Trait.INVERSE_AT_INFINITY):
+        result = _select(z.log_abs() > -_LOG_NEGLIGIBLE, Scaled(1 / z.mantissa, -z.log), result)
+    if function.power_at_zero and (tiny := (z.log_abs() < _LOG_LEAST_ARGUMENT) & (z.mantissa != 0)).any():
+        power = np.asarray(function.power_at_zero(*orders)).real
+        result = _select(tiny, _near_zero(partial(_value, function, *orders), power, z), result)
     return result
+
+
+def _near_zero(function: Callable[[Array], Scaled], power: Array, z: Scaled) -> Scaled:
+    """A power or a logarithm, continued along the ray to z from where its argument is still a double."""
+    depth = 1 - z.log_abs() / _LOG_LEAST_ARGUMENT
+    near, nearer = (function(np.sign(z.mantissa) * np.exp(_LOG_LEAST_ARGUMENT * t)) for t in (0.5, 1))
+    logarithm = scaled(nearer.plain() + 2 * depth * (near.plain() - nearer.plain()))
+    return _select(
+        power == 0, logarithm, Scaled(nearer.mantissa, nearer.log - power * depth * _LOG_LEAST_ARGUMENT)
+    )
+
+
+def _value(function: Function, *args: Array) -> Scaled:
+    direct = function.compute(*args)
+    if not function.parts or (in_range := is_in_range(direct)).all():
+        return scaled(direct)
+    mantissa, log = function.parts(*args)
+    keep = in_range | ~(np.isfinite(mantissa) & np.isfinite(log))
+    mantissa = mantissa if elementary.is_complex(direct) else mantissa.real
+    return scaled(choose(keep, direct, mantissa), choose(keep, 0.0, log))
 
 
 def _select(condition: Array, chosen: Scaled, other: Scaled) -> Scaled:
@@ -79,11 +98,7 @@ def _select(condition: Array, chosen: Scaled, other: Scaled) -> Scaled:
 
 
 def _add(left: Scaled, right: Scaled) -> Scaled:
-    logs = [choose(term.mantissa == 0, -np.inf, term.log) for term in (left, right)]
-    log = np.maximum(*logs)
-    weights = [choose(own == log, 1.0, np.exp(own - log)) for own in logs]
-    mantissa = left.mantissa * weights[0] + right.mantissa * weights[1]
-    return scaled(mantissa, choose(mantissa == 0, 0.0, log))
+    return scaled(*combine((1, left), (1, right)))
 
 
 def _subtract(left: Scaled, right: Scaled) -> Scaled:
@@ -93,11 +108,13 @@ def _subtract(left: Scaled, right: Scaled) -> Scaled:
 def _power(base: Scaled, scaled_exponent: Scaled) -> Scaled:
     exponent = scaled_exponent.plain()
     direct = elementary.power(base.mantissa, exponent)
-    size = np.abs(direct)
-    keep = ((size > 1e-290) & (size < 1e290)) | (base.mantissa == 0)
-    modulus = choose(keep, 1.0, np.abs(base.mantissa))
-    mantissa = direct if keep.all() else elementary.power(base.mantissa / modulus, exponent)
-    return scaled(*exponential_parts(mantissa, exponent * (base.log + np.log(modulus))))
+    keep = is_in_range(direct) | (base.mantissa == 0)
+    if keep.all():
+        return scaled(*exponential_parts(direct, exponent * base.log))
+    # Only the real part of the exponent acts on the sign, which leaves a modulus of 1.
+    log = choose(keep, 0.0, elementary.log(base.mantissa))
+    mantissa = choose(keep, direct, elementary.power(np.sign(base.mantissa), exponent.real))
+    return scaled(*exponential_parts(mantissa, exponent * (base.log + log.real) - exponent.imag * log.imag))
 
 
 def _log(z: Scaled) -> Scaled:
@@ -142,6 +159,3 @@ _RULES: Mapping[str, Callable[..., Scaled]] = {
     **{op: partial(_compare, op) for op in COMPARISONS},
     **{op: partial(_on_mantissa, op) for op in having(Trait.HOMOGENEOUS)},
 }
-
-
-_LINEAR_AT_ZERO = having(Trait.LINEAR_AT_ZERO)

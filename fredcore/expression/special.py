@@ -6,6 +6,7 @@ returns (m, e) with value m·exp(e), for arguments at which the value itself is 
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,38 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from fredcore.arrays import Array
-from fredcore.expression.elementary import above_cut, choose, cot, csc, is_complex, real_if_possible
+from fredcore.expression.elementary import above_cut, choose, cot, csc, is_complex
 
 Parts = tuple[Array, Array]
 Bessel = Callable[[Array, Array], Array]
 
 # SciPy gives NaN from about 1e9 on; from here three terms of Hankel's series are exact.
-_HUGE_BESSEL_ARGUMENT = 1e8
+HUGE_BESSEL_ARGUMENT = 1e8
 # After so many terms of a zeta function's sum, these Bernoulli numbers give its tail to rounding.
 _DIRECT_TERMS = 12
 _BERNOULLI = special.bernoulli(20)
+
+
+def is_in_range(values: Array) -> Array:
+    """Where a routine's values are too far from the ends of a double's range to have been spoilt by them."""
+    size = np.abs(values)
+    return np.asarray((size > 1e-290) & (size < 1e290))
+
+
+def choose_parts(condition: Array, chosen: Parts, other: Parts) -> Parts:
+    return choose(condition, chosen[0], other[0]), choose(condition, chosen[1], other[1])
+
+
+def combine(*terms: tuple[Any, Parts]) -> Parts:
+    """The sum of each weight times its parts. A term that is zero sets no scale for the others."""
+    mantissas = [choose(weight == 0, 0.0, weight * mantissa) for weight, (mantissa, _) in terms]
+    logs = [
+        choose(mantissa == 0, -np.inf, term[1][1]) for mantissa, term in zip(mantissas, terms, strict=True)
+    ]
+    log = reduce(np.maximum, logs)
+    shares = (own * choose(e == log, 1.0, np.exp(e - log)) for own, e in zip(mantissas, logs, strict=True))
+    total = reduce(np.add, shares)
+    return total, choose(total == 0, 0.0, log)
 
 
 def exponential_parts(mantissa: Any, exponent: Array) -> Parts:
@@ -47,21 +70,34 @@ def circular_parts(parity: int, exponent: int, z: Array) -> Parts:
     return mantissa * (1 if parity > 0 else (-1j) ** exponent), log
 
 
+def sinc_parts(z: Array) -> Parts:
+    """sin(πz)/(πz), with the argument reduced exactly."""
+    whole = np.rint(z.real)
+    mantissa, log = circular_parts(-1, 1, np.pi * (z - whole))
+    return choose(whole % 2, -mantissa, mantissa) / (np.pi * z), log
+
+
 def erfc_parts(z: Array) -> Parts:
-    """erfc z = erfcx(z) exp(-z^2) in the right half-plane."""
-    right = z.real > 0
-    mantissa = choose(right, special.erfcx(z), special.erfc(z))
-    return exponential_parts(mantissa, choose(right, -z * z, 0.0))
+    """erfc z = erfcx(z) exp(−z²), except in the quarter-plane where it tends to 2."""
+    steep = exponential_parts(special.erfcx(z), -z * z)
+    return choose_parts(z.real > -np.abs(z.imag), steep, (special.erfc(z), np.zeros(())))
+
+
+def erf_parts(z: Array) -> Parts:
+    """erf z, which is −erfc z to rounding wherever it is huge."""
+    mantissa, log = erfc_parts(z)
+    return choose_parts(log > 100, (-mantissa, log), (special.erf(z), np.zeros(())))
 
 
 def gamma_parts(z: Array) -> Parts:
     """Γ(z), through its logarithm."""
     if is_complex(z):
         return exponential_parts(1.0, special.loggamma(z))
-    return special.gammasgn(z), special.gammaln(z)
+    # SciPy's gammasgn is wrong below −2³¹.
+    return choose((z < 0) & (np.floor(z) % 2 == 1), -1.0, 1.0), special.gammaln(z)
 
 
-def _hankel_series(order: Array, step: Array) -> Array:
+def hankel_series(order: Array, step: Array) -> Array:
     """The sum of a_k(order) step^k of DLMF 10.17.1, for a tiny step."""
     term = total = np.ones_like(order * step)
     for k in range(1, 8):
@@ -71,14 +107,14 @@ def _hankel_series(order: Array, step: Array) -> Array:
 
 
 def _mend_huge(value: Array, z: Array, asymptotic: Callable[[], Array]) -> Array:
-    huge = z.real > _HUGE_BESSEL_ARGUMENT
+    huge = z.real > HUGE_BESSEL_ARGUMENT
     return choose(huge, asymptotic(), value) if huge.any() else value
 
 
 def _hankel_wave(order: Array, z: Array, sign: int) -> Array:
     """H1 (sign 1) or H2 (sign -1) for a huge argument, without its factor exp(sign i z)."""
     turn = np.exp(-0.5j * sign * np.pi * (order + 0.5))
-    wave: Array = np.sqrt(2 / (np.pi * z)) * turn * _hankel_series(order, sign * 1j / z)
+    wave: Array = np.sqrt(2 / (np.pi * z)) * turn * hankel_series(order, sign * 1j / z)
     return wave
 
 
@@ -164,34 +200,8 @@ def hankel1(order: Array, z: Array) -> Array:
     return _mend_huge(
         special.hankel1(order, z),
         z,
-        lambda: _standing_wave(order, z, 0.5) + 1j * _standing_wave(order, z, -0.5j),
+        lambda: choose(np.isinf(z), 0j, _hankel_wave(order, z, 1) * np.exp(1j * z)),
     )
-
-
-@_entire_for_whole_order
-def _scaled_besseli(order: Array, z: Array) -> Array:
-    def asymptotic() -> Array:
-        series = _hankel_series(order, -1 / z) / np.sqrt(2 * np.pi * z)
-        return real_if_possible(series * np.exp(z - z.real))
-
-    return _mend_huge(special.ive(order, z), z, asymptotic)
-
-
-@_with_real_order
-def _scaled_besselk(order: Array, z: Array) -> Array:
-    return _mend_huge(
-        special.kve(order, z), z, lambda: _hankel_series(order, 1 / z) * np.sqrt(np.pi / (2 * z))
-    )
-
-
-def besseli_parts(order: Array, z: Array) -> Parts:
-    """I_order(z), with its growth exp|Re z| apart."""
-    return _scaled_besseli(order, z), np.abs(z.real)
-
-
-def besselk_parts(order: Array, z: Array) -> Parts:
-    """K_order(z), with its decay exp(−z) apart."""
-    return exponential_parts(_scaled_besselk(order, z), -z)
 
 
 def spherical_j(order: Array, z: Array) -> Array:

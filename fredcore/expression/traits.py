@@ -36,6 +36,8 @@ class Trait(Flag):
     """Has no zero on the real axis."""
     LINEAR_AT_ZERO = auto()
     """f(x) = x to rounding for |x| < 1e-17."""
+    INVERSE_AT_INFINITY = auto()
+    """f(x) = 1/x to rounding for |x| > 1e17."""
     MAGNIFIES = auto()
     """Turns a small change in a small argument into a far larger one."""
 
@@ -74,6 +76,11 @@ class Function:
     """A rule for an expression that vanishes just where f has a pole."""
     parts: Callable[..., tuple[Array, Array]] | None = None
     """Gives (m, e) with f = m·exp(e), for arguments at which f is past the range of a double."""
+    power_at_zero: Callable[..., Array | int] | None = None
+    """Gives p, from its order if it has one, with f(cx) = c^p·f(x) for a tiny x, and c > 0.
+
+    With p = 0 it may also gain a multiple of log c. LINEAR_AT_ZERO says more than p = 1, and needs none.
+    """
     addition_rank: int | None = None
     """The number of products g(a)·h(b) in its addition theorem for f(a + b), if it has one."""
     phase: Callable[[Array], Array] = np.real

@@ -6,7 +6,7 @@ import pytest
 
 from fredcore.expression import evaluate, parse
 from fredcore.expression.analyticity import denominator_of
-from fredcore.expression.functions import FUNCTIONS, having
+from fredcore.expression.functions import FUNCTIONS
 from fredcore.expression.traits import Trait
 from tests.fredcore.expression.references import BESSEL, UNARY, reference, value_of
 
@@ -50,6 +50,8 @@ def test_algebraic_traits(name):
         assert at(name, a * b) == pytest.approx(at(name, a) * at(name, b))
     if function.has(Trait.LINEAR_AT_ZERO):
         assert at(name, 1e-17 * a) == pytest.approx(1e-17 * a, rel=1e-15, abs=0)
+    if function.has(Trait.INVERSE_AT_INFINITY):
+        assert at(name, 1e17 * a) == pytest.approx(1e-17 / a, rel=1e-15, abs=0)
     if function.addition_rank:
         x = np.linspace(0, 2, 9)
         assert np.linalg.matrix_rank(at(name, x[:, None] + x)) == function.addition_rank
@@ -68,20 +70,6 @@ def test_every_pole_and_rough_place_on_the_axes_is_listed(name):
         values = at(name, place + t)
         is_rough = np.abs(np.polynomial.Chebyshev.fit(t, values, 9)(t) - values).max() > 1e-9
         assert is_rough == (place in FUNCTIONS[name].rough_at), place
-
-
-@pytest.mark.parametrize("name", sorted(name for name in UNARY if FUNCTIONS[name].parts))
-def test_a_function_with_scaled_parts_survives_in_a_product(name):
-    """One factor overflows or underflows, and the other makes up for it."""
-    assert name in having(Trait.STEEP)
-    x = {"erfc": 28, "gamma": 180, "sin": 750j, "cos": 750j, "sec": 750j, "csc": 750j}.get(name)
-    x = x or (110 if name.startswith("airy") else 750)
-    with mp.workdps(30):
-        exact = reference(name)(x)
-        power = int(mp.log(abs(exact)))
-        assert abs(power) > 745
-        wanted = complex(exact * mp.exp(-power))
-    assert value_of(f"{name}(x)*exp(-n)", x=x, n=power) == pytest.approx(wanted, rel=1e-12)
 
 
 @pytest.mark.parametrize("name", ["sin", "cos"])

@@ -3,6 +3,7 @@
 import cmath
 import math
 import random
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -97,8 +98,11 @@ def similar(pair, entries):
     matrix, inverse = pair
 
     def entry(row, column):
-        terms = [(matrix[row, i] * inverse[j, column], text) for (i, j), text in entries.items()]
-        return "+".join(f"({factor})*({text})" for factor, text in terms if factor) or "0"
+        # Like terms are collected: 1000*a-999*a would lose digits that the basis itself does not.
+        factors = Counter()
+        for (i, j), text in entries.items():
+            factors[text] += matrix[row, i] * inverse[j, column]
+        return "+".join(f"({factor})*({text})" for text, factor in factors.items() if factor) or "0"
 
     return [[entry(row, column) for column in range(len(matrix))] for row in range(len(matrix))]
 

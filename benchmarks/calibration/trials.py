@@ -19,6 +19,16 @@ LEAST_SHARE_CONVERGED = 0.99
 
 
 @dataclass(frozen=True)
+class Answer:
+    value: mp.mpc
+    estimate: mp.mpf
+    converged: bool
+    slack: float
+    """What writing the value as doubles may have added to its error, as a share of it."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Trial:
     family: str
     index: int
@@ -61,7 +71,11 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
 
 def draw_request(family, index, seed):
     dice = Dice(f"{seed} {family} {index}")
-    known = FAMILIES[family].draw(dice)
+    return request_for(FAMILIES[family].draw(dice), dice)
+
+
+def request_for(known, dice):
+    """A job that asks for this problem, at a random tolerance, and its exact answer."""
     rtol = 10.0 ** -dice.randint(4, 12)
     if known.trace is not None and dice.chance(0.2):
         known = known.as_det2()
@@ -78,16 +92,17 @@ def draw_request(family, index, seed):
         over = dice.choice(["z", "lambda" if "lambda" in parameters else "z", *parameters])
         last = parameters.pop(over)
         others = [0.25 + step / 8 for step in range(24)] if over == "z" else [0.7, 0.9, 1.02]
-        points = [_written(last * factor) for factor in (*others, 1)]
+        points = [written(last * factor) for factor in (*others, 1)]
         request |= {"type": "grid", "over": over, "grid": {"shape": "points", "points": points}}
-    return request | {"parameters": {name: _written(value) for name, value in parameters.items()}}, exact
+    return request | {"parameters": {name: written(value) for name, value in parameters.items()}}, exact
 
 
-def _written(number):
+def written(number):
     return {"re": number.real, "im": number.imag} if number.imag else number.real
 
 
-def _judge(outcome, exact):
+def read_answer(outcome):
+    """The value of a determinant job, or the last of a scan."""
     result, slack = outcome.result, sys.float_info.epsilon
     if outcome.samples is not None:
         last = outcome.samples[-1:]
@@ -100,10 +115,15 @@ def _judge(outcome, exact):
         value, converged = mp.exp(mp.mpc(result.log_abs, result.phase)), result.converged
         estimate = None if result.error.relative is None else result.error.relative * abs(value)
         slack *= abs(result.log_abs)
+    return Answer(value, mp.inf if estimate is None else estimate, converged, slack, tuple(result.warnings))
+
+
+def _judge(outcome, exact):
+    answer = read_answer(outcome)
     return {
-        "converged": converged,
-        "error": float(abs(value - exact) / abs(exact)),
-        "estimate": math.inf if estimate is None else float(estimate / abs(exact)),
-        "slack": slack,
-        "notes": tuple(result.warnings),
+        "converged": answer.converged,
+        "error": float(abs(answer.value - exact) / abs(exact)),
+        "estimate": float(answer.estimate / abs(exact)),
+        "slack": answer.slack,
+        "notes": answer.notes,
     }

@@ -48,7 +48,7 @@ def parse_arguments():
     parser.add_argument("--start", type=int, default=0, help="the index of the first trial")
     parser.add_argument("--workers", type=int, default=1, help="processes, of one thread each")
     parser.add_argument(
-        "--patience", type=float, default=10, help="processor seconds for a trial; 0 is no end"
+        "--patience", type=float, default=5, help="processor seconds for a trial; 0 is no end"
     )
     parser.add_argument("--only", type=int, metavar="INDEX", help="replay one trial, and print its request")
     parser.add_argument("--save", type=Path, metavar="FOLDER", help="for the requests that went wrong")

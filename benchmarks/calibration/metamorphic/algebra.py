@@ -47,14 +47,21 @@ def lambda_in_the_far_field(draft, dice):
     draft.hand_over("lambda", "spectral", 0)
 
 
-def has_diagonal_far_field(draft):
-    rows = draft.matrices["A"]
-    return all(entry == "0" for i, row in enumerate(rows) for j, entry in enumerate(row) if i != j)
+def coupled_rows(*matrices):
+    """The indices of the rows and columns that have an entry off the diagonal."""
+    places = [
+        (i, j)
+        for rows in matrices
+        for i, row in enumerate(rows)
+        for j, entry in enumerate(row)
+        if entry != "0"
+    ]
+    return sorted({index for i, j in places if i != j for index in (i, j)})
 
 
 def rotating_frame(draft, dice):
     """Y ↦ exp(iΩx)·Y, for a real diagonal Ω that commutes with A."""
-    count = draft.size if has_diagonal_far_field(draft) else 1
+    count = 1 if coupled_rows(draft.matrices["A"]) else draft.size
     rates = [dice.sign() * dice.randint(1, 64) / 8 for _ in range(count)] * (draft.size // count)
     for i, row in enumerate(draft.matrices["R"]):
         draft.matrices["A"][i][i] += f"+({rates[i]})*i"
@@ -123,11 +130,16 @@ def ill_conditioned_basis(draft, dice):
 
 
 def unbalanced_basis(draft, dice):
-    scales = [1, *(draft.parameter(dice.spread(10, 1e8)) for _ in range(draft.size - 1))]
-    dice.shuffle(scales)
+    # The scale of any other row would be a parameter that the kernel does not use, which is refused.
+    coupled = coupled_rows(*draft.matrices.values())
+    unit = dice.choice(coupled)
+    scales = {i: 1 if i == unit else draft.parameter(dice.spread(10, 1e8)) for i in coupled}
     for name, rows in draft.matrices.items():
         draft.matrices[name] = [
-            [entry if i == j else _scaled(f"{scales[i]}/{scales[j]}", entry) for j, entry in enumerate(row)]
+            [
+                entry if i == j or entry == "0" else f"{scales[i]}/{scales[j]}*({entry})"
+                for j, entry in enumerate(row)
+            ]
             for i, row in enumerate(rows)
         ]
 

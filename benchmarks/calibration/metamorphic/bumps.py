@@ -5,7 +5,7 @@ import mpmath as mp
 from benchmarks.calibration.metamorphic.coordinates import standardise
 from benchmarks.calibration.metamorphic.draft import HALF_LINE, INF, UNIT
 
-_SHAPES = [
+SHAPES = [
     # f(u)·f(v) in s = u + v and d = u − v, and the integral of f².
     ("exp(-({s}^2+{d}^2)/4)", lambda: mp.sqrt(mp.pi)),
     ("exp(-{s}^2/4)*exp(-{d}^2/4)", lambda: mp.sqrt(mp.pi)),
@@ -31,7 +31,7 @@ def pair_of_bumps(dice, domain, strength):
         second = first + round(dice.spread(2 * _MARGIN, 4000))
         if domain != HALF_LINE:
             first = dice.choice([first, -first, -second])
-    shape, norm = dice.choice(_SHAPES)
+    shape, norm = dice.choice(SHAPES)
     size = dice.spread(1e-6 if dice.chance(0.2) else 0.2, 2) / strength
     total = f"((x+y-{(first + second) * width})/{width})"
     halves = [shape.format(s=total, d=f"((x-y{sign}{(second - first) * width})/{width})") for sign in "+-"]

@@ -11,13 +11,14 @@ from benchmarks.calibration.metamorphic.families import DISGUISED_FAMILIES
 from benchmarks.calibration.metamorphic.spectra import SPECTRA
 from benchmarks.calibration.metamorphic.verdicts import judge_value, judge_zeros
 from benchmarks.calibration.problems import Dice
-from benchmarks.calibration.trials import read_answer, request_for, written
+from benchmarks.calibration.trials import DIGITS, read_answer, request_for, written
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 
 CONTOUR_EVERY = 10
 
 
+@mp.workdps(DIGITS)
 def draw_case(seed, index):
     dice = Dice(f"metamorphic {seed} {index}")
     families, kind = (SPECTRA, ContourCase) if is_contour(index) else (DISGUISED_FAMILIES, ValueCase)

@@ -30,7 +30,7 @@ def _matrix(draft):
 # They are applied in this order. Identities come first, while no formula has a branch that is undefined; what
 # adds eigenvalues comes before z is renamed; and a change of place comes last, where nothing undoes it.
 _IN_ORDER = [
-    Disguise(identities.split_exponential, identities.has_exponential_of_a_sum),
+    Disguise(identities.split_exponential, identities.has_exponential_of_a_sum, weight=2),
     Disguise(identities.function_identity, identities.functions_in, weight=3),
     Disguise(identities.sum_and_difference, _integral, weight=0.4),
     Disguise(identities.factor_of_one),
@@ -38,18 +38,20 @@ _IN_ORDER = [
     Disguise(
         algebra.as_first_order, lambda draft: draft.kind == "second_order" and draft.size <= 2, weight=2
     ),
-    Disguise(algebra.rotating_frame, lambda draft: draft.kind == "birman_schwinger"),
+    Disguise(algebra.rotating_frame, lambda draft: draft.kind == "birman_schwinger", weight=2),
     Disguise(algebra.gauge, _integral),
     Disguise(coordinates.change_of_variable, _integral, weight=2),
     Disguise(coordinates.cut_and_swap, _integral, weight=0.4),
     Disguise(coordinates.unfold, _has_an_end, weight=0.5),
-    Disguise(bumps.bumps_past_an_end, _has_an_end, weight=0.6),
-    Disguise(bumps.bumps_in_a_block, _integral, weight=0.5),
+    Disguise(bumps.bumps_past_an_end, _has_an_end, weight=0.4),
+    Disguise(bumps.bumps_in_a_block, _integral, weight=0.3),
     Disguise(algebra.embedding, lambda draft: draft.size <= 3),
     Disguise(algebra.transposition, lambda draft: draft.is_integral or _matrix(draft)),
     Disguise(algebra.integer_basis, _matrix, weight=2),
     Disguise(algebra.ill_conditioned_basis, _matrix, weight=2),
-    Disguise(algebra.unbalanced_basis, _matrix, weight=3),
+    Disguise(
+        algebra.unbalanced_basis, lambda draft: algebra.coupled_rows(*draft.matrices.values()), weight=3
+    ),
     Disguise(algebra.z_in_the_kernel, weight=0.7),
     Disguise(coordinates.reflection, weight=0.7),
     Disguise(coordinates.scaling, weight=1.5),

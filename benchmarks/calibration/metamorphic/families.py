@@ -12,7 +12,14 @@ from benchmarks.calibration.problems import REAL_LINE, Family, Known, exactly, e
 from benchmarks.calibration.trials import FAMILIES
 
 MEHLER = "exp((4*r*{0}*{1}-(1+r^2)*({0}^2+{1}^2))/(2*(1-r^2)))/sqrt(pi*(1-r^2))"
-_SLOW = {"systems_by_the_dense_solver": 0.3, "well_that_rings_for_ever": 0.03}
+_SLOW = {
+    "bessel_as_in_textbooks": 0.2,
+    "deep_distribution_tail": 0.4,
+    "sampled_factor": 0.4,
+    "systems_by_the_dense_solver": 0.4,
+    "well_that_rings_for_ever": 0.03,
+}
+"""The shares of families that would otherwise take much of the time."""
 DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))
     for name, family in FAMILIES.items()
@@ -20,7 +27,7 @@ DISGUISED_FAMILIES = {
 
 
 def _family(draw):
-    DISGUISED_FAMILIES[draw.__name__] = Family(draw, attainable=True)
+    DISGUISED_FAMILIES[draw.__name__] = Family(draw, attainable=True, share=_SLOW.get(draw.__name__, 1))
     return draw
 
 

@@ -3,7 +3,7 @@
 import re
 
 _SECH_SQUARED = "sech^2"
-_FORMS = {
+FORMS = {
     "sech": ["1/cosh({0})", "2/(exp({0})+exp(-{0}))", "2*exp({0})/(1+exp(2*{0}))", "sin(2*atan(exp({0})))"],
     _SECH_SQUARED: [
         "1-tanh({0})^2",
@@ -37,7 +37,7 @@ _ONES = [
 def functions_in(draft):
     """Those that have other forms."""
     text = " ".join(draft.texts)
-    names = [name for name in _FORMS if re.search(rf"\b{name.removesuffix('^2')}\(", text)]
+    names = [name for name in FORMS if re.search(rf"\b{name.removesuffix('^2')}\(", text)]
     # The forms of abs hold for real arguments, and samples may be complex.
     names = [name for name in names if not (name == "abs" and draft.profiles)]
     return [name for name in names if _rewrite_calls(text, name, lambda *_: "") != text]
@@ -45,13 +45,13 @@ def functions_in(draft):
 
 def function_identity(draft, dice):
     name = dice.choice(functions_in(draft))
-    form = dice.choice(_FORMS[name])
+    form = dice.choice(FORMS[name])
     constant = draft.parameter(dice.spread(0.1, 10)) if "{c}" in form else None
 
     def rewritten(*arguments):
         # Half a sum less half a difference has no digit left of the smaller of two exponentials.
         cancels = name in ("min", "max") and "abs" in form and "exp" in "".join(arguments)
-        return (_FORMS[name][0] if cancels else form).format(*(f"({a})" for a in arguments), c=constant)
+        return (FORMS[name][0] if cancels else form).format(*(f"({a})" for a in arguments), c=constant)
 
     draft.rewrite(lambda text: _rewrite_calls(text, name, rewritten))
 

@@ -90,7 +90,7 @@ def soliton_at_its_threshold(dice):
     return _solitons(dice, amplitude, dice.spread(0.5, 2), dice.uniform(-2, 2))
 
 
-@_spectrum(share=1)
+@_spectrum(share=1.5)
 def weak_soliton(dice):
     """Its zero has a pole for a mirror image, and from afar the two cancel."""
     rate = dice.spread(1e-3, 0.3)
@@ -113,7 +113,7 @@ def zero_where_decay_is_lost(dice):
     return Spectrum(kernel, {"z": z}, "k", [zero], zero, abs(z) * dice.spread(1, 1000), Wall(pole, 1))
 
 
-@_spectrum(share=1.5)
+@_spectrum(share=1)
 def zeros_beside_a_pole(dice):
     normal = dice.choice([1, 1j, -1, -1j])
     parameters = {
@@ -134,14 +134,14 @@ def _in_z(dice, kernel, parameters, zeros):
     return Spectrum(kernel, parameters, "z", zeros, target, float(abs(target)) * dice.spread(0.1, 3))
 
 
-@_spectrum(share=1)
+@_spectrum(share=0.7)
 def mehler_in_z(dice):
     ratio = dice.number(0.2, 0.6)
     zeros = [-(mp.mpmathify(ratio) ** -power) for power in range(30)]
     return _in_z(dice, expression(MEHLER.format("x", "y"), REAL_LINE), {"r": ratio}, zeros)
 
 
-@_spectrum(share=0.5)
+@_spectrum(share=0.3)
 def bridge_in_z(dice):
     zeros = [-((index * mp.pi) ** 2) for index in range(1, 30)]
     return _in_z(dice, expression("min(x,y)-x*y", [0, 1]), {}, zeros)

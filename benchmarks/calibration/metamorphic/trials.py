@@ -11,6 +11,7 @@ import mpmath as mp
 from benchmarks.calibration.metamorphic.cases import draw_case
 from benchmarks.calibration.metamorphic.verdicts import FAULTS, Verdict
 from benchmarks.calibration.trials import DIGITS
+from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 from fredcore.limits import Limits
@@ -52,7 +53,8 @@ def run_trial(index, seed=0, limits=LIMITS, patience=0):
             with _given_up_after(patience):
                 verdict, detail, expected = case.judge(prepare_job(case.request, limits).run(), limits)
         except FredholmError as error:
-            verdict, detail = Verdict.REFUSED, f"{error.code}: {error.detail}"
+            verdict = Verdict.REJECTED if error.code == ProblemCode.INVALID_SPEC else Verdict.REFUSED
+            detail = f"{error.code}: {error.detail}"
         except _OutOfTime:
             verdict, detail = Verdict.OUT_OF_TIME, f"after {patience} s"
         except Exception:

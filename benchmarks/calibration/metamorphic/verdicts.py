@@ -19,6 +19,8 @@ class Verdict(StrEnum):
     SILENT = "unconverged, no warning"
     MISCOUNTED = "wrong count"
     MISPLACED = "zero outside its estimate"
+    REJECTED = "called invalid"
+    """No request here is, so either the product or a disguise is at fault."""
     CRASHED = "exception"
 
 
@@ -28,6 +30,7 @@ FAULTS = (
     Verdict.SILENT,
     Verdict.MISCOUNTED,
     Verdict.MISPLACED,
+    Verdict.REJECTED,
     Verdict.CRASHED,
 )
 
@@ -49,7 +52,7 @@ def judge_value(answer, expected, doubt):
         return Verdict.SILENT, detail
     if mp.isnan(answer.value):
         # A scan does not fail as a whole for a point that has no value.
-        return Verdict.REFUSED, f"{codes[-1]}: at the last point of the scan"
+        return Verdict.REFUSED, f"a point of a scan: {detail}"
     return Verdict.NOT_CONVERGED, detail
 
 

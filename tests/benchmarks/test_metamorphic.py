@@ -91,7 +91,7 @@ def test_a_trial_depends_on_its_seed_and_index_alone():
     ("name", "form"), [(name, form) for name in identities.FORMS for form in identities.FORMS[name]]
 )
 def test_identities_hold(name, form):
-    x, y = np.linspace(-2.1, 2.3, 9), np.linspace(1.7, -0.9, 9)
+    x, y = np.linspace(-2.13, 2.3, 9), np.linspace(1.7, -0.9, 9)
     function, caret, power = name.partition("^")
     arguments = {"min": ["x", "y"], "max": ["x", "y"], "where": ["(x<y)", "x", "y"]}.get(name, ["x"])
     plain = values_of(f"{function}({','.join(arguments)}){caret}{power}", x=x, y=y)

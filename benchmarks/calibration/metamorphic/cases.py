@@ -7,7 +7,7 @@ import mpmath as mp
 from benchmarks.calibration.metamorphic.contours import draw_contour
 from benchmarks.calibration.metamorphic.disguises import disguise
 from benchmarks.calibration.metamorphic.draft import Draft
-from benchmarks.calibration.metamorphic.families import DISGUISED_FAMILIES
+from benchmarks.calibration.metamorphic.families import DISGUISED_FAMILIES, FAR_FLUNG
 from benchmarks.calibration.metamorphic.spectra import SPECTRA
 from benchmarks.calibration.metamorphic.verdicts import judge_value, judge_zeros
 from benchmarks.calibration.problems import Dice
@@ -56,7 +56,7 @@ class ValueCase:
             "atol": request["atol"] / 100,
         }
         z = parameters["z"]
-        draft = Draft(request, abs(z))
+        draft = Draft(request, abs(z), family in FAR_FLUNG)
         disguises = disguise(draft, dice)
         return cls(family, disguises, draft.request(), plain, exact, z, draft.copies, draft.eigenvalues)
 

@@ -45,7 +45,11 @@ def standardise(draft):
 
 def change_of_variable(draft, dice):
     standardise(draft)
-    _, place, slope, draft.domain = dice.choice([row for row in _CHANGES if row[0] == draft.domain])
+    changes = [row for row in _CHANGES if row[0] == draft.domain]
+    if draft.far_flung:
+        # These would take a pulse at 1000 to exp(±1000), where no double is.
+        changes = [row for row in changes if not row[1].lstrip("-").startswith(("log", "asinh"))]
+    _, place, slope, draft.domain = dice.choice(changes)
     draft.move(place)
     left, right = (f"({slope.format(name)})" for name in "xy")
     weight = dice.choice([f"sqrt{left}*sqrt{right}", f"sqrt({left}*{right})", left, right])

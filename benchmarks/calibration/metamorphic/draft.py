@@ -19,9 +19,10 @@ class Draft:
     """Its determinant is the plain one at c·z for each c in `copies`, times 1 + zμ for each of `eigenvalues`.
 
     Here z is that of the plain request, and `strength` is its size where the answer is judged.
+    `far_flung` says that the kernel may have a pulse hundreds of units from the origin.
     """
 
-    def __init__(self, request, strength):
+    def __init__(self, request, strength, far_flung=False):
         self.job = {name: item for name, item in request.items() if name not in ("kernel", "parameters")}
         kernel, self.parameters = request["kernel"], dict(request["parameters"])
         if kernel["kind"] == "catalog":
@@ -35,6 +36,7 @@ class Draft:
         self.profiles = kernel.get("profiles", {})
         self.domain = [_as_end(end) for end in kernel.get("domain", LINE)]
         self.strength, self.copies, self.eigenvalues = strength, [1], []
+        self.far_flung = far_flung
 
     @property
     def is_integral(self):

@@ -12,6 +12,8 @@ from benchmarks.calibration.problems import REAL_LINE, Family, Known, exactly, e
 from benchmarks.calibration.trials import FAMILIES
 
 MEHLER = "exp((4*r*{0}*{1}-(1+r^2)*({0}^2+{1}^2))/(2*(1-r^2)))/sqrt(pi*(1-r^2))"
+FAR_FLUNG = {"far_narrow_bumps", "mehler", "bumps_off_the_diagonal", "mehler_off_the_diagonal"}
+"""The integral kernels that may have a pulse hundreds of units from the origin."""
 _SLOW = {
     "bessel_as_in_textbooks": 0.2,
     "deep_distribution_tail": 0.4,

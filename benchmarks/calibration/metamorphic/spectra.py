@@ -1,6 +1,6 @@
 """Problems whose zeros are known in closed form, many of them beside a pole or the essential spectrum."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import mpmath as mp
 
@@ -93,8 +93,9 @@ def soliton_at_its_threshold(dice):
 @_spectrum(share=1.5)
 def weak_soliton(dice):
     """Its zero has a pole for a mirror image, and from afar the two cancel."""
-    rate = dice.spread(1e-3, 0.3)
-    return _solitons(dice, dice.choice([1, 1, 2]), rate, dice.uniform(-1, 1) * min(1, 100 * rate))
+    rate = dice.spread(5e-4, 2e-2)
+    spectrum = _solitons(dice, dice.choice([1, 1, 2]), rate, dice.uniform(-100, 100) * rate)
+    return replace(spectrum, size=rate * dice.spread(100, 5000))
 
 
 @_spectrum(share=0.3)

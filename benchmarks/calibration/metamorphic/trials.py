@@ -53,7 +53,9 @@ def run_trial(index, seed=0, limits=LIMITS, patience=0):
             with _given_up_after(patience):
                 verdict, detail, expected = case.judge(prepare_job(case.request, limits).run(), limits)
         except FredholmError as error:
-            verdict = Verdict.REJECTED if error.code == ProblemCode.INVALID_SPEC else Verdict.REFUSED
+            # In a bad enough basis B is singular to rounding, and it is honest to say so.
+            invalid = error.code == ProblemCode.INVALID_SPEC and error.field != "kernel.B"
+            verdict = Verdict.REJECTED if invalid else Verdict.REFUSED
             detail = f"{error.code}: {error.detail}"
         except _OutOfTime:
             verdict, detail = Verdict.OUT_OF_TIME, f"after {patience} s"

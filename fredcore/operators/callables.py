@@ -4,7 +4,7 @@ import inspect
 import uuid
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class CallableOperator(Operator):
         super().__init__("function", {}, domain_ends, breakpoints, scope, defaults)
         self._function, self._keywords = function, {name: item.name for name, item in extras.items()}
         self._identity = uuid.uuid4().hex
+        self._factors: FloatArray | None = None
         self.size = self._find_size()
 
     def domain(self, bindings: Bindings) -> Interval:
@@ -49,6 +50,12 @@ class CallableOperator(Operator):
 
     def is_entire_in(self, name: str) -> bool:
         return name == "z"
+
+    def rescaled(self, powers: Sequence[int]) -> Self:
+        other = self._with_formulas({})
+        factors = 2.0 ** -np.subtract.outer(powers, powers)
+        other._factors = factors if self._factors is None else factors * self._factors
+        return other
 
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
         def values(x: OffsetPoints, y: OffsetPoints) -> Array:
@@ -74,6 +81,8 @@ class CallableOperator(Operator):
     def values(self, x: Array, y: Array, bindings: Bindings) -> Array:
         shapes = [np.shape(x), np.shape(y), *(np.shape(bindings[name]) for name in self._keywords)]
         values = self._call(x, y, bindings)
+        if self._factors is not None and values.shape[-2:] == self._factors.shape:
+            values = values * self._factors
         return spread(values if self._gives_matrices else values[..., None, None], *shapes)
 
     def _call(self, x: Array, y: Array, bindings: Bindings) -> Array:

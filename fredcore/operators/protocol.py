@@ -6,7 +6,7 @@ They ask for its domain, its kernel, its first-order system and its ends, and ne
 import dataclasses
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -16,7 +16,7 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula, Node, evaluate, free_names, replace, walk
+from fredcore.expression import Formula, Node, apply, evaluate, free_names, number, replace, walk
 from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
 from fredcore.expression.tree import COORDINATES, profile_call
@@ -187,8 +187,26 @@ class Operator(ABC):
                 )
         return variants
 
+    def rescaled(self, powers: Sequence[int]) -> Self:
+        """D⁻¹·K·D, for the diagonal D of two to these powers. It has the same determinant."""
+
+        def entry(node: Node, power: int) -> Node:
+            return apply("mul", number(2.0**power), node) if power and node is not number(0) else node
+
+        def matrix(formula: Formula) -> Formula:
+            rows = enumerate(formula.entries)
+            return Formula(
+                [[entry(at, powers[j] - powers[i]) for j, at in enumerate(row)] for i, row in rows]
+            )
+
+        return self.rewritten(matrix)
+
+    def rewritten(self, change: Callable[[Formula], Formula]) -> Self:
+        """This operator with each of its formulas changed."""
+        return self._with_formulas({name: change(formula) for name, formula in self._formulas.items()})
+
     def _replaced(self, swaps: Mapping[Node, Node]) -> Self:
-        return self._with_formulas({name: formula.replace(swaps) for name, formula in self._formulas.items()})
+        return self.rewritten(lambda formula: formula.replace(swaps))
 
     def _with_formulas(self, formulas: Mapping[str, Formula]) -> Self:
         """A copy with other formulas. It forgets what followed from the old ones, and has no variants."""
@@ -198,6 +216,11 @@ class Operator(ABC):
                 delattr(other, name)
         other._formulas, other._found_landmarks, other._variants = dict(formulas), {}, []
         return other
+
+    @property
+    def formulas(self) -> Mapping[str, Formula]:
+        """Its matrices, by their names in the request; none for a Python function."""
+        return self._formulas
 
     @property
     def nodes(self) -> list[Node]:

@@ -1,11 +1,13 @@
 """The one choice of solver, and of what it costs. Validation, scheduling and computing all ask here."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Operator
 from fredcore.solvers import dense
+from fredcore.solvers.equivalent import BalancingSolver, RotatingSolver
 from fredcore.solvers.problem import Backend, Routines
 from fredcore.spec import Method
 
@@ -13,14 +15,16 @@ _BYTES_OF_A_REAL = 8
 
 
 def _load_dense() -> Routines:
-    return Routines(dense.DenseSolver, dense.matrix_determinants)
+    adaptive = partial(RotatingSolver, make_solver=dense.DenseSolver)
+    return Routines(partial(BalancingSolver, make_solver=adaptive), dense.matrix_determinants)
 
 
 def _load_structured() -> Routines:
     # Imported late: Numba is slow to load, and a process that only reads requests never needs it.
     from fredcore.solvers import structured
 
-    return Routines(structured.StructuredSolver, structured.matrix_determinants, structured.is_symmetric_at)
+    adaptive = partial(BalancingSolver, make_solver=structured.StructuredSolver)
+    return Routines(adaptive, structured.matrix_determinants, structured.is_symmetric_at)
 
 
 # LU takes a time cubic in the nodes, and the sweep a linear one.

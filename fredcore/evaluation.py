@@ -28,8 +28,7 @@ STATUSES = (
 )
 CONVERGED, NOT_CONVERGED = 0, 1
 ERROR_PARTS = ("truncation", "quadrature", "rounding", "sampling")
-FIRST_BATCH, LARGEST_BATCH = 16, 2**16
-"""Points in one call of a solver: before anything is known of their cost, and at most."""
+LARGEST_BATCH = 2**16
 LOG_2 = float(np.log(2.0))
 _TINY = float(np.finfo(np.float64).tiny)
 _PAST_ANY_DOUBLE = 5000

@@ -13,7 +13,7 @@ COLLOCATION_ACCURACY = 1e-9
 
 
 def cases(*names):
-    """Parameters for pytest: the cases of `core`, `hard` or `zeros`, each with a `job` and an `expect`."""
+    """Parameters for pytest: the cases of these files in `cases/`, each with a `job` and an `expect`."""
     folder = Path(__file__).parent / "cases"
     loaded = [(name, json.loads((folder / f"{name}.json").read_text())) for name in names]
     return [pytest.param(case, id=f"{name}-{case['name']}") for name, group in loaded for case in group]

@@ -110,7 +110,7 @@ _repairs: WeakKeyDictionary[Formula, Repair | None] = WeakKeyDictionary()
 
 
 def repair_of(formula: Formula, *, shifts: bool) -> Repair | None:
-    """None for a formula that can lose no digits. `shifts` is that of `rounding_bounds`, and never changes."""
+    """None for a formula that can lose no digits. `shifts`, as in `rounding_bounds`, never changes."""
     if formula not in _repairs:
         needed = may_cancel(formula.nodes) and len(walk(formula.nodes)) <= _MOST_NODES
         _repairs[formula] = Repair(formula.nodes, formula.size, shifts) if needed else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from fredcore.arrays import ComplexArray, IntArray
 from fredcore.codes import ProblemCode
-from fredcore.evaluation import FIRST_BATCH, STATUSES, Evaluation, Samples, Tolerance
+from fredcore.evaluation import STATUSES, Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 
@@ -59,7 +59,7 @@ def _in_batches(
 ) -> tuple[Samples, dict[str, str]]:
     parts: list[Samples] = []
     warnings: dict[str, str] = {}
-    done, batch = 0, FIRST_BATCH
+    done, batch = 0, function.first_batch
     while done < len(points):
         monitor(done, len(points))
         evaluation = function.evaluate(points[done : done + batch], tolerance)

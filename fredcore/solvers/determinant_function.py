@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, ComplexArray
+from fredcore.arrays import Array, BoolArray, ComplexArray, IntArray
+from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.evaluation import FIRST_BATCH, LARGEST_BATCH, Evaluation, Tolerance
+from fredcore.evaluation import LARGEST_BATCH, Evaluation, Tolerance
 from fredcore.solvers.fixed import FixedRuleSolver, NystromMatrix
 from fredcore.solvers.problem import Cut, Problem, Solver
 from fredcore.solvers.profile_error import ProfileErrorSolver
@@ -16,10 +17,12 @@ from fredcore.solvers.selection import choose_solver
 from fredcore.spec import Method
 
 _SECONDS_PER_BATCH = 0.5
+_FIRST_ALONE, _FIRST_SHARED = 2, 64
+"""Points that share their work pay for it again with each call, so a short scan should take only one."""
 _FASTEST_GROWTH = 256
 """A batch is at most this many times the last, since a few points say little of the rest."""
-_LEAST_SWEPT = 16
-"""A smaller batch would leave the sweep's vector lanes idle."""
+_LEAST_SHARED = 16
+"""A smaller batch would leave the sweep's vector lanes idle, or a factorisation unshared."""
 _USUAL_NODES = 64
 _SECONDS_TO_MESH = 5e-3
 _SECONDS_PER_STEP, _SECONDS_PER_SAMPLE = 5e-9, 2e-7
@@ -52,15 +55,35 @@ class DeterminantFunction:
         except FredholmError as error:
             evaluation = Evaluation.blank(points)
             evaluation.fail(np.arange(len(points)), error)
+        if evaluation.failures:
+            self._check_decay(evaluation)
         evaluation.explain(tolerance)
         evaluation.next_batch = self._next_batch(evaluation)
         return evaluation
+
+    @property
+    def first_batch(self) -> int:
+        """How many points of a scan to ask for at first. Each evaluation then gives its `next_batch`."""
+        moves_ends = self.problem.over in self.problem.operator.domain_names
+        may_share = self._choice.backend.name == "structured" or self._shares_kernel or moves_ends
+        return _FIRST_SHARED if may_share else _FIRST_ALONE
 
     def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
         """Where the value is known to be the conjugate of that at the conjugate point."""
         if len(points) and self._is_automatic and (test := self._choice.backend.load().is_symmetric_at):
             return test(self.problem, points)
         return np.zeros(len(points), bool)
+
+    def without_decay(self, points: ComplexArray) -> list[tuple[IntArray, FredholmError]]:
+        """Where a system's perturbation does not decay. Its far field then says nothing of the spectrum."""
+        test = choose_solver(self.problem.operator, Method()).backend.load().without_decay
+        return list(test(self.problem, points)) if test and len(points) else []
+
+    def _check_decay(self, evaluation: Evaluation) -> None:
+        failures = evaluation.failures.items()
+        met = np.array([at for at, error in failures if error.code == ProblemCode.ESSENTIAL_SPECTRUM], int)
+        for positions, error in self.without_decay(evaluation.points[met]):
+            evaluation.fail(met[positions], error)
 
     def nystrom_matrix(self) -> NystromMatrix:
         """The matrix that the method's fixed rule names. Its determinants have no error estimate."""
@@ -71,11 +94,11 @@ class DeterminantFunction:
         operator, over = self.problem.operator, self.problem.over
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
         if self._choice.backend.name == "structured" and operator.system:
-            least, seconds = _LEAST_SWEPT, _SECONDS_PER_STEP * nodes * operator.size**2
+            least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2
             seconds += _SECONDS_PER_SAMPLE * nodes * (over in operator.system.perturbation_names)
             seconds += _SECONDS_TO_MESH * (over in operator.landmark_names)
         elif self._shares_kernel or "shared" in evaluation.method.get("scheme", ""):
-            least, seconds = FIRST_BATCH, _SECONDS_PER_SHARED_ENTRY * (nodes * operator.size) ** 2
+            least, seconds = _LEAST_SHARED, _SECONDS_PER_SHARED_ENTRY * (nodes * operator.size) ** 2
         else:
             least, seconds = 1, _SECONDS_TO_MESH + _SECONDS_PER_OWN_ENTRY * (nodes * operator.size) ** 2
         affordable = int(_SECONDS_PER_BATCH / seconds / (1 + len(operator.sampling_variants())))

@@ -1,12 +1,13 @@
 """What a solver is given, and what it must offer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, Interval
+from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray, Interval
+from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator
@@ -47,6 +48,8 @@ class Routines(NamedTuple):
     """The determinants of exactly the Nyström matrix of some nodes and weights, at some points."""
     is_symmetric_at: Callable[[Problem, ComplexArray], BoolArray] | None = None
     """Where the value is known to be the conjugate of that at the conjugate point."""
+    without_decay: Callable[[Problem, ComplexArray], Iterable[tuple[IntArray, FredholmError]]] | None = None
+    """The positions at which a system's perturbation does not decay, with the error that says so."""
 
 
 class Backend(NamedTuple):

@@ -24,7 +24,9 @@ def _load_structured() -> Routines:
     from fredcore.solvers import structured
 
     adaptive = partial(BalancingSolver, make_solver=structured.StructuredSolver)
-    return Routines(adaptive, structured.matrix_determinants, structured.is_symmetric_at)
+    return Routines(
+        adaptive, structured.matrix_determinants, structured.is_symmetric_at, structured.without_decay
+    )
 
 
 # LU takes a time cubic in the nodes, and the sweep a linear one.

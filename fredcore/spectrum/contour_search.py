@@ -37,7 +37,7 @@ class ContourSearch:
     def __init__(
         self, function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
     ) -> None:
-        self._problem, self._path = function.problem, path
+        self._function, self._problem, self._path = function, function.problem, path
         self.evaluator = Evaluator(
             function.evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
         )
@@ -102,6 +102,8 @@ class ContourSearch:
 
     def _with_advice(self, error: SpectrumMetError) -> FredholmError:
         assert self._far_field is not None
+        if undecayed := self._function.without_decay(np.array([error.location], complex)):
+            return undecayed[0][1]
         if not self._moves_far_field:
             detail = (
                 f"they lie on the essential spectrum, whatever {self._problem.over} is. Move lambda off it."

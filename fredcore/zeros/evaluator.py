@@ -8,13 +8,14 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.evaluation import FIRST_BATCH, LOG_2, Evaluation, Samples, Tolerance
+from fredcore.evaluation import LOG_2, Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor, unmonitored
 
 Function = Callable[[ComplexArray, Tolerance], Evaluation]
 
 _LOOSEST = 1e-6
 """The first value at a point has at least this relative accuracy, which counting needs."""
+_FIRST_BATCH = 16
 
 
 class BudgetSpentError(FredholmError):
@@ -63,7 +64,7 @@ class Evaluator:
         self.warnings: dict[str, str] = {}
         self._function, self._budget, self._monitor = function, budget, monitor
         self._readings: dict[complex, _Reading] = {}
-        self._batch = FIRST_BATCH
+        self._batch = _FIRST_BATCH
 
     def sample(self, points: ComplexArray, accuracy: float) -> Logarithms:
         """The function at these points, to a relative `accuracy` where the solver can give that."""

@@ -18,6 +18,6 @@ and Makarov, Integr. Equ. Oper. Theory 47 (2003), 457–497. Each module imports
 """
 
 from fredcore.solvers.structured.nystrom_sweep import matrix_determinants
-from fredcore.solvers.structured.structured_solver import StructuredSolver, is_symmetric_at
+from fredcore.solvers.structured.structured_solver import StructuredSolver, is_symmetric_at, without_decay
 
-__all__ = ["StructuredSolver", "is_symmetric_at", "matrix_determinants"]
+__all__ = ["StructuredSolver", "is_symmetric_at", "matrix_determinants", "without_decay"]

@@ -29,6 +29,8 @@ from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
 _MOST_VERSIONS = 8
+_MOST_DECAY_CHECKS = 512
+"""For one call, on points that have no value in any case. Each takes some milliseconds."""
 _LEAST_MASS = 1e-17
 """A tail whose L¹ norm is below this changes the determinant by less than rounding."""
 _PLACES_IN_A_FEATURE = np.array([-9.1, -2.9, -0.93, -0.31, 0.29, 1.1, 3.1, 8.9])
@@ -162,6 +164,23 @@ def is_symmetric_at(problem: Problem, points: ComplexArray) -> BoolArray:
                 )
                 symmetric[block] = (here.conj() == there).all(axis=(-2, -1))
     return symmetric
+
+
+def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntArray, FredholmError]]:
+    """The positions at which R does not decay, with the error that says so."""
+    system, pending = AdjointSystem(problem, points), [np.arange(len(points))]
+    for _ in range(_MOST_DECAY_CHECKS):
+        if not pending:
+            return
+        part = system[positions := pending.pop()]
+        try:
+            with np.errstate(all="ignore"):
+                _perturbation_of(part, None)
+        except FredholmError as error:
+            if not part.shares_perturbation:
+                pending += np.array_split(positions, 2)[::-1]
+            elif error.code == ProblemCode.NO_DECAY:
+                yield positions, error
 
 
 def _groups(system: AdjointSystem, dichotomy: Dichotomy) -> Iterator[IntArray]:

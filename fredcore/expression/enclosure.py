@@ -22,6 +22,7 @@ _SHARES = np.array([0, 0.11, 0.27, 0.39, 0.52, 0.66, 0.74, 0.91, 1])[:, None]
 """Where an argument's range is sampled: unevenly, so that no oscillation keeps step."""
 _HIGHEST_PRODUCT = 8
 _PERIOD = 2 * np.pi
+_LEAST_EXPONENTIAL = 5e-324
 
 
 def whole_power(node: Node) -> int:
@@ -44,6 +45,8 @@ def enclose(node: Node, args: Sequence[Rectangle]) -> Rectangle:
         )
     if node.op == "pow":
         return _power(*args)
+    if node.op == "exp":
+        return _exponential(args[0])
     fixed = [np.asarray(arg.real.centre) for arg in args[:-1]]
     return _sampled(node.op, lambda values: computation(node)(*fixed, values), args[-1])
 
@@ -81,7 +84,15 @@ def _power(base: Rectangle, exponent: Rectangle) -> Rectangle:
     if np.ndim(exponent.width) == 0 and exponent.imag is NOUGHT:
         return _sampled("pow", lambda values: compute(values, np.asarray(exponent.real.centre)), base)
     logarithm = _sampled("log", OPERATIONS["log"].compute, base)
-    return _sampled("exp", np.exp, exponent.times(logarithm))
+    return _exponential(exponent.times(logarithm))
+
+
+def _exponential(argument: Rectangle) -> Rectangle:
+    found = _sampled("exp", np.exp, argument)
+    if argument.imag is not NOUGHT:
+        return found
+    # It never vanishes, and a denominator of such terms must be known not to.
+    return Rectangle(found.real._replace(low=np.clip(_LEAST_EXPONENTIAL, found.real.low, found.real.high)))
 
 
 def _extreme(choose: Callable[[Array, Array], Array]) -> Callable[[Rectangle, Rectangle], Rectangle]:

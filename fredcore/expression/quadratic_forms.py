@@ -16,6 +16,8 @@ from fredcore.numerics.affine_forms import AffineForm
 
 _POWERS = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)
 _ROUNDING = 1e-14
+_LARGEST = 1e100
+"""A variable counts as no larger than this, so that its square shows its sign and does not overflow."""
 
 
 class Quadratic(NamedTuple):
@@ -35,9 +37,10 @@ class Quadratic(NamedTuple):
             np.array([np.fmin(np.fmax(point[axis], side.low), side.high) for point in points])
             for axis, side in enumerate((u, v))
         )
+        x, y = np.clip([x, y], -_LARGEST, _LARGEST)
         parts = np.array([term * x**i * y**j for term, (i, j) in zip(terms, _POWERS, strict=True)])
-        values, slack = parts.sum(axis=0), _ROUNDING * np.abs(parts).sum(axis=0).max(axis=0)
-        return values.min(axis=0) - slack, values.max(axis=0) + slack
+        values, slack = parts.sum(axis=0), _ROUNDING * np.abs(parts).sum(axis=0)
+        return (values - slack).min(axis=0), (values + slack).max(axis=0)
 
 
 def quadratics(nodes: Sequence[Node], leaves: Mapping[Node, complex | None]) -> dict[Node, Quadratic]:

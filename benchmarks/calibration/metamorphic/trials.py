@@ -71,7 +71,8 @@ def _given_up_after(seconds):
         raise _OutOfTime
 
     handler = signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    # Again and again, since compiled code that is interrupted may swallow the exception.
+    signal.setitimer(signal.ITIMER_PROF, seconds, seconds / 10)
     try:
         yield
     finally:

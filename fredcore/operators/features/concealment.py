@@ -48,7 +48,8 @@ class _State(NamedTuple):
     range: Rectangle
     samples: Array
     """Shaped (3, 3, boxes), or broadcasting to that."""
-    steep: Any = False
+    swing: Any = 0.0
+    """How much of its range the steep steps can account for."""
     concealed: Any = 0.0
 
 
@@ -72,13 +73,14 @@ class Concealment:
             for node in self._nodes
             if node.names >= COORDINATES and (doubt := self._doubt(node, polynomials)) is not None
         }
-        self.doubts = sorted(set(self._steep_steps.values()))
+        self._divisions = {node for node, doubt in self._steep_steps.items() if node.op == "div" and not doubt}
+        self.doubts = sorted({*self._steep_steps.values(), *([Doubt.ALL] if self._divisions else [])})
         """The doubts that are worth a search. With none, the formula can conceal nothing."""
 
     def on(
         self, x: FloatArray, y: FloatArray, gaps: FloatArray, doubt: Doubt
     ) -> tuple[BoolArray, FloatArray]:
-        """For each box: whether any step is steep there, and the height that each entry may conceal.
+        """For each box: whether a steep step is felt there, and the height that each entry may conceal.
 
         `x` and `y` are the images of `SIDE`, shaped (17, boxes). Known values lie `gaps` to a side.
         """
@@ -88,9 +90,10 @@ class Concealment:
                 args = [known[arg] for arg in node.args]
                 is_doubted = self._steep_steps.get(node, np.inf) <= doubt
                 extent = self._narrowed(node, enclose(node, [arg.range for arg in args]), known)
-                known[node] = _step(node, extent, args, is_doubted and _is_steep(node, args, gaps, doubt))
+                is_steep = is_doubted and _is_steep(node, args, gaps, doubt)
+                known[node] = _step(node, extent, args, is_steep, node in self._divisions)
         roots, size = [known[node] for node in self._formula.nodes], self._formula.size
-        steep = reduce(np.logical_or, (root.steep for root in roots), np.zeros(x.shape[1], bool))
+        steep = reduce(np.logical_or, (root.swing > 0 for root in roots), np.zeros(x.shape[1], bool))
         heights = np.stack([root.concealed + np.zeros(x.shape[1]) for root in roots], axis=1)
         return steep, heights.reshape(-1, size, size)
 
@@ -210,16 +213,16 @@ def _is_steep(node: Node, args: Sequence[_State], gaps: FloatArray, doubt: Doubt
         extent.width * power > _STEP * gaps * extent.least
     )
     # A zero that the samples straddle, or that lies on the box's edge, is a pole or a 0/0 in plain view.
-    may_vanish = (extent.real.low < 0) & (extent.real.high > 0) & (np.ptp(np.sign(samples.real), axis=0) == 0)
+    may_vanish = np.ptp(np.sign(samples.real), axis=0) == 0
     on_a_summit = (power > _UNSEEN) & (extent.width * power > _STEP * gaps * extent.largest)
     return np.where(extent.least > 0, in_a_well, may_vanish & (doubt is Doubt.ALL)) | on_a_summit
 
 
-def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any) -> _State:
+def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any, may_peak: bool) -> _State:
+    """`may_peak` is for a division whose denominator may come near 0 away from the diagonal."""
     samples = computation(node)(*(arg.samples for arg in args))
-    steep = reduce(np.logical_or, (arg.steep for arg in args), is_steep)
     is_blank = np.isnan(extent.width)
-    if not (np.any(steep) or np.any(is_blank)):
+    if not any(np.any(flag) for flag in (is_steep, is_blank, *(arg.swing for arg in args))):
         return _State(extent, samples)
     seen = Rectangle.around(_flat(np.where(np.isfinite(samples), samples, np.nan)))
     if np.any(is_blank):
@@ -227,27 +230,31 @@ def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any) 
         extent = Rectangle(seen.real, seen.imag if extent.imag is not NOUGHT else NOUGHT).where(
             is_blank, extent
         )
-    unseen = np.where(steep & ~(extent.width <= _UNSEEN * seen.width), extent.width, 0.0)
-    unseen = np.where(is_blank & is_steep, seen.largest, unseen)
-    inherited = np.fmin(_inherited(node, args, extent), np.where(is_blank, np.inf, extent.width))
-    return _State(extent, samples, steep, np.nan_to_num(np.fmax(unseen, inherited), posinf=np.inf))
+    gains, most = _gains(node, args, extent), np.where(is_blank, np.inf, extent.width)
+    swing = np.fmin(np.where(is_steep, np.inf, _carried([arg.swing for arg in args], gains)), most)
+    unseen = np.where(extent.width <= _UNSEEN * seen.width, 0.0, np.minimum(swing, extent.width))
+    unseen = np.where(is_blank & is_steep, np.inf if may_peak else seen.largest, unseen)
+    concealed = np.nan_to_num(
+        np.fmax(unseen, np.fmin(_carried([arg.concealed for arg in args], gains), most)), posinf=np.inf
+    )
+    return _State(extent, samples, np.maximum(swing, concealed), concealed)
 
 
-def _inherited(node: Node, args: Sequence[_State], extent: Rectangle) -> Any:
-    """The change in this step that its arguments' concealed heights can make."""
+def _carried(changes: Sequence[Any], gains: Sequence[Any]) -> Any:
+    pairs = zip(changes, gains, strict=True)
+    return sum(np.where((change > 0) & (gain > 0), change * gain, 0.0) for change, gain in pairs)
+
+
+def _gains(node: Node, args: Sequence[_State], extent: Rectangle) -> list[Any]:
+    """The change in this step for each unit of change in each argument."""
     first, last = args[0].range, args[-1].range
     if node.op in _LINEAR or node.op in ("min", "max", "abs"):
-        gains = [1.0] * len(args)
-    elif node.op == "mul":
-        gains = [last.largest, first.largest]
-    elif node.op == "div":
+        return [1.0] * len(args)
+    if node.op == "mul":
+        return [last.largest, first.largest]
+    if node.op == "div":
         least = np.where(last.least > 0, last.least, np.abs(_flat(args[1].samples)).max(axis=0))
-        gains = [1 / least, extent.largest / least]
-    elif node.op == "where":
-        gains = [extent.width, first.largest > 0, first.least == 0]
-    else:
-        gains = [_UNSEEN * extent.width / arg.range.width for arg in args]
-    return sum(
-        np.where((arg.concealed > 0) & (gain > 0), arg.concealed * gain, 0.0)
-        for arg, gain in zip(args, gains, strict=True)
-    )
+        return [1 / least, extent.largest / least]
+    if node.op == "where":
+        return [extent.width, first.largest > 0, first.least == 0]
+    return [_UNSEEN * extent.width / arg.range.width for arg in args]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fredcore.arrays import EPSILON, Array, FloatArray, IntArray
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, IntArray
 from fredcore.numerics.bracketing import Feature
 from fredcore.numerics.legendre import legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
@@ -105,11 +105,12 @@ class _Search:
         finds: list[FloatArray] = []
         divided = 0
         for level in range(_MOST_LEVELS):
-            rows, is_find = self._examine(boxes, doubt)
+            rows, shown, is_find = self._examine(boxes, doubt)
             effects = rows[:, 0]
             if finds or is_find.any():
-                finds.append(rows[is_find])
-            worst = np.argsort(-effects, kind="stable")
+                finds.append(np.column_stack([shown, rows[:, 1:]])[is_find])
+            # What samples show comes before what is only suspected.
+            worst = np.lexsort([-effects, shown <= self._goal / 4])
             worst = worst[(effects[worst] > _CLEARED * self._goal) & ~is_find[worst]]
             worst = worst[: breadth if divided < _MOST_IN_ALL and not finds else _NARROW]
             divided += len(worst)
@@ -129,10 +130,14 @@ class _Search:
             for centre, width in (sides[:2], sides[2:]):
                 if len(features) < _MOST_FINDS and all(abs(centre - c) > 8 * w for c, w in features):
                     features.append((centre, width))
-        return HiddenMass(2 * frobenius(np.minimum(rest[:, 0], 1e100)), (x, y), features)
+        # Boxes add up in the trace and with their mirror images, and in square with all else.
+        effects = np.minimum(rest[:, 0], 1e100)
+        return HiddenMass(max(float(effects.sum()), 2 * frobenius(effects)), (x, y), features)
 
-    def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, Array]:
-        """For each box a row of its effect, and its centre and half-width in x and y; and which are finds."""
+    def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """For each box: a row of its possible effect, and its centre and half-width in x and y; the effect
+        that its samples show; and whether it is a find.
+        """
         local = boxes.centres[:, :, None] + boxes.half * _INSIDE * SIDE
         x, y = (self._mesh.locate(local[axis], boxes.panels[axis])[0].places.T for axis in (0, 1))
         # The nodes of an infinite panel lie at its very start.
@@ -141,14 +146,15 @@ class _Search:
         sides = x[-1] - x[0], y[-1] - y[0]
         ratios = self._found.influence.ratios[boxes.panels[0], :, boxes.panels[1]]
         sizes = np.nan_to_num(heights * ratios, posinf=np.inf).max(axis=(1, 2)) * np.sqrt(sides[0] * sides[1])
-        effects, is_find = self._effects(boxes, sizes), np.zeros(len(sizes), bool)
+        shown, is_find = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
         if len(sampled := np.flatnonzero(steep | (boxes.half < 1))):
             misfits = self._misfits(boxes.chosen(sampled), local[:, sampled, ::8], ratios[sampled])
             largest = misfits.max(axis=1)
-            shown = self._effects(boxes.chosen(sampled), largest)
-            is_find[sampled] = (shown > self._goal / 4) & (np.median(misfits, axis=1) > _SPREAD * largest)
-            effects[sampled] = np.where(is_find[sampled], shown, np.maximum(effects[sampled], shown))
-        return np.column_stack([effects, x[8], sides[0] / 2, y[8], sides[1] / 2]), is_find
+            shown[sampled] = self._effects(boxes.chosen(sampled), largest)
+            is_find[sampled] = np.median(misfits, axis=1) > _SPREAD * largest
+        effects = np.maximum(self._effects(boxes, sizes), shown)
+        rows = np.column_stack([effects, x[8], sides[0] / 2, y[8], sides[1] / 2])
+        return rows, shown, is_find & (shown > self._goal / 4)
 
     def _effects(self, boxes: _Boxes, norms: FloatArray) -> FloatArray:
         """What a change of these norms in each box does: through the trace, or by a path that returns."""

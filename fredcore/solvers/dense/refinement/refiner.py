@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fredcore.arrays import FloatArray
+from fredcore.arrays import EPSILON, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression.ball_arithmetic import TooCostlyError
@@ -33,8 +33,12 @@ _MOST_ROUNDS = 80
 _MOST_SEARCHES = 24
 _MOST_FINDS = 6
 """So many times the mesh starts again for hidden pulses. A ridge would yield new ones for ever."""
+_LOOSEST_GOAL = 1e-3
+"""However poor a mesh is, hidden mass above this is sought, since its effect is then far from linear."""
 _SEARCH_DEPTH = 3
 """An inner panel that is still unresolved after so many halvings is searched for a hidden breakpoint."""
+_ZOOM_BLUR = 4 * EPSILON
+"""A search places a jump to within this share of the coordinates."""
 _SLOW_UNKNOWNS, _LEAST_SLOW_NODES = 1536, 256
 """The effort spent on a kernel whose error is known to fall only as a low power."""
 _ISOLATED = 100
@@ -57,6 +61,8 @@ class Refiner:
         """The last target was out of reach."""
         self._concealment = Concealment(*kernel.written) if kernel.written else None
         self._finds = 0
+        self._blurs: dict[float, float] = {}
+        """How far each breakpoint that was found by search may be from the true one."""
         self._plain: Kernel | None = None
         """The kernel in doubles, once its mended values have been tried."""
         kernel = without_faint_breakpoints(kernel, most_nodes // _TWO_SIDED_ORDER)
@@ -146,9 +152,18 @@ class Refiner:
         refined = RefinedMesh.of(found, self._watch.noisy(found), negligible=target / 16)
         hidden = HiddenMass()
         if self._concealment:
-            goal = max(target / 4, refined.defect, refined.noise, lost)
+            goal = min(max(target / 4, refined.defect, refined.noise, lost), _LOOSEST_GOAL)
             hidden = find_hidden_mass(self.kernel, self._concealment, found, goal)
-        return None if self._take_in(hidden) else refined.with_unseen(hidden, lost)
+        return None if self._take_in(hidden) else refined.with_unseen(hidden, lost + self._misplaced(found))
+
+    def _misplaced(self, found: Resolution) -> float:
+        """The effect of the slivers between those breakpoints and the jumps that they stand for."""
+        return sum(
+            size * min(1.0, self._blurs.get(end, 0.0) / (panel.far - panel.near))
+            for panel, size in zip(found.mesh.panels, found.sizes.tolist(), strict=True)
+            for end, touches in zip(panel.ends, panel.at_ends, strict=True)
+            if touches
+        )
 
     @staticmethod
     def _is_spoilt(found: Resolution, lost: float, target: float) -> bool:
@@ -220,6 +235,7 @@ class Refiner:
             return False
         if rough.place in self.kernel.ends or _ORDERS[-1] * (len(self._mesh) + 1) > self._most_nodes:
             return False
+        self._blurs[rough.place] = _ZOOM_BLUR * (abs(rough.x) + abs(rough.y))
         self._start(replace(self.kernel, breakpoints=tuple(sorted({*self.kernel.breakpoints, rough.place}))))
         return True
 

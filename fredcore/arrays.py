@@ -1,5 +1,6 @@
 """Names for the array types used throughout."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,3 +22,9 @@ Interval = tuple[float, float]
 
 EPSILON = float(np.finfo(np.float64).eps)
 """The spacing of doubles at 1, which is 2⁻⁵²."""
+
+
+def is_short(value: float) -> bool:
+    """Whether a number has so few bits that it is taken to be exact, and not the rounding of another."""
+    is_whole = value.is_integer() and abs(value) < 2**50
+    return is_whole or math.ldexp(math.frexp(value)[0], 44).is_integer()

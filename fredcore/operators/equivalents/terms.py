@@ -14,7 +14,7 @@ from functools import reduce
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 
-from fredcore.arrays import Array, ComplexArray
+from fredcore.arrays import Array, ComplexArray, is_short
 from fredcore.expression import Formula, Node, apply, evaluate, number, walk
 
 Monomial = frozenset[tuple[Node, int]]
@@ -27,8 +27,6 @@ MOST_TERMS = 20_000
 _MOST_POWER = 8
 _ONE: Monomial = frozenset()
 _I_SQUARED_PLUS_ONE = fmpq_poly([1, 0, 1])
-_EXACT_BITS = 44
-"""A number with no more bits than this is taken to be what was written, and not a rounding of it."""
 
 
 class TooManyTermsError(Exception):
@@ -117,7 +115,7 @@ class Terms:
         if not (cmath.isfinite(value) and (value or not node.args)):
             return _atom(node, 1)
         exact = _rational(value)
-        if node.op != "name" and not (_is_short(value.real) and _is_short(value.imag)):
+        if node.op != "name" and not (is_short(value.real) and is_short(value.imag)):
             self.is_exact = False
             seed, share = self._shake
             angle = random.Random(node.digest + bytes([seed])).uniform(0, 2 * math.pi)
@@ -156,11 +154,6 @@ def _tree(monomial: Monomial) -> Node:
             factor if power > 0 and tree is number(1) else apply("mul" if power > 0 else "div", tree, factor)
         )
     return tree
-
-
-def _is_short(value: float) -> bool:
-    is_whole = value.is_integer() and abs(value) < 2**50
-    return is_whole or math.ldexp(math.frexp(value)[0], _EXACT_BITS).is_integer()
 
 
 def _rational(value: complex) -> fmpq_poly:

@@ -73,7 +73,9 @@ class Concealment:
             for node in self._nodes
             if node.names >= COORDINATES and (doubt := self._doubt(node, polynomials)) is not None
         }
-        self._divisions = {node for node, doubt in self._steep_steps.items() if node.op == "div" and not doubt}
+        self._divisions = {
+            node for node, doubt in self._steep_steps.items() if node.op == "div" and not doubt
+        }
         self.doubts = sorted({*self._steep_steps.values(), *([Doubt.ALL] if self._divisions else [])})
         """The doubts that are worth a search. With none, the formula can conceal nothing."""
 

@@ -1,18 +1,24 @@
-"""The effect of digits that a kernel's formula loses, from the bound on its rounding at a mesh's nodes.
+"""Rounding that Legendre coefficients do not show: the digits that a formula loses, and the place of a jump.
 
-Legendre coefficients show only the noise that is random, and take a loud one for detail.
+The coefficients show only the noise that is random, and take a loud one for detail.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 
+from fredcore.arrays import EPSILON, is_short
 from fredcore.expression.repair import ORDINARY
 from fredcore.numerics.legendre import gauss
 from fredcore.numerics.linear_algebra import frobenius
+from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.refinement.resolution import Resolution
 
 _ROWS_IN_A_PANEL = 3
 _CLOSE = 1e-2
+_BESIDE_A_JUMP = 1e-6
+"""A jump is read this far to each side, in lengths of the panel there."""
 _LIKELY_SHARE = 0.5
 """A rounding bound takes every error at its largest and of one sign. Their norm is well below this share."""
 
@@ -37,3 +43,33 @@ def lost_digits(kernel: Kernel, found: Resolution) -> float:
     ratios = found.influence.ratios[rows // found.order].repeat(found.order, axis=2)
     norm = frobenius(np.maximum(excess, 0) * ratios) * np.sqrt(found.order / _ROWS_IN_A_PANEL)
     return float(_LIKELY_SHARE * found.z_max * norm)
+
+
+def misplaced_jumps(kernel: Kernel, found: Resolution, blurs: Mapping[float, float]) -> float:
+    """The effect of the slivers between breakpoints and the jumps that they stand for.
+
+    `blurs` has the uncertainty of each that was found by search. The others have been rounded once.
+    """
+    blurs = {place: EPSILON * abs(place) for place in kernel.breakpoints if not is_short(float(place))} | {
+        **blurs
+    }
+    beside = [
+        (end, panel.far - panel.near, size)
+        for panel, size in zip(found.mesh.panels, found.sizes.tolist(), strict=True)
+        for end, touches in zip(panel.ends, panel.at_ends, strict=True)
+        if touches and end in blurs and panel.far < np.inf
+    ]
+    if not beside:
+        return 0.0
+    places, lengths, sizes = np.array(beside).T
+    widths = np.array([blurs[place] for place in places.tolist()])
+    steps = np.maximum(_BESIDE_A_JUMP * lengths, 8 * widths)
+    sides = OffsetPoints.at((places + np.stack([-steps, steps]))[..., None])
+    others, slopes = found.mesh.locate(np.array([-0.59, 0.13, 0.71]))
+    others, roots = others.ravel(), np.sqrt(slopes).reshape(-1, 1, 1)
+    shares = np.zeros(len(places))
+    for values in (kernel.values(sides, others), kernel.values(others, sides)):
+        left, right = np.nan_to_num(values * roots, posinf=0, neginf=0)
+        jumps, totals = (part.sum(axis=(1, 2, 3)) for part in (abs(left - right), abs(left) + abs(right)))
+        shares = np.fmax(shares, jumps / totals)
+    return float(sizes @ (shares * np.minimum(1, widths / lengths)))

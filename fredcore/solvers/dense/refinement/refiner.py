@@ -18,7 +18,7 @@ from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh, Panel, Spacing, first_mesh
 from fredcore.solvers.dense.refinement.hidden_breakpoints import Roughness, find_roughness
 from fredcore.solvers.dense.refinement.hidden_mass import HiddenMass, find_hidden_mass
-from fredcore.solvers.dense.refinement.lost_digits import lost_digits
+from fredcore.solvers.dense.refinement.lost_digits import lost_digits, misplaced_jumps
 from fredcore.solvers.dense.refinement.noise_watch import NoiseWatch
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.resolution import SLOW_DECAY, Resolution, measure
@@ -154,16 +154,8 @@ class Refiner:
         if self._concealment:
             goal = min(max(target / 4, refined.defect, refined.noise, lost), _LOOSEST_GOAL)
             hidden = find_hidden_mass(self.kernel, self._concealment, found, goal)
-        return None if self._take_in(hidden) else refined.with_unseen(hidden, lost + self._misplaced(found))
-
-    def _misplaced(self, found: Resolution) -> float:
-        """The effect of the slivers between those breakpoints and the jumps that they stand for."""
-        return sum(
-            size * min(1.0, self._blurs.get(end, 0.0) / (panel.far - panel.near))
-            for panel, size in zip(found.mesh.panels, found.sizes.tolist(), strict=True)
-            for end, touches in zip(panel.ends, panel.at_ends, strict=True)
-            if touches
-        )
+        lost += misplaced_jumps(self.kernel, found, self._blurs)
+        return None if self._take_in(hidden) else refined.with_unseen(hidden, lost)
 
     @staticmethod
     def _is_spoilt(found: Resolution, lost: float, target: float) -> bool:

@@ -59,15 +59,9 @@ class Concealment:
     def __init__(self, formula: Formula, bindings: Bindings) -> None:
         self._formula, self._bindings = formula, bindings
         polynomials = _polynomials(formula.nodes)
-
-        def is_opened(node: Node) -> bool:
-            scales = node.op in ("mul", "div") and not varies(node.args[1])
-            simple = node.op in _LINEAR or node.op == "abs" or scales or bool(whole_power(node))
-            simple |= node.op == "mul" and not varies(node.args[0])
-            return node.names >= COORDINATES or (varies(node) and (simple or node in polynomials))
-
-        self._nodes = walk(formula.nodes, descend=is_opened)
-        self._leaves = [node for node in self._nodes if not (node.args and is_opened(node))]
+        opened = _opened(formula.nodes, polynomials)
+        self._nodes = walk(formula.nodes, descend=opened.__contains__)
+        self._leaves = [node for node in self._nodes if node not in opened]
         self._steep_steps = {
             node: doubt
             for node in self._nodes
@@ -159,6 +153,28 @@ def _polynomials(roots: Sequence[Node]) -> dict[Node, int]:
             elif node.op == "mul" or whole_power(node):
                 degrees[node] = sum(inner) * (whole_power(node) or 1)
     return degrees
+
+
+def _opened(roots: Sequence[Node], polynomials: dict[Node, int]) -> set[Node]:
+    """The nodes to enclose from their arguments: those in both x and y, and the simple ones in either.
+
+    A sum of unlike terms, such as x − 1/x, stays whole, since it would be overrated term by term.
+    """
+    opened: set[Node] = set()
+    factors: dict[Node, set[Node]] = {}
+    for node in walk(roots, descend=varies):
+        inner = [arg for arg in node.args if varies(arg)]
+        below = set[Node]().union(*(factors[arg] for arg in inner))
+        if len(inner) == 2:
+            is_simple = len(below) == 1 and (node.op in _LINEAR or node in polynomials)
+            is_simple &= node.op == "mul" or polynomials.get(node, 0) <= 2
+        else:
+            scales = node.op == "mul" or (node.op == "div" and inner == [node.args[0]])
+            is_simple = node.op in _LINEAR or node.op == "abs" or scales or bool(whole_power(node))
+        if inner and (is_simple or node.names >= COORDINATES):
+            opened.add(node)
+        factors[node] = below if node in opened else {node}
+    return opened
 
 
 def _argument(node: Node) -> Node | None:

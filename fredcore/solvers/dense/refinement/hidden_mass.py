@@ -198,5 +198,7 @@ class _Search:
         rest = 2.0 ** (-_OCTAVES * (1 + directions * local) / 2)
         own = np.where(directions == 0, local, directions * (1 - 2 * rest))
         order = self._found.order
-        slopes = self._found.mesh.locate(own, panels)[1]
+        # Far out `own` has lost the digits of its distance from the end, on which the slope depends.
+        starts = np.array([panel.near for panel in self._mesh.panels])[panels, None]
+        slopes = np.where(directions == 0, self._mesh.locate(local, panels)[1], starts / (2 * rest**2))
         return legendre.legvander(own, order - 1) * np.sqrt(np.arange(order) + 0.5), np.sqrt(slopes)

@@ -62,6 +62,8 @@ def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: OffsetPoints, p: int) -
     inward, outward, along, back, ridge = kernel.sizes_at(
         (points, inner), (inner, points), (points, aside), (aside, points), (points, beside)
     )
+    # On the diagonal itself a 0/0 may round to 1/0.
+    ridge[0, np.isinf(ridge[0])] = np.nan
     # For det2 a ridge along the diagonal need not be integrable, but it must fall.
     shares = np.vstack(
         [distances * inward * outward, distances**2 * along * back, ridge * (distances if p == 1 else 1)]

@@ -275,4 +275,5 @@ def _gains(node: Node, args: Sequence[_State], extent: Rectangle) -> list[Any]:
         return [1 / least, extent.largest / least]
     if node.op == "where":
         return [extent.width, first.largest > 0, first.least == 0]
-    return [_UNSEEN * extent.width / arg.range.width for arg in args]
+    widths = [arg.range.width for arg in args]
+    return [np.where(width < np.inf, _UNSEEN * extent.width / width, np.inf) for width in widths]

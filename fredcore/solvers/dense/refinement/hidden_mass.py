@@ -74,12 +74,21 @@ def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution
         other = search.run(doubt, _NARROW)
         if doubt is Doubt.PULSES and other.size > goal and not other.features:
             other = search.run(doubt, _WIDE)
-        # Curves are never cleared, so only a find counts against them.
-        if other.features or doubt is Doubt.PULSES:
-            hidden = other
-        if hidden.features:
-            break
+        if other.features:
+            return other
+        hidden = replace(max(hidden, other, key=lambda each: each.size), size=hidden.size + other.size)
     return hidden
+
+
+def _features(finds: FloatArray) -> list[Feature]:
+    """From rows of an effect, and a centre and half-width in x and y. Of each pulse one find is enough."""
+    best = finds[np.argsort(-finds[:, 0], kind="stable")]
+    features: list[Feature] = []
+    for _, *sides in best[best[:, 0] > 1e-3 * best[0, 0]].tolist():
+        for centre, width in (sides[:2], sides[2:]):
+            if len(features) < _MOST_FINDS and all(abs(centre - c) > 8 * w for c, w in features):
+                features.append((centre, width))
+    return features
 
 
 class _Search:
@@ -116,23 +125,21 @@ class _Search:
             divided += len(worst)
             if level + 1 == _MOST_LEVELS or len(finds) > _LEVELS_AFTER_A_FIND:
                 worst = worst[:0]
-            left.append(np.delete(rows, worst, axis=0))
+            left.append(np.delete(np.column_stack([rows, shown]), worst, axis=0))
             if not len(worst):
                 break
             boxes = boxes.chosen(worst).divided()
         rest = np.concatenate(left)
-        _, x, _, y, _ = rest[rest[:, 0].argmax()].tolist()
-        best = np.concatenate([rest[:0], *finds])
-        best = best[np.argsort(-best[:, 0], kind="stable")]
-        # Of each pair of panels, or each pulse, one find is enough.
-        features: list[Feature] = []
-        for _, *sides in best[best[:, 0] > 1e-3 * best[:1, 0].sum()].tolist():
-            for centre, width in (sides[:2], sides[2:]):
-                if len(features) < _MOST_FINDS and all(abs(centre - c) > 8 * w for c, w in features):
-                    features.append((centre, width))
-        # Boxes add up in the trace and with their mirror images, and in square with all else.
-        effects = np.minimum(rest[:, 0], 1e100)
-        return HiddenMass(max(float(effects.sum()), 2 * frobenius(effects)), (x, y), features)
+        effects, shown = np.minimum(rest[:, 0], 1e100), rest[:, -1]
+        if doubt is Doubt.ALL and not finds:
+            # Curves are never cleared. So only cleared boxes count: what they show, and the worst of them.
+            effects = np.where(effects > _CLEARED * self._goal, 0.0, effects)
+            size = float(shown[effects > 0].sum() + _PARTS * effects.max())
+        else:
+            # Boxes add up in the trace and with their mirror images, and in square with all else.
+            size = max(float(effects.sum()), 2 * frobenius(effects))
+        x, y = rest[effects.argmax(), [1, 3]].tolist()
+        return HiddenMass(size, (x, y), _features(np.concatenate(finds)) if finds else [])
 
     def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, FloatArray, BoolArray]:
         """For each box: a row of its possible effect, and its centre and half-width in x and y; the effect

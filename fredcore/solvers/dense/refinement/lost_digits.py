@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, is_short
+from fredcore.arrays import EPSILON, FloatArray, IntArray, is_short
 from fredcore.expression.repair import ORDINARY
-from fredcore.numerics.legendre import gauss
+from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
@@ -28,8 +28,7 @@ def lost_digits(kernel: Kernel, found: Resolution) -> float:
     if kernel.rounding is None:
         return 0.0
     points, weights = found.mesh.quadrature(gauss(found.order))
-    within = np.linspace(0, found.order - 1, _ROWS_IN_A_PANEL).astype(int)
-    rows = (np.arange(len(found.mesh))[:, None] * found.order + within).ravel()
+    rows, counts = _sample_of_rows(found)
     bound = kernel.rounding.bound(points[rows, None], points[None, :])
     # Close to a singular point the values come from offset arithmetic, of which the bound knows nothing.
     is_graded = np.repeat([panel.gradings > 0 for panel in found.mesh.panels], found.order)
@@ -40,9 +39,23 @@ def lost_digits(kernel: Kernel, found: Resolution) -> float:
     bound = bound * np.sqrt(np.outer(weights[rows], weights))[..., None, None]
     bound[np.arange(len(rows)), rows] = 0.0
     excess = np.nan_to_num(bound.swapaxes(1, 2) - ORDINARY * np.abs(found.nystrom.blocks[rows]), posinf=0)
+    excess *= np.sqrt(counts)[:, None, None, None]
     ratios = found.influence.ratios[rows // found.order].repeat(found.order, axis=2)
-    norm = frobenius(np.maximum(excess, 0) * ratios) * np.sqrt(found.order / _ROWS_IN_A_PANEL)
-    return float(_LIKELY_SHARE * found.z_max * norm)
+    return float(_LIKELY_SHARE * found.z_max * frobenius(np.maximum(excess, 0) * ratios))
+
+
+def _sample_of_rows(found: Resolution) -> tuple[IntArray, FloatArray]:
+    """Some rows of each panel, and how many each stands for.
+
+    The roughest is among them, since only a few nodes may lie within an ulp of a curve of 0/0.
+    """
+    panels, order, size = len(found.mesh), found.order, found.nystrom.blocks.shape[1]
+    tails = legendre_transform(order)[-2:] @ found.nystrom.blocks.reshape(-1, order, size)
+    roughest = np.abs(tails).reshape(panels, order, -1).max(axis=2).argmax(axis=1)
+    counts = np.zeros((panels, order))
+    counts[np.arange(panels), roughest] = 1.0
+    counts[:, np.linspace(0, order - 1, _ROWS_IN_A_PANEL).astype(int)] = order / _ROWS_IN_A_PANEL
+    return np.flatnonzero(counts), counts[counts > 0]
 
 
 def misplaced_jumps(kernel: Kernel, found: Resolution, blurs: Mapping[float, float]) -> float:

@@ -12,6 +12,7 @@ from tests.fredcore.solvers.dense.solving import (
     UNIT,
     assert_converged,
     assert_gave_up,
+    gauss_determinant,
     product,
     solve,
 )
@@ -123,3 +124,11 @@ def test_tails_are_cut_and_counted():
 )
 def test_what_is_out_of_reach_is_covered_and_explained(kernel, domain, exact, warning):
     assert_gave_up(solve(kernel, domain), exact, warning)
+
+
+def test_the_laser_resonator_of_fox_and_li():
+    def kernel(x, y):
+        return np.sqrt(12j) * np.exp(-12j * np.pi * (x - y) ** 2)
+
+    evaluation = solve("sqrt(12i)*exp(-12i*pi*(x-y)^2)", (-1, 1), 2)
+    assert_converged(evaluation, gauss_determinant(kernel, -1, 1, 2, nodes=200))

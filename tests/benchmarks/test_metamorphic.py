@@ -24,8 +24,8 @@ from fredcore.jobs.warm_up import warm_up
 SEED = 0
 COUNT = 200
 PATIENCE = 3
-HARD = [(0, 428), (0, 486), (0, 965), (1, 507), (1, 867), (1, 2298), (1, 3028), (1, 4067), (1, 4133)]
-"""Each needs a safeguard that no trial of the slice does. They change if the families or disguises do."""
+HARD = {0: [428, 486, 965], 1: [507, 867, 2298, 3028, 4067, 4133], 2: [1130, 1294, 2255]}
+"""By seed. Each needs a safeguard that none of the slice does. New families or disguises change them."""
 
 
 @cache
@@ -54,7 +54,7 @@ def test_no_answer_is_wrong_in_silence():
     assert [str(trial) for trial in the_slice() if trial.is_fault] == []
 
 
-@pytest.mark.parametrize(("seed", "index"), HARD)
+@pytest.mark.parametrize(("seed", "index"), [(seed, index) for seed in HARD for index in HARD[seed]])
 def test_the_hardest_known_trials(seed, index):
     trial = trials.run_trial(index, seed)
     assert not trial.is_fault, trial

@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 
 from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, IntArray
 from fredcore.numerics.bracketing import Feature
-from fredcore.numerics.legendre import legendre_transform
+from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.operators.features.concealment import SIDE, Concealment, Doubt
 from fredcore.operators.kernel import Kernel
@@ -35,6 +35,12 @@ _CLEARED = 1 / 64
 """A box is cleared if it may conceal no more than this share of the goal."""
 _SPREAD = 0.03
 """A box is as small as what it has found once half of its samples show this share of the largest misfit."""
+_COLLAPSE = 256
+"""Along a curve the worst effect shrinks with the boxes. One that falls so far in a level was no curve."""
+_GLIMPSE = 4
+"""A value so many times the largest at its block's nodes is news, however rough those are: they have met
+only the foot of a pulse, and the mesh's defects understate it.
+"""
 _INSIDE = 1 - 1e-9
 """A box's corners are moved in, since a kernel may jump or be singular on a panel's edge."""
 _WIDEST_GAP = np.pi / 2
@@ -49,6 +55,8 @@ class HiddenMass:
     """Where most of it is."""
     features: list[Feature] = field(default_factory=list)
     """Pulses that were found, in x and in y alike."""
+    was_misled: bool = False
+    """Whether boxes were passed over for others that came to nothing."""
 
 
 class _Boxes(NamedTuple):
@@ -72,7 +80,7 @@ def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution
     search, hidden = _Search(kernel, concealment, found, goal), HiddenMass()
     for doubt in concealment.doubts:
         other = search.run(doubt, _NARROW)
-        if doubt is Doubt.PULSES and other.size > goal and not other.features:
+        if not other.features and (other.size > goal if doubt is Doubt.PULSES else other.was_misled):
             other = search.run(doubt, _WIDE)
         if other.features:
             return other
@@ -112,16 +120,20 @@ class _Search:
         boxes = _Boxes(pairs, np.zeros(pairs.shape), 1.0)
         left: list[FloatArray] = []
         finds: list[FloatArray] = []
-        divided = 0
+        divided, top, has_passed_over, was_misled = 0, 0.0, False, False
         for level in range(_MOST_LEVELS):
             rows, shown, is_find = self._examine(boxes, doubt)
             effects = rows[:, 0]
+            was_misled |= has_passed_over and effects.max() < top / _COLLAPSE
+            top = effects.max()
             if finds or is_find.any():
                 finds.append(np.column_stack([shown, rows[:, 1:]])[is_find])
             # What samples show comes before what is only suspected.
             worst = np.lexsort([-effects, shown <= self._goal / 4])
             worst = worst[(effects[worst] > _CLEARED * self._goal) & ~is_find[worst]]
-            worst = worst[: breadth if divided < _MOST_IN_ALL and not finds else _NARROW]
+            most = breadth if divided < _MOST_IN_ALL and not finds else _NARROW
+            has_passed_over |= len(worst) > most
+            worst = worst[:most]
             divided += len(worst)
             if level + 1 == _MOST_LEVELS or len(finds) > _LEVELS_AFTER_A_FIND:
                 worst = worst[:0]
@@ -131,7 +143,7 @@ class _Search:
             boxes = boxes.chosen(worst).divided()
         rest = np.concatenate(left)
         effects, shown = np.minimum(rest[:, 0], 1e100), rest[:, -1]
-        if doubt is Doubt.ALL and not finds:
+        if doubt is Doubt.ALL and not finds and top > 0:
             # Curves are never cleared. So only cleared boxes count: what they show, and the worst of them.
             effects = np.where(effects > _CLEARED * self._goal, 0.0, effects)
             size = float(shown[effects > 0].sum() + _PARTS * effects.max())
@@ -139,7 +151,7 @@ class _Search:
             # Boxes add up in the trace and with their mirror images, and in square with all else.
             size = max(float(effects.sum()), 2 * frobenius(effects))
         x, y = rest[effects.argmax(), [1, 3]].tolist()
-        return HiddenMass(size, (x, y), _features(np.concatenate(finds)) if finds else [])
+        return HiddenMass(size, (x, y), _features(np.concatenate(finds)) if finds else [], was_misled)
 
     def _examine(self, boxes: _Boxes, doubt: Doubt) -> tuple[FloatArray, FloatArray, BoolArray]:
         """For each box: a row of its possible effect, and its centre and half-width in x and y; the effect
@@ -179,15 +191,18 @@ class _Search:
         (across, x_roots), (down, y_roots) = (self._basis(local[axis], boxes.panels[axis]) for axis in (0, 1))
         blocks = found.nystrom.blocks.reshape(len(found.mesh), order, size, len(found.mesh), order, size)
         transform, excess = legendre_transform(order), np.empty(values.shape)
+        node_roots = np.sqrt(np.outer(*[gauss(order).weights] * 2))
         keys = boxes.panels[0] * len(found.mesh) + boxes.panels[1]
         for key in np.unique(keys).tolist():
             row, column = divmod(key, len(found.mesh))
             own = np.flatnonzero(keys == key)
-            series = transform @ blocks[row, :, :, column].transpose(1, 3, 0, 2) @ transform.T
+            block = blocks[row, :, :, column].transpose(1, 3, 0, 2)
+            series = transform @ block @ transform.T
             tails = np.maximum(
                 np.abs(series[..., -4:, :]).max(axis=(2, 3)), np.abs(series[..., -4:]).max(axis=(2, 3))
             )
             expected = EXPECTED_MISFIT * order * (tails + 16 * EPSILON * np.abs(series).max(axis=(2, 3)))
+            expected = np.minimum(expected, _GLIMPSE * (np.abs(block) / node_roots).max(axis=(2, 3)))
             interpolated = (across[own, None, None] @ series @ down[own, None, None].mT).transpose(
                 0, 3, 4, 1, 2
             )

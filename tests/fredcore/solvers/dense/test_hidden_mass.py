@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from tests.fredcore.solvers.dense.solving import (
     HALF_LINE,
@@ -84,3 +85,10 @@ def test_the_rounded_place_of_a_far_jump_is_in_the_estimate():
     """Doubles put the jump 2e-11 from 10⁶ + 0.3."""
     step = "where({t}-1e6<0.3,1,0)"
     assert_covered(solve(f"{step.format(t='x')}*{step.format(t='y')}", (10**6, 10**6 + 1)), 1.3)
+
+
+def test_a_small_plateau_among_many_false_suspects():
+    """Two squares of side 1/8, on whose four diagonals lie long, thin boxes that only seem to meet them."""
+    squares = "+".join(f"(abs(x+y-210.375)+abs(x-y{sign}195)<1/8)" for sign in "+-")
+    loose = Tolerance(rtol=1e-5)
+    assert_converged(solve(f"10*({squares})", LINE, tolerance=loose), 1 - (10 / 8) ** 2, loose)

@@ -16,6 +16,7 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, IntArray
 from fredcore.expression import Formula, Node, apply, evaluate, walk
 from fredcore.expression.enclosure import enclose, whole_power
+from fredcore.expression.exponentials import with_exponentials_merged
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.program import computation
 from fredcore.expression.quadratic_forms import Quadratic, quadratics
@@ -57,10 +58,11 @@ class Concealment:
     """One kernel's formula, with its parameters fixed."""
 
     def __init__(self, formula: Formula, bindings: Bindings) -> None:
-        self._formula, self._bindings = formula, bindings
-        polynomials = _polynomials(formula.nodes)
-        opened = _opened(formula.nodes, polynomials)
-        self._nodes = walk(formula.nodes, descend=opened.__contains__)
+        self._roots, self._size = with_exponentials_merged(formula.nodes), formula.size
+        self._bindings = bindings
+        polynomials = _polynomials(self._roots)
+        opened = _opened(self._roots, polynomials)
+        self._nodes = walk(self._roots, descend=opened.__contains__)
         self._leaves = [node for node in self._nodes if node not in opened]
         self._steep_steps = {
             node: doubt
@@ -88,7 +90,7 @@ class Concealment:
                 extent = self._narrowed(node, enclose(node, [arg.range for arg in args]), known)
                 is_steep = is_doubted and _is_steep(node, args, gaps, doubt)
                 known[node] = _step(node, extent, args, is_steep, node in self._divisions)
-        roots, size = [known[node] for node in self._formula.nodes], self._formula.size
+        roots, size = [known[node] for node in self._roots], self._size
         steep = reduce(np.logical_or, (root.swing > 0 for root in roots), np.zeros(x.shape[1], bool))
         heights = np.stack([root.concealed + np.zeros(x.shape[1]) for root in roots], axis=1)
         return steep, heights.reshape(-1, size, size)
@@ -259,7 +261,8 @@ def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any, 
 
 
 def _carried(changes: Sequence[Any], gains: Sequence[Any]) -> Any:
-    pairs = zip(changes, gains, strict=True)
+    """A gain that is NaN, as where ∞ met 0, may be anything."""
+    pairs = zip(changes, (np.where(np.isnan(gain), np.inf, gain) for gain in gains), strict=True)
     return sum(np.where((change > 0) & (gain > 0), change * gain, 0.0) for change, gain in pairs)
 
 
@@ -272,7 +275,11 @@ def _gains(node: Node, args: Sequence[_State], extent: Rectangle) -> list[Any]:
         return [last.largest, first.largest]
     if node.op == "div":
         least = np.where(last.least > 0, last.least, np.abs(_flat(args[1].samples)).max(axis=0))
-        return [1 / least, extent.largest / least]
+        # ∞/∞ may be anything.
+        return [
+            np.where(np.minimum(least, first.largest) < np.inf, 1 / least, np.inf),
+            extent.largest / least,
+        ]
     if node.op == "where":
         return [extent.width, first.largest > 0, first.least == 0]
     widths = [arg.range.width for arg in args]

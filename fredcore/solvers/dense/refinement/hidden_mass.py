@@ -143,7 +143,7 @@ class _Search:
             boxes = boxes.chosen(worst).divided()
         rest = np.concatenate(left)
         effects, shown = np.minimum(rest[:, 0], 1e100), rest[:, -1]
-        if doubt is Doubt.ALL and not finds and top > 0:
+        if doubt is Doubt.ALL and not finds and not was_misled:
             # Curves are never cleared. So only cleared boxes count: what they show, and the worst of them.
             effects = np.where(effects > _CLEARED * self._goal, 0.0, effects)
             size = float(shown[effects > 0].sum() + _PARTS * effects.max())

@@ -180,17 +180,22 @@ def _hidden_factor(panel: Panel) -> float:
 def _before_first_node(blocks: Array, mesh: Mesh) -> FloatArray:
     """The part of |tr K| between a panel's end and its nearest node, if the density goes there as t^(γ − 1).
 
-    It is 1/γ times that node's t·density, and so nearly all there is where γ is near 0.
+    It is 1/γ times that node's t·density, and so nearly all there is where γ is near 0. A tail that begins at
+    a narrow pulse may not yet have begun to fall, and is taken to go on as far as the rest of the mesh does.
     """
     nodes, weights = gauss(blocks.shape[1])
     # On an infinite panel the same holds in its own variable, which is 1/x.
     shares = np.abs(np.einsum("piapia->pia", blocks)).sum(axis=2) / weights
     distances, hidden = 1 + nodes[:2], np.zeros(len(mesh))
+    ends = np.array([panel.ends for panel in mesh.panels])
+    starts = np.array([panel.near if panel.spacing is Spacing.INVERSE else np.inf for panel in mesh.panels])
+    shortfalls = np.maximum(max(np.ptp(ends[np.isfinite(ends)]), 1) * distances[0] / (2 * starts), 1)
     for side, ordered in enumerate((shares, shares[:, ::-1])):
         first, second = (ordered[:, :2] * distances).T
-        powers = np.maximum(np.log(second / first) / np.log(distances[1] / distances[0]), _LEAST_POWER)
+        powers = np.log(second / first) / np.log(distances[1] / distances[0])
+        factors = np.maximum(1 / np.maximum(powers, _LEAST_POWER), shortfalls ** np.clip(-powers, 0, 1))
         at_end = np.array([panel.at_ends[:: panel.direction][side] for panel in mesh.panels])
-        hidden += np.where(at_end & (powers < 0.5), 2 * first / powers, 0.0)
+        hidden += np.where(at_end & (powers < 0.5), 2 * first * factors, 0.0)
     return hidden
 
 

@@ -45,12 +45,14 @@ class ExtrapolatedMidpoint(Scheme):
                 continue
             known = np.s_[: level + 1, pending]
             shifts = exponents[known] - found.exponents
-            values, errors, noise = _extrapolate(
-                counts[: level + 1], scale(mantissas[known], shifts), scale(rounding[known], shifts)
-            )
+            levels = scale(mantissas[known], shifts)
+            values, errors, noise = _extrapolate(counts[: level + 1], levels, scale(rounding[known], shifts))
             part = _at_limit(self._with_mesh_errors(z[pending], found, count), values)
-            # Levels that disagree in their first digit say nothing, however small they all are.
-            errors[errors > _FIRST_DIGIT * found.scales + 10 * noise] = np.inf
+            # Levels that disagree in their first digit say nothing, however small they all are. Those that
+            # still grow are not nearing a zero, so the values around it are no measure for them.
+            grows = np.abs(levels[-1]) > 2 * np.abs(levels[-3:-1]).max(axis=0)
+            scales = np.where(grows, np.abs(found.mantissas), found.scales)
+            errors[errors > _FIRST_DIGIT * scales + 10 * noise] = np.inf
             from_mesh[pending] = part.truncation + part.quadrature
             part.rounding += noise
             settled = part.errors

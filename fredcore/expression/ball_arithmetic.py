@@ -123,15 +123,20 @@ def precise_values(roots: Sequence[Node], columns: Mapping[str, Column], budget:
             balls = known[root]
             midpoints = balls.astype(complex)
             rough = np.array([ball.rel_accuracy_bits() < _GOOD_BITS for ball in balls])
-            midpoints[rough] = [
-                0 if ball.is_finite() and ball.contains(0) else np.nan for ball in balls[rough]
-            ]
+            midpoints[rough] = [_best_guess(ball) for ball in balls[rough]]
             values[pending, position] = _at_points(midpoints, root, columns)
             unsure |= _at_points(rough, root, columns)
         if not len(pending := pending[unsure]):
             break
         columns = {name: column[unsure] for name, column in columns.items()}
     return values
+
+
+def _best_guess(ball: acb) -> complex:
+    """Even with a few good bits, a ball is nearer the truth than the doubles that it replaces."""
+    if not ball.is_finite():
+        return np.nan
+    return 0 if ball.contains(0) else complex(ball)
 
 
 def _steps(roots: Sequence[Node], columns: Mapping[str, Column], count: int) -> int:

@@ -29,6 +29,9 @@ _FINE_LADDER = 2.0 ** np.arange(-30, 50, 0.5)
 """Distances from an anchor, two to an octave. Anchors past the first few get the coarse ladder, to save time.
 """
 _COARSE_LADDER = 2.0 ** np.arange(-20, 20, 2.0)
+_ALL_SCALES = 2.0 ** np.arange(-780, 780, 4)
+_LOW, _RISE = -3, 1e-3
+"""A function that is below the first, and rises by the second in one step of a mesh, has yet to peak."""
 _MOST_FINE_ANCHORS, _MOST_ANCHORS = 16, 1000
 _FLAT = 0.01
 """A peak has been found once the function varies by less than this about it, where 1 is its own scale."""
@@ -54,6 +57,20 @@ def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatAr
         parts.append(ends[0] + (ends[1] - ends[0]) * _EVEN)
     mesh = np.unique(np.concatenate([part.ravel() for part in parts]))
     return mesh[(mesh >= domain[0]) & (mesh <= domain[1])]
+
+
+def peaks_further(mesh: FloatArray, values: FloatArray, domain: tuple[float, float]) -> bool:
+    """Whether a function such as −(log x − 99)² still rises where the mesh ends, toward infinity or 0."""
+    for end, heights in zip(domain, (values[mesh != 0], values[mesh != 0][::-1]), strict=True):
+        if end in (0, -np.inf, np.inf) and len(heights) > 1 and heights[1] + _RISE < heights[0] < _LOW:
+            return True
+    return False
+
+
+def with_all_scales(mesh: FloatArray, domain: tuple[float, float]) -> FloatArray:
+    """The mesh, and points from nearly the least double to nearly the largest."""
+    points = np.union1d(mesh, [-_ALL_SCALES, _ALL_SCALES])
+    return points[(points >= domain[0]) & (points <= domain[1])]
 
 
 def crossings(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:
@@ -141,12 +158,17 @@ def peaks(
     centres = summits(function, mesh, values, domain, _FLAT)
     if not len(centres):
         return []
-    offsets = np.concatenate([[0], -_WIDTHS, _WIDTHS])
+    # The ladder of widths is moved for a centre beyond it, to either side.
+    sizes = np.where(centres == 0, 1, np.abs(centres))
+    units = np.exp2(np.round(np.log2(sizes / np.clip(sizes, 2.0**-60, 2.0**60))))
+    offsets = units[:, None] * np.concatenate([[0], -_WIDTHS, _WIDTHS])
     around = function(np.clip(centres[:, None] + offsets, *domain))
     left, right = np.hsplit(around[:, :1] - around[:, 1:] > _DROP_AT_WIDTH, 2)
-    widths = _WIDTHS[np.argmax(left | right, axis=1)]
+    widths = units * _WIDTHS[np.argmax(left | right, axis=1)]
     # A peak with no width is a pole or a jump, and so a breakpoint.
-    proper = np.isfinite(around[:, 0]) & (widths > np.maximum(_WIDTHS[0], 64 * EPSILON * np.abs(centres)))
+    proper = np.isfinite(around[:, 0]) & (
+        widths > np.maximum(units * _WIDTHS[0], 64 * EPSILON * np.abs(centres))
+    )
     return list(zip(centres[proper].tolist(), widths[proper].tolist(), strict=True))
 
 

@@ -24,7 +24,12 @@ from fredcore.jobs.warm_up import warm_up
 SEED = 0
 COUNT = 200
 PATIENCE = 3
-HARD = {0: [428, 486, 965], 1: [507, 867, 2298, 3028, 4067, 4133], 2: [1130, 1294, 2255]}
+HARD = {
+    0: [428, 486, 965],
+    1: [507, 867, 2298, 3028, 4067, 4133],
+    2: [1130, 1294, 2255],
+    3: [510, 1847, 2605, 4964, 5985, 6247, 8190, 11194, 11207],
+}
 """By seed. Each needs a safeguard that none of the slice does. New families or disguises change them."""
 
 

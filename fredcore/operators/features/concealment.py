@@ -23,6 +23,7 @@ from fredcore.expression.quadratic_forms import Quadratic, quadratics
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, varies
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
+from fredcore.operators.features.probes import factors_of
 
 SIDE = np.linspace(-1, 1, 17)
 """Where a box's side is sampled, for a factor in one variable. Every eighth point serves for the rest."""
@@ -183,11 +184,15 @@ def _argument(node: Node) -> Node | None:
     """What must come near 0, or peak, for this step to make something narrow; None if nothing can."""
     if node.op in _SWITCHES:
         return apply("sub", *node.args)
-    if node.op == "pow":
-        return None if whole_power(node) else node.args[varies(node.args[1])]
-    is_sharp = node.op in _LOCALISED | _SCALE_FREE or node.op in ("exp", "abs", "sign", "profile")
+    if node.op in _SCALE_FREE and not (node.op == "pow" and varies(node.args[1])):
+        argument = node.args[node.op == "div"]
+        # A product f(x)·g(y) is small only where a factor is, and that is a landmark.
+        is_joint = any(factor.names >= COORDINATES for factor in factors_of(argument))
+        return argument if is_joint and not whole_power(node) else None
+    is_sharp = node.op in _LOCALISED or node.op in ("exp", "pow", "abs", "sign", "profile")
     has_poles = node.op in OPERATIONS and OPERATIONS[node.op].poles
-    return node.args[-1] if (is_sharp or has_poles) and node.args[-1].names >= COORDINATES else None
+    is_joint = node.op == "pow" or node.args[-1].names >= COORDINATES
+    return node.args[-1] if (is_sharp or has_poles) and is_joint else None
 
 
 def _factor(values: Array, name: str, index: IntArray) -> _State:
@@ -241,7 +246,8 @@ def _is_steep(node: Node, args: Sequence[_State], gaps: FloatArray, doubt: Doubt
 def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any, may_peak: bool) -> _State:
     """`may_peak` is for a division whose denominator may come near 0 away from the diagonal."""
     samples = computation(node)(*(arg.samples for arg in args))
-    is_blank = np.isnan(extent.width)
+    # A range that has overflowed at both ends has no width, and yet says that its reciprocal is 0.
+    is_blank = np.isnan(extent.width) & (extent.least != np.inf)
     if not any(np.any(flag) for flag in (is_steep, is_blank, *(arg.swing for arg in args))):
         return _State(extent, samples)
     seen = Rectangle.around(_flat(np.where(np.isfinite(samples), samples, np.nan)))
@@ -253,10 +259,15 @@ def _step(node: Node, extent: Rectangle, args: Sequence[_State], is_steep: Any, 
     gains, most = _gains(node, args, extent), np.where(is_blank, np.inf, extent.width)
     swing = np.fmin(np.where(is_steep, np.inf, _carried([arg.swing for arg in args], gains)), most)
     unseen = np.where(extent.width <= _UNSEEN * seen.width, 0.0, np.minimum(swing, extent.width))
-    unseen = np.where(is_blank & is_steep, np.inf if may_peak else seen.largest, unseen)
+    peak = np.where(args[0].range.largest == 0, 0.0, np.inf) if may_peak else seen.largest
+    unseen = np.where(is_blank & is_steep, peak, unseen)
     concealed = np.nan_to_num(
         np.fmax(unseen, np.fmin(_carried([arg.concealed for arg in args], gains), most)), posinf=np.inf
     )
+    if np.any(is_blank):
+        # Or the next step would hold what is concealed to the range of the samples.
+        margin = np.where(is_blank, concealed, 0.0)
+        extent = extent.plus(Rectangle(AffineForm.between(-margin, margin))).where(is_blank, extent)
     return _State(extent, samples, np.maximum(swing, concealed), concealed)
 
 

@@ -187,9 +187,12 @@ class Line:
         else:
             features = []
             for height in _heights(probe.kind, values):
-                features += bracketing.peaks(
-                    self._along(probe.node, height), mesh, height(values), self._domain
-                )
+                function, points, heights = self._along(probe.node, height), mesh, height(values)
+                if probe.kind is not Kind.WELL and bracketing.peaks_further(mesh, heights, self._domain):
+                    points = bracketing.with_all_scales(mesh, self._domain)
+                    heights = function(points)
+                    self.complete &= not bracketing.peaks_further(points, heights, self._domain)
+                features += bracketing.peaks(function, points, heights, self._domain)
             self.features += features
             self.complete &= len(features) < bracketing.MOST_PEAKS
             places = [centre for centre, _ in features]

@@ -109,10 +109,14 @@ def _features(node: Node) -> Iterator[Probe]:
         yield Probe(Kind.EXPONENT, args[0])
     elif op in _CUT or op == "div":
         yield from _at_zeros(Kind.WELL, args[-1])
+        if op == "div":
+            yield from _inverted_exponents(args[-1])
     elif op == "pow":
         base, exponent = args
         if not _is_whole(exponent) or exponent.value.real < 0:
             yield from _at_zeros(Kind.WELL, base)
+        if exponent.op != "number" or exponent.value.real < 0:
+            yield from _inverted_exponents(base)
         logarithm = apply("mul", exponent, apply("log", base))
         yield Probe(Kind.EXPONENT, logarithm) if varies(exponent) else Probe(Kind.SUMMIT, logarithm, exponent)
     elif node.profile is not None:
@@ -120,16 +124,25 @@ def _features(node: Node) -> Iterator[Probe]:
             yield Probe(Kind.PULSE, apply("div", apply("sub", args[0], number(centre)), number(width)))
 
 
-def _at_zeros(kind: Kind, product: Node) -> Iterator[Probe]:
-    """A probe for each factor of a product: x·y vanishes on lines, and (x − 1)² without changing sign."""
+def factors_of(product: Node) -> list[Node]:
+    """The parts whose zeros and poles are those of the product."""
 
     def splits(node: Node) -> bool:
         fixed_power = node.op == "pow" and not varies(node.args[1])
         return varies(node) and (fixed_power or node.op in _SAME_ZEROS or node.op in ("mul", "div"))
 
-    for node in walk([product], descend=splits):
-        if not splits(node) and node.op not in _NEVER_ZERO:
-            yield Probe(kind, node)
+    return [node for node in walk([product], descend=splits) if not splits(node)]
+
+
+def _at_zeros(kind: Kind, product: Node) -> Iterator[Probe]:
+    """A probe for each factor of a product: x·y vanishes on lines, and (x − 1)² without changing sign."""
+    return (Probe(kind, node) for node in factors_of(product) if node.op not in _NEVER_ZERO)
+
+
+def _inverted_exponents(denominator: Node) -> Iterator[Probe]:
+    """1/exp(u) peaks where u is least."""
+    exponents = (node.args[0] for node in factors_of(denominator) if node.op == "exp")
+    return (Probe(Kind.SUMMIT, apply("neg", exponent)) for exponent in exponents)
 
 
 def _growth_against_decay(product: Node) -> Iterator[Probe]:

@@ -37,9 +37,14 @@ _ROOM, _HOPELESS_GOAL = 0.9, 3
 
 
 class Levels:
-    def __init__(self, sweeper: Sweeper, resolved: ResolvedPerturbation, allowed_mass: float) -> None:
-        """`allowed_mass` of R, in the sweeper's weights, may be left out on each side."""
-        self.sweeper = sweeper
+    def __init__(
+        self, sweeper: Sweeper, resolved: ResolvedPerturbation, allowed_mass: float, blur: float = 0.0
+    ) -> None:
+        """`allowed_mass` of R, in the sweeper's weights, may be left out on each side.
+
+        `blur` is the mass that R's formula leaves uncertain. Unlike other noise, it may lie where R is small.
+        """
+        self.sweeper, self._blur = sweeper, blur
         self._node_limit = sweeper.system.problem.limits.nodes
         self._tail_errors: FloatArray = np.zeros(len(sweeper.system))
         self.cut, self.mesh = self._plan(resolved, allowed_mass)
@@ -132,6 +137,7 @@ class Levels:
         found.rounding = self.sweeper.rounding(
             positions, swept, self.cut.ends[1] - self.cut.ends[0], walk, self._noise
         )
+        found.rounding += self._blur * per_mass
         found.quadrature = limit.errors(found.rounding) + self._unresolved * per_mass
         found.truncation = per_mass * np.expm1(
             _TAIL_SAFETY * (sum(self.cut.masses) + self._tail_errors[positions])

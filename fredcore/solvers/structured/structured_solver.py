@@ -122,14 +122,15 @@ class StructuredSolver:
                 (panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0)),
             )
             sweeper = Sweeper(system, dichotomy, *sizes)
-            if (blur := perturbation.blur) is not None:
+            blur = 0.0
+            if perturbation.blur is not None:
                 swept = panels.meeting(cut_tails(resolved, sweeper.entry_weights, allowed_mass).ends)
-                if blur[swept].sum(axis=0) @ sweeper.entry_weights > _BLUR_TO_MEND * allowed_mass:
-                    with suppress(TooCostlyError):
-                        mended = Sweeper(replace(system, mends=True), dichotomy, *sizes)
-                        return Levels(mended, resolved, allowed_mass).run(tolerance)
-                resolved = replace(resolved, noise=resolved.noise + blur)
-            return Levels(sweeper, resolved, allowed_mass).run(tolerance)
+                blur = float(perturbation.blur[swept].sum(axis=0) @ sweeper.entry_weights)
+            if blur > _BLUR_TO_MEND * allowed_mass:
+                with suppress(TooCostlyError):
+                    mended = Sweeper(replace(system, mends=True), dichotomy, *sizes)
+                    return Levels(mended, resolved, allowed_mass).run(tolerance)
+            return Levels(sweeper, resolved, allowed_mass, blur).run(tolerance)
 
         # Most determinants are not far below the scale on which their tails act; the rest get a second try.
         mass = float(

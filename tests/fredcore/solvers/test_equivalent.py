@@ -102,7 +102,7 @@ def test_the_estimate_counts_the_rounding_that_a_skew_basis_magnifies():
 
 
 def test_a_profile_in_a_skew_basis():
-    x = np.linspace(-20, 20, 2001)
+    x = np.linspace(-20, 20, 201)
     profiles = {"u": {"x": x.tolist(), "values": (np.cosh(x) ** -2).tolist()}}
     kernel = wells(skewed(30, ([[2, 0], [0, 6]], "u(x)")), profiles=profiles)
     result = fredcore.determinant(kernel, {"lambda": LAMBDA}, rtol=1e-6)

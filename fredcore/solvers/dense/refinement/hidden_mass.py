@@ -37,12 +37,16 @@ _SPREAD = 0.03
 """A box is as small as what it has found once half of its samples show this share of the largest misfit."""
 _COLLAPSE = 256
 """Along a curve the worst effect shrinks with the boxes. One that falls so far in a level was no curve."""
+_SLIVER = 0.1
+"""After false suspects, a box that was passed over is taken to lie on a curve only up to this effect."""
 _GLIMPSE = 4
 """A value so many times the largest at its block's nodes is news, however rough those are: they have met
 only the foot of a pulse, and the mesh's defects understate it.
 """
 _INSIDE = 1 - 1e-9
 """A box's corners are moved in, since a kernel may jump or be singular on a panel's edge."""
+_ASIDE = 1e-3 * np.array([1, 1, -1])
+_HUGE = 1e100
 _WIDEST_GAP = np.pi / 2
 """The largest gap between Gauss's nodes, in mean gaps."""
 
@@ -142,8 +146,8 @@ class _Search:
                 break
             boxes = boxes.chosen(worst).divided()
         rest = np.concatenate(left)
-        effects, shown = np.minimum(rest[:, 0], 1e100), rest[:, -1]
-        if doubt is Doubt.ALL and not finds and not was_misled:
+        effects, shown = np.minimum(rest[:, 0], _HUGE), rest[:, -1]
+        if doubt is Doubt.ALL and not finds and not (was_misled and effects.max() > _SLIVER):
             # Curves are never cleared. So only cleared boxes count: what they show, and the worst of them.
             effects = np.where(effects > _CLEARED * self._goal, 0.0, effects)
             size = float(shown[effects > 0].sum() + _PARTS * effects.max())
@@ -208,6 +212,10 @@ class _Search:
             )
             roots = (x_roots[own, :, None] * y_roots[own, None])[..., None, None]
             excess[own] = np.abs(values[own] - interpolated / roots) - expected / roots
+        if np.isinf(values).any():
+            # A pole is infinite on a curve alone. What is so a little aside too has overflowed, and counts.
+            aside = self._mesh.locate(local[1] + boxes.half * _ASIDE, boxes.panels[1])[0]
+            excess[np.isinf(values) & np.isinf(self._kernel.values(x[:, :, None], aside[:, None]))] = _HUGE
         weights = 2 * boxes.half * np.sqrt(x_slopes[:, :, None] * y_slopes[:, None])
         misfits = (np.where(excess < np.inf, excess, 0) * ratios[:, None, None]).max(axis=(3, 4)) * weights
         # Beside a 0/0 on the diagonal the values may be noise.

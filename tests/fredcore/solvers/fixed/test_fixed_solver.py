@@ -55,7 +55,8 @@ def test_the_estimate_is_close_above_the_true_error(method):
         result = determinant(kernel, parameters, method=method)
         assert 1 <= result.error.estimate / abs(result.value - exact) <= 1.3
         assert not result.converged
-        assert codes(result) == {"rule_too_coarse"}
+        has_a_digit = result.error.estimate <= abs(result.value) / 10
+        assert codes(result) == {"rule_too_coarse"} | (set() if has_a_digit else {"no_correct_digit"})
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -214,7 +215,8 @@ def test_a_kernel_that_does_not_decay_has_a_value_only_where_the_user_cuts_it():
     assert refusal.value.code == "no_decay"
     result = determinant(kernel, method=GAUSS | {"half_width": "pi"})
     assert result.value == pytest.approx((1 + np.pi) ** 2)
-    assert (result.error.estimate, result.converged, codes(result)) == (None, False, {"no_reference"})
+    assert (result.error.estimate, result.converged) == (None, False)
+    assert codes(result) == {"no_reference", "no_correct_digit"}
 
 
 @pytest.mark.parametrize("count", [61, 91])

@@ -69,7 +69,7 @@ def peaks_further(mesh: FloatArray, values: FloatArray, domain: tuple[float, flo
 
 def with_all_scales(mesh: FloatArray, domain: tuple[float, float]) -> FloatArray:
     """The mesh, and points from nearly the least double to nearly the largest."""
-    points = np.union1d(mesh, [-_ALL_SCALES, _ALL_SCALES])
+    points: FloatArray = np.union1d(mesh, [-_ALL_SCALES, _ALL_SCALES])
     return points[(points >= domain[0]) & (points <= domain[1])]
 
 

@@ -29,7 +29,7 @@ def test_simpson_is_of_fourth_order_only_at_the_fourfold_zero(rule, spectral, or
     assert [row.nodes for row in result.rows] == [201, 401, 601]
     for row in result.rows:
         assert row.error == pytest.approx(abs(row.value - evans(spectral)), rel=1e-2)
-    assert result.warnings == []
+    assert [line.partition(":")[0] for line in result.warnings] == ([] if spectral else ["no_correct_digit"])
 
 
 def test_the_order_is_in_the_spacing_and_settings_may_come_in_any_sequence():

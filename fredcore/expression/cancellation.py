@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Bindings
+from fredcore.arrays import EPSILON, Array, Bindings
 from fredcore.expression.build import apply, replace
 from fredcore.expression.formula import Formula
 from fredcore.expression.functions import OPERATIONS, OPERATORS, having
 from fredcore.expression.program import evaluate
+from fredcore.expression.rounding import rounding_bounds
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, Node, number, variable, walk
 
@@ -29,6 +30,8 @@ _POINTS = 64
 _RADII = 2.0 ** np.arange(-12, 13)
 """The circles that are tried, since the scale of the variable is not known."""
 _CIRCLES = _RADII[:, None] * np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
+_INWARD = np.outer([-1, 1], 0.43 * 4.0 ** -np.arange(50))
+_SAME = 1e-11
 _VANISHING = 1e-13
 """A sum is a candidate if its value at 0 is no more than the rounding of terms of moderate size."""
 
@@ -101,7 +104,20 @@ def _as_series(candidate: _Candidate, bindings: Bindings) -> Node | None:
     exact = evaluate([candidate.function], {**bindings, _ARGUMENT: radius * ends})[0]
     if terms[0] or not np.abs(np.polyval(terms[::-1], ends) - exact).max() <= 10 * floor:
         return None
+    if _hides_detail(candidate.function, bindings, radius, terms):
+        return None
     scaled, polynomial = apply("mul", number(1 / radius), candidate.argument), number(0)
     for term in np.trim_zeros(terms[1:], "b")[::-1]:
         polynomial = apply("mul", scaled, apply("add", polynomial, number(term)))
     return apply("where", apply("lt", apply("abs", scaled), number(0.5)), polynomial, candidate.sum)
+
+
+def _hides_detail(function: Node, bindings: Bindings, radius: float, terms: Array) -> bool:
+    """Whether the sum leaves its series, nearer to 0, by more than its own rounding.
+
+    On a wide circle a bounded term is lost beside one that grows, as atan u is beside u².
+    """
+    bound = rounding_bounds([function], exact_leaves=False)[function]
+    values, noise = evaluate([function, bound], {**bindings, _ARGUMENT: radius * _INWARD})
+    series = np.polyval(terms[::-1], _INWARD)
+    return bool((np.abs(values - series) > 16 * noise.real + _SAME * np.abs(series)).any())

@@ -37,6 +37,10 @@ _FLAT = 0.01
 """A peak has been found once the function varies by less than this about it, where 1 is its own scale."""
 _DROP_AT_WIDTH = 0.65
 """A peak's width is the first power of two at which it has fallen so far: about log 2, for a logarithm."""
+_PAST_A_POLE = 2.0**20
+"""Beside a pole a logarithm keeps falling. Beside a jump it is level over this ratio of distances."""
+_LOPSIDED = 1000
+"""A peak with one side so many times wider than the other is listed with both widths."""
 _NOISE = 1e-11
 """A relative change between neighbours that may be rounding alone, and so makes no peak."""
 _TOUCHING = 1e-12
@@ -152,24 +156,43 @@ def _narrow(
 
 
 def peaks(
-    function: RealFunction, mesh: FloatArray, values: FloatArray, domain: tuple[float, float]
+    function: RealFunction,
+    mesh: FloatArray,
+    values: FloatArray,
+    domain: tuple[float, float],
+    *,
+    past_jumps: bool = False,
 ) -> list[Feature]:
-    """The local maxima, with the distance over which the function falls by about 1 from each."""
+    """The local maxima, with the distance over which the function falls by about 1 from each.
+
+    A peak with no width is a pole or a jump. With `past_jumps`, its sides are measured from beside it too.
+    """
     centres = summits(function, mesh, values, domain, _FLAT)
     if not len(centres):
         return []
     # The ladder of widths is moved for a centre beyond it, to either side.
     sizes = np.where(centres == 0, 1, np.abs(centres))
     units = np.exp2(np.round(np.log2(sizes / np.clip(sizes, 2.0**-60, 2.0**60))))
-    offsets = units[:, None] * np.concatenate([[0], -_WIDTHS, _WIDTHS])
-    around = function(np.clip(centres[:, None] + offsets, *domain))
-    left, right = np.hsplit(around[:, :1] - around[:, 1:] > _DROP_AT_WIDTH, 2)
-    widths = units * _WIDTHS[np.argmax(left | right, axis=1)]
-    # A peak with no width is a pole or a jump, and so a breakpoint.
-    proper = np.isfinite(around[:, 0]) & (
-        widths > np.maximum(units * _WIDTHS[0], 64 * EPSILON * np.abs(centres))
-    )
-    return list(zip(centres[proper].tolist(), widths[proper].tolist(), strict=True))
+    distances = units[:, None, None] * _WIDTHS
+    least = np.maximum(units * _WIDTHS[0], 64 * EPSILON * np.abs(centres))[:, None, None]
+    around = function(np.clip(centres[:, None] + units[:, None] * np.r_[0, -_WIDTHS, _WIDTHS], *domain))
+    sides = around[:, 1:].reshape(len(centres), 2, -1)
+
+    def widths(tops: FloatArray, start: FloatArray) -> FloatArray:
+        has_dropped = (tops - sides > _DROP_AT_WIDTH) & (distances > start) & np.isfinite(tops)
+        return np.asarray(np.where(has_dropped, distances, np.inf).min(axis=2))
+
+    narrower = widths(around[:, :1, None], 0 * least).min(axis=1, keepdims=True)
+    found = np.where(narrower > least[:, 0], narrower, np.inf)
+    if past_jumps:
+        beside = widths(np.take_along_axis(sides, (distances > least).argmax(2, keepdims=True), 2), least)
+        found = np.hstack([found, np.where(beside > _PAST_A_POLE * least[:, 0], beside, np.inf)])
+    features = []
+    for centre, row in zip(centres.tolist(), found.tolist(), strict=True):
+        if proper := [width for width in row if width < np.inf]:
+            features.append((centre, min(proper)))
+            features += [(centre, max(proper))] if max(proper) > _LOPSIDED * min(proper) else []
+    return features
 
 
 def zeros(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:

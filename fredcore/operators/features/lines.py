@@ -185,14 +185,15 @@ class Line:
             self.breakpoints += places
             self.complete &= len(places) < bracketing.MOST_ZEROS
         else:
-            features = []
+            # A well's tails are long, and its probe has poles, which noise could make into narrow pulses.
+            features, is_sharp = [], probe.kind is not Kind.WELL
             for height in _heights(probe.kind, values):
                 function, points, heights = self._along(probe.node, height), mesh, height(values)
-                if probe.kind is not Kind.WELL and bracketing.peaks_further(mesh, heights, self._domain):
+                if is_sharp and bracketing.peaks_further(mesh, heights, self._domain):
                     points = bracketing.with_all_scales(mesh, self._domain)
                     heights = function(points)
                     self.complete &= not bracketing.peaks_further(points, heights, self._domain)
-                features += bracketing.peaks(function, points, heights, self._domain)
+                features += bracketing.peaks(function, points, heights, self._domain, past_jumps=is_sharp)
             self.features += features
             self.complete &= len(features) < bracketing.MOST_PEAKS
             places = [centre for centre, _ in features]

@@ -109,14 +109,13 @@ def _features(node: Node) -> Iterator[Probe]:
         yield Probe(Kind.EXPONENT, args[0])
     elif op in _CUT or op == "div":
         yield from _at_zeros(Kind.WELL, args[-1])
-        if op == "div":
-            yield from _inverted_exponents(args[-1])
     elif op == "pow":
         base, exponent = args
         if not _is_whole(exponent) or exponent.value.real < 0:
             yield from _at_zeros(Kind.WELL, base)
         if exponent.op != "number" or exponent.value.real < 0:
-            yield from _inverted_exponents(base)
+            # exp(u)⁻¹ peaks where u is least.
+            yield from (Probe(Kind.SUMMIT, apply("neg", each)) for each in _exponents(base))
         logarithm = apply("mul", exponent, apply("log", base))
         yield Probe(Kind.EXPONENT, logarithm) if varies(exponent) else Probe(Kind.SUMMIT, logarithm, exponent)
     elif node.profile is not None:
@@ -139,27 +138,33 @@ def _at_zeros(kind: Kind, product: Node) -> Iterator[Probe]:
     return (Probe(kind, node) for node in factors_of(product) if node.op not in _NEVER_ZERO)
 
 
-def _inverted_exponents(denominator: Node) -> Iterator[Probe]:
-    """1/exp(u) peaks where u is least."""
-    exponents = (node.args[0] for node in factors_of(denominator) if node.op == "exp")
-    return (Probe(Kind.SUMMIT, apply("neg", exponent)) for exponent in exponents)
+def _exponents(product: Node) -> list[Node]:
+    return [node.args[0] for node in factors_of(product) if node.op == "exp"]
 
 
 def _growth_against_decay(product: Node) -> Iterator[Probe]:
-    """A probe for the logarithm of a product, which peaks where no factor does, as x²⁰⁰·exp(−x) at 200."""
+    """Probes for the logarithm of a product, which peaks where no factor does: x²⁰⁰·exp(−x), 1/exp(x²)."""
     powers = {product: 1}
-    factors = []
+    logarithms, exponents, grows = [], [], False
     for node in reversed(walk([product], descend=lambda node: varies(node) and node.op in ("mul", "div"))):
         if varies(node) and node.op in ("mul", "div"):
             for arg, sign in zip(node.args, (1, -1 if node.op == "div" else 1), strict=True):
                 powers[arg] = max(-1000, min(1000, powers.get(arg, 0) + sign * powers[node]))
         elif varies(node):
+            exponents += [(powers[node], exponent) for exponent in _exponents(node)]
             ops = {part.op for part in walk([node], descend=varies) if varies(part)}
             if ops.isdisjoint(OSCILLATING | {"profile", "lt", "le", "where"}):
-                factors.append((node, not ops.isdisjoint(_GROWING)))
-    if len(factors) > 1 and any(exponential for _, exponential in factors):
-        total = number(0)
-        for node, _ in factors:
-            logarithm = node.args[0] if node.op == "exp" else apply("log", apply("abs", node))
-            total = apply("add", total, apply("mul", number(powers[node]), logarithm))
-        yield Probe(Kind.SUMMIT, total)
+                logarithm = node.args[0] if node.op == "exp" else apply("log", apply("abs", node))
+                logarithms.append((powers[node], logarithm))
+                grows |= not ops.isdisjoint(_GROWING)
+    if len(logarithms) > 1 and grows:
+        yield Probe(Kind.SUMMIT, _weighted_sum(logarithms))
+    if any(power < 0 for power, _ in exponents):
+        yield Probe(Kind.SUMMIT, _weighted_sum(exponents))
+
+
+def _weighted_sum(terms: Sequence[tuple[int, Node]]) -> Node:
+    total = number(0)
+    for weight, node in terms:
+        total = apply("add", total, apply("mul", number(weight), node))
+    return total

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import fredcore
 from fredcore.errors import FredholmError
@@ -62,3 +63,12 @@ def test_a_front_is_named_before_the_spectrum_that_a_contour_crosses():
     with pytest.raises(FredholmError) as caught:
         contour_job(well("tanh(x)"), box(-2, 2, -1, 1)).run()
     assert caught.value.code == "no_decay"
+
+
+@pytest.mark.parametrize(
+    ("term", "function"), [("5*(U<0)", lambda u: 5 * (u < 0)), ("tanh(U)^2", lambda u: np.tanh(u) ** 2)]
+)
+def test_a_bounded_term_is_not_taken_for_the_noise_of_a_growing_one(term, function):
+    pulse = f"exp(-U^2-{term})".replace("U", "(({t}-0.3)*65536)")
+    halves = [quad(lambda u: np.exp(-2 * (u * u + function(u))), *ends)[0] for ends in ((-9, 0), (0, 9))]
+    assert_converged(solve(f"{product(pulse)}/2^-16", LINE), 1 + sum(halves))

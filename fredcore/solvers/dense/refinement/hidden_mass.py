@@ -36,7 +36,7 @@ _CLEARED = 1 / 64
 _SPREAD = 0.03
 """A box is as small as what it has found once half of its samples show this share of the largest misfit."""
 _COLLAPSE = 256
-"""Along a curve the worst effect shrinks with the boxes. One that falls so far in a level was no curve."""
+"""Along a curve the worst effect shrinks with the boxes. One that grows, or falls so far at once, is none."""
 _SLIVER = 0.1
 """After false suspects, a box that was passed over is taken to lie on a curve only up to this effect."""
 _GLIMPSE = 4
@@ -86,9 +86,9 @@ def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution
         other = search.run(doubt, _NARROW)
         if not other.features and (other.size > goal if doubt is Doubt.PULSES else other.was_misled):
             other = search.run(doubt, _WIDE)
-        if other.features:
-            return other
-        hidden = replace(max(hidden, other, key=lambda each: each.size), size=hidden.size + other.size)
+        # A find does not end the search, since the mesh may have no room for it and its size is then all.
+        worst = max(hidden, other, key=lambda each: each.size)
+        hidden = HiddenMass(hidden.size + other.size, worst.place, hidden.features or other.features)
     return hidden
 
 
@@ -128,7 +128,7 @@ class _Search:
         for level in range(_MOST_LEVELS):
             rows, shown, is_find = self._examine(boxes, doubt)
             effects = rows[:, 0]
-            was_misled |= has_passed_over and effects.max() < top / _COLLAPSE
+            was_misled |= has_passed_over and not top / _COLLAPSE <= effects.max() <= 2 * top
             top = effects.max()
             if finds or is_find.any():
                 finds.append(np.column_stack([shown, rows[:, 1:]])[is_find])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, FloatArray
+from fredcore.arrays import EPSILON, BoolArray, FloatArray
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh
@@ -36,6 +36,7 @@ _KINK_CONTRAST = 300
 """At a kink the series across the diagonal ends so many times higher than those on its two sides."""
 _NO_JUMP = 1e-12
 """One-sided limits that agree to this share of their size, or within ten times their errors, are equal."""
+_SPOILT = 1e-8
 _CLEAR_OF_NOISE = 100
 """A change in the values counts towards γ only if it is so many times their noise."""
 
@@ -68,6 +69,8 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     points, slopes = mesh.locate(_PLACES_IN_A_PANEL)
     stride = len(mesh) * len(_PLACES_IN_A_PANEL) // _MOST_PLACES + 1
     points, scales = points.ravel()[::stride], slopes.ravel()[::stride] / 5
+    if (clean := _has_digits(kernel, points, scales)).any():
+        points, scales = points[clean], scales[clean]
     powers = _powers_of_approach(kernel, points, scales)
     if (powers < _LOGARITHMIC).any():
         _refuse_unbounded(kernel, points, powers, p)
@@ -82,9 +85,18 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
         return Diagonal(Form.SMOOTH, _agrees(kernel, points, scales, across.best, (0.0, 1e-6)))
     gaps = np.abs(below.best.at() - above.best.at()).max(axis=(1, 2))
     uncertainty = 10 * (below.best.errors + above.best.errors) + _NO_JUMP * below.best.sizes
-    if (gaps > uncertainty).any():
+    if ((gaps > uncertainty) & kinked.any(axis=1)).any():
         return Diagonal(Form.JUMP, trusted=False)
     return Diagonal(Form.KINK, _agrees(kernel, points, scales, below.best, (0.0, -1e-6)))
+
+
+def _has_digits(kernel: Kernel, points: OffsetPoints, scales: FloatArray) -> BoolArray:
+    """Where the formula keeps its digits a node's spacing away. Elsewhere its noise can imitate a jump."""
+    if kernel.rounding is None:
+        return np.ones(len(scales), bool)
+    beside = points.moved(scales / 4)
+    bounds = kernel.rounding.bound(points, beside).max(axis=(-2, -1))
+    return np.asarray(bounds <= _SPOILT * kernel.sizes(points, beside))
 
 
 def _ladders(lines: Lines, scales: FloatArray) -> list["_Ladder"]:

@@ -157,6 +157,10 @@ class Lines(NamedTuple):
         spacings = weights * (2 - 0.618034 * np.arange(len(weights)) % 1 / 2)
         first = np.minimum(spacings, self._clearances())
         best = self.fit(np.arange(len(weights)), first, sides[0])
+        # Detail is ruled out before noise, since a stencil widened against noise can step over a pulse.
+        for factor in (_RESIZE, _RESIZE**2):
+            if len(lost := np.flatnonzero(~best.found)):
+                best.improve(lost, self.fit(lost, first[lost] / factor, sides[0]))
         masses = np.where(best.found, best.sizes, 0.0) * weights
         wanted = _NEGLIGIBLE * masses.sum() / np.sqrt(len(weights)) / weights
         best.negligible += wanted / _ERROR_FACTOR

@@ -29,7 +29,7 @@ HARD = {
     1: [507, 867, 2298, 3028, 4067, 4133],
     2: [1130, 1294, 2255],
     3: [510, 1847, 2605, 4964, 5985, 6247, 8190, 11194, 11207, 15092, 16313],
-    4: [1273, 3315, 4491],
+    4: [1273, 3315, 4491, 11061],
 }
 """By seed. Each needs a safeguard that none of the slice does. New families or disguises change them."""
 

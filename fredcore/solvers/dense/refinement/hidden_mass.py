@@ -168,7 +168,7 @@ class _Search:
         steep, heights = self._concealment.on(x, y, np.maximum(by_nodes, 2), doubt)
         sides = x[-1] - x[0], y[-1] - y[0]
         ratios = self._found.influence.ratios[boxes.panels[0], :, boxes.panels[1]]
-        sizes = np.nan_to_num(heights * ratios, posinf=np.inf).max(axis=(1, 2)) * np.sqrt(sides[0] * sides[1])
+        sizes = np.nan_to_num(heights * ratios, posinf=np.inf).sum(axis=(1, 2)) * np.sqrt(sides[0] * sides[1])
         shown, is_find = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
         if len(sampled := np.flatnonzero(steep | (boxes.half < 1))):
             misfits = self._misfits(boxes.chosen(sampled), local[:, sampled, ::8], ratios[sampled])
@@ -217,10 +217,11 @@ class _Search:
             aside = self._mesh.locate(local[1] + boxes.half * _ASIDE, boxes.panels[1])[0]
             excess[np.isinf(values) & np.isinf(self._kernel.values(x[:, :, None], aside[:, None]))] = _HUGE
         weights = 2 * boxes.half * np.sqrt(x_slopes[:, :, None] * y_slopes[:, None])
-        misfits = (np.where(excess < np.inf, excess, 0) * ratios[:, None, None]).max(axis=(3, 4)) * weights
+        excess = np.where((excess > 0) & (excess < np.inf), excess, 0)
+        misfits = (excess * ratios[:, None, None]).sum(axis=(3, 4)) * weights
         # Beside a 0/0 on the diagonal the values may be noise.
         misfits[np.abs(x[:, :, None].distance_from(y[:, None])) < 1e-6 * weights] = 0.0
-        return np.asarray(np.maximum(np.nan_to_num(misfits), 0).reshape(len(keys), -1))
+        return np.asarray(np.nan_to_num(misfits).reshape(len(keys), -1))
 
     def _basis(self, local: FloatArray, panels: IntArray) -> tuple[FloatArray, FloatArray]:
         """The orthonormal polynomials of the mesh's own panels at these points, and √(the maps' slopes)."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, FloatArray
+from fredcore.arrays import Array, Bindings, FloatArray, is_short
 from fredcore.expression import Node, evaluate, walk
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.program import as_values, computation
@@ -62,7 +62,7 @@ class Line:
             if probe.power is not None and not self._is_large(probe.power):
                 continue
             if (affine := self._as_affine(probe.node)) is not None:
-                self._read_affine(probe.kind, complex(affine[0]), complex(affine[1]))
+                self._read_affine(probe, complex(affine[0]), complex(affine[1]))
             elif not self._can_go_on():
                 continue
             elif phases := self._phases(probe.node):
@@ -114,12 +114,16 @@ class Line:
             return np.float64(1), np.float64(0)
         return 0, as_values(self._bindings[node.name] if node.name else node.value)
 
-    def _read_affine(self, kind: Kind, slope: complex, intercept: complex) -> None:
+    def _read_affine(self, probe: Probe, slope: complex, intercept: complex) -> None:
         if slope == 0 or not cmath.isfinite(slope) or not cmath.isfinite(zero := -intercept / slope):
             return
-        on_axis = abs(zero.imag) <= 1e-15 * abs(zero.real)
+        kind, on_axis = probe.kind, abs(zero.imag) <= 1e-15 * abs(zero.real)
         if kind in BREAKS and on_axis:
-            self.breakpoints.append(zero.real)
+            if not is_short(zero.real):
+                # The intercept of (x − a)/w is rounded, and a step of Newton's method gets a itself back.
+                step = self._values(probe.node, np.array([zero.real]))[0] / slope
+                zero -= step if abs(step) < 1e-14 * abs(zero) else 0
+            self.breakpoints.append(float(zero.real))
         elif kind is Kind.CUT and slope.imag:
             crossing = -intercept.imag / slope.imag
             self.breakpoints += [crossing] if (slope * crossing + intercept).real < 0 else []

@@ -230,6 +230,9 @@ def _tail(
     last = int(np.argmax(inner + _CORE_WIDTHS * widths))
     origin = float(direction * inner[last])
     edge = origin + direction * _CORE_WIDTHS * float(widths[last])
+    if _is_remote(kernel, origin, abs(edge - origin)):
+        # Offset arithmetic would take an anchor at the rounded centre for the centre itself.
+        origin += direction * float(widths[last]) / 16
     near = abs(edge - origin)
     panels = [
         Panel(

@@ -19,6 +19,8 @@ _ROWS_IN_A_PANEL = 3
 _CLOSE = 1e-2
 _BESIDE_A_JUMP = 1e-6
 """A jump is read this far to each side, in lengths of the panel there."""
+_SHIFT_SAFETY = 8
+"""A few points stand for a whole panel. Empirical."""
 _LIKELY_SHARE = 0.5
 """A rounding bound takes every error at its largest and of one sign. Their norm is well below this share."""
 
@@ -78,11 +80,38 @@ def misplaced_jumps(kernel: Kernel, found: Resolution, blurs: Mapping[float, flo
     widths = np.array([blurs[place] for place in places.tolist()])
     steps = np.maximum(_BESIDE_A_JUMP * lengths, 8 * widths)
     sides = OffsetPoints.at((places + np.stack([-steps, steps]))[..., None])
+    shares = _differences(kernel, found, sides)
+    return float(sizes @ (shares * np.minimum(1, widths / lengths)))
+
+
+def shifted_panels(kernel: Kernel, found: Resolution) -> float:
+    """The effect of anchoring panels where a sum nearly cancels, as at a rounded breakpoint.
+
+    Offset arithmetic takes such a sum for 0, and so shifts the kernel on that panel against its neighbours.
+    The shift shows beside the value at the same point with another anchor. At a singular point it is meant.
+    """
+    chosen = np.flatnonzero(
+        [
+            panel.anchored and not (panel.gradings and panel.origin in kernel.ends)
+            for panel in found.mesh.panels
+        ]
+    )
+    if not len(chosen):
+        return 0.0
+    inside = found.mesh.locate(np.array([-0.75, 0.1, 0.7]), chosen)[0].ravel()
+    anchors, places = inside.anchors, inside.places
+    ways = OffsetPoints(np.stack([anchors, places]), np.stack([places - anchors, 0 * places]))[..., None]
+    shares = _differences(kernel, found, ways).reshape(len(chosen), -1).mean(axis=1)
+    return float(_SHIFT_SAFETY * found.sizes[chosen] @ shares)
+
+
+def _differences(kernel: Kernel, found: Resolution, pairs: OffsetPoints) -> FloatArray:
+    """By what share the kernel's rows, or else its columns, differ at the two points of each pair."""
     others, slopes = found.mesh.locate(np.array([-0.59, 0.13, 0.71]))
     others, roots = others.ravel(), np.sqrt(slopes).reshape(-1, 1, 1)
-    shares = np.zeros(len(places))
-    for values in (kernel.values(sides, others), kernel.values(others, sides)):
+    shares = np.zeros(pairs.offsets.shape[1])
+    for values in (kernel.values(pairs, others), kernel.values(others, pairs)):
         left, right = np.nan_to_num(values * roots, posinf=0, neginf=0)
         jumps, totals = (part.sum(axis=(1, 2, 3)) for part in (abs(left - right), abs(left) + abs(right)))
         shares = np.fmax(shares, jumps / totals)
-    return float(sizes @ (shares * np.minimum(1, widths / lengths)))
+    return shares

@@ -18,7 +18,7 @@ from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh, Panel, Spacing, first_mesh
 from fredcore.solvers.dense.refinement.hidden_breakpoints import Roughness, find_roughness
 from fredcore.solvers.dense.refinement.hidden_mass import HiddenMass, find_hidden_mass
-from fredcore.solvers.dense.refinement.lost_digits import lost_digits, misplaced_jumps
+from fredcore.solvers.dense.refinement.lost_digits import lost_digits, misplaced_jumps, shifted_panels
 from fredcore.solvers.dense.refinement.noise_watch import NoiseWatch
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.resolution import SLOW_DECAY, Resolution, measure
@@ -154,7 +154,7 @@ class Refiner:
         if self._concealment:
             goal = min(max(target / 4, refined.defect, refined.noise, lost), _LOOSEST_GOAL)
             hidden = find_hidden_mass(self.kernel, self._concealment, found, goal)
-        lost += misplaced_jumps(self.kernel, found, self._blurs)
+        lost += misplaced_jumps(self.kernel, found, self._blurs) + shifted_panels(self.kernel, found)
         return None if self._take_in(hidden) else refined.with_unseen(hidden, lost)
 
     @staticmethod

@@ -13,6 +13,7 @@ from tests.fredcore.solvers.dense.solving import (
     assert_converged,
     assert_covered,
     gauss_determinant,
+    product,
     solve,
 )
 
@@ -92,3 +93,12 @@ def test_a_small_plateau_among_many_false_suspects():
     squares = "+".join(f"(abs(x+y-210.375)+abs(x-y{sign}195)<1/8)" for sign in "+-")
     loose = Tolerance(rtol=1e-5)
     assert_converged(solve(f"10*({squares})", LINE, tolerance=loose), 1 - (10 / 8) ** 2, loose)
+
+
+def test_a_far_kink_is_placed_to_the_last_bit():
+    kink = "exp(-max({t}+3000.7,-2*({t}+3000.7))*512)"
+    assert_converged(solve(f"512*{product(kink)}", LINE), 1 + 1 / 2 + 1 / 4)
+
+
+def test_a_far_kink_that_no_double_can_place_is_in_the_estimate():
+    assert_covered(solve(f"3*512*{product('exp(-512*abs(3*{t}-9000.1))')}", LINE), 2)

@@ -21,6 +21,8 @@ import pytest
 
 from tests.servers import PATIENCE, Client, Program, environment, eventually, free_port, is_alive
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]

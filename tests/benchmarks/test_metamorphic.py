@@ -60,6 +60,7 @@ def test_no_answer_is_wrong_in_silence():
     assert [str(trial) for trial in the_slice() if trial.is_fault] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "index"), [(seed, index) for seed in HARD for index in HARD[seed]])
 def test_the_hardest_known_trials(seed, index):
     trial = trials.run_trial(index, seed)

@@ -16,6 +16,8 @@ from service.store.tables import blocks
 from tests import known, servers
 from tests.servers import eventually, is_alive
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def shared_lab(request, tmp_path_factory):

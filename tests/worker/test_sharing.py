@@ -6,6 +6,8 @@ from service.store import chunks
 from tests import known, servers
 from tests.servers import eventually, is_alive
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def shared_lab(tmp_path_factory):

@@ -32,6 +32,7 @@ _RADII = 2.0 ** np.arange(-12, 13)
 _CIRCLES = _RADII[:, None] * np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
 _INWARD = np.outer([-1, 1], 0.43 * 4.0 ** -np.arange(50))
 _SAME = 1e-11
+"""At those shares of its radius, a series must match the sum to this, beyond the sum's own rounding."""
 _VANISHING = 1e-13
 """A sum is a candidate if its value at 0 is no more than the rounding of terms of moderate size."""
 

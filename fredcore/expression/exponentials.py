@@ -26,8 +26,7 @@ def with_exponentials_merged(roots: Sequence[Node]) -> list[Node]:
     products: dict[Node, _Product] = {}
     rebuilt: dict[Node, Node] = {}
     for old in walk(roots, descend=varies):
-        changed = {arg: rebuilt[arg] for arg in old.args if rebuilt.get(arg, arg) is not arg}
-        node = replace([old], {arg: changed.get(arg, arg) for arg in old.args})[0] if changed else old
+        node = replace([old], {arg: rebuilt[arg] for arg in old.args})[0] if varies(old) else old
         if varies(node) and (product := _product(node, products)) and len(product.powers) <= _MOST_FACTORS:
             node = _tree(product) if product.is_merged else node
             products[node] = product

@@ -65,7 +65,8 @@ def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatAr
 
 def peaks_further(mesh: FloatArray, values: FloatArray, domain: tuple[float, float]) -> bool:
     """Whether a function such as −(log x − 99)² still rises where the mesh ends, toward infinity or 0."""
-    for end, heights in zip(domain, (values[mesh != 0], values[mesh != 0][::-1]), strict=True):
+    values = values[mesh != 0]
+    for end, heights in zip(domain, (values, values[::-1]), strict=True):
         if end in (0, -np.inf, np.inf) and len(heights) > 1 and heights[1] + _RISE < heights[0] < _LOW:
             return True
     return False

@@ -65,9 +65,8 @@ def misplaced_jumps(kernel: Kernel, found: Resolution, blurs: Mapping[float, flo
 
     `blurs` has the uncertainty of each that was found by search. The others have been rounded once.
     """
-    blurs = {place: EPSILON * abs(place) for place in kernel.breakpoints if not is_short(float(place))} | {
-        **blurs
-    }
+    rounded = {place: EPSILON * abs(place) for place in kernel.breakpoints if not is_short(float(place))}
+    blurs = {**rounded, **blurs}
     beside = [
         (end, panel.far - panel.near, size)
         for panel, size in zip(found.mesh.panels, found.sizes.tolist(), strict=True)

@@ -37,6 +37,7 @@ _KINK_CONTRAST = 300
 _NO_JUMP = 1e-12
 """One-sided limits that agree to this share of their size, or within ten times their errors, are equal."""
 _SPOILT = 1e-8
+"""A place is not examined if the rounding there may be more than this share of the value."""
 _CLEAR_OF_NOISE = 100
 """A change in the values counts towards γ only if it is so many times their noise."""
 

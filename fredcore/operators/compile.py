@@ -5,8 +5,6 @@ import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from fredcore import catalog
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
@@ -67,7 +65,7 @@ def _to_profile(name: str, item: object, limits: Limits) -> Profile:
             ProblemCode.INVALID_SPEC, "only the service knows ids. Give x and values here.", field=field
         )
     limits.require("profile_samples", len(item.x), field)
-    return Profile(np.array(item.x, float), np.array(item.values, complex))
+    return Profile(item.x, item.values)
 
 
 def _compile(kernel: Kernel, profiles: Mapping[str, Profile], limits: Limits) -> Operator:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from fredcore.errors import suggestion
@@ -28,6 +29,15 @@ class Spec(BaseModel):
                     hint = suggestion(str(key), known) or f" The fields here are {', '.join(known)}."
                     raise FieldError(str(key)[:80], f"no such field.{hint}")
         return data
+
+
+class ArraySpec(Spec):
+    """One with arrays among its fields, which pydantic cannot compare."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in self
+        )
 
 
 class Reply(BaseModel):

@@ -1,9 +1,9 @@
 """The kinds of kernel."""
 
 from collections.abc import Callable, Mapping
-from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import (
     Discriminator,
     Field,
@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from fredcore.spec.base import FieldError, Spec
-from fredcore.spec.numbers import Entry, NumberList, WrittenNumber, to_entry, write_entry
+from fredcore.spec.base import ArraySpec, FieldError, Spec
+from fredcore.spec.numbers import Entry, NumberArray, PlaceArray, WrittenNumber, to_entry, write_entry
 
 
 def _to_matrix(value: Any) -> list[list[complex | str]]:
@@ -50,21 +50,21 @@ Matrix = Annotated[
 ]
 
 
-class SampledProfile(Spec):
+class SampledProfile(ArraySpec):
     """A function known by its samples; zero outside their range."""
 
-    x: list[Annotated[float, Field(strict=True)]] = Field(min_length=2)
+    x: PlaceArray
     """The places of the samples: increasing or decreasing, evenly spaced or not."""
-    values: NumberList
+    values: NumberArray
 
     @model_validator(mode="after")
     def _check_samples(self) -> Self:
         if len(self.values) != len(self.x):
             raise FieldError("values", f"there are {len(self.values)} values for {len(self.x)} of x.")
-        direction = 1 if self.x[-1] > self.x[0] else -1
-        for position, (left, right) in enumerate(pairwise(self.x), 1):
-            if direction * (right - left) <= 0:
-                raise FieldError(f"x[{position}]", f"{right} follows {left}. Sort x, and drop repeats.")
+        left, right = self.x[:-1], self.x[1:]
+        astray = right <= left if self.x[-1] > self.x[0] else right >= left
+        for at in np.flatnonzero(astray)[:1].tolist():
+            raise FieldError(f"x[{at + 1}]", f"{right[at]} follows {left[at]}. Sort x, and drop repeats.")
         return self
 
 

@@ -2,16 +2,19 @@
 
 import cmath
 import numbers
-from itertools import starmap
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, Field, PlainSerializer, PlainValidator, TypeAdapter
 
+from fredcore.arrays import Array, ComplexArray, FloatArray
 from fredcore.errors import FredholmError
 from fredcore.expression import constant_value
 
 _FORMS = 'write a number, {"re": 1, "im": 2} or a constant expression such as "1+2i"'
+_PLAIN = {float, int}
+_Places = Annotated[list[Annotated[float, Field(strict=True)]], Field(min_length=2)]
 
 
 class ComplexNumber(BaseModel, extra="forbid"):
@@ -58,37 +61,59 @@ def to_real(value: Any) -> float:
     return number.real
 
 
-def _to_complex_list(value: Any) -> list[complex]:
+def _plain_array(values: Any, kinds: str) -> Array | None:
+    """The finite numbers of an array or a list, unless some item needs a closer look."""
+    if isinstance(values, list | tuple) and _PLAIN.issuperset(map(type, values)):
+        with suppress(OverflowError):
+            values = np.array(values, np.float64)
+    is_plain = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in kinds
+    return values if is_plain and np.isfinite(values).all() else None
+
+
+def _frozen(values: Array, dtype: type) -> Array:
+    # Adding zero copies, and clears the sign of a negative zero.
+    array: Array = values.astype(dtype, copy=False) + 0
+    array.flags.writeable = False
+    return array
+
+
+def _to_complex_array(value: Any) -> ComplexArray:
     if isinstance(value, dict) and value.keys() == {"re", "im"} and isinstance(value["re"], list):
         if not isinstance(value["im"], list) or len(value["re"]) != len(value["im"]):
             raise ValueError('"re" and "im" must be lists of one length.')
-        pairs = zip(value["re"], value["im"], strict=True)
-        if {float}.issuperset(map(type, value["re"] + value["im"])):
-            # Stored requests have this form, and may be long.
-            value = np.fromiter(starmap(complex, pairs), np.complex128)
-        else:
-            value = [{"re": re, "im": im} for re, im in pairs]
+        real, imag = _plain_array(value["re"], "f"), _plain_array(value["im"], "f")
+        if real is not None and imag is not None:
+            return _frozen(real + 1j * imag, np.complex128)
+        value = [{"re": re, "im": im} for re, im in zip(value["re"], value["im"], strict=True)]
+    if (plain := _plain_array(value, "iufc")) is not None:
+        return _frozen(plain, np.complex128)
     if isinstance(value, np.ndarray):
-        if value.ndim == 1 and value.dtype.kind in "iufc" and np.isfinite(value).all():
-            return list((value + 0j).tolist())
         value = value.tolist()
     if not isinstance(value, list | tuple):
         raise ValueError('write a list of numbers, or {"re": [...], "im": [...]}.')
-    converted = []
+    converted = np.empty(len(value), np.complex128)
     for position, item in enumerate(value):
         try:
-            converted.append(to_complex(item))
+            converted[position] = to_complex(item)
         except ValueError as error:
             raise ValueError(f"at position {position}: {error}") from None
-    return converted
+    return _frozen(converted, np.complex128)
+
+
+def _to_places(value: Any) -> FloatArray:
+    plain = _plain_array(value, "iuf")
+    if plain is None or len(plain) < 2:
+        plain = np.array(TypeAdapter(_Places, config={"allow_inf_nan": False}).validate_python(value))
+    return _frozen(plain, np.float64)
 
 
 def _write_complex(value: complex) -> ComplexNumber:
     return ComplexNumber(re=value.real, im=value.imag)
 
 
-def _write_complex_list(values: list[complex]) -> ComplexList:
-    return ComplexList.model_construct(re=[item.real for item in values], im=[item.imag for item in values])
+def _write_complex_list(values: Any) -> ComplexList:
+    array = np.asarray(values, np.complex128)
+    return ComplexList.model_construct(re=array.real.tolist(), im=array.imag.tolist())
 
 
 def to_entry(value: Any) -> complex | str:
@@ -120,11 +145,24 @@ Real = Annotated[
     PlainValidator(to_real, json_schema_input_type=float | str),
     PlainSerializer(float, return_type=float),
 ]
+_WrittenList = list[WrittenNumber] | ComplexList
 NumberList = Annotated[
     list[complex],
-    PlainValidator(_to_complex_list, json_schema_input_type=list[WrittenNumber] | ComplexList),
+    PlainValidator(lambda value: _to_complex_array(value).tolist(), json_schema_input_type=_WrittenList),
     PlainSerializer(_write_complex_list),
 ]
+NumberArray = Annotated[
+    ComplexArray,
+    PlainValidator(_to_complex_array, json_schema_input_type=_WrittenList),
+    PlainSerializer(_write_complex_list),
+]
+"""A `NumberList` that may run to millions, and so is held as a read-only array."""
+PlaceArray = Annotated[
+    FloatArray,
+    PlainValidator(_to_places, json_schema_input_type=_Places),
+    PlainSerializer(lambda places: places.tolist(), return_type=_Places),
+]
+"""Two or more real numbers, likewise."""
 Entry = Annotated[
     complex | str,
     PlainValidator(to_entry, json_schema_input_type=WrittenNumber),

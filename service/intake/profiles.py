@@ -59,10 +59,7 @@ def read_profile(
         **table.facts,
     )
     step = -1 if descending else 1
-    # Adding zero clears the sign of a negative zero, as the models do.
-    return SampledProfile.model_construct(
-        x=(x[::step] + 0).tolist(), values=(values[::step] + 0).tolist()
-    ), reading
+    return SampledProfile(x=x[::step], values=values[::step]), reading
 
 
 def _with_form_fields(options: ProfileOptions, fields: dict[str, str]) -> ProfileOptions:
@@ -114,7 +111,7 @@ def _read_json(text: str) -> dict[str, Array]:
             raise messages.refusal(error, data) from None
     except FredholmError as error:
         raise FredholmError(ProblemCode.INVALID_PROFILE, error.detail, field=error.field) from None
-    return {"x": np.array(profile.x), "values": np.array(profile.values)}
+    return {"x": profile.x, "values": profile.values}
 
 
 def _gather(table: Table, roles: dict[str, int]) -> tuple[FloatArray, ComplexArray]:

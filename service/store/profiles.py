@@ -27,7 +27,7 @@ def get(connection: Connection, profile_id: str) -> SampledProfile | None:
     if data is None:
         return None
     samples = np.frombuffer(data, _SAMPLE)
-    return SampledProfile.model_construct(x=samples["x"].tolist(), values=samples["value"].tolist())
+    return SampledProfile.model_construct(x=samples["x"], values=samples["value"])
 
 
 def touch(connection: Connection, profile_id: str) -> None:

@@ -149,7 +149,7 @@ def test_a_big_endian_mat_file_with_whole_numbers_packed_as_matlab_packs_them():
 def test_every_digit_is_kept():
     x, values = np.sort(np.random.default_rng(1).normal(size=(2, 50)) * 10.0 ** np.arange(-250, 250, 10))
     profile, _ = read(written(np.savetxt, np.column_stack([x, values])))
-    assert (profile.x, profile.values) == (x.tolist(), values.tolist())
+    assert (profile.x.tolist(), profile.values.tolist()) == (x.tolist(), values.tolist())
 
 
 def test_the_reading_says_what_was_understood():
@@ -211,13 +211,13 @@ def test_thousands_or_decimals_is_refused_until_an_option_settles_it(text):
     with pytest.raises(FredholmError, match=r"line 1: .*option decimal"):
         read(text)
     decimal, other = ("comma", "point") if "," in text else ("point", "comma")
-    assert read(text, decimal=decimal)[0].values == [1.25, 2.5]
-    assert read(text, decimal=other)[0].values == [1250, 2500]
+    assert read(text, decimal=decimal)[0].values.tolist() == [1.25, 2.5]
+    assert read(text, decimal=other)[0].values.tolist() == [1250, 2500]
 
 
 @pytest.mark.parametrize("cell", ['"1,234.5"', "1.234,5", "1 234,5", "1'234.5"])
 def test_thousands_that_cannot_be_mistaken(cell):
-    assert read(f"1;{cell}\n2;{cell}")[0].values == [1234.5, 1234.5]
+    assert read(f"1;{cell}\n2;{cell}")[0].values.tolist() == [1234.5, 1234.5]
 
 
 @pytest.mark.parametrize(
@@ -321,7 +321,7 @@ def form(*parts):
 
 def test_a_multipart_form_with_its_options():
     file = b'name="pulse"; filename="a.mat"', written(savemat, {"x": X, "u": REAL, "v": X**2})
-    assert read_profile(**form((b'name="columns"', b"x,u"), file))[0].values == REAL.tolist()
+    assert read_profile(**form((b'name="columns"', b"x,u"), file))[0].values.tolist() == REAL.tolist()
     for refused, message in (
         (form(file, file), "one file"),
         (form(file, (b'name="decimal"', b"dot")), "point, comma"),

@@ -68,6 +68,7 @@ class WarningCode(StrEnum):
     COARSE_SAMPLES = auto()
     CUT_TAIL = auto()
     ROUNDED_DERIVATIVE = auto()
+    PROFILE_UNUSED = auto()
     # Fixed rules and convergence studies.
     RULE_TOO_COARSE = auto()
     INTERVAL_TOO_SHORT = auto()

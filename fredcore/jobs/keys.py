@@ -35,7 +35,8 @@ _NOT_OF_THE_FUNCTION = _NOT_OF_THE_JOB | {"type", "rtol", "atol", "grid", "conto
 
 def job_key(prepared: PreparedJob) -> str:
     """A key that is equal for jobs that differ only in spelling, order or label."""
-    return _key(prepared, _NOT_OF_THE_JOB)
+    # The result warns of these, so it cannot stand for that of a request without them.
+    return _key(prepared, _NOT_OF_THE_JOB, *prepared.operator.unused_profiles)
 
 
 def function_key(prepared: PreparedJob) -> str:
@@ -43,10 +44,10 @@ def function_key(prepared: PreparedJob) -> str:
     return _key(prepared, _NOT_OF_THE_FUNCTION)
 
 
-def _key(prepared: PreparedJob, ignored: Set[str]) -> str:
+def _key(prepared: PreparedJob, ignored: Set[str], *more: str) -> str:
     settings = prepared.job.model_dump(mode="json", exclude=set(ignored))
     _drop_defaults(prepared.job, settings)
-    identity = [NUMERICS_VERSION, prepared.operator.fingerprint, settings]
+    identity = [NUMERICS_VERSION, prepared.operator.fingerprint, settings, *more]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
 

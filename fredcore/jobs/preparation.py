@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
-from fredcore.codes import ProblemCode
+from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, suggestion
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.registry import JOB_TYPES, request_model
@@ -57,7 +57,18 @@ class PreparedJob:
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
         """The whole job, in this process."""
-        return self.job_type.work.run(self.with_samples, self.function(), monitor)
+        return self.with_warnings(self.job_type.work.run(self.with_samples, self.function(), monitor))
+
+    def with_warnings(self, outcome: Outcome[Any]) -> Outcome[Any]:
+        """The outcome of its work, with what the request itself is to be warned of."""
+        if not (unused := self.operator.unused_profiles):
+            return outcome
+        warning = (
+            f"{WarningCode.PROFILE_UNUSED}: the kernel never uses {', '.join(unused[:12])}, so those samples"
+            f" have no part in this result. Write {unused[0]}(x) where it belongs, or leave it out."
+        )
+        result = outcome.result.model_copy(update={"warnings": [warning, *outcome.result.warnings]})
+        return Outcome(result, outcome.samples)
 
 
 def validate_job(data: Any) -> BaseJob:

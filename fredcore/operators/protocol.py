@@ -165,6 +165,13 @@ class Operator(ABC):
         """The error for a name with no value, with its field and column and the nearest known name."""
         return self._scope.missing_parameter(name, {*given, *self.names})
 
+    @cached_property
+    def unused_profiles(self) -> list[str]:
+        """The names of the profiles that were given, but have no part in the operator."""
+        nodes = walk([*self.nodes, *self._places]) if self._scope.profiles else []
+        used = {node.profile.digest for node in nodes if node.profile}
+        return sorted(name for name, profile in self._scope.profiles.items() if profile.digest not in used)
+
     def sampling_variants(self) -> list[SamplingVariant]:
         """This operator with its profiles changed as far as their samples leave them uncertain."""
         return self._variants

@@ -65,7 +65,7 @@ def _to_profile(name: str, item: object, limits: Limits) -> Profile:
             ProblemCode.INVALID_SPEC, "only the service knows ids. Give x and values here.", field=field
         )
     limits.require("profile_samples", len(item.x), field)
-    return Profile(item.x, item.values)
+    return Profile(item.x, item.values, item.outside or "zero")
 
 
 def _compile(kernel: Kernel, profiles: Mapping[str, Profile], limits: Limits) -> Operator:

@@ -15,6 +15,7 @@ import scipy
 
 from fredcore.arrays import Array, BoolArray, FloatArray
 from fredcore.expression.elementary import choose, real_if_possible
+from fredcore.spec.kernels import Outside
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline, PPoly
@@ -30,20 +31,22 @@ _DUPLICATE_STEP = 1e-5
 
 
 class Profile:
-    """The spline through the samples, and zero outside them. Nothing is computed until needed."""
+    """The spline through the samples, continued as `outside` says. Nothing is computed until needed."""
 
-    def __init__(self, x: FloatArray, values: Array) -> None:
+    def __init__(self, x: FloatArray, values: Array, outside: Outside = "zero") -> None:
         """`x` is strictly monotonic."""
         kept = np.flatnonzero(~_is_near_duplicate(x))[:: 1 if x[-1] > x[0] else -1]
         self.x: FloatArray = x[kept] + 0.0
         self.values: Array = np.ascontiguousarray(real_if_possible(values[kept] + 0.0))
         self.ends = float(self.x[0]), float(self.x[-1])
         self.digest = hashlib.sha256(self.x.tobytes() + self.values.tobytes()).hexdigest()
+        self.digest += "" if outside == "zero" else f" {outside}"
+        self.outside: Outside = outside
 
     def thinned(self) -> "Profile":
         """The profile through every other sample."""
         kept = np.unique(np.append(np.arange(0, len(self.x), 2), len(self.x) - 1))
-        other = Profile(self.x[kept], self.values[kept])
+        other = Profile(self.x[kept], self.values[kept], self.outside)
         other.bumps = self.bumps
         return other
 
@@ -59,7 +62,7 @@ class Profile:
         )
 
     def _with_spline(self, label: str, values: Array, spline: "BSpline[np.float64]") -> "Profile":
-        other = Profile(self.x, values)
+        other = Profile(self.x, values, self.outside)
         other.digest = f"{label} {other.digest}"
         other._spline, other.bumps = spline, self.bumps
         return other
@@ -103,7 +106,11 @@ class Profile:
     def __call__(self, x: Array, order: int = 0) -> Array:
         """The derivative of that order."""
         first, last = self.ends
+        if self.outside == "periodic":
+            return self._pieces(first + np.mod(x - first, last - first), order)
         inside = np.clip(x, first, last)
+        if self.outside == "constant" and not order:
+            return self._pieces(inside)
         # A node that misses the last sample by a rounding error is meant to be on it.
         slack = 4 * np.spacing(max(abs(first), abs(last)))
         return choose(np.abs(x - inside) > slack, 0.0, self._pieces(inside, order))

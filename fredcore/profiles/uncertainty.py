@@ -54,7 +54,7 @@ def alternatives(profile: Profile, name: str, order: float = 1, derivatives: int
         found = _between_samples(profile, thinned, name, uncertainty, derivatives)
     if derivatives:
         found += _in_derivative(profile, name, derivatives)
-    for side in (-1, 1):
+    for side in (-1, 1) if profile.outside == "zero" else ():
         tail = extrapolate(profile, side, uncertainty)
         if tail is None or (abs(tail.amplitude) / peak) ** order < _NEGLIGIBLE_TAIL:
             continue

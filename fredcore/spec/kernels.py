@@ -14,6 +14,7 @@ from pydantic import (
     WrapValidator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from fredcore.spec.base import ArraySpec, FieldError, Spec
 from fredcore.spec.numbers import Entry, NumberArray, PlaceArray, WrittenNumber, to_entry, write_entry
@@ -50,12 +51,23 @@ Matrix = Annotated[
 ]
 
 
+Outside = Literal["zero", "constant", "periodic"]
+_OUTSIDE = Field(
+    default=None,
+    exclude_if=lambda value: value is None,
+    description="What the profile is beyond its samples: zero, constant at the level of each end, or "
+    "periodic. Left out, it is zero.",
+)
+
+
 class SampledProfile(ArraySpec):
-    """A function known by its samples; zero outside their range."""
+    """A function known by its samples. It takes `outside` as a ProfileReference does."""
 
     x: PlaceArray
     """The places of the samples: increasing or decreasing, evenly spaced or not."""
     values: NumberArray
+    # The service takes a table given row by row only for a model whose schema has nothing but columns.
+    outside: SkipJsonSchema[Outside | None] = _OUTSIDE
 
     @model_validator(mode="after")
     def _check_samples(self) -> Self:
@@ -72,6 +84,7 @@ class ProfileReference(Spec):
     """A profile uploaded to the service."""
 
     id: str = Field(pattern=r"^[A-Za-z0-9_-]{1,128}$")
+    outside: Outside | None = _OUTSIDE
 
 
 def _profile_form(value: Any) -> str:

@@ -158,3 +158,11 @@ def test_a_python_function_may_return_matrices():
     assert operator.values(np.ones((4, 1)), np.ones(5), {}).shape == (4, 5, 3, 3)
     with pytest.raises(FredholmError, match="shape"):
         from_callable(lambda x, y: np.array([[x, y], [y, x]]), [0, 1])
+
+
+def test_only_an_outside_other_than_zero_moves_the_fingerprint():
+    def fingerprint(**outside):
+        return potential("u(x)", profiles={"u": {"x": [0, 1, 2], "values": [1, 2, 1], **outside}}).fingerprint
+
+    assert fingerprint() == fingerprint(outside="zero") == fingerprint(outside=None)
+    assert len({fingerprint(outside=outside) for outside in ("zero", "constant", "periodic")}) == 3

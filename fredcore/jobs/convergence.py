@@ -2,18 +2,20 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
+from fredcore.arrays import ComplexArray
 from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.digits import error_text, supported
 from fredcore.errors import FredholmError
-from fredcore.evaluation import Evaluation, Tolerance, scale
-from fredcore.jobs.determinant import DeterminantResult, result_of, value_text
-from fredcore.jobs.job_type import JobType, Whole
-from fredcore.jobs.results import Finite, Outcome, Result, Warnings
+from fredcore.evaluation import ERROR_PARTS, Evaluation, Tolerance, scale
+from fredcore.jobs.determinant import DeterminantResult, MethodUsed, result_of, value_text
+from fredcore.jobs.job_type import JobType, Steps
+from fredcore.jobs.results import Finite, Result, Warnings
 from fredcore.limits import Limits
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
@@ -69,8 +71,12 @@ class ConvergenceJob(BaseJob):
 
     @property
     def methods(self) -> list[Method]:
-        convert = float if self.vary == "half_width" else int
-        return [self.method.model_copy(update={self.vary: convert(value)}) for value in self.values]
+        return [self.method_at(value) for value in self.values]
+
+    def method_at(self, setting: float) -> Method:
+        return self.method.model_copy(
+            update={self.vary: setting if self.vary == "half_width" else int(setting)}
+        )
 
     def check_size(self, limits: Limits) -> None:
         limits.require("steps", len(self.values), "values")
@@ -92,6 +98,41 @@ class ConvergenceResult(Result):
     warnings: Warnings
 
 
+class StudyStep(Reply):
+    """The evaluation of one point. The first step of a study is the reference; then one for each setting."""
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    mantissa: tuple[float, float]
+    exponent: int
+    errors: dict[str, float]
+    failure: tuple[str, str] | None
+    warnings: dict[str, str]
+    method: MethodUsed | None
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, method: MethodUsed | None = None) -> Self:
+        mantissa, failure = complex(evaluation.mantissas[0]), evaluation.failures.get(0)
+        return cls(
+            mantissa=(mantissa.real, mantissa.imag),
+            exponent=int(evaluation.exponents[0]),
+            errors={name: float(getattr(evaluation, name)[0]) for name in ERROR_PARTS},
+            failure=(failure.code, failure.detail) if failure else None,
+            warnings=evaluation.warnings,
+            method=method,
+        )
+
+    def evaluation(self, point: ComplexArray) -> Evaluation:
+        evaluation = Evaluation.blank(point)
+        evaluation.mantissas[0], evaluation.exponents[0] = complex(*self.mantissa), self.exponent
+        for name, error in self.errors.items():
+            getattr(evaluation, name)[0] = error
+        evaluation.failures = {0: FredholmError(*self.failure)} if self.failure else {}
+        evaluation.warnings = dict(self.warnings)
+        evaluation.method = self.method.model_dump() if self.method else {}
+        return evaluation
+
+
 class _Error(NamedTuple):
     """A value's distance from the reference and the uncertainty of that, on the scale of its mantissa."""
 
@@ -107,31 +148,35 @@ class _Error(NamedTuple):
         return math.isfinite(self.size) and not self.is_clear
 
 
-def _run(job: ConvergenceJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[ConvergenceResult]:
-    problem, point, total = function.problem, np.array([job.parameters["z"]]), len(job.values) + 1
-    _require_something_to_vary(job, problem)
-    monitor(0, total)
-    automatic = DeterminantFunction(problem, Method())
-    reference = automatic.evaluate(point, job.tolerance)
-    described = result_of(reference, job.tolerance)
-    values = []
-    for done, method in enumerate(job.methods, 1):
-        monitor(done, total)
-        values.append(DeterminantFunction(problem, method).nystrom_matrix().determinants(point)[0])
+def _run_step(job: ConvergenceJob, function: DeterminantFunction, index: int, monitor: Monitor) -> StudyStep:
+    monitor(0, 1)
+    problem, point = function.problem, np.array([job.parameters["z"]])
+    if index == 0:
+        _require_something_to_vary(job, problem)
+        reference = DeterminantFunction(problem, Method()).evaluate(point, job.tolerance)
+        return StudyStep.of(reference, result_of(reference, job.tolerance).method)
+    matrix = DeterminantFunction(problem, job.method_at(job.values[index - 1])).nystrom_matrix()
+    return StudyStep.of(matrix.determinants(point)[0])
+
+
+def _join(
+    job: ConvergenceJob, function: DeterminantFunction, steps: Sequence[StudyStep], monitor: Monitor
+) -> ConvergenceResult:
+    problem, point = function.problem, np.array([job.parameters["z"]])
+    reference, *values = (step.evaluation(point) for step in steps)
     if all(value.failures for value in values):
         # The whole solver, since it can tell an unlucky node from a pole.
-        raise DeterminantFunction(problem, job.methods[0]).evaluate(point, job.tolerance).failures[0]
-    if described.converged and any(_error(value, reference).is_noise for value in values):
-        reference = _sharpened(automatic, reference, job.tolerance)
-    monitor(total, total)
+        first = DeterminantFunction(problem, job.method_at(job.values[0]))
+        raise first.evaluate(point, job.tolerance).failures[0]
+    if reference.meets(job.tolerance)[0] and any(_error(value, reference).is_noise for value in values):
+        reference = _sharpened(DeterminantFunction(problem, Method()), reference, job.tolerance)
     errors = [_error(value, reference) for value in values]
-    result = ConvergenceResult(
+    return ConvergenceResult(
         vary=job.vary,
         reference=result_of(reference, job.tolerance),
         rows=[_row(job, index, values, errors, reference) for index in range(len(values))],
         warnings=warning_lines(_warnings(job, problem, values, errors, reference)),
     )
-    return Outcome(result)
 
 
 def _require_something_to_vary(job: ConvergenceJob, problem: Problem) -> None:
@@ -167,7 +212,7 @@ def _row(
         order = math.log(errors[index - 1].size / errors[index].size) / step if step else None
     return ConvergenceRow(
         setting=job.values[index],
-        nodes=job.methods[index].node_count or 0,
+        nodes=job.method_at(job.values[index]).node_count or 0,
         value=value if cmath.isfinite(value) else None,
         error=float(scale(np.array([errors[index].size]), reference.exponents)[0]),
         order=order,
@@ -240,4 +285,5 @@ def _summarise(result: ConvergenceResult, p: int) -> Summary:
     yield TextTable((result.vary, "nodes", "value", "error", "order")[first:], [row[first:] for row in rows])
 
 
-CONVERGENCE = JobType(ConvergenceJob, ConvergenceResult, Whole(_run), _table, _shortfall, _summarise)
+_WORK = Steps(lambda job: len(job.values) + 1, StudyStep, _run_step, _join)
+CONVERGENCE = JobType(ConvergenceJob, ConvergenceResult, _WORK, _table, _shortfall, _summarise)

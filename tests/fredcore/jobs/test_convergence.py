@@ -88,4 +88,4 @@ def test_progress_is_reported_row_by_row():
     reports = []
     job = prepare_job(request(BRIDGE, {}, {"rule": "simpson"}, "panels", [2, 4]))
     job.run(monitor=lambda *report: reports.append(report))
-    assert reports == [(0, 3), (1, 3), (2, 3), (3, 3)]
+    assert reports == [(0, 4), (1, 4), (2, 4), (4, 4)]

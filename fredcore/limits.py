@@ -25,6 +25,8 @@ class Limits:
     steps: int = 10_000
     """Values in a track or a convergence study, and vertices of a polygon."""
     contour_evaluations: int = 200_000
+    job_samples: int = 4_000_000
+    """Samples in all the profiles of one job. One that is named twice counts twice."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

@@ -7,3 +7,7 @@ class SetupError(Exception):
 
 class StoreUnavailableError(Exception):
     """The database cannot be reached or written just now. Nothing was changed, and a retry is safe."""
+
+
+class StoreFaultError(StoreUnavailableError):
+    """The database answered, with an error that is not known to pass. Nothing was changed."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -80,6 +80,15 @@ class Report(Generic[Asked, Found]):
     def job(self) -> BaseJob | None:
         """The job that was asked for; None for a cached grid, which belongs to no one job."""
         return self.request if isinstance(self.request, BaseJob) else None
+
+    @property
+    def request_data(self) -> dict[str, Any]:
+        """The request as JSON data, for a file that records it. Very many points are there just once."""
+        request, points = self.job.split_long_points() if self.job else (self.request, None)
+        data = request.model_dump(mode="json")
+        if points is not None:
+            data["grid"]["points"] = dict.fromkeys(("re", "im"), f"{len(points)} items left out")
+        return data
 
     @property
     def label(self) -> str:

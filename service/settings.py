@@ -26,6 +26,8 @@ class ServiceLimits(Limits):
     """Computing time of one job, summed over the workers."""
     open_jobs: int = 10_000
     """Queued and running jobs of one key."""
+    reading_seconds: float = 120
+    """Time to read one request or upload."""
 
 
 def _split(value: Any) -> Any:

@@ -24,6 +24,13 @@ def slow_well():
     return well(f"real(lambda) - {next(_centres) / 1024}")
 
 
+def sampled_well(count, **profile):
+    """The well from so many samples of sech, or from the `profile` given."""
+    x = np.linspace(-20, 20, count)
+    samples = profile or {"x": x.tolist(), "values": (1 / np.cosh(x)).tolist()}
+    return well() | {"M": "2*u(x)^2", "profiles": {"u": samples}}
+
+
 def exact(points):
     kappa = np.sqrt(np.asarray(points, complex))
     return (kappa - 1) / (kappa + 1)
@@ -54,6 +61,22 @@ def endless_determinant(nodes):
 def contour(kernel=None, **more):
     circle = {"shape": "circle", "center": 1.1, "radius": 0.5}
     return {"type": "contour", "kernel": kernel or well(), "contour": circle, **more}
+
+
+def long_contour():
+    """Many seconds of work. The well l(l + 1) sech² has an eigenvalue at every square up to l²."""
+    deep_well = well() | {"M": f"930*sech(x - lambda/1e9 - {next(_centres) / 1024})^2"}
+    return contour(deep_well) | {"contour": {"shape": "circle", "center": 400, "radius": 399.5}}
+
+
+def study(panels, kernel=None):
+    method = {"rule": "simpson", "half_width": 15}
+    return determinant(4, kernel) | {
+        "type": "convergence",
+        "method": method,
+        "vary": "panels",
+        "values": panels,
+    }
 
 
 def numbers(pair):

@@ -2,7 +2,7 @@
 
 It lives in the main process, which computes nothing, so no calculation can hold it up. It renews the
 worker's lease, takes chunks back from dead processes and dead workers, stops work that is cancelled or out
-of time, and wakes a process for work whose message was lost.
+of time, has long work give way, and wakes a process for work whose message was lost.
 """
 
 import logging
@@ -23,12 +23,15 @@ from service.store import chunks, computations, scheduling, workers
 from service.store.chunks import Claim
 from service.store.database import Database
 from service.store.tables import OPEN
+from worker.interruption import interrupt
 from worker.lease import Lease
 
 _GRACE_SECONDS = 1.2
 """How long unwanted work has to stop by itself, before its process is killed."""
 _QUICK_SECONDS = 2
 """A determinant that takes longer has no claim to the spare process."""
+_SECONDS_BETWEEN_NOTES = 1
+"""At most about this much of a chunk's time goes uncounted when its worker dies."""
 _FAREWELL_SECONDS = 3
 _OBITUARY_SECONDS = 3
 """How long the pool has to say why a process is gone."""
@@ -47,8 +50,9 @@ class Watchdog:
         self._stopping = False
         self._stopped = threading.Event()
         self._causes_of_death: dict[int, str] = {}
-        self._unwanted_since: dict[int, float] = {}
+        self._unwanted_since: dict[tuple[int, int], float] = {}
         self._gone_since: dict[int, float] = {}
+        self._giving_way: set[tuple[int, int]] = set()
         self._lease = Lease(settings, worker_id, self._database)
 
     def run(self) -> None:
@@ -87,23 +91,26 @@ class Watchdog:
         self._lease.renew()
         with self._database.reading() as connection:
             running = chunks.running(connection)
-            live = {worker.id for worker in workers.live(connection)}
+            slots = {worker.id: worker.slots for worker in workers.live(connection)}
+        slots[self._worker_id] = self._settings.workers
         own = [chunk for chunk in running if chunk.worker_id == self._worker_id]
         self._lease.granted |= bool(own)
-        self._watch(own)
-        self._take_back([chunk for chunk in running if chunk.worker_id not in {*live, self._worker_id}])
-        self._keep_a_process_free(own)
+        self._take_back([chunk for chunk in running if chunk.worker_id not in slots])
+        held = [scheduling.Running.of(chunk, self._settings.chunk_seconds) for chunk in running]
         with self._database.reading() as connection:
-            slots = {self._worker_id: self._settings.workers}
-            idle = scheduling.idle_workers(connection, slots, [scheduling.Running.of(chunk) for chunk in own])
-        if idle:
+            idle = scheduling.idle_workers(connection, slots, held)
+        self._demote_slow(own)
+        if not idle:
+            self._free_the_spare_process(own)
+        self._watch(own)
+        if self._worker_id in idle:
             self._broker.wake_worker_unless_called()
 
     def _watch(self, own: list[Row[Any]]) -> None:
         alive, now = self._process_ids(), time.monotonic()
-        self._unwanted_since = {
-            chunk.id: self._unwanted_since.get(chunk.id, now) for chunk in own if chunk.status not in OPEN
-        }
+        self._giving_way &= set(map(_attempt, own))
+        unwanted = self._giving_way | {_attempt(chunk) for chunk in own if chunk.status not in OPEN}
+        self._unwanted_since = {attempt: self._unwanted_since.get(attempt, now) for attempt in unwanted}
         self._gone_since = {pid: self._gone_since.get(pid, now) for pid in {held.pid for held in own} - alive}
         for chunk in own:
             if chunk.pid not in alive:
@@ -112,27 +119,47 @@ class Watchdog:
                     or now - self._gone_since[chunk.pid] > _OBITUARY_SECONDS
                 ):
                     self._release(chunk, self._causes_of_death.pop(chunk.pid, "its process vanished"))
-            elif chunk.status not in OPEN:
-                if now - self._unwanted_since[chunk.id] >= _GRACE_SECONDS:
-                    self._evict(chunk, "it is no longer wanted")
+            elif _attempt(chunk) in unwanted:
+                if now - self._unwanted_since[_attempt(chunk)] >= _GRACE_SECONDS:
+                    self._evict(
+                        chunk, "it must give way" if chunk.status in OPEN else "it is no longer wanted"
+                    )
+                elif self._is_long(chunk):
+                    # A short chunk is left to end, since the points that it has computed are kept.
+                    interrupt(chunk.pid)
             elif chunk.seconds + chunk.elapsed > self._settings.limits.job_seconds:
                 self._time_out(chunk)
+            elif chunk.elapsed - (chunk.noted or 0) > _SECONDS_BETWEEN_NOTES:
+                with self._database.writing() as connection:
+                    chunks.note_time(connection, Claim.of(chunk))
+
+    def _is_long(self, chunk: Row[Any]) -> bool:
+        return scheduling.is_long(chunk, self._settings.chunk_seconds)
 
     def _take_back(self, orphans: list[Row[Any]]) -> None:
         if self._lease.may_judge_others():
             for chunk in orphans:
                 self._release(chunk, f"the whole worker {chunk.worker_id} fell silent")
 
-    def _keep_a_process_free(self, own: list[Row[Any]]) -> None:
+    def _demote_slow(self, own: list[Row[Any]]) -> None:
         for chunk in own:
             if chunk.quick and chunk.elapsed > _QUICK_SECONDS:
                 with self._database.writing() as connection:
                     scheduling.demote(connection, chunk.computation_id, chunk.kernel_key)
-        if sum(not chunk.quick for chunk in own) > self._settings.workers:
-            with self._database.reading() as connection:
-                needed = scheduling.quick_job_waits(connection)
-            if needed:
-                self._evict(min(own, key=lambda chunk: chunk.elapsed), "it must wait for a slot")
+
+    def _free_the_spare_process(self, own: list[Row[Any]]) -> None:
+        """If every process is on a long chunk, the one with least to lose may have to give way."""
+        staying = [chunk for chunk in own if chunk.status in OPEN and _attempt(chunk) not in self._giving_way]
+        if len(staying) <= self._settings.workers or not all(map(self._is_long, staying)):
+            return
+        latest, owners = min(staying, key=lambda chunk: chunk.elapsed), {chunk.owner for chunk in staying}
+        with self._database.reading() as connection:
+            if not scheduling.must_give_way(connection, latest, owners):
+                return
+        with self._database.writing() as connection:
+            scheduling.note_long(connection, latest)
+        logger.info("job %s gives way, and will start that chunk again", latest.first_job_id)
+        self._giving_way.add(_attempt(latest))
 
     def _release(self, chunk: Row[Any], cause_of_death: str) -> None:
         with self._database.writing() as connection:
@@ -143,7 +170,8 @@ class Watchdog:
     def _evict(self, chunk: Row[Any], reason: str) -> None:
         with self._database.writing() as connection:
             # Killed before the commit: until then the process cannot have moved on to other work.
-            if chunks.release(connection, Claim.of(chunk)) is not None and chunk.pid in self._process_ids():
+            released = chunks.release(connection, Claim.of(chunk), charged=False)
+            if released is not None and chunk.pid in self._process_ids():
                 logger.info("job %s: stopping process %d, as %s", chunk.first_job_id, chunk.pid, reason)
                 _kill(chunk.pid)
 
@@ -159,9 +187,14 @@ class Watchdog:
             own = [chunk for chunk in chunks.running(connection) if chunk.worker_id == self._worker_id]
         for chunk in own:
             with self._database.writing() as connection:
+                chunks.note_time(connection, Claim.of(chunk))
                 chunks.release(connection, Claim.of(chunk))
         with self._database.writing() as connection:
             workers.remove(connection, self._worker_id)
+
+
+def _attempt(chunk: Row[Any]) -> tuple[int, int]:
+    return chunk.id, chunk.attempt
 
 
 def _kill(pid: int) -> None:

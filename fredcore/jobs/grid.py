@@ -1,15 +1,19 @@
 """The determinant over a grid."""
 
-from typing import Literal
+from typing import Literal, Self
 
+from fredcore.arrays import ComplexArray
 from fredcore.codes import ProblemCode, warning_lines
 from fredcore.jobs.job_type import JobType, Points
 from fredcore.jobs.points import Tally
 from fredcore.jobs.results import Result, Warnings
 from fredcore.limits import Limits
 from fredcore.spec import ScanJob
-from fredcore.spec.grids import Grid, RectangleGrid
+from fredcore.spec.grids import Grid, PointsGrid, RectangleGrid
 from fredcore.tables import SAMPLES_ALONE, Summary, TextTable
+
+_LONG_LIST = 100_000
+"""More points than this enter a job's key by their digest, so changing it would move stored keys."""
 
 
 class GridJob(ScanJob):
@@ -20,6 +24,11 @@ class GridJob(ScanJob):
 
     def check_size(self, limits: Limits) -> None:
         limits.require("grid_points", self.grid.size, "grid")
+
+    def split_long_points(self) -> tuple[Self, ComplexArray | None]:
+        if not isinstance(self.grid, PointsGrid) or self.grid.size <= _LONG_LIST:
+            return self, None
+        return self.model_copy(update={"grid": self.grid.model_copy(update={"points": []})}), self.grid.points
 
 
 class GridResult(Result):

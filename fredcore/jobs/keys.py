@@ -35,18 +35,20 @@ _NOT_OF_THE_FUNCTION = _NOT_OF_THE_JOB | {"type", "rtol", "atol", "grid", "conto
 
 def job_key(prepared: PreparedJob) -> str:
     """A key that is equal for jobs that differ only in spelling, order or label."""
-    # The result warns of these, so it cannot stand for that of a request without them.
-    return _key(prepared, _NOT_OF_THE_JOB, *prepared.operator.unused_profiles)
+    job, points = prepared.job.split_long_points()
+    digest = [] if points is None else [hashlib.sha256(points.astype("<c16", copy=False).data).hexdigest()]
+    # The result warns of unused profiles, so it cannot stand for that of a request without them.
+    return _key(job, prepared, _NOT_OF_THE_JOB, *digest, *prepared.operator.unused_profiles)
 
 
 def function_key(prepared: PreparedJob) -> str:
     """A key that is equal for scans of one function, whatever their points and tolerances."""
-    return _key(prepared, _NOT_OF_THE_FUNCTION)
+    return _key(prepared.job, prepared, _NOT_OF_THE_FUNCTION)
 
 
-def _key(prepared: PreparedJob, ignored: Set[str], *more: str) -> str:
-    settings = prepared.job.model_dump(mode="json", exclude=set(ignored))
-    _drop_defaults(prepared.job, settings)
+def _key(job: BaseJob, prepared: PreparedJob, ignored: Set[str], *more: str) -> str:
+    settings = job.model_dump(mode="json", exclude=set(ignored))
+    _drop_defaults(job, settings)
     identity = [NUMERICS_VERSION, prepared.operator.fingerprint, settings, *more]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
@@ -56,8 +58,12 @@ def _drop_defaults(model: BaseModel, data: dict[str, Any]) -> None:
     kept = set[str]().union(*(names for base, names in _KEYED_AT_DEFAULT.items() if isinstance(model, base)))
     fields = type(model).model_fields
     for name in [*data]:
-        value = getattr(model, name)
-        if name not in kept and value == fields[name].get_default(call_default_factory=True):
+        value, field = getattr(model, name), fields[name]
+        if (
+            name not in kept
+            and not field.is_required()
+            and value == field.get_default(call_default_factory=True)
+        ):
             del data[name]
         elif isinstance(value, BaseModel):
             _drop_defaults(value, data[name])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -23,8 +23,15 @@ from fredcore.spec import BaseJob, Method, ProfileReference, SampledProfile, Sca
 from fredcore.spec.messages import refusal
 from fredcore.spec.methods import SIZE_FIELDS
 
-ProfileLookup = Callable[[str], SampledProfile | None]
-"""From an id to the samples that were uploaded under it, or None."""
+
+class Uploads(Protocol):
+    """Profiles that are kept elsewhere, by their ids."""
+
+    def count(self, profile_id: str) -> int | None:
+        """Its number of samples, which is cheap to learn; None if there is no such profile."""
+
+    def load(self, profile_id: str) -> SampledProfile | None: ...
+
 
 _adapter_of: Callable[[Any], TypeAdapter[BaseJob]] = cache(TypeAdapter)
 
@@ -39,10 +46,11 @@ class PreparedJob:
     limits: Limits
 
     @classmethod
-    def resumed(cls, with_samples: Any, limits: Limits) -> Self:
+    def resumed(cls, data: Any, limits: Limits, uploads: Uploads) -> Self:
         """A stored job, from its JSON data. It was accepted once, and is not judged again."""
-        job = validate_job(with_samples)
-        return cls(job, job, compile_kernel(job.kernel, limits), limits)
+        job = validate_job(data)
+        with_samples = _with_samples(job, uploads)
+        return cls(job, with_samples, compile_kernel(with_samples.kernel, limits), limits)
 
     @property
     def job_type(self) -> JobType[Any, Any]:
@@ -79,19 +87,15 @@ def validate_job(data: Any) -> BaseJob:
         raise refusal(error, data) from None
 
 
-def prepare_job(
-    data: Any, limits: Limits = DEFAULT_LIMITS, lookup: ProfileLookup | None = None
-) -> PreparedJob:
+def prepare_job(data: Any, limits: Limits = DEFAULT_LIMITS, uploads: Uploads | None = None) -> PreparedJob:
     """Check and compile a request, given as its data or as `validate_job` made it.
 
-    Raises `FredholmError` if the request is unsound. With no `lookup`, a profile's id is refused.
+    Raises `FredholmError` if the request is unsound. With no `uploads`, a profile's id is refused.
     """
     written = validate_job(data)
     written.check_size(limits)
-    kernel = written.kernel
-    if lookup and any(isinstance(profile, ProfileReference) for profile in kernel.profiles.values()):
-        profiles = {name: _samples_of(name, profile, lookup) for name, profile in kernel.profiles.items()}
-        kernel = kernel.model_copy(update={"profiles": profiles})
+    _check_samples(written, limits, uploads)
+    kernel = _with_samples(written, uploads).kernel
     operator = compile_kernel(kernel, limits)
     job = written.model_copy(update={"parameters": _fill_parameters(written, operator)})
     for method in job.methods:
@@ -101,15 +105,39 @@ def prepare_job(
     return PreparedJob(job, with_samples, operator, limits)
 
 
-def _samples_of(
-    name: str, profile: SampledProfile | ProfileReference, lookup: ProfileLookup
-) -> SampledProfile:
-    if isinstance(profile, SampledProfile):
-        return profile
-    if (samples := lookup(profile.id)) is None:
-        detail = f'there is no profile "{profile.id}". Upload it, or give x and values here.'
-        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"kernel.profiles.{name}.id")
-    return samples
+def no_such_profile(name: str, profile_id: str) -> FredholmError:
+    detail = f'there is no profile "{profile_id}". Upload it, or give x and values here.'
+    return FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"kernel.profiles.{name[:80]}.id")
+
+
+def _check_samples(job: BaseJob, limits: Limits, uploads: Uploads | None) -> None:
+    """Before any is loaded: a short request can name a long profile many times."""
+    total = 0
+    for name, profile in job.kernel.profiles.items():
+        if isinstance(profile, SampledProfile):
+            count: int | None = len(profile.x)
+        else:
+            count = uploads.count(profile.id) if uploads is not None else 0
+        if count is None:
+            continue
+        limits.require("profile_samples", count, f"kernel.profiles.{name[:80]}")
+        total += count
+    # An operator who raised the limit on one profile means such a profile to be usable.
+    if total > limits.profile_samples:
+        limits.require("job_samples", total, "kernel.profiles")
+
+
+def _with_samples(job: BaseJob, uploads: Uploads | None) -> BaseJob:
+    profiles, loaded = dict(job.kernel.profiles), dict[str, SampledProfile]()
+    for name, profile in job.kernel.profiles.items():
+        if uploads is not None and isinstance(profile, ProfileReference):
+            if (samples := loaded.get(profile.id) or uploads.load(profile.id)) is None:
+                raise no_such_profile(name, profile.id)
+            loaded[profile.id] = samples
+            profiles[name] = samples.model_copy(update=profile.model_dump(exclude={"id"}))
+    if not loaded:
+        return job
+    return job.model_copy(update={"kernel": job.kernel.model_copy(update={"profiles": profiles})})
 
 
 def _fill_parameters(job: BaseJob, operator: Operator) -> dict[str, complex]:

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from fredcore.arrays import ComplexArray, FloatArray, IntArray
-from fredcore.spec.base import Spec
-from fredcore.spec.numbers import Count, Number, NumberList, RealPair
+from fredcore.spec.base import ArraySpec, Spec
+from fredcore.spec.numbers import Count, Number, NumberArray, RealPair
 
 
 def _spaced(first: float, last: float, count: int, steps: IntArray) -> FloatArray:
@@ -61,14 +61,14 @@ class LineGrid(Spec):
         return np.asarray(real + 1j * _spaced(self.start.imag, self.stop.imag, self.count, steps))
 
 
-class PointsGrid(Spec):
+class PointsGrid(ArraySpec):
     shape: Literal["points"]
-    points: NumberList
+    points: NumberArray
 
     @field_validator("points")
     @classmethod
-    def _check_not_empty(cls, points: list[complex]) -> list[complex]:
-        if not points:
+    def _check_not_empty(cls, points: ComplexArray) -> ComplexArray:
+        if not len(points):
             raise ValueError("give at least one point.")
         return points
 
@@ -77,7 +77,7 @@ class PointsGrid(Spec):
         return len(self.points)
 
     def locate(self, start: int = 0, stop: int | None = None) -> ComplexArray:
-        return np.array(self.points[start:stop], np.complex128)
+        return self.points[start:stop].copy()
 
 
 Grid = Annotated[RectangleGrid | LineGrid | PointsGrid, Field(discriminator="shape")]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
+from fredcore.arrays import ComplexArray
 from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from fredcore.spec.base import FieldError, Spec
@@ -53,6 +54,10 @@ class BaseJob(Spec):
 
     def check_size(self, limits: Limits) -> None:
         """Refuse what is past a limit on this type of job."""
+
+    def split_long_points(self) -> tuple[Self, ComplexArray | None]:
+        """The job without its list of points, and that list, if it is too long to write out."""
+        return self, None
 
 
 class ScanJob(BaseJob):

@@ -2,6 +2,7 @@
 
 import cmath
 import numbers
+import re
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -13,6 +14,8 @@ from fredcore.errors import FredholmError
 from fredcore.expression import constant_value
 
 _FORMS = 'write a number, {"re": 1, "im": 2} or a constant expression such as "1+2i"'
+_DIGITS = r"[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,3})?"
+_PLAIN_TEXT = re.compile(rf"(-?{_DIGITS})(?:([-+]{_DIGITS})[ij])?")
 _PLAIN = {float, int}
 _Places = Annotated[list[Annotated[float, Field(strict=True)]], Field(min_length=2)]
 
@@ -28,11 +31,16 @@ class ComplexList(BaseModel, extra="forbid"):
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return type(value) in _PLAIN or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def _convert(value: Any) -> complex:
     if isinstance(value, str):
+        # R writes every complex number so, and the parser would take a minute for a million of them.
+        if (plain := _PLAIN_TEXT.fullmatch(value)) and cmath.isfinite(
+            number := complex(float(plain[1]), float(plain[2] or 0))
+        ):
+            return number
         try:
             return complex(constant_value(value, "number"))
         except FredholmError as error:
@@ -84,7 +92,7 @@ def _to_complex_array(value: Any) -> ComplexArray:
         real, imag = _plain_array(value["re"], "f"), _plain_array(value["im"], "f")
         if real is not None and imag is not None:
             return _frozen(real + 1j * imag, np.complex128)
-        value = [{"re": re, "im": im} for re, im in zip(value["re"], value["im"], strict=True)]
+        value = [{"re": a, "im": b} for a, b in zip(value["re"], value["im"], strict=True)]
     if (plain := _plain_array(value, "iufc")) is not None:
         return _frozen(plain, np.complex128)
     if isinstance(value, np.ndarray):

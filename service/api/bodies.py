@@ -1,12 +1,14 @@
 """Request bodies, read raw so that `service.intake` can forgive what clients really send."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TypeVar
 
 from anyio import move_on_after, to_thread
 from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service import reading_process
 from service.api.problems import BodyTooLargeError
 from service.api.state import Service
 
@@ -16,8 +18,7 @@ _LARGE_BYTES = 2**20
 _LINGER_SECONDS = 10
 
 
-async def with_body(request: Request, service: Service, use: Callable[[bytes, str | None], Answer]) -> Answer:
-    """Call `use` in a thread with the body and its content type. Large bodies take their turn."""
+async def body_of(request: Request, service: Service) -> bytes:
     allowed = service.settings.limits.body_bytes
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > allowed:
@@ -28,10 +29,18 @@ async def with_body(request: Request, service: Service, use: Callable[[bytes, st
         if size > allowed:
             raise BodyTooLargeError(allowed)
         pieces.append(piece)
-    limiter = service.parsing if size > _LARGE_BYTES else None
-    return await to_thread.run_sync(
-        use, b"".join(pieces), request.headers.get("content-type"), limiter=limiter
-    )
+    return b"".join(pieces)
+
+
+async def read_apart(service: Service, work: Callable[[], Answer], size: int) -> Answer:
+    """`work()`, which reads a body of that size, in another process."""
+    seconds = service.settings.limits.reading_seconds
+    async with service.reading_large if size > _LARGE_BYTES else nullcontext():
+        return await to_thread.run_sync(reading_process.call, work, seconds, limiter=service.reading_apart)
+
+
+async def with_body(request: Request, service: Service, use: Callable[[bytes, str | None], Answer]) -> Answer:
+    return await to_thread.run_sync(use, await body_of(request, service), request.headers.get("content-type"))
 
 
 class LingerMiddleware:

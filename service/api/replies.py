@@ -14,6 +14,7 @@ from starlette.responses import Response
 from fredcore.spec.base import Reply
 from service.api.problems import Problem, as_problem
 from service.exports.documents import PointArrays
+from service.store.requests import too_long_to_show
 from service.store.tables import Status
 from service.stored_grid import GridBounds, GridSummary, StoredGridResult
 
@@ -52,6 +53,8 @@ class JobSummary(Reply):
 class Job(JobSummary):
     request: dict[str, Any]
     """As understood, defaults filled in."""
+    omitted: list[str]
+    """The fields of `request` that are too long to show: points are empty, and profiles go by id."""
     result: dict[str, Any] | None
     """Once it has succeeded; without the per-point arrays."""
 
@@ -98,10 +101,11 @@ def job_summary(job: Row[Any]) -> dict[str, Any]:
     }
 
 
-def whole_job(job: Row[Any]) -> dict[str, Any]:
+def whole_job(job: Row[Any], request: bytes) -> dict[str, Any]:
     # A cancelled job has no result, though another job may have seen their computation through.
     result = orjson.Fragment(job.summary) if job.status == Status.SUCCEEDED else None
-    return job_summary(job) | {"result": result, "request": orjson.Fragment(job.request)}
+    shown = {"request": orjson.Fragment(request), "omitted": too_long_to_show(job)}
+    return job_summary(job) | {"result": result} | shown
 
 
 def grid_summary(grid: Row[Any]) -> dict[str, Any]:

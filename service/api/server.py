@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import uvicorn
 
+from service import reading_process
 from service.api.app import create_app
 from service.logs import configure_logging
 from service.network import listen, require_keys_if_exposed, url_of
@@ -32,6 +33,7 @@ def run_api(settings: Settings, socket_fd: int | None = None) -> None:
         logger.info("listening at %s", url_of(listener))
     else:
         listener = socket.socket(fileno=socket_fd)
+    reading_process.start_one()
     config = uvicorn.Config(
         app, log_config=None, access_log=False, ws="none", timeout_keep_alive=75, timeout_graceful_shutdown=3
     )

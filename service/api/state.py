@@ -27,14 +27,13 @@ class Service:
     # Heavy work queues for a few threads of its own, which bounds its memory and leaves the rest responsive.
     exporting: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(2))
     drawing: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
-    parsing: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
+    parsing: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(2))
+    reading_apart: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(2))
+    reading_large: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
+    """Large bodies take turns, which leaves one of the two processes apart to all the others."""
 
     async def read(self, query: Callable[[Connection], Answer]) -> Answer:
-        def run() -> Answer:
-            with self.database.reading() as connection:
-                return query(connection)
-
-        return await to_thread.run_sync(run)
+        return await to_thread.run_sync(self.database.read, query)
 
 
 async def _service(request: Request) -> Service:

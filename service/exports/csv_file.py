@@ -25,7 +25,7 @@ def write_csv(report: AnyReport) -> Iterator[bytes]:
     table = report.table
     lines = [
         f"# version: {__version__}",
-        f"# request: {_inert_json(report.request.model_dump(mode='json'))}",
+        f"# request: {_inert_json(report.request_data)}",
         f"# result: {_inert_json(report.result.model_dump(mode='json'))}",
         ",".join(map(_cell, table.columns)),
         *(",".join(_cell(row.get(name)) for name in table.columns) for row in table.rows),

@@ -23,7 +23,7 @@ Variables = Iterator[tuple[str, Array]]
 def variables(report: AnyReport) -> Variables:
     """One at a time, so that only one large array is in memory."""
     yield "version", np.array(__version__)
-    yield "request", np.array(json.dumps(report.request.model_dump(mode="json")))
+    yield "request", np.array(json.dumps(report.request_data))
     yield "result", np.array(json.dumps(report.result.model_dump(mode="json")))
     for name, table in report.nested_tables.items():
         for column in table.columns:

@@ -24,6 +24,8 @@ _PASTED = str.maketrans(
 _INFINITY = re.compile(r"\s*+(?:\+|(-))?\s*+(?:inf|infinity|∞)\s*", re.I)
 _CUT_SHORT = re.compile(r"System\.(Collections\.|Object\[\])|@\{\w+=")
 _LARGEST_COUNT = 2**63
+_NUMBERS, _PARTS = {float, int}, {"re", "im"}
+_DIGITS = re.compile(r"[-+.0-9eEij]+")
 
 _NULL = (
     'null is not a number. MATLAB, Octave and JavaScript write it for Inf and NaN: write "inf" or "-inf", '
@@ -91,9 +93,18 @@ def _conform_list(values: list[Any], form: Form, field: str) -> Any:
         # A 1×N matrix, unless it could as well be one complex number.
         could_be_pair = len(row) == 2 and items.takes_complex and form.fewest_items < 2
         values = values if could_be_pair else row
-    if "number" in items.scalars and {float, int}.issuperset(map(type, values)):
+    if "number" in items.scalars and _NUMBERS.issuperset(map(type, values)):
+        return values
+    if items.takes_complex and all(map(_is_plain_complex, values)):
         return values
     return [conform(item, items, f"{field}[{position}]") for position, item in enumerate(values)]
+
+
+def _is_plain_complex(value: Any) -> bool:
+    """Whether it is a complex number that needs no mending. A list may hold millions."""
+    if type(value) is dict:
+        return value.keys() == _PARTS and type(value["re"]) in _NUMBERS and type(value["im"]) in _NUMBERS
+    return type(value) is str and _DIGITS.fullmatch(value) is not None
 
 
 def _conform_unexpected_list(values: list[Any], form: Form, field: str) -> Any:
@@ -105,11 +116,10 @@ def _conform_unexpected_list(values: list[Any], form: Form, field: str) -> Any:
             field, f"[{real}, {imag}] is a list, not a number. For a complex number write {forms}."
         )
     for record in form.records:
-        names = record.fields.keys()
-        is_table = all(isinstance(row, dict) and row.keys() == names for row in values)
-        if values and names and is_table and all(column.items for column in record.fields.values()):
+        names = {name for name, column in record.fields.items() if column.items}
+        if values and names and all(isinstance(row, dict) and row.keys() == names for row in values):
             # A data frame or a table comes row by row.
-            return _conform_object({name: [row[name] for row in values] for name in names}, record, field)
+            return _conform_object({name: [row[name] for row in values] for name in values[0]}, record, field)
     return values
 
 

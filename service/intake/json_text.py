@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 from fredcore.codes import ProblemCode
@@ -19,6 +20,8 @@ _DEEPEST = 32
 _LONGEST_INTEGER = 309
 _PLAIN = {float, int, bool, type(None)}
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_UNSTORABLE_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
+_DIGITS_ALIKE = bytes.maketrans(b"123456789", b"0" * 9)
 _PASTED = dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(SPACES + INVISIBLES, " ")
 _STRING_OR_PASTED = re.compile(rf'"(?:[^"\\]++|\\.)*+"?|[{"".join(_PASTED)}]', re.S)
 _FORM = re.compile(r"[\w.%\[\]-]{1,80}=|%7B", re.I)
@@ -70,7 +73,9 @@ def load_json(text: str) -> Any:
         raise FredholmError(ProblemCode.INVALID_SPEC, _explain(error)) from None
     except RecursionError:
         raise _too_deep("") from None
-    _screen(data, "", 0)
+    has_surrogate = not text.isascii() and _UNSTORABLE.search(text)
+    if has_surrogate or _UNSTORABLE_ESCAPE.search(text) or not _is_plain(data):
+        _screen(data, "", 0)
     return data
 
 
@@ -98,7 +103,11 @@ def _constant(name: str) -> float | _Unreadable:
 
 
 def _decode(text: str) -> Any:
-    decoder = json.JSONDecoder(object_pairs_hook=_object, parse_int=_integer, parse_constant=_constant)
+    # A call for each integer would take several times as long as all the rest.
+    has_long_integer = b"0" * _LONGEST_INTEGER in text.encode(errors="replace").translate(_DIGITS_ALIKE)
+    decoder = json.JSONDecoder(
+        object_pairs_hook=_object, parse_int=_integer if has_long_integer else None, parse_constant=_constant
+    )
     try:
         return decoder.decode(text)
     except json.JSONDecodeError:
@@ -129,6 +138,20 @@ def _explain(error: json.JSONDecodeError) -> str:
 def _too_deep(field: str) -> FredholmError:
     detail = f"lists and objects are nested more than {_DEEPEST} deep. Check the brackets."
     return FredholmError(ProblemCode.INVALID_SPEC, detail, field=field[:80] or None)
+
+
+def _is_plain(data: Any) -> bool:
+    """Whether all could be read, and nothing lies too deep. By levels, this needs no call for each item."""
+    level = [data]
+    for _ in range(_DEEPEST):
+        kinds = set(map(type, level))
+        if _Unreadable in kinds or kinds.isdisjoint((list, dict)):
+            return _Unreadable not in kinds
+        inner = (
+            item.values() if type(item) is dict else item for item in level if type(item) in (list, dict)
+        )
+        level = list(chain.from_iterable(inner))
+    return False
 
 
 def _screen(value: Any, field: str, depth: int) -> None:

@@ -80,6 +80,7 @@ _RUNNING = (
             "parts", "grid_id", "first_job_id", "owner", "kernel_key", "quick", "status", "seconds"
         ],
         *chunks.c["worker_id", "pid"],
+        chunks.c.seconds.label("noted"),
         (NOW - chunks.c.claimed_at).label("elapsed"),
     )
     .join_from(chunks, computations)
@@ -94,7 +95,8 @@ _TAKE = (
     .values(status=Status.RUNNING, attempt=chunks.c.attempt + 1, claimed_at=NOW)
     .returning(chunks.c.attempt, chunks.c.start)
 )
-_UNCLAIM = update(chunks).where(_IS_CURRENT).values(worker_id=None, pid=None, claimed_at=None)
+_UNCLAIM = update(chunks).where(_IS_CURRENT).values(worker_id=None, pid=None, claimed_at=None, seconds=None)
+_NOTE_TIME = update(chunks).where(_IS_CURRENT).values(seconds=NOW - chunks.c.claimed_at)
 _DROP = delete(chunks).where(_IS_CURRENT)
 
 
@@ -120,6 +122,12 @@ def report(connection: Connection, claim: Claim, done: int, total: int) -> bool:
     if claim.parts == 0:
         computation_store.change(connection, computation.id, done=done, total=max(total, done, 1))
     return True
+
+
+def note_time(connection: Connection, claim: Claim) -> None:
+    """Put the attempt's time so far on record, to count against the job even if the worker dies."""
+    if computation_store.lock(connection, claim.computation_id) is not None:
+        connection.execute(_NOTE_TIME, claim.guard)
 
 
 def store_parts(
@@ -181,9 +189,15 @@ def fail(connection: Connection, claim: Claim, error: FredholmError) -> Receipt:
     )
 
 
-def release(connection: Connection, claim: Claim, cause_of_death: str | None = None) -> Receipt | None:
-    """Put the chunk back, unless it has now killed too many processes. None if the claim is stale."""
+def release(
+    connection: Connection, claim: Claim, cause_of_death: str | None = None, *, charged: bool = True
+) -> Receipt | None:
+    """Put the chunk back, unless it has now killed too many processes. None if the claim is stale.
+
+    If `charged`, the time on record for this attempt counts towards the job's limit.
+    """
     computation = computation_store.lock(connection, claim.computation_id)
+    seconds = connection.scalar(select(chunks.c.seconds).where(_IS_CURRENT), claim.guard)
     released = _UNCLAIM.values(status=Status.QUEUED, deaths=chunks.c.deaths + int(cause_of_death is not None))
     deaths = connection.scalar(released.returning(chunks.c.deaths), claim.guard)
     if computation is None or deaths is None:
@@ -191,6 +205,8 @@ def release(connection: Connection, claim: Claim, cause_of_death: str | None = N
     if computation.status not in OPEN:
         connection.execute(delete(chunks).where(chunks.c.id == claim.id))
         return Receipt()
+    if charged and seconds:
+        computation_store.change(connection, computation.id, seconds=computation.seconds + seconds)
     if cause_of_death is not None:
         logger.warning(
             "job %s lost its worker (%d of %d): %s", claim.first_job_id, deaths, MOST_DEATHS, cause_of_death

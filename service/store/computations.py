@@ -17,6 +17,7 @@ from service.store.tables import OPEN, SHAREABLE, Status, chunks, computations, 
 
 if TYPE_CHECKING:
     from service.store.plans import Plan
+    from service.store.requests import StoredRequest
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +37,6 @@ _USE_RESULT = (
 _CREATE = insert(computations).values(used_at=NOW).returning(computations.c.id)
 _CHANGE = update(computations).where(computations.c.id == _ID).values(used_at=NOW)
 _ADD_SPEC = insert(specs)
-_REQUEST = select(specs.c.request).where(specs.c.computation_id == _ID)
 _QUEUE_CHUNK = insert(chunks).values(status=Status.QUEUED, attempt=0, deaths=0).returning(chunks.c.id)
 _DROP_IDLE_CHUNKS = delete(chunks).where(chunks.c.computation_id == _ID, chunks.c.status != Status.RUNNING)
 _OPEN_JOBS = update(jobs).where(jobs.c.computation_id == _ID, is_open(jobs))
@@ -68,7 +68,7 @@ def change(connection: Connection, computation_id: int, **values: Any) -> None:
     connection.execute(_CHANGE, {"computation": computation_id, **values})
 
 
-def create(connection: Connection, request: str, plan: "Plan", names: dict[str, Any]) -> int:
+def create(connection: Connection, request: "StoredRequest", plan: "Plan", names: dict[str, Any]) -> int:
     """`names` holds its key, kernel_key, grid_id, first_job_id and owner."""
     state = {
         "status": Status.QUEUED,
@@ -80,7 +80,9 @@ def create(connection: Connection, request: str, plan: "Plan", names: dict[str, 
         "seconds": 0,
     }
     created = int(connection.execute(_CREATE, names | state).scalar_one())
-    connection.execute(_ADD_SPEC, {"computation_id": created, "request": request})
+    connection.execute(
+        _ADD_SPEC, {"computation_id": created, "request": request.text, "points": request.points}
+    )
     for start, stop in pairwise(sorted({0, plan.first_stage, plan.parts or 1})):
         queue_chunk(connection, created, start, stop)
     return created
@@ -109,10 +111,6 @@ def advance(connection: Connection, computation: Row[Any], *, has_more: bool) ->
     change(connection, computation.id, status=Status.RUNNING, turn=turn)
     if computation.status == Status.QUEUED:
         connection.execute(_START_JOBS, {"computation": computation.id})
-
-
-def request_of(connection: Connection, computation_id: int) -> str | None:
-    return connection.execute(_REQUEST, {"computation": computation_id}).scalar_one_or_none()
 
 
 def end(connection: Connection, computation: Row[Any], status: Status, **values: Any) -> list[str]:

@@ -3,10 +3,10 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar
 
 from sqlalchemy import (
     URL,
@@ -25,8 +25,10 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from service.environment import PREFIX
-from service.errors import SetupError, StoreUnavailableError
+from service.errors import SetupError, StoreFaultError, StoreUnavailableError
 from service.settings import Settings
+
+Answer = TypeVar("Answer")
 
 _PATIENCE_SECONDS = 15
 _POSTGRESQL_OPTIONS = {
@@ -36,8 +38,20 @@ _POSTGRESQL_OPTIONS = {
     # Neither side waits for ever on a host that has vanished, or on the locks it held.
     "keepalives_idle": "10",
     "tcp_user_timeout": "30000",
-    "options": "-c idle_in_transaction_session_timeout=60s -c lock_timeout=60s",
 }
+_TIME_OUTS = "-c idle_in_transaction_session_timeout=60s -c lock_timeout=60s"
+# Lost connections, a read-only standby or idle session, refused logins, deadlocks, want of room, locks that
+# were not granted, a server that stops or starts, and its disk's errors. See PostgreSQL's appendix A.
+_PASSING_STATES = ("08", "25006", "25P", "28", "40", "53", "55006", "55P03", "57P", "58")
+_PASSING_SQLITE_CODES = {
+    *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL, sqlite3.SQLITE_NOMEM),
+    *(sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY),
+}
+
+
+class Reader(Protocol):
+    def __call__(self, query: Callable[[Connection], Answer]) -> Answer:
+        """The query's answer, once the database gives one."""
 
 
 class _Clock(FunctionElement[float]):
@@ -97,10 +111,12 @@ class Database:
             with self._engine.connect() as connection:
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            if isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError):
-                raise
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-            raise StoreUnavailableError(cause) from error
+            raise (StoreUnavailableError if _may_pass(error) else StoreFaultError)(cause) from error
+
+    def read(self, query: Callable[[Connection], Answer]) -> Answer:
+        with self.reading() as connection:
+            return query(connection)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -124,6 +140,18 @@ class Database:
         self._engine.dispose()
 
 
+def _may_pass(error: exc.DBAPIError | exc.TimeoutError) -> bool:
+    """Whether this is an outage, after which the same statement should work."""
+    if isinstance(error, exc.TimeoutError) or error.connection_invalidated:
+        return True
+    if isinstance(error.orig, sqlite3.Error):
+        return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF in _PASSING_SQLITE_CODES
+    if state := getattr(error.orig, "sqlstate", None):
+        return bool(state.startswith(_PASSING_STATES))
+    # With no state, the server was never reached.
+    return isinstance(error, exc.OperationalError | exc.InterfaceError)
+
+
 def make_data_dir(folder: Path) -> None:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -139,7 +167,10 @@ def _understood(url: str | URL) -> URL:
     except (exc.ArgumentError, ValueError):
         parsed = URL.create("unknown")
     if parsed.get_backend_name() in ("postgresql", "postgres"):
-        return parsed.set(drivername="postgresql+psycopg", query={**_POSTGRESQL_OPTIONS, **parsed.query})
+        # Of two settings with one name the later holds, so the user's own time-outs still win.
+        options = " ".join([_TIME_OUTS, *parsed.normalized_query.get("options", ())])
+        query = {**_POSTGRESQL_OPTIONS, **parsed.query, "options": options}
+        return parsed.set(drivername="postgresql+psycopg", query=query)
     if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:"):
         return parsed
     raise SetupError(

@@ -17,16 +17,19 @@ from service.store import computations, grids
 from service.store.database import NOW, hold
 from service.store.plans import Plan, plan
 from service.store.points import effort
+from service.store.requests import StoredRequest
 from service.store.tables import OPEN, Status, is_open, jobs
 from service.store.tables import computations as computation_table
 
 _BRIEF = select(
-    *(column for column in jobs.c if column.name not in ("request", "done_when_cancelled")),
+    *(column for column in jobs.c if column.name not in ("request", "apart", "done_when_cancelled")),
     func.coalesce(jobs.c.done_when_cancelled, computation_table.c.done).label("done"),
     computation_table.c.total,
     computation_table.c.problem,
 ).join_from(jobs, computation_table)
-_WHOLE = _BRIEF.add_columns(jobs.c.request, computation_table.c.summary).where(jobs.c.id == bindparam("id"))
+_WHOLE = _BRIEF.add_columns(jobs.c.request, jobs.c.apart, computation_table.c.summary).where(
+    jobs.c.id == bindparam("id")
+)
 _COUNT_OPEN = select(func.count()).where(jobs.c.owner == bindparam("owner"), is_open(jobs))
 _ADD = {
     Status.QUEUED: insert(jobs).values(created_at=NOW),
@@ -50,10 +53,7 @@ class Submission:
     type: str
     kernel: str
     label: str | None
-    request: str
-    """As understood; uploaded profiles go by id."""
-    spec: str
-    """The same with every profile's samples, for the workers."""
+    request: StoredRequest
     key: str
     kernel_key: str
     plan: Plan
@@ -63,15 +63,13 @@ class Submission:
     @classmethod
     def of(cls, prepared: PreparedJob) -> "Submission":
         job, keeps_samples = prepared.job, prepared.job_type.work.keeps_samples
-        request = job.model_dump_json()
         # A result that fell short for want of memory or nodes must not outlive a raised limit.
         key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared.limits)}".encode()).hexdigest()[:32]
         return cls(
             type=job.type,
             kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,
             label=job.label,
-            request=request,
-            spec=request if prepared.with_samples is job else prepared.with_samples.model_dump_json(),
+            request=StoredRequest.of(job),
             key=key,
             kernel_key=prepared.operator.fingerprint,
             plan=plan(prepared),
@@ -89,9 +87,12 @@ def submit(connection: Connection, job_id: str, submission: Submission, owner: s
     computation_id, status, shared = _find_or_create_computation(connection, job_id, submission, owner)
     if status in OPEN and connection.execute(_COUNT_OPEN, {"owner": owner}).scalar_one() >= most_open:
         raise TooManyJobsError(most_open)
-    job = {name: getattr(submission, name) for name in ("type", "kernel", "label", "grid_id", "request")}
+    submission.request.keep_profiles(connection, computation_id)
+    job = {name: getattr(submission, name) for name in ("type", "kernel", "label", "grid_id")}
     job |= {
         "id": job_id,
+        "request": submission.request.text,
+        "apart": submission.request.apart or None,
         "computation_id": computation_id,
         "owner": owner,
         "status": status,
@@ -117,7 +118,7 @@ def _find_or_create_computation(
         return found_id, status, True
     names = {"key": submission.key, "kernel_key": submission.kernel_key, "grid_id": submission.grid_id}
     names |= {"first_job_id": job_id, "owner": owner}
-    return computations.create(connection, submission.spec, submission.plan, names), Status.QUEUED, False
+    return computations.create(connection, submission.request, submission.plan, names), Status.QUEUED, False
 
 
 def get(connection: Connection, job_id: str) -> Row[Any]:

@@ -1,10 +1,10 @@
 """Removing what has not been used for longest. Nothing else ever deletes a result.
 
-The units are a cached grid with all its jobs, any other computation with its jobs, and an uploaded profile.
-A unit with a job still open is never removed.
+The units are a cached grid with all its jobs, any other computation with its jobs, and a profile.
+A unit with a job still open is never removed, and a profile only after every unit that uses it.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,17 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, delete, exists,
 
 from service.store.database import NOW, Database
 from service.store.points import BYTES_PER_POINT
-from service.store.tables import OPEN, blocks, computations, grids, is_open, jobs, profiles, specs
+from service.store.tables import (
+    OPEN,
+    blocks,
+    computations,
+    grids,
+    is_open,
+    jobs,
+    profile_uses,
+    profiles,
+    specs,
+)
 
 _ROW_BYTES = 400
 """Roughly what a job's or a computation's short columns and index entries take."""
@@ -48,7 +58,7 @@ def prune(
     """Remove what has lain unused for `older_than` seconds, then the least recently used down to a size."""
     with database.reading() as connection:
         now = connection.execute(select(NOW)).scalar_one()
-        units = sorted(_units(connection), key=lambda unit: unit.used_at)
+        units = sorted(_units(connection), key=lambda unit: (unit.used_at, unit.table is profiles))
     total = kept = sum(unit.size for unit in units)
     doomed = []
     for unit in units:
@@ -71,18 +81,32 @@ def compact(database: Database) -> None:
 
 
 def _units(connection: Connection) -> list[Unit]:
-    units = [
-        Unit(profiles, *row, jobs=0, in_use=False)
-        for row in connection.execute(select(profiles.c.id, profiles.c.used_at, func.length(profiles.c.data)))
-    ]
-    members: dict[str, list[Unit]] = {}
+    members: dict[tuple[Table, str | int], list[Unit]] = {}
     for row in connection.execute(_computation_sizes()):
         unit = Unit(computations, row.id, row.used_at, int(row.size), row.jobs, row.status in OPEN)
-        (units if row.grid_id is None else members.setdefault(row.grid_id, [])).append(unit)
-    for grid_id, parts in members.items():
+        whole = (computations, row.id) if row.grid_id is None else (grids, row.grid_id)
+        members.setdefault(whole, []).append(unit)
+    units, unit_of = [], dict[str | int, Unit]()
+    for whole, parts in members.items():
         used_at, in_use = max(part.used_at for part in parts), any(part.in_use for part in parts)
         size, count = sum(part.size for part in parts), sum(part.jobs for part in parts)
-        units.append(Unit(grids, grid_id, used_at, size, count, in_use))
+        units.append(Unit(*whole, used_at, size, count, in_use))
+        unit_of |= dict.fromkeys((part.id for part in parts), units[-1])
+    return units + _profile_units(connection, unit_of)
+
+
+def _profile_units(connection: Connection, unit_of: dict[str | int, Unit]) -> list[Unit]:
+    """Each is as recent as the latest of its users, so that its turn comes after theirs."""
+    users = defaultdict(list)
+    for use in connection.execute(select(profile_uses)):
+        if use.computation_id in unit_of:
+            users[use.profile_id].append(unit_of[use.computation_id])
+    units = []
+    for name, used_at, size in connection.execute(
+        select(profiles.c.id, profiles.c.used_at, func.length(profiles.c.data))
+    ):
+        latest = max([used_at, *(user.used_at for user in users[name])])
+        units.append(Unit(profiles, name, latest, size, 0, any(user.in_use for user in users[name])))
     return units
 
 
@@ -94,6 +118,7 @@ def _computation_sizes() -> Select[Any]:
     size = (
         func.coalesce(func.length(computations.c.summary), 0)
         + total(specs, func.sum(func.length(specs.c.request) + _ROW_BYTES))
+        + total(specs, func.sum(func.length(specs.c.points)))
         + total(jobs, func.sum(func.length(jobs.c.request) + _ROW_BYTES))
         + total(blocks, func.sum(blocks.c["count"]) * BYTES_PER_POINT)
     )
@@ -112,6 +137,8 @@ def _remove(database: Database, doomed: list[Unit], listed_at: float) -> list[Un
             if table is grids:
                 busy = exists().where(computations.c.grid_id == grids.c.id, is_open(computations))
                 statement = statement.where(~busy)
+            elif table is profiles:
+                statement = statement.where(~exists().where(profile_uses.c.profile_id == profiles.c.id))
             with database.writing() as connection:
                 removed += [by_id[unit_id] for unit_id in connection.scalars(statement.returning(table.c.id))]
     return removed

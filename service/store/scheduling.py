@@ -1,17 +1,18 @@
 """Which chunk a free process gets next.
 
-A worker with n slots has n + 1 processes, of which at most n do anything but quick jobs. Among the
-computations that a process may take, the owner with the fewest chunks running goes first, and then
-whoever's turn it is. A chunk is cut to size only when it is claimed, from the cost measured so far.
+A worker with n slots has n + 1 processes. The spare one does quick jobs; and while every slot is held by a
+long chunk, it takes guests: the work of owners who hold none of those. Among the computations that a process
+may take, the owner with the fewest chunks running goes first, and then whoever's turn it is. A chunk is cut
+to size only when it is claimed, from the cost measured so far.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Boolean, Connection, Row, bindparam, case, select, update
+from sqlalchemy import Connection, Row, bindparam, case, func, select, update
 
 from service.store import chunks as chunk_store
 from service.store import computations as computation_store
@@ -26,10 +27,14 @@ _FIRST_CHUNK = 2**12
 _SHORTEST_SECONDS = 0.06
 """Below this, the bookkeeping of a chunk costs more than sharing the work out gains."""
 
-_WAITING_KINDS = select(computations.c.quick).where(IS_WAITING).distinct()
-_NEXT = LOCKED.where(IS_WAITING, computations.c.quick | ~bindparam("only_quick", type_=Boolean)).limit(1)
+_LONG_SECONDS = 1.0
+"""A chunk that takes longer is one part or one whole job, which may go on for a day."""
+
+_HAS_PROVED_LONG = func.coalesce(computations.c.seconds_per_part, 0) > _LONG_SECONDS
+_WAITING = select(computations.c.owner, computations.c.quick, _HAS_PROVED_LONG).where(IS_WAITING).distinct()
+_NEXT = LOCKED.where(IS_WAITING).limit(1)
+_NEXT_QUICK = _NEXT.where(computations.c.quick)
 _IN_TURN = computations.c.turn, computations.c.id
-_NEXT_IN_TURN = _NEXT.order_by(*_IN_TURN)
 _FIRST_QUEUED = (
     select(*chunks.c["id", "start", "stop"])
     .where(chunks.c.computation_id == bindparam("computation"), chunks.c.status == Status.QUEUED)
@@ -43,10 +48,29 @@ class Running:
     worker_id: str
     owner: str
     quick: bool
+    is_long: bool = False
 
     @classmethod
-    def of(cls, chunk: Row[Any]) -> "Running":
-        return cls(chunk.worker_id, chunk.owner, chunk.quick)
+    def of(cls, chunk: Row[Any], chunk_seconds: float) -> "Running":
+        return cls(chunk.worker_id, chunk.owner, chunk.quick, is_long(chunk, chunk_seconds))
+
+
+@dataclass(frozen=True)
+class Room:
+    """What a free process of some worker may take."""
+
+    has_slot: bool
+    hosts: frozenset[str] | None = None
+    """The owners whose long chunks hold every slot, if there are such. All others may be guests."""
+
+    @classmethod
+    def of(cls, worker_id: str, slots: int, running: Sequence[Running]) -> "Room":
+        held = [chunk for chunk in running if chunk.worker_id == worker_id and not chunk.quick]
+        is_stuck = len(held) >= slots and all(chunk.is_long for chunk in held)
+        return cls(len(held) < slots, frozenset(chunk.owner for chunk in held) if is_stuck else None)
+
+    def admits(self, owner: str, quick: bool) -> bool:
+        return self.has_slot or quick or (self.hosts is not None and owner not in self.hosts)
 
 
 @dataclass(frozen=True)
@@ -56,14 +80,18 @@ class Assignment:
     """Workers with a free process for what is still waiting; zero if nothing waits."""
 
 
+def is_long(chunk: Row[Any], chunk_seconds: float) -> bool:
+    """Whether it has run for so long that nobody should wait for its end."""
+    return bool(chunk.elapsed > max(_LONG_SECONDS, 2 * chunk_seconds))
+
+
 def claim(connection: Connection, process: Process, chunk_seconds: float) -> Assignment:
     hold(connection, "schedule")
-    running = _release_forgotten(connection, process)
+    running = [Running.of(chunk, chunk_seconds) for chunk in _release_forgotten(connection, process)]
     slots = {worker.id: worker.slots for worker in workers.live(connection)} | {
         process.worker_id: process.slots
     }
-    only_quick = not has_room(process.worker_id, process.slots, running, quick=False)
-    computation = _next_computation(connection, running, only_quick)
+    computation = _next_computation(connection, running, Room.of(process.worker_id, process.slots, running))
     taken = None
     if computation is not None:
         taken = _take_chunk(connection, computation, process, sum(slots.values()), chunk_seconds)
@@ -73,17 +101,28 @@ def claim(connection: Connection, process: Process, chunk_seconds: float) -> Ass
 
 def idle_workers(connection: Connection, slots: dict[str, int], running: Sequence[Running]) -> list[str]:
     """Those of these workers that have a free process for some waiting computation."""
-    kinds = list(connection.scalars(_WAITING_KINDS))
-    return [name for name in slots if any(has_room(name, slots[name], running, quick) for quick in kinds)]
+    waiting, busy = list(connection.execute(_WAITING)), Counter(chunk.worker_id for chunk in running)
+    rooms = {name: Room.of(name, count, running) for name, count in slots.items() if busy[name] <= count}
+    return [
+        name for name, room in rooms.items() if any(room.admits(kind.owner, kind.quick) for kind in waiting)
+    ]
 
 
-def has_room(worker_id: str, slots: int, running: Sequence[Running], quick: bool) -> bool:
-    own = [chunk for chunk in running if chunk.worker_id == worker_id]
-    return len(own) <= slots and (quick or sum(not chunk.quick for chunk in own) < slots)
+def must_give_way(connection: Connection, chunk: Row[Any], owners: Collection[str]) -> bool:
+    """Whether something waits that has a better claim than this long chunk to a worker's spare process.
+
+    `owners` are those with chunks on that worker. What has proved long itself has no such claim: two long
+    jobs would only keep throwing away each other's work.
+    """
+    return any(
+        not is_slow and (not chunk.quick if quick else owner not in owners)
+        for owner, quick, is_slow in connection.execute(_WAITING)
+    )
 
 
-def quick_job_waits(connection: Connection) -> bool:
-    return True in list(connection.scalars(_WAITING_KINDS))
+def note_long(connection: Connection, chunk: Row[Any]) -> None:
+    """From now on its computation gets a spare process only if nothing else wants that."""
+    computation_store.change(connection, chunk.computation_id, quick=False, seconds_per_part=chunk.elapsed)
 
 
 def demote(connection: Connection, computation_id: int, kernel_key: str) -> None:
@@ -106,22 +145,28 @@ def chunk_size(computation: Row[Any], left: int, slots: int, chunk_seconds: floa
     return max(1, int(min(max(share, _SHORTEST_SECONDS * rate), chunk_seconds * rate, LARGEST_CHUNK)))
 
 
-def _release_forgotten(connection: Connection, process: Process) -> list[Running]:
+def _release_forgotten(connection: Connection, process: Process) -> list[Row[Any]]:
     """The running chunks, after freeing any that this process claimed without hearing the commit's answer."""
     running = []
     for chunk in chunk_store.running(connection):
         if (chunk.worker_id, chunk.pid) == (process.worker_id, process.pid):
             chunk_store.release(connection, Claim.of(chunk))
         else:
-            running.append(Running.of(chunk))
+            running.append(chunk)
     return running
 
 
-def _next_computation(connection: Connection, running: list[Running], only_quick: bool) -> Row[Any] | None:
-    query, busy = _NEXT_IN_TURN, Counter(chunk.owner for chunk in running)
+def _next_computation(connection: Connection, running: list[Running], room: Room) -> Row[Any] | None:
+    query, order = _NEXT, list[Any]()
+    if room.hosts is not None:
+        query = query.where(computations.c.quick | computations.c.owner.not_in(room.hosts))
+        order.append(_HAS_PROVED_LONG)
+    elif not room.has_slot:
+        query = _NEXT_QUICK
+    busy = Counter(chunk.owner for chunk in running)
     if busy.keys() - {ANONYMOUS}:
-        query = _NEXT.order_by(case(dict(busy), value=computations.c.owner, else_=0), *_IN_TURN)
-    return connection.execute(query, {"only_quick": only_quick}).first()
+        order.append(case(dict(busy), value=computations.c.owner, else_=0))
+    return connection.execute(query.order_by(*order, *_IN_TURN)).first()
 
 
 def _take_chunk(

@@ -5,9 +5,9 @@ import time
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from sqlalchemy import Connection, exc, inspect, text
+from sqlalchemy import Connection, inspect, text
 
-from service.errors import SetupError, StoreUnavailableError
+from service.errors import SetupError, StoreFaultError, StoreUnavailableError
 from service.settings import Settings
 from service.store.database import Database, hold
 from service.store.tables import REVISION
@@ -28,9 +28,8 @@ def prepare(settings: Settings, patience: float = 0) -> bool:
         while True:
             try:
                 return migrate(database)
-            except (StoreUnavailableError, exc.ProgrammingError) as error:
-                cause = str(getattr(error, "orig", error)).partition("\n")[0]
-                may_pass = isinstance(error, StoreUnavailableError) and not database.is_sqlite
+            except StoreUnavailableError as cause:
+                may_pass = not isinstance(cause, StoreFaultError) and not database.is_sqlite
                 if not may_pass or time.monotonic() >= deadline:
                     raise SetupError(f"the database {database} cannot be used: {cause}") from None
                 logger.warning("waiting for the database %s: %s", database, cause)

@@ -28,7 +28,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 """The migration that gives these tables."""
 
 ANONYMOUS = ""
@@ -161,7 +161,18 @@ computations = Table(
 
 # Apart from `computations`, whose rows change with every chunk: a request can run to megabytes.
 specs = Table(
-    "specs", metadata, _computation_id(primary_key=True, autoincrement=False), _required("request", String)
+    "specs",
+    metadata,
+    _computation_id(primary_key=True, autoincrement=False),
+    _required("request", String),
+    Column("points", LargeBinary),
+)
+
+profile_uses = Table(
+    "profile_uses",
+    metadata,
+    _computation_id(primary_key=True, autoincrement=False),
+    Column("profile_id", String, ForeignKey("profiles.id"), primary_key=True, index=True),
 )
 
 jobs = Table(
@@ -182,6 +193,8 @@ jobs = Table(
     Column("started_at", Double),
     Column("finished_at", Double),
     _required("request", String),
+    # The length of each array that `request` leaves out, by its field.
+    Column("apart", Json),
     CheckConstraint(_ANY_STATUS, "status"),
     CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", "finished_at"),
     Index(None, "computation_id", "status"),
@@ -210,6 +223,8 @@ chunks = Table(
     Column("pid", Integer),
     Column("claimed_at", Double),
     Column("output", String),
+    # How long this attempt is known to have run. Unlike the age of the claim, it leaves out an outage.
+    Column("seconds", Double),
     CheckConstraint("status IN ('queued', 'running', 'succeeded')", "status"),
     CheckConstraint("start < stop", "range"),
     CheckConstraint("(status = 'running') = (worker_id IS NOT NULL)", "worker_id"),

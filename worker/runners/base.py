@@ -1,22 +1,12 @@
 """A job that runs in one piece, and what every runner is given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
-
-from sqlalchemy import Connection
 
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.results import Outcome, Result
 from fredcore.progress import Monitor
 from service.store.chunks import Claim, Parts
-
-Answer = TypeVar("Answer")
-
-
-class Reader(Protocol):
-    def __call__(self, query: Callable[[Connection], Answer]) -> Answer:
-        """The query's answer, once the database gives one."""
+from service.store.database import Reader
 
 
 @dataclass(frozen=True)

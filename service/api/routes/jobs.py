@@ -6,24 +6,25 @@ from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
 
+from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request
 from pydantic import AfterValidator
-from sqlalchemy import Row
-from starlette.responses import Response
+from sqlalchemy import Connection, Row
+from starlette.responses import Response, StreamingResponse
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.jobs import JOB_TYPES, prepare_job
-from fredcore.spec import ProfileReference, SampledProfile
+from fredcore.jobs import JOB_TYPES
 from service.api import problems, replies
 from service.api.access import Caller, CallerDependency
-from service.api.bodies import with_body
+from service.api.bodies import body_of, read_apart
 from service.api.replies import json_response
 from service.api.state import Service, ServiceDependency
 from service.errors import StoreUnavailableError
-from service.intake import read_request
-from service.store import jobs, profiles
+from service.exports.json_file import json_pieces
+from service.store import jobs, requests
 from service.store.tables import OPEN, Status
+from service.submitting import read_heavy, read_if_light
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 logger = logging.getLogger(__name__)
@@ -36,6 +37,9 @@ _LOCATION = {"Location": {"description": "The job's path.", "schema": {"type": "
 _SUBMITTED: dict[int | str, dict[str, Any]] = {
     200: {"description": "The job has ended: it was cached, or ended within `wait`.", "headers": _LOCATION},
     202: {"description": "The job is stored, and will run.", "model": replies.Job, "headers": _LOCATION},
+}
+_WHOLE_REQUEST: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"application/json": {"schema": {"$ref": "#/components/schemas/JobRequest"}}}}
 }
 
 
@@ -53,12 +57,15 @@ async def submit_job(
     """Submit a job. What can be seen to be wrong now is refused; what shows in computing fails the job."""
     job_id = jobs.new_id()
     with service.waiters.watch(job_id) as changed:
-        job = await with_body(request, service, partial(_accept, service, job_id, caller))
+        submission = await _read(request, service)
+        job, shown = await to_thread.run_sync(_accept, service, job_id, caller, submission)
+        # Its arrays need not be kept in memory for as long as the client waits.
+        del submission
         # The job is stored. An error from here on would tell the client otherwise.
         with suppress(StoreUnavailableError):
             job = await _wait(service, job, changed, wait)
     status = 202 if job.status in OPEN else 200
-    return json_response(replies.whole_job(job), status, {"Location": f"{router.prefix}/{job_id}"})
+    return json_response(replies.whole_job(job, shown), status, {"Location": f"{router.prefix}/{job_id}"})
 
 
 @router.get("", response_model=replies.JobPage, responses=problems.documented(422))
@@ -89,8 +96,19 @@ async def list_jobs(
 async def get_job(job_id: JobId, service: ServiceDependency, wait: Wait = 0) -> Response:
     """Get a job, with its result once it has succeeded."""
     with service.waiters.watch(job_id) as changed:
-        job = await service.read(partial(jobs.get, job_id=job_id))
-        return json_response(replies.whole_job(await _wait(service, job, changed, wait)))
+        job, shown = await service.read(partial(_job_and_request, job_id=job_id))
+        return json_response(replies.whole_job(await _wait(service, job, changed, wait), shown))
+
+
+@router.get("/{id}/request", responses=_WHOLE_REQUEST | problems.documented(404))
+async def get_request(job_id: JobId, service: ServiceDependency) -> Response:
+    """Get a job's whole request, with any arrays that the job lists as `omitted`."""
+
+    def read(connection: Connection) -> dict[str, Any]:
+        return requests.restored(connection, jobs.get(connection, job_id), without=[])
+
+    data = await to_thread.run_sync(service.database.read, read, limiter=service.exporting)
+    return StreamingResponse(json_pieces(data), media_type="application/json")
 
 
 @router.post("/{id}/cancel", response_model=replies.Job, responses=problems.documented(404, 409))
@@ -99,14 +117,14 @@ def cancel_job(job_id: JobId, service: ServiceDependency, caller: CallerDependen
     with service.database.writing() as connection:
         caller.require_control_of(jobs.owner_of(connection, job_id))
         jobs.cancel(connection, job_id)
-        job = jobs.get(connection, job_id)
+        job, shown = _job_and_request(connection, job_id)
     if job.status != Status.CANCELLED:
         raise FredholmError(
             ProblemCode.JOB_ENDED, f"the job has already {job.status}, so there is nothing to stop."
         )
     logger.info("job %s cancelled by %s", job_id, caller)
     service.broker.announce_endings([job_id])
-    return json_response(replies.whole_job(job))
+    return json_response(replies.whole_job(job, shown))
 
 
 @router.delete("/{id}", status_code=204, responses=problems.documented(404))
@@ -119,26 +137,33 @@ def delete_job(job_id: JobId, service: ServiceDependency, caller: CallerDependen
     service.broker.announce_endings([job_id])
 
 
-def _accept(service: Service, job_id: str, caller: Caller, body: bytes, content_type: str | None) -> Row[Any]:
-    def uploaded(profile_id: str) -> SampledProfile | None:
-        with service.database.reading() as connection:
-            return profiles.get(connection, profile_id)
+async def _read(request: Request, service: Service) -> jobs.Submission:
+    body, content_type = await body_of(request, service), request.headers.get("content-type")
+    light = partial(read_if_light, body, content_type, service.settings.limits, service.database)
+    if (submission := await to_thread.run_sync(light, limiter=service.parsing)) is not None:
+        return submission
+    return await read_apart(service, partial(read_heavy, body, content_type, service.settings), len(body))
 
-    limits = service.settings.limits
-    prepared = prepare_job(read_request(body, content_type), limits, uploaded)
-    job, submission = prepared.job, jobs.Submission.of(prepared)
-    uploads = [
-        profile.id for profile in job.kernel.profiles.values() if isinstance(profile, ProfileReference)
-    ]
+
+def _accept(
+    service: Service, job_id: str, caller: Caller, submission: jobs.Submission
+) -> tuple[Row[Any], bytes]:
     with service.database.writing() as connection:
-        jobs.submit(connection, job_id, submission, caller.name, limits.open_jobs)
-        for profile_id in sorted(uploads):
-            profiles.touch(connection, profile_id)
-        stored = jobs.get(connection, job_id)
-    if not stored.cached:
+        jobs.submit(connection, job_id, submission, caller.name, service.settings.limits.open_jobs)
+        job, shown = _job_and_request(connection, job_id)
+    if not job.cached:
         service.broker.wake_worker()
-    logger.info("job %s submitted by %s: %s%s", job_id, caller, job.type, ", cached" if stored.cached else "")
-    return stored
+    logger.info("job %s submitted by %s: %s%s", job_id, caller, job.type, ", cached" if job.cached else "")
+    return job, shown
+
+
+def _job_and_request(connection: Connection, job_id: str) -> tuple[Row[Any], bytes]:
+    """The job, and the JSON of its request as that is shown."""
+    job = jobs.get(connection, job_id)
+    if not job.apart:
+        return job, job.request.encode()
+    shown = requests.restored(connection, job, without=requests.too_long_to_show(job))
+    return job, b"".join(json_pieces(shown))
 
 
 async def _wait(service: Service, job: Row[Any], changed: asyncio.Event, seconds: float) -> Row[Any]:

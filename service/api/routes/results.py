@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-import orjson
 from anyio import to_thread
 from fastapi import APIRouter, Query, Request
 from sqlalchemy import Connection, Row
@@ -20,7 +19,7 @@ from service.api.replies import json_response
 from service.api.routes.jobs import JobId
 from service.api.state import Service, ServiceDependency
 from service.report import AnyReport, Report
-from service.store import blocks, jobs
+from service.store import blocks, jobs, requests
 from service.store.tables import OPEN, Status
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["jobs"], responses=problems.documented(404, 409, 422))
@@ -84,7 +83,9 @@ async def _source(service: Service, job_id: str, partial: bool) -> Source:
             yield block
 
     def report() -> AnyReport:
-        request = validate_job(orjson.loads(job.request))
+        by_id = [field for field in requests.too_long_to_show(job) if field != requests.POINTS]
+        with service.database.reading() as connection:
+            request = validate_job(requests.restored(connection, job, without=by_id))
         if job.status != Status.SUCCEEDED and (points := _points_of(job)):
             result = points.join(request, blocks.tally(heads))
         else:

@@ -4,7 +4,9 @@ import pytest
 from fredcore import FredholmError
 from fredcore.jobs import prepare_job
 from fredcore.jobs.keys import function_key, job_key
+from fredcore.limits import Limits
 from fredcore.spec import SampledProfile
+from fredcore.spec.numbers import to_complex
 
 KERNEL = {"kind": "expression", "entries": "a*x*y", "domain": [0, 1]}
 WELL = {"kind": "second_order", "B": 1, "N0": 0, "M": "u(x)"}
@@ -103,17 +105,50 @@ def test_nested_grids_share_their_points_to_the_bit():
     np.testing.assert_array_equal(coarse.locate(70, 200), coarse.locate()[70:200])
 
 
+class Shelf(dict):
+    loads = 0
+
+    def count(self, profile_id):
+        return len(self[profile_id].x) if profile_id in self else None
+
+    def load(self, profile_id):
+        self.loads += 1
+        return self.get(profile_id)
+
+
+def test_the_samples_of_a_whole_job_are_counted_before_any_is_loaded():
+    def job(count):
+        profiles = {name: {"id": "abc"} for name in "uvwq"[:count]}
+        return request(kernel={**WELL, "profiles": profiles}, parameters={"lambda": 1})
+
+    shelf, limits = (
+        Shelf(abc=SampledProfile(x=[0, 1, 2], values=[0, 1, 0])),
+        Limits(profile_samples=3, job_samples=9),
+    )
+    with pytest.raises(FredholmError, match=r"kernel.profiles: 12 is past the limit job_samples = 9"):
+        prepare_job(job(4), limits, shelf)
+    assert shelf.loads == 0
+    prepare_job(job(3), limits, shelf)
+    assert shelf.loads == 1
+    prepare_job(job(1), Limits(profile_samples=3, job_samples=2), shelf)
+
+
+@pytest.mark.parametrize("text", ["1+2i", "-1.5e-3-0i", "0+0i", "-0", "3", "1e308+1E-320j", "007.50-2e+2i"])
+def test_a_plain_number_in_quotes_is_read_as_the_parser_reads_it(text):
+    assert repr(to_complex(text)) == repr(to_complex(f"({text})"))
+
+
 def test_a_profile_by_id_is_the_same_as_its_samples():
     samples = {"x": [0.0, 1.0, 2.0], "values": [0, 1j, 0]}
     by_id, inline = (
         request(kernel={**WELL, "profiles": {"u": profile}}, parameters={"lambda": 1})
         for profile in ({"id": "abc"}, samples)
     )
-    prepared = prepare_job(by_id, lookup={"abc": SampledProfile(**samples)}.get)
+    prepared = prepare_job(by_id, uploads=Shelf(abc=SampledProfile(**samples)))
     assert job_key(prepared) == job_key(prepare_job(inline))
     assert prepared.job.kernel.profiles["u"].id == "abc"
     assert prepared.with_samples == prepare_job(inline).job
     with pytest.raises(FredholmError, match='no profile "abc"'):
-        prepare_job(by_id, lookup={}.get)
+        prepare_job(by_id, uploads=Shelf())
     with pytest.raises(FredholmError, match="only the service knows ids"):
         prepare_job(by_id)

@@ -21,6 +21,7 @@ from tests.service.bench import Bench
 DUMPS = Path(__file__).with_name("dumps")
 KEY = "the key of the kept dumps"
 FINISHED_GRID, UNFINISHED_GRID = known.grid(3, 2), known.grid(4, 3, known.well(1))
+SAMPLED, STUDY = known.determinant(kernel=known.sampled_well(1001)), known.study([100, 200])
 
 
 def fill(bench):
@@ -32,6 +33,8 @@ def fill(bench):
     bench.client.submit(UNFINISHED_GRID | {"label": "unfinished grid"})
     bench.step()
     bench.client.submit(known.determinant(9, label="queued"))
+    bench.client.submit(SAMPLED | {"label": "sampled"})
+    bench.client.submit(STUDY | {"label": "study"})
     with bench.database.writing() as connection:
         connection.execute(update(api_keys).values(digest=hashlib.sha256(KEY.encode()).hexdigest()))
 

@@ -2,9 +2,11 @@ from collections import Counter
 from types import SimpleNamespace
 
 import pytest
+from sqlalchemy import update
 
+from fredcore import run
 from service.settings import ServiceLimits
-from service.store import chunks, scheduling
+from service.store import chunks, scheduling, tables
 from tests import known
 
 
@@ -23,6 +25,95 @@ def test_one_process_is_kept_for_single_determinants(bench):
     quick = bench.client.submit(known.determinant())
     assert bench.claim(pid=3).first_job_id == quick["id"]
     assert bench.claim(pid=1, worker_id="another")
+
+
+def let_a_minute_pass(bench):
+    with bench.database.writing() as connection:
+        connection.execute(update(tables.chunks).values(claimed_at=tables.chunks.c.claimed_at - 60))
+
+
+def test_the_spare_process_takes_guests_only_behind_long_chunks(bench):
+    host, guest = bench.user("host"), bench.user("guest")
+    for _ in range(3):
+        host.submit(known.contour(known.fresh_well()))
+    assert all(bench.claim(pid=pid) for pid in (1, 2))
+    scan = guest.submit(known.grid())
+    assert bench.claim(pid=3) is None
+    let_a_minute_pass(bench)
+    assert bench.claim(pid=3).first_job_id == scan["id"]
+    guest.post(f"/v1/jobs/{scan['id']}/cancel")
+    assert bench.claim(pid=3) is None
+
+
+def test_two_long_guests_do_not_keep_evicting_each_other(bench_with, database_url):
+    bench = bench_with(database_url=database_url, workers=1)
+    users = [bench.user(name) for name in "abcd"]
+
+    def guest_gives_way(claim):
+        let_a_minute_pass(bench)
+        with bench.database.writing() as connection:
+            held = chunks.running(connection)
+            chunk = next(chunk for chunk in held if chunk.id == claim.id)
+            if gives_way := scheduling.must_give_way(connection, chunk, {chunk.owner for chunk in held}):
+                scheduling.note_long(connection, chunk)
+                chunks.release(connection, claim)
+        return gives_way
+
+    jobs = [user.submit(known.contour(known.fresh_well())) for user in users[:3]]
+    assert bench.claim(pid=1).first_job_id == jobs[0]["id"]
+    let_a_minute_pass(bench)
+    assert guest_gives_way(bench.claim(pid=2))
+    second_guest = bench.claim(pid=2)
+    assert second_guest.first_job_id == jobs[2]["id"]
+    assert not guest_gives_way(second_guest)
+    quick = users[0].submit(known.determinant())
+    assert guest_gives_way(second_guest)
+    assert bench.claim(pid=2).first_job_id == quick["id"]
+
+
+@pytest.mark.parametrize(("charged", "seconds"), [(True, 60), (False, 0)])
+def test_a_lost_attempt_counts_up_to_its_last_sign_of_life(bench, charged, seconds):
+    bench.client.submit(known.contour())
+    claim = bench.claim()
+    let_a_minute_pass(bench)
+    with bench.database.writing() as connection:
+        chunks.note_time(connection, claim)
+    let_a_minute_pass(bench)
+    with bench.database.writing() as connection:
+        chunks.release(connection, claim, charged=charged)
+    bench.claim()
+    with bench.database.reading() as connection:
+        [chunk] = chunks.running(connection)
+    assert (seconds <= chunk.seconds < seconds + 30, chunk.noted) == (True, None)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        known.study([50, 100, 200]),
+        known.study([10, 11, 20], {"kind": "expression", "entries": "abs(x*y)^(-1/4)", "domain": [-1, 1]})
+        | {"method": {"rule": "gauss_legendre"}, "vary": "nodes"},
+    ],
+    ids=["sound", "with a setting that fails"],
+)
+def test_a_study_runs_in_parts_which_are_not_done_twice(bench_with, database_url, study):
+    bench = bench_with(database_url=database_url, chunk_seconds=1e-9)
+    job = bench.client.submit(study)
+    assert [bench.step().start for _ in range(2)] == [0, 1]
+    release(bench, bench.claim(), "it was killed")
+    assert bench.client.job(job)["progress"] == {"done": 2, "total": 4}
+    assert bench.step().start == 2
+    bench.work()
+    assert bench.client.job(job)["result"] == run(study).model_dump(mode="json")
+
+
+def test_a_study_that_was_stored_in_one_piece_is_finished_so(bench):
+    job = bench.client.submit(known.study([100, 200]))
+    with bench.database.writing() as connection:
+        connection.execute(update(tables.computations).values(parts=0, total=1))
+        connection.execute(update(tables.chunks).values(stop=1))
+    bench.work()
+    assert bench.client.job(job)["result"]["rows"][1]["order"] == pytest.approx(2, abs=0.05)
 
 
 def test_a_slow_determinant_demotes_its_like(bench):

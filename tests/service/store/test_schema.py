@@ -64,8 +64,9 @@ def test_a_kept_dump_opens_and_its_open_jobs_resume(bench_with, database_url, re
     assert kept["failed"]["problem"]["code"] == "essential_spectrum"
     assert 0 < kept["unfinished grid"]["progress"]["done"] < 12
     bench.work()
-    for label in ("succeeded", "queued"):
+    for label in kept.keys() & {"succeeded", "queued", "sampled"}:
         known.assert_determinant_is_right(client.job(kept[label]))
+    assert {client.job(job)["status"] for label, job in kept.items() if label != "failed"} == {"succeeded"}
     known.assert_grid_is_right(FINISHED_GRID, client.result(kept["finished grid"]))
     known.assert_grid_is_right(UNFINISHED_GRID, client.result(kept["unfinished grid"]))
 

@@ -1,0 +1,50 @@
+"""Stopping a pool process's calculation without losing the process, which takes seconds to replace."""
+
+import os
+import signal
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+_SIGNAL = signal.SIGUSR1
+_FRAGILE = ("importlib", "_frozen_importlib", "numba", "llvmlite")
+"""A module that is left half loaded, or a function half compiled, could spoil later jobs."""
+
+
+class UnwantedError(BaseException):
+    """The job was cancelled, or its chunk is not this process's to do. No solver may swallow this."""
+
+
+def interrupt(pid: int) -> None:
+    """Only a request: it is dropped at a bad moment, and waits for the end of a call into compiled code."""
+    with suppress(ProcessLookupError):
+        os.kill(pid, _SIGNAL)
+
+
+class Interruptions:
+    """Turns `interrupt` into an `UnwantedError`, as Python does Ctrl-C, where that is allowed."""
+
+    def __init__(self) -> None:
+        self._is_allowed = False
+
+    def listen(self) -> None:
+        """Call it for each task: the pool sets a handler of its own once a process has started."""
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(_SIGNAL, self._handle)
+
+    @contextmanager
+    def allowed(self, is_allowed: bool = True) -> Iterator[None]:
+        before = self._is_allowed
+        try:
+            self._is_allowed = is_allowed
+            yield
+        finally:
+            self._is_allowed = before
+
+    def _handle(self, _: int, frame: FrameType | None) -> None:
+        modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
+        if self._is_allowed and not any(str(name).startswith(_FRAGILE) for name in modules):
+            self._is_allowed = False
+            raise UnwantedError

@@ -5,6 +5,7 @@ seconds. Apart, a reader that hangs or crashes on a damaged file also costs only
 """
 
 import atexit
+import gc
 import logging
 import signal
 import subprocess
@@ -104,7 +105,10 @@ def _serve(connection: Connection) -> None:
         import_module(_FIRST_NEEDED).warm_up()
     with suppress(EOFError, ConnectionError):
         while True:
+            # The collector would go through millions of parsed items again and again, and find none to free.
+            gc.disable()
             connection.send(_outcome(*connection.recv()))
+            gc.collect()
 
 
 def _outcome(work: Callable[[], Any], seconds: float) -> tuple[Any, Exception | None]:

@@ -93,11 +93,16 @@ def _conform_list(values: list[Any], form: Form, field: str) -> Any:
         # A 1×N matrix, unless it could as well be one complex number.
         could_be_pair = len(row) == 2 and items.takes_complex and form.fewest_items < 2
         values = values if could_be_pair else row
-    if "number" in items.scalars and _NUMBERS.issuperset(map(type, values)):
+    plain = _NUMBERS if "number" in items.scalars else set()
+    if plain.issuperset(map(type, values)):
         return values
-    if items.takes_complex and all(map(_is_plain_complex, values)):
-        return values
-    return [conform(item, items, f"{field}[{position}]") for position, item in enumerate(values)]
+    takes_complex = items.takes_complex
+    return [
+        item
+        if type(item) in plain or (takes_complex and _is_plain_complex(item))
+        else conform(item, items, f"{field}[{position}]")
+        for position, item in enumerate(values)
+    ]
 
 
 def _is_plain_complex(value: Any) -> bool:

@@ -172,4 +172,5 @@ def _screen(value: Any, field: str, depth: int) -> None:
             _screen(item, inner, depth + 1)
     elif isinstance(value, list) and not _PLAIN.issuperset(map(type, value)):
         for position, item in enumerate(value):
-            _screen(item, f"{field}[{position}]", depth + 1)
+            if type(item) not in _PLAIN:
+                _screen(item, f"{field}[{position}]", depth + 1)

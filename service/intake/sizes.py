@@ -33,7 +33,7 @@ def check_sizes(value: Any, form: Form, limits: Limits, field: str = "") -> None
         if max(len(value), sum(map(len, rows))) > _SHORT:
             side = max(len(value), *map(len, rows)) if rows else int(len(value) ** 0.5)
             limits.require("matrix_size", side, field)
-    elif isinstance(value, list | dict) and len(value) > _SHORT:
+    elif field and isinstance(value, list | dict) and len(value) > _SHORT:
         limit = next((name for start, name in _LIMITS.items() if field.startswith(start)), _ANY_OTHER)
         limits.require(limit, len(value), field)
     if isinstance(value, dict):

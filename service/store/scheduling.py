@@ -111,12 +111,13 @@ def idle_workers(connection: Connection, slots: dict[str, int], running: Sequenc
 def must_give_way(connection: Connection, chunk: Row[Any], owners: Collection[str]) -> bool:
     """Whether something waits that has a better claim than this long chunk to a worker's spare process.
 
-    `owners` are those with chunks on that worker. What has proved long itself has no such claim: two long
-    jobs would only keep throwing away each other's work.
+    `owners` are those with chunks on that worker; they can displace only their own work. What has proved
+    long itself has no claim: two long jobs would only keep throwing away each other's work.
     """
     return any(
-        not is_slow and (not chunk.quick if quick else owner not in owners)
-        for owner, quick, is_slow in connection.execute(_WAITING)
+        not chunk.quick and (owner not in owners or owner == chunk.owner) if quick else owner not in owners
+        for owner, quick, has_proved_long in connection.execute(_WAITING)
+        if not has_proved_long
     )
 
 

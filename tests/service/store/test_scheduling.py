@@ -66,7 +66,9 @@ def test_two_long_guests_do_not_keep_evicting_each_other(bench_with, database_ur
     second_guest = bench.claim(pid=2)
     assert second_guest.first_job_id == jobs[2]["id"]
     assert not guest_gives_way(second_guest)
-    quick = users[0].submit(known.determinant())
+    users[0].submit(known.determinant(9))
+    assert not guest_gives_way(second_guest)
+    quick = users[3].submit(known.determinant())
     assert guest_gives_way(second_guest)
     assert bench.claim(pid=2).first_job_id == quick["id"]
 

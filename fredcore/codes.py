@@ -86,6 +86,9 @@ class WarningCode(StrEnum):
     COLUMNS_UNUSED = auto()
     LINE_SKIPPED = auto()
     LONG_STEP = auto()
+    PEAK_AT_SEAM = auto()
+    HALF_PULSE = auto()
+    RECENTRED = auto()
 
 
 def warning_lines(warnings: Mapping[str, str]) -> list[str]:

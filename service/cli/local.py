@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
@@ -12,7 +11,7 @@ from fredcore.progress import Monitor
 from fredcore.spec import ProfileReference
 from service.cli.runner import Data, FailedError, Finished
 from service.exports import FORMATS
-from service.intake import ProfileOptions, read_profile
+from service.intake import ProfileOptions, read_profiles
 from service.plots import draw
 from service.report import AnyReport, Report
 
@@ -21,9 +20,11 @@ class LocalRunner:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
 
-    def add_profile(self, content: bytes, options: ProfileOptions) -> tuple[Any, Data]:
-        profile, reading = read_profile(content, self._limits, options)
-        return profile, reading.model_dump(mode="json")
+    def add_profiles(self, content: bytes, options: ProfileOptions) -> dict[str, tuple[Data, Data]]:
+        return {
+            str(name): ({"x": profile.x, "values": profile.values}, reading.model_dump(mode="json"))
+            for name, profile, reading in read_profiles(content, self._limits, options)
+        }
 
     def run(self, request: Data, monitor: Monitor) -> Finished:
         job = validate_job(request)

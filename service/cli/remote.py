@@ -43,7 +43,8 @@ def connect(url: str, api_key: str | None) -> Iterator["RemoteRunner"]:
         address = httpx.URL()
     if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
         raise FredholmError(
-            ProblemCode.INVALID_OPTION, "--url must be a server's address, such as http://localhost:8000."
+            ProblemCode.INVALID_OPTION,
+            "--url or FREDHOLM_URL must be a server's address, such as http://localhost:8000.",
         )
     headers = {"Authorization": f"Bearer {key}"} if key else {}
     with httpx.Client(base_url=address, headers=headers, timeout=_TIMEOUT) as client:
@@ -59,11 +60,19 @@ class RemoteRunner:
         self._client = client
         self._address = str(client.base_url.copy_with(userinfo=b"")).rstrip("/")
 
-    def add_profile(self, content: bytes, options: ProfileOptions) -> tuple[Any, Data]:
-        reply = self._ask(
-            "POST", "/v1/profiles", content=content, params=options.model_dump(exclude_none=True)
-        )
-        return {"id": reply["id"]}, reply["understood"]
+    def add_profiles(self, content: bytes, options: ProfileOptions) -> dict[str, tuple[Data, Data]]:
+        upload = partial(self._ask, "POST", "/v1/profiles", content=content)
+        query, names = options.model_dump(exclude_defaults=True), options.component_names
+        try:
+            reply = upload(params=query)
+        except FredholmError as error:
+            # An older server refuses the option, which a single profile can do without.
+            if len(names) > 1 or not error.detail.startswith("components:"):
+                raise
+            reply = upload(params={key: value for key, value in query.items() if key != "components"})
+        if len(names) == 1:
+            return {names[0]: ({"id": reply["id"]}, reply["understood"])}
+        return {name: (reply["profiles"][name], reply["components"][name]) for name in names}
 
     def run(self, request: Data, monitor: Monitor) -> Finished:
         path = None

@@ -26,8 +26,8 @@ class Finished:
 
 
 class Runner(Protocol):
-    def add_profile(self, content: bytes, options: ProfileOptions) -> tuple[Any, Data]:
-        """What stands for the file in a request, and what was understood of it."""
+    def add_profiles(self, content: bytes, options: ProfileOptions) -> dict[str, tuple[Data, Data]]:
+        """For each component: what stands for it in a request, and what was understood of it."""
 
     def run(self, request: Data, monitor: Monitor) -> Finished:
         """The job is cancelled if a `KeyboardInterrupt` passes through."""

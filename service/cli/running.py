@@ -1,5 +1,6 @@
 """The steps of `fredholm run`."""
 
+import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -9,16 +10,16 @@ from typing import BinaryIO
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.expression.tokens import spell_out
 from fredcore.jobs import JOB_TYPES
 from fredcore.jobs.job_type import Points
 from fredcore.tables import summary_lines
+from service.cli.job_file import read_job
 from service.cli.outputs import check_outputs, write_outputs
-from service.cli.runner import Data, FailedError, Finished, Runner
+from service.cli.overrides import with_overrides
+from service.cli.profile_files import ProfileFiles, attach_profiles
+from service.cli.runner import FailedError, Finished, Runner
 from service.cli.terminal import progress_bar, say
 from service.errors import SetupError
-from service.intake import ProfileOptions, read_request
-from service.intake.reading import DecimalMark
 
 
 class ExitCode(IntEnum):
@@ -33,21 +34,22 @@ class Order:
     """The command's arguments."""
 
     job: BinaryIO
+    settings: tuple[str, ...]
     url: str | None
+    remote: bool
     api_key: str | None
     outputs: tuple[Path, ...]
     as_json: bool
-    profiles: dict[str, Path]
-    columns: tuple[str, ...]
-    decimal: DecimalMark | None
+    files: ProfileFiles
 
 
 def carry_out(order: Order) -> ExitCode:
     try:
-        check_outputs(order.outputs, [Path(str(getattr(order.job, "name", "-"))), *order.profiles.values()])
-        request = read_request(order.job.read())
+        name = str(getattr(order.job, "name", "-"))
+        check_outputs(order.outputs, [Path(name), *order.files.profiles.values()])
+        request = with_overrides(read_job(order.job.read(), name), order.settings)
         with _runner(order) as runner:
-            _attach_profiles(request, order, runner)
+            attach_profiles(request, order.files, runner)
             with progress_bar() as monitor:
                 finished = runner.run(request, monitor)
             return _deliver(finished, order)
@@ -59,12 +61,27 @@ def carry_out(order: Order) -> ExitCode:
         return ExitCode.REFUSED
 
 
+def _server(order: Order) -> str | None:
+    """The variable alone never sends a job away: the client helpers may be why it is set."""
+    if order.url is not None:
+        return order.url
+    url = os.environ.get("FREDHOLM_URL", "").strip()
+    if order.remote and not url:
+        detail = (
+            "--remote takes the server's address from FREDHOLM_URL, which is not set. Set it, or give --url."
+        )
+        raise FredholmError(ProblemCode.INVALID_OPTION, detail)
+    if url and not order.remote:
+        say(["FREDHOLM_URL is set, but this job runs locally. Add --remote to run it there."], aside=True)
+    return url if order.remote else None
+
+
 def _runner(order: Order) -> AbstractContextManager[Runner]:
     # Each is imported only if it is used: one needs the exports, the other an HTTP client.
-    if order.url is not None:
+    if (url := _server(order)) is not None:
         from service.cli.remote import connect
 
-        return connect(order.url, order.api_key)
+        return connect(url, order.api_key)
     from service.cli.local import LocalRunner
     from service.settings import load_settings
 
@@ -72,36 +89,6 @@ def _runner(order: Order) -> AbstractContextManager[Runner]:
         return nullcontext(LocalRunner(load_settings().limits))
     except SetupError as error:
         raise FredholmError(ProblemCode.INVALID_OPTION, str(error)) from None
-
-
-def _attach_profiles(request: Data, order: Order, runner: Runner) -> None:
-    count = len(order.profiles)
-    if len(order.columns) not in (0, min(count, 1), count) or (order.decimal and not count):
-        detail = (
-            "--columns and --decimal describe the file of a --profile. Give them once, or --columns for each."
-        )
-        raise FredholmError(ProblemCode.INVALID_OPTION, detail)
-    kernel = request.get("kernel")
-    for position, (name, path) in enumerate(order.profiles.items()):
-        columns = order.columns[position % len(order.columns)][:1000] if order.columns else None
-        try:
-            profile, reading = runner.add_profile(
-                path.read_bytes(), ProfileOptions(columns=columns, decimal=order.decimal)
-            )
-        except FredholmError as error:
-            raise type(error)(error.code, f"{path}: {error.detail}") from None
-        say(_describe_profile(name, reading), aside=True)
-        # A malformed kernel is left for the models to refuse.
-        if isinstance(kernel, dict) and isinstance(kernel.setdefault("profiles", {}), dict):
-            kernel["profiles"][spell_out(name)] = profile
-
-
-def _describe_profile(name: str, reading: Data) -> list[str]:
-    kind = "complex" if reading["is_complex"] else "real"
-    sources = ", ".join(f"{role} from {column}" for role, column in reading["columns"].items())
-    extent = f"[{reading['x_min']:g}, {reading['x_max']:g}]"
-    line = f"Profile {name}: {reading['samples']:,} {kind} samples on {extent}; {sources}."
-    return [line, *(f"Warning: {warning}" for warning in reading["warnings"])]
 
 
 def _deliver(finished: Finished, order: Order) -> ExitCode:

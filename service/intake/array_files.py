@@ -5,12 +5,12 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fredcore.arrays import Array
-from fredcore.codes import ProblemCode
+from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 from fredcore.limits import Limits
 from service.intake.columns import FEWEST_ACROSS, MOST_COLUMNS, Table
@@ -27,7 +27,7 @@ _BROKEN_HEADER = (
     tokenize.TokenError,
     Warning,
 )
-_BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
+BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
 class Allowance:
@@ -37,8 +37,12 @@ class Allowance:
         self.total = self.left = max(_BYTES_FOR_A_SAMPLE * limits.profile_samples, 2**16)
 
     def spend(self, count: int) -> None:
+        self.require(count)
         self.left -= count
-        if self.left < 0:
+
+    def require(self, count: int) -> None:
+        """For bytes that are soon given back."""
+        if count > self.left:
             detail = (
                 f"the file expands to more than {self.total:,} bytes, which is past what the limit "
                 "profile_samples allows. Save only x and the values in it, or raise the limit."
@@ -81,26 +85,41 @@ def read_npz(content: bytes, limits: Limits) -> dict[str, Array]:
                         members[member.filename.removesuffix(".npy")] = stream.read(member.file_size)
     except FredholmError:
         raise
-    except _BROKEN_ARCHIVE:
-        raise refusal("the archive is damaged. Save it again with numpy.savez.") from None
+    except BROKEN_ARCHIVE:
+        raise refusal(
+            "the NPZ file or workbook is damaged or cut short. Save it again, and send it as binary."
+        ) from None
     if not members:
-        raise refusal("this is a workbook or a ZIP archive. Save the sheet as CSV, or send the file inside.")
+        raise refusal("this is a ZIP archive, but neither NPZ nor a workbook. Send the file inside.")
     return {key: array for name, data in members.items() for key, array in read_npy(data, name).items()}
 
 
-def table_of(variables: Mapping[str, Array], limits: Limits) -> Table:
-    """A column for each vector, and for each column of a matrix. Scalars and text are passed over."""
+def table_of(
+    variables: Mapping[str, Array],
+    limits: Limits,
+    *,
+    passed_over: Sequence[str] = (),
+    may_be_across: bool = True,
+) -> Table:
+    """A column for each vector, and for each column of a matrix. Scalars and text are left out.
+
+    `passed_over` describes the variables that may hold samples, but could not be read.
+    """
+    unread = ", ".join(passed_over[:12])
+    advice = f" Not read: {unread}." if unread else ""
     arrays = {
         name: array.squeeze()
         for name, array in variables.items()
         if array.dtype.kind in "iufc" and array.size > 1 and array.squeeze().ndim <= 2
     }
     if not arrays:
-        raise refusal("the file holds no vector or matrix of numbers. Save x and the values as plain arrays.")
+        raise refusal(
+            f"the file holds no vector or matrix of numbers. Save x and the values as plain arrays.{advice}"
+        )
     names: list[str] = []
     columns: list[Array] = []
     for name, array in arrays.items():
-        is_across = array.ndim == 2 and array.shape[1] >= max(FEWEST_ACROSS, len(array) + 1)
+        is_across = may_be_across and array.ndim == 2 and array.shape[1] >= max(FEWEST_ACROSS, len(array) + 1)
         parts = array[None] if array.ndim == 1 else array if is_across else array.T
         for position, part in enumerate(parts[: max(MOST_COLUMNS - len(names), 1)], 1):
             names.append(name if array.ndim == 1 else "" if len(arrays) == 1 else f"{name}:{position}")
@@ -115,4 +134,15 @@ def table_of(variables: Mapping[str, Array], limits: Limits) -> Table:
             raise refusal(f"sample {row + 1} of {where} is not a finite number. Mend or remove it.")
         return numbers
 
-    return Table(names, column, lambda row: f"sample {row + 1}", ordered=len(arrays) == 1)
+    # Beside long vectors, one of a few numbers is a setting, such as the ends of the domain.
+    few = min(FEWEST_ACROSS, max(map(len, columns)) // 4)
+    settings = [position for position, part in enumerate(columns) if len(part) < few]
+    return Table(
+        names,
+        column,
+        lambda row: f"sample {row + 1}",
+        ordered=len(arrays) == 1,
+        remarks=settings if len(columns) - len(settings) > 1 else [],
+        warnings=[f"{WarningCode.COLUMNS_UNUSED}: {unread}."] if unread else [],
+        advice=advice,
+    )

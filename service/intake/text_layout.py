@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 from fredcore.limits import Limits
 from service.intake.cells import NOT_FINITE, is_number, join_complex
-from service.intake.columns import FEWEST_ACROSS, is_header
+from service.intake.column_names import is_header
+from service.intake.columns import FEWEST_ACROSS
 from service.intake.json_text import INVISIBLES, MINUS_SIGNS, SPACES
 from service.intake.reading import refusal
 from service.intake.upload import quoted
@@ -26,6 +27,21 @@ _SAMPLED_LINES, _SAMPLED_CHARACTERS = 40, 2000
 _MOST_LINES_ABOVE, _LINES_FOR_A_HEADER = 1000, 5
 
 
+class Origin(NamedTuple):
+    """Where the lines came from: a text file, or the rows of a sheet or a list."""
+
+    unit: str = "line"
+    are_cells: bool = False
+    """Whether `joined_cells` wrote the lines, so that there is no separator to guess."""
+    first: int = 1
+    """The number of the first line."""
+    letters: Sequence[str] = ()
+    """A sheet's own names for the columns."""
+
+    def column(self, position: int) -> str:
+        return f"column {self.letters[position] if self.letters else position + 1}"
+
+
 class Line(NamedTuple):
     number: int
     text: str
@@ -39,25 +55,37 @@ class Shape(NamedTuple):
     width: int
 
 
-def sort_lines(text: str, limits: Limits) -> tuple[list[Line], list[Line]]:
-    """The lines that hold something, and the first of the comments."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+def joined_cells(cells: Sequence[str]) -> str:
+    plain = (" ".join(cell.split()) for cell in cells)
+    return "\t".join('"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in plain)
+
+
+def unpasted(text: str) -> str:
     if not text.isascii():
         for pasted, plain in _PASTED.items():
             text = text.replace(pasted, plain)
+    return text
+
+
+def sort_lines(text: str, limits: Limits, origin: Origin) -> tuple[list[Line], list[Line]]:
+    """The lines that hold something, and the first of the comments."""
+    text = unpasted(text.replace("\r\n", "\n").replace("\r", "\n"))
     # Some programs leave every other line empty.
     if (count := text.count("\n")) > 2 * limits.profile_samples + _MOST_LINES_ABOVE:
         limits.require("profile_samples", count, "profile")
     has_comments = any(mark in text for mark in "#%!/`")
+    may_trail = has_comments and not origin.are_cells
     lines: list[Line] = []
     comments: list[Line] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), origin.first):
         if has_comments and (mark := _COMMENT.match(line)):
             comments.append(Line(number, line[mark.end() :]))
         elif line.strip(_FILLER):
-            lines.append(Line(number, _TRAILING_COMMENT.sub("", line) if has_comments else line))
+            lines.append(Line(number, _TRAILING_COMMENT.sub("", line) if may_trail else line))
     if not lines:
-        raise refusal("the file holds no samples. Write a line for each: x and the value, or x, re and im.")
+        raise refusal(
+            f"there are no samples. Write a {origin.unit} for each: x and the value, or x, re and im."
+        )
     return lines, comments[:_MOST_LINES_ABOVE]
 
 
@@ -80,19 +108,24 @@ def shape_of(line: Line, separator: str) -> Shape:
     return Shape(numbers, len(cells) - cells.count("") - numbers, len(cells))
 
 
-def find_separator(lines: list[Line]) -> tuple[str, Shape]:
+def find_separator(lines: list[Line], origin: Origin) -> tuple[str, Shape]:
     """The separator that turns the lines into numbers with least left over, and the shape of a usual row."""
     sample = lines[:: -max(len(lines) // _SAMPLED_LINES, 1)]
     found: dict[str, tuple[Shape, int]] = {}
-    for separator in _SEPARATORS:
+    for separator in ["tab"] if origin.are_cells else _SEPARATORS:
         shapes = Counter(shape for line in sample if (shape := shape_of(line, separator)).numbers > 1)
         if shapes:
             found[separator] = max(shapes.items(), key=lambda item: (item[1], -item[0].words))
     if not found:
         line = next((line for line in lines if _STARTS_AS_NUMBER.match(line.text.strip())), lines[0])
+        apart = (
+            "each in a cell of its own"
+            if origin.are_cells
+            else "separated by commas, tabs, semicolons or spaces"
+        )
         raise refusal(
-            f"line {line.number}: {quoted(line.text)} is not a row of two or more numbers, nor is any other. "
-            "Write x and the value, or x, re and im, separated by commas, tabs, semicolons or spaces."
+            f"{origin.unit} {line.number}: {quoted(line.text)} is not a row of two or more numbers, "
+            f"nor is any other. Write x and the value, or x, re and im, {apart}."
         )
     most = max(rows for _, rows in found.values())
     serious = [name for name, (_, rows) in found.items() if 2 * rows > most]

@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
+from python_multipart.multipart import MultipartParser, parse_options_header
+
 from fredcore.errors import FredholmError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -25,7 +27,7 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
 }
 # Python's other codecs, such as punycode and unicode_escape, are no character sets.
 _CODE_PAGE = re.compile(r"(iso-?8859-|windows-|cp|latin-?|koi8-|shift.jis|euc-|gb|big5)\w{0,5}", re.I)
-_MOST_PARTS = 16
+_MOST_PARTS, _LONGEST_HEADER = 16, 4000
 
 
 @dataclass(frozen=True)
@@ -40,23 +42,23 @@ class Upload:
     @classmethod
     def of(cls, body: bytes, content_type: str | None, *, code: str) -> Self:
         """The body itself, or the one file of a multipart form."""
-        header = content_type or ""
-        boundary = _parameter(header, "boundary") if header.lower().startswith("multipart/") else None
-        if not boundary:
-            return cls(body, code, _parameter(header, "charset"))
-        parts = _split_form(body, boundary)
+        kind, parameters = _parse_header(content_type or "")
+        if not kind.startswith("multipart/") or not parameters.get("boundary"):
+            return cls(body, code, parameters.get("charset"))
+        parts = _split_form(body, parameters["boundary"])
         if parts is None:
             raise FredholmError(code, "the multipart form is broken. Send the file itself as the body.")
-        files = [part for part in parts if "filename" in part[0].lower()]
-        files = files or [part for part in parts if _parameter(part[0], "name") == "file"] or parts
+        files = [part for part in parts if "filename" in part.header("content-disposition").lower()]
+        files = files or [part for part in parts if part.name == "file"] or parts
         if len(files) != 1:
             raise FredholmError(code, f"the form holds {len(files)} files or fields. Send one file.")
+        [file] = files
         fields = {
-            _parameter(part[0], "name") or "": part[1][:1000].decode(errors="replace")
-            for part in parts
-            if part is not files[0]
+            part.name: part.content[:1000].decode(errors="replace") for part in parts if part is not file
         }
-        return cls(files[0][1], code, _parameter(files[0][0], "charset"), fields)
+        return cls(
+            bytes(file.content), code, _parse_header(file.header("content-type"))[1].get("charset"), fields
+        )
 
     def text(self, *, fallback: str | None = None) -> tuple[str, str]:
         """The text, and the name of its encoding. `fallback` serves for bytes that nothing else explains."""
@@ -99,15 +101,52 @@ def _trimmed(text: str) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _parameter(header: str, name: str) -> str | None:
-    match = re.search(rf';\s{{0,9}}{name}=(?:"([^"]*)"|([^;\s]+))', header[:4000], re.I)
-    return match and (match[1] or match[2])
+def _parse_header(header: str) -> tuple[str, dict[str, str]]:
+    kind, parameters = parse_options_header(header[:_LONGEST_HEADER].encode("latin-1", "replace"))
+    return kind.decode("latin-1").lower(), {
+        name.decode("latin-1").lower(): value.decode("latin-1") for name, value in parameters.items()
+    }
 
 
-def _split_form(body: bytes, boundary: str) -> list[tuple[str, bytes]] | None:
-    """The headers and the content of each part."""
-    pieces = (b"\r\n" + body).split(b"\r\n--" + boundary.encode(errors="replace"), _MOST_PARTS + 1)
-    if len(pieces) < 3 or not pieces[-1].startswith(b"--"):
+@dataclass
+class _Part:
+    headers: list[tuple[bytearray, bytearray]] = field(default_factory=list)
+    content: bytearray = field(default_factory=bytearray)
+
+    def header(self, name: str) -> str:
+        return next(
+            (value.decode("latin-1") for key, value in self.headers if key.lower() == name.encode()), ""
+        )
+
+    @property
+    def name(self) -> str:
+        return _parse_header(self.header("content-disposition"))[1].get("name", "")
+
+
+def _split_form(body: bytes, boundary: str) -> list[_Part] | None:
+    parts: list[_Part] = []
+    ended: list[bool] = []
+
+    def begin_part() -> None:
+        if len(parts) == _MOST_PARTS:
+            raise ValueError("too many parts")
+        parts.append(_Part())
+
+    # Text may stand before the first boundary, which not every version of the parser allows.
+    start = max(body.find(b"--" + boundary.encode("latin-1") + b"\r\n"), 0)
+    try:
+        parser = MultipartParser(
+            boundary,
+            {
+                "on_part_begin": begin_part,
+                "on_header_begin": lambda: parts[-1].headers.append((bytearray(), bytearray())),
+                "on_header_field": lambda data, start, end: parts[-1].headers[-1][0].extend(data[start:end]),
+                "on_header_value": lambda data, start, end: parts[-1].headers[-1][1].extend(data[start:end]),
+                "on_part_data": lambda data, start, end: parts[-1].content.extend(data[start:end]),
+                "on_end": lambda: ended.append(True),
+            },
+        )
+        parser.write(body[start:])
+    except ValueError:
         return None
-    parts = (piece.partition(b"\r\n\r\n") for piece in pieces[1:-1])
-    return [(headers[:4000].decode(errors="replace"), content) for headers, _, content in parts]
+    return parts if parts and ended else None

@@ -10,12 +10,14 @@ from contextlib import suppress
 
 import httpx
 import numpy as np
+import openpyxl
 import pytest
 from click.testing import CliRunner
 
 from service.cli import main, remote
 from service.cli.outputs import write_outputs
 from service.cli.runner import FailedError
+from service.intake import ProfileOptions
 from tests import servers
 from tests.service import reports
 
@@ -51,6 +53,7 @@ def where(request):
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FREDHOLM_API_KEY", raising=False)
+    monkeypatch.delenv("FREDHOLM_URL", raising=False)
     monkeypatch.setenv("no_proxy", "*")
 
 
@@ -118,6 +121,70 @@ def test_profiles_from_files(where, tmp_path):
     assert json.loads(done.stdout)["value"]["re"] == pytest.approx(1 + 3 * np.sqrt(np.pi / 2), rel=1e-4)
 
 
+def test_one_file_gives_several_profiles(where):
+    x = np.linspace(-8, 8, 321)
+    np.savetxt("both.txt", np.column_stack([x, 3 * np.exp(-(x**2)), np.exp(-(x**2))]), header="x v u")
+    kernel = {"kind": "expression", "entries": "u(x)*v(y)^2", "domain": ["-inf", "inf"]}
+    job = {"type": "determinant", "kernel": kernel, "rtol": 1e-4}
+    for files in (["--profile=u,v=both.txt"], ["--profile=u=both.txt", "--profile=v=both.txt"]):
+        done = run(job, *where, *files, "--json")
+        assert "Profile v: 321 real samples on [-8, 8]; x from x, value from v." in done.stderr
+        assert json.loads(done.stdout)["value"]["re"] == pytest.approx(1 + 9 * np.sqrt(np.pi / 3), rel=1e-4)
+
+
+def test_a_sheet_is_chosen_and_recentred(where):
+    book = openpyxl.Workbook()
+    for title, height in (("first", 5), ("second", 1)):
+        sheet = book.create_sheet(title)
+        for x in np.arange(320) / 20:
+            sheet.append([x, height * np.exp(-(min(x, 16 - x) ** 2))])
+    book.save("pulse.xlsx")
+    kernel = {"kind": "expression", "entries": "x*u(x)*u(y)", "domain": [0, 15]}
+    job = {"type": "determinant", "kernel": kernel, "rtol": 1e-4}
+    done = run(job, *where, "--profile=u=pulse.xlsx", "--sheet=second", "--recentre", "--json")
+    assert "in the sheet second.\nWarning: recentred: the peak was moved from x = 0 to x = 8." in done.stderr
+    assert json.loads(done.stdout)["value"]["re"] == pytest.approx(1 + 8 * np.sqrt(np.pi / 2), rel=1e-4)
+
+
+LEVEL = {"x": [0, 0.25, 0.5, 0.75, 1], "values": [2] * 5}
+
+
+@pytest.mark.parametrize(
+    ("written", "arguments", "integral"),
+    [
+        ({"outside": "constant"}, ["--profile=u=level.json"], 6),
+        ({"id": "old", "outside": "constant"}, ["--profile=u=level.json"], 6),
+        ({"x": [0, 1], "values": [7, 7], "outside": "constant"}, ["--profile=u=level.json"], 6),
+        ({"outside": "constant"}, ["--profile=u=level.json", "--outside=zero"], 2),
+        ({}, ["--profile=u=level.json", "--outside=periodic"], 6),
+        (LEVEL, ["--outside=constant"], 6),
+    ],
+)
+def test_what_a_profile_is_outside_its_samples(where, tmp_path, written, arguments, integral):
+    (tmp_path / "level.json").write_text(json.dumps(LEVEL))
+    kernel = {"kind": "expression", "entries": "u(x)", "domain": [0, 3], "profiles": {"u": written}}
+    done = run({"type": "determinant", "kernel": kernel}, *where, *arguments, "--json")
+    assert json.loads(done.stdout)["value"]["re"] == pytest.approx(1 + integral)
+
+
+def test_a_job_in_yaml_with_a_parameter_set(where):
+    text = "type: determinant\nkernel: {kind: expression, entries: a*x*y, domain: [0, 1]}\nrtol: 1e-10\n"
+    done = CliRunner().invoke(main, ["run", "-", "--set", "a=6", "--json", *where], text)
+    assert json.loads(done.stdout)["value"]["re"] == pytest.approx(3)
+
+
+def test_the_address_in_the_environment_is_used_only_when_asked(server):
+    def labels():
+        return [job["label"] for job in server.client.get("/v1/jobs").json()["jobs"]]
+
+    job, variables = SINGLE | {"label": "asked"}, {"FREDHOLM_URL": server.url, "FREDHOLM_API_KEY": server.key}
+    here = run(job, **variables)
+    assert (here.exit_code, "asked" in labels()) == (0, False)
+    assert re.fullmatch(r"FREDHOLM_URL is set, but .* Add --remote .*\n", here.stderr)
+    there = run(job, "--remote", **variables)
+    assert (there.exit_code, there.stderr, "asked" in labels()) == (0, "", True)
+
+
 def read_terminal(terminal, until):
     seen = b""
     with suppress(OSError):
@@ -176,6 +243,15 @@ def test_limits_come_from_the_environment():
         (["--out", "job.json"], "would replace it"),
         (["--profile", "job.json"], "NAME=FILE"),
         (["--columns", "1,2"], "--profile"),
+        (["--recentre"], "--profile"),
+        (["--outside", "constant"], "the job has none"),
+        (["--profile", "u,v=job.json", "--profile", "v=job.json"], "once for each profile"),
+        (["--profile", "u(x)=job.json"], "write different names"),
+        (["--profile", "u=job.json", "--sheet", "1", "--sheet", "2"], "--sheet once"),
+        (["--remote"], "FREDHOLM_URL, which is not set"),
+        (["--set", "lambda=2"], "the job varies lambda"),
+        (["--set", "lamda=2"], 'Did you mean "lambda"'),
+        (["--set", "grid.cuont=2"], 'Did you mean "count"'),
         (["--url", "ftp://127.0.0.1"], "server's address"),
         (["--url", "http://127.0.0.1", "--api-key", "é"], "API key"),
     ],
@@ -199,6 +275,17 @@ def test_a_download_that_breaks_off_replaces_no_file(tmp_path):
     with pytest.raises(FailedError):
         write_outputs(paths, export)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old", "old"]
+
+
+def test_one_profile_reaches_a_server_that_knows_no_components():
+    def answer(request):
+        if "components" in request.url.params:
+            return httpx.Response(422, json={"code": "invalid_spec", "detail": "components: no such field."})
+        return httpx.Response(201, json={"id": "a", "understood": dict(request.url.params)})
+
+    with httpx.Client(base_url="http://127.0.0.1", transport=httpx.MockTransport(answer)) as client:
+        added = remote.RemoteRunner(client).add_profiles(b"", ProfileOptions(components="u", columns="1,3"))
+    assert added == {"u": ({"id": "a"}, {"columns": "1,3"})}
 
 
 QUEUED = {"id": "a", "status": "queued", "progress": {"done": 0, "total": 1}}

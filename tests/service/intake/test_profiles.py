@@ -1,6 +1,6 @@
-import io
 import struct
 import zlib
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -12,41 +12,21 @@ from scipy.io import savemat
 from fredcore import FredholmError
 from fredcore.limits import Limits
 from fredcore.spec import SampledProfile
-from service.intake import ProfileOptions, read_profile
-
-FILES = Path(__file__).with_name("files")
-X = np.linspace(-2, 2, 9)
-REAL = 4 - X**2
-COMPLEX = REAL + 0.5j * X
-
-
-def rows(template, values=COMPLEX):
-    return "".join(
-        template.format(n=n, x=x, u=u, re=u.real, im=u.imag) + "\n"
-        for n, (x, u) in enumerate(zip(X.tolist(), values.tolist(), strict=True))
-    )
-
-
-PLAIN, PARTS = rows("{x},{re}"), rows("{x},{re},{im}")
-
-
-def read(content, **options):
-    return read_profile(
-        content.encode() if isinstance(content, str) else content, options=ProfileOptions(**options)
-    )
-
-
-def assert_reads(content, values, **options):
-    profile, reading = read(content, **options)
-    assert profile == SampledProfile(x=X.tolist(), values=values.tolist())
-    return reading
-
-
-def written(save, *arguments, **options):
-    file = io.BytesIO()
-    save(file, *arguments, **options)
-    return file.getvalue()
-
+from service.intake import read_profiles
+from tests.service.intake.samples import (
+    COMPLEX,
+    FILES,
+    PARTS,
+    PLAIN,
+    REAL,
+    X,
+    assert_reads,
+    assert_refused,
+    codes,
+    read,
+    rows,
+    written,
+)
 
 REAL_TEXTS = {
     "bare": PLAIN,
@@ -81,6 +61,10 @@ REAL_TEXTS = {
     "pandas": ",x,u\n" + rows("{n},{x},{re}"),
     "counted rows": "index,t,u\n" + rows("{n},{x},{re}"),
     "remarks": "x,u,note\n" + rows("{x},{re},checked"),
+    "across, with names and units": f"u,mV,{','.join(map(str, REAL))}\nx,ps,{','.join(map(str, X))}",
+    "fractions": "".join(f'"{Fraction(x)}",{Fraction(u)}\n' for x, u in zip(X, REAL, strict=True)),
+    "title in braces": "{run 3}\n" + PLAIN,
+    "title in brackets": "[Data]\n" + PLAIN,
     "across": f"{' '.join(map(str, X))}\n{' '.join(map(str, REAL))}",
 }
 COMPLEX_TEXTS = {
@@ -89,6 +73,7 @@ COMPLEX_TEXTS = {
     "header": "t,Re(u),Im(u)\n" + PARTS,
     "imaginary first": "x,u_imag,u_real\n" + rows("{x},{im},{re}"),
     "header in a comment": "# x im re\n" + rows("{x},{im},{re}"),
+    "pandas, with x for its index": ",u,v\n" + PARTS,
     "x last": "real,imag,x\n" + rows("{re},{im},{x}"),
     "with the modulus": "x,abs,re,im\n" + rows("{x},7,{re},{im}"),
     "matlab": rows("{x},{re}{im:+}i"),
@@ -120,7 +105,7 @@ def test_encodings(encoding):
 @pytest.mark.parametrize(
     "path", [path for path in sorted(FILES.glob("*_*")) if "job" not in path.name], ids=lambda path: path.name
 )
-def test_what_octave_and_r_really_write(path):
+def test_what_other_programs_really_write(path):
     assert_reads(path.read_bytes(), COMPLEX)
 
 
@@ -131,6 +116,7 @@ ARRAY_FILES = {
     "npy with fields": written(np.save, np.rec.fromarrays([COMPLEX, X], names="u,x")),
     "npz": written(np.savez_compressed, psi=COMPLEX, grid=X, dx=0.5),
     "mat": written(savemat, {"u": COMPLEX, "x": X, "flags": X > 0, "cell": np.array([X, "a"], object)}),
+    "mat of level 4": written(savemat, {"u": COMPLEX, "x": X, "note": "a pulse", "dx": 0.5}, format="4"),
     "mat of parts": written(savemat, {"im": X / 2, "re": REAL, "x": X[:, None]}, do_compression=True),
 }
 
@@ -161,6 +147,9 @@ def test_the_reading_says_what_was_understood():
         "x_max": 2,
         "is_complex": True,
         "descending": True,
+        "fft_order": False,
+        "shift": None,
+        "sheet": None,
         "columns": {"x": "t", "re": "Re u", "im": "Im u"},
         "encoding": "windows-1252",
         "separator": "semicolon",
@@ -174,6 +163,10 @@ def test_the_reading_says_what_was_understood():
     ("text", "warnings"),
     [
         ("x,a,b\n" + PARTS, ["columns_assumed"]),
+        (PARTS, ["columns_assumed"]),
+        ("0,1\n" + "".join(f"{n},0.00{n}\n" for n in range(1, 9)), ["columns_assumed"]),
+        ("0,1\n" + "".join(f"{n},1.00{n}\n" for n in range(1, 9)), []),
+        ("x,re,im\n" + PARTS, []),
         (REAL_TEXTS["remarks"], ["columns_unused"]),
         ("gain 5\n" + rows("{x} {re}"), ["line_skipped"]),
         (PLAIN.replace("0.0,4.0\n", ""), ["long_step"]),
@@ -182,7 +175,7 @@ def test_the_reading_says_what_was_understood():
     ],
 )
 def test_an_assumption_is_never_silent(text, warnings):
-    assert [warning.partition(":")[0] for warning in read(text)[1].warnings] == warnings
+    assert codes(read(text)[1]) == warnings
 
 
 @pytest.mark.parametrize(
@@ -251,7 +244,7 @@ def test_a_bad_cell_is_refused_with_its_line_wherever_it_is(cell, separator, lin
         ("u\n1\n2\n3", 'line 2: "1" is not a row'),
         ("# nothing\n", "no samples"),
         (PARTS.replace("\n", ""), "--data-binary"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "7.3.*'-v7'"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "MAT file was damaged"),
         ("# Created by Octave\n# name: x\n1 2 3\n# name: u\n4 5 6", "'-v7'"),
         (b"\x01\x02\x00\x00\x00\x03", "binary file"),
         (written(np.savez), "binary file"),
@@ -263,15 +256,17 @@ def test_a_bad_cell_is_refused_with_its_line_wherever_it_is(cell, separator, lin
         (written(np.save, np.array([["a", "b"]] * 3)), "no vector or matrix"),
         (written(np.save, np.array([[0, 1], [1, np.nan], [2, 1]])), "sample 2 of column 2"),
         (written(savemat, {"x": X, "u": REAL[1:]}), "u has 8 numbers, but x has 9"),
-        ('{"x": [0, 1], "values": [1, null]}', r"values\[1\]: null"),
-        ('{"x": [0, 1], "value": [1, 2]}', 'Did you mean "values"'),
+        ('{"x": [0, 1], "values": [1, null]}', 'sample 2 of "values"'),
+        (rows("{x},{re}").replace("4.0", "4/0"), 'line 5: "4/0" is not'),
+        ("x" + ",1" * 9 + "\nu" + ",2" * 4 + ",?" + ",2" * 4, 'line 2, column 6: "." is not'),
+        (FILES.joinpath("octave_v4.mat").read_bytes()[:100], "cut short"),
+        # A negative size leads back to the same variable.
+        (struct.pack("<5i2s5i4s", 0, 0, 0, 0, 2, b"a", 0, -3, 1, 0, 4, b"b"), "damaged"),
     ],
     ids=lambda value: repr(value[:20]),
 )
 def test_refusals(content, message):
-    with pytest.raises(FredholmError, match=message) as caught:
-        read(content)
-    assert caught.value.code == "invalid_profile"
+    assert_refused(content, message)
 
 
 @pytest.mark.parametrize(
@@ -300,9 +295,9 @@ def test_nothing_is_unpickled(save, tmp_path):
 
 @pytest.mark.parametrize("content", [PLAIN.encode(), ARRAY_FILES["mat"], ARRAY_FILES["npz"]], ids=len)
 def test_the_limit_on_samples(content):
-    assert read_profile(content, Limits(profile_samples=9))[1].samples == 9
+    assert read(content, limits=Limits(profile_samples=9))[1].samples == 9
     with pytest.raises(FredholmError, match="profile_samples = 8"):
-        read_profile(content, Limits(profile_samples=8))
+        read(content, limits=Limits(profile_samples=8))
 
 
 def test_a_compressed_file_may_expand_only_so_far():
@@ -310,7 +305,7 @@ def test_a_compressed_file_may_expand_only_so_far():
     mat = ARRAY_FILES["mat"][:128] + struct.pack("<II", 15, len(packed)) + packed
     for content in (mat, written(np.savez_compressed, x=np.zeros(10**6, np.uint8))):
         with pytest.raises(FredholmError, match="expands to more than 640,000 bytes") as caught:
-            read_profile(content, Limits(profile_samples=10_000))
+            read(content, limits=Limits(profile_samples=10_000))
         assert caught.value.code == "limit_exceeded"
 
 
@@ -321,20 +316,26 @@ def form(*parts):
 
 def test_a_multipart_form_with_its_options():
     file = b'name="pulse"; filename="a.mat"', written(savemat, {"x": X, "u": REAL, "v": X**2})
-    assert read_profile(**form((b'name="columns"', b"x,u"), file))[0].values.tolist() == REAL.tolist()
+    assert (
+        read_profiles(**form((b'name="columns"', b"x,u"), file))[0].profile.values.tolist() == REAL.tolist()
+    )
+    halves = read_profiles(**form(file, (b'name="components"', b"v,u"), (b'name="recentre"', b"false")))
+    assert [half.profile.values.tolist() for half in halves] == [(X**2).tolist(), REAL.tolist()]
     for refused, message in (
+        (form(file, *[(b'name="a"', b"b")] * 16), "broken"),
         (form(file, file), "one file"),
         (form(file, (b'name="decimal"', b"dot")), "point, comma"),
         (form(file) | {"body": form(file)["body"][:-20]}, "broken"),
     ):
         with pytest.raises(FredholmError, match=message):
-            read_profile(**refused)
+            read_profiles(**refused)
 
 
 SEEDS = [
     *(text.encode() for text in (REAL_TEXTS | COMPLEX_TEXTS).values()),
     *ARRAY_FILES.values(),
-    *(path.read_bytes() for path in sorted(FILES.glob("*_*"))),
+    *(path.read_bytes() for path in sorted(FILES.glob("*_*")) if path.suffix not in (".h5", ".xls", ".ods")),
+    rows("{{{x}, {re} + {im}*I}},").join("{}").encode(),
 ]
 INSERTS = st.binary(min_size=1, max_size=4) | st.text(',;\t \n"#.-+ei()019', max_size=4).map(str.encode)
 

@@ -5,6 +5,8 @@ write.csv(data.frame(x, u), "r_write.csv")
 write.csv2(data.frame(x, re = Re(u), im = Im(u)), "r_write2.csv")
 write.table(data.frame(x, u), "r_table.txt")
 jsonlite::write_json(data.frame(x, values = u), "r_frame.json", digits = 15)
+jsonlite::write_json(list(t = x, psi = u, note = "a"), "r_list.json", complex = "list")
+jsonlite::stream_out(data.frame(x, u), file("r_lines.json"), verbose = FALSE)
 
 entries <- list(list("exp(-x-y)", 0), list("a*x*exp(-x-2*y)", "lambda*exp(-x-y)"))
 kernel <- list(kind = "expression", entries = entries, domain = c(0, Inf), breakpoints = 1, definitions = list())

@@ -8,6 +8,11 @@ save('-v6', 'octave_v6.mat', 'table');
 pulse = struct('t', x(:), 'field', u(:), 'name', note);
 save('-v7', 'octave_struct.mat', 'pulse');
 save('-ascii', '-double', 'octave_ascii.txt', 'table');
+flags = x > 0;
+save('-v4', 'octave_v4.mat', 'u', 'width', 'note', 'x');
+save('-hdf5', 'octave_variables.h5', 'u', 'width', 'note', 'flags', 'x');
+pulse.t = -2:0.5:2;
+save('-hdf5', 'octave_range.h5', 'pulse');
 csvwrite('octave_complex.csv', [x(:), u(:)]);
 csvwrite('octave_rows.csv', [x; u]);
 

@@ -203,6 +203,32 @@ def test_an_uploaded_pulse_is_used_in_the_kernel(page):
     assert "profiles" not in shown_request(page)["kernel"]
 
 
+def test_one_file_gives_two_recentred_profiles(page):
+    def bump(x):
+        return math.exp(-(min(x, 16 - x) ** 2))
+
+    samples = [f"{step / 20},{3 * bump(step / 20)},{bump(step / 20)}" for step in range(320)]
+    file = {"name": "both.csv", "mimeType": "text/csv", "buffer": "\n".join(["x,v,u", *samples]).encode()}
+    kernel = {"kind": "expression", "entries": "x*u(x)*v(y)^2", "domain": [0, 15]}
+    type_request(page, {"type": "determinant", "kernel": kernel, "rtol": 1e-4})
+    choose(page, "Form")
+    unfold(page, "Pulses from a file")
+    field(page, "File of samples for u").set_input_files(file)
+    expect(page.get_by_text("goes on at the other end")).to_be_visible()
+    field(page, "u outside its samples").select_option("constant")
+    field(page, "Recentre a periodic grid").click()
+    expect(page.get_by_text("from x = 0 to x = 8")).to_be_visible()
+    field(page, "Components").fill("u,v")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("from x, v as value")).to_be_visible()
+    profiles = shown_request(page)["kernel"]["profiles"]
+    assert {name: profile.get("outside") for name, profile in profiles.items()} == {
+        "u": "constant",
+        "v": None,
+    }
+    assert_answer(compute(page), 1 + 72 * math.sqrt(math.pi / 3), at_least=3)
+
+
 def test_the_keyboard_alone_edits_and_computes(page):
     page.get_by_role("radio", name="Catalog").focus()
     page.keyboard.press("ArrowRight")

@@ -6,13 +6,14 @@ from contextlib import asynccontextmanager
 
 from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
-from starlette.middleware.gzip import GZipMiddleware
 
 from fredcore import __version__
 from service import web
 from service.api import openapi, problems
 from service.api.access import BrowserGuard, authenticate
 from service.api.bodies import LingerMiddleware
+from service.api.compression import CompressionMiddleware
+from service.api.head import HeadMiddleware
 from service.api.metrics import Metrics, TimingMiddleware
 from service.api.routes import about, grids, jobs, monitoring, profiles, results
 from service.api.state import Service
@@ -25,7 +26,7 @@ _DESCRIPTION = """\
 Fredholm determinants det_p(I + zK) of integral operators, with error estimates.
 
 POST a job to `/v1/jobs`, wait for it with `?wait=`, and read its result as JSON, CSV, NPZ, MAT or a picture.
-Every error is an RFC 9457 problem with a stable `code`.
+Every error is an RFC 9457 problem with a stable `code`. HEAD works wherever GET does.
 """
 
 
@@ -56,17 +57,18 @@ def create_app(settings: Settings) -> FastAPI:
 
 def _add_middleware(app: FastAPI, service: Service) -> None:
     """Add the middleware, from the innermost to the outermost."""
-    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=service.settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "If-None-Match"],
             expose_headers=["Content-Disposition", "ETag", "Location", "Retry-After"],
         )
     app.add_middleware(BrowserGuard, service=service)
+    app.add_middleware(CompressionMiddleware)
     app.add_middleware(TimingMiddleware, metrics=service.metrics)
+    app.add_middleware(HeadMiddleware)
     app.add_middleware(LingerMiddleware)
 
 
@@ -74,6 +76,7 @@ def _add_middleware(app: FastAPI, service: Service) -> None:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     tasks = [asyncio.create_task(service.waiters.listen()), asyncio.create_task(service.waiters.poll())]
+    announce_ready()
     yield
     for task in tasks:
         task.cancel()

@@ -1,4 +1,4 @@
-"""A report as a response: streamed, compressed, and not sent again to a client that has it."""
+"""A report as a response: streamed, and not sent again to a client that has it."""
 
 import hashlib
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -9,11 +9,11 @@ from typing import Any
 
 from anyio import to_thread
 from fastapi import Request
-from isal import isal_zlib
 from starlette.responses import Response, StreamingResponse
 
 from fredcore import __version__
 from service import plots
+from service.api.head import is_head
 from service.api.state import Service
 from service.exports import FORMATS, file_name
 from service.report import AnyReport
@@ -21,8 +21,8 @@ from service.report import AnyReport
 ResultFormat = StrEnum("ResultFormat", list(FORMATS))  # type: ignore[misc]
 
 _PIECE_BYTES = 2**20
-_WORTH_COMPRESSING_BYTES = 1000
-_GZIP_WINDOW = 31
+_MANY_POINTS = 2**15
+"""A file of so many is past _PIECE_BYTES in any format. For HEAD, neither it nor its picture is made."""
 
 
 class PlotFormat(StrEnum):
@@ -56,22 +56,21 @@ async def send_file(request: Request, service: Service, source: Source, extensio
     if _client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
 
-    def begin() -> tuple[str, bytes, Iterator[bytes]]:
+    def begin() -> tuple[str, bytes | Iterator[bytes]]:
         report = source.report()
+        name = file_name(report, extension, source.name)
+        if _is_spared(request, report):
+            return name, iter(())
+        # Errors up to the first megabyte still become a problem, and a short file goes out with its length.
         pieces = _coalesce(FORMATS[extension].write(report))
-        return file_name(report, extension, source.name), next(pieces), pieces
+        first = next(pieces)
+        if len(first) < _PIECE_BYTES:
+            return name, first
+        return name, iter(()) if is_head(request.scope) else chain([first], pieces)
 
-    # Errors up to the first megabyte still become a problem, and a short file goes out with its length.
-    name, first, rest = await to_thread.run_sync(begin, limiter=service.exporting)
+    name, content = await to_thread.run_sync(begin, limiter=service.exporting)
     headers["Content-Disposition"] = f'{"inline" if extension == "json" else "attachment"}; filename="{name}"'
-    pieces: Iterator[bytes] = chain([first], rest)
-    if len(first) >= _WORTH_COMPRESSING_BYTES and accepts_gzip(request.headers.get("accept-encoding", "")):
-        headers["Content-Encoding"] = "gzip"
-        pieces = _gzip(pieces)
-    media_type = FORMATS[extension].media_type
-    if len(first) < _PIECE_BYTES:
-        return Response(b"".join(pieces), headers=headers, media_type=media_type)
-    return StreamingResponse(_in_threads(pieces, service), headers=headers, media_type=media_type)
+    return _response(content, headers, FORMATS[extension].media_type, service)
 
 
 async def send_plot(request: Request, service: Service, source: Source, plot_format: PlotFormat) -> Response:
@@ -79,22 +78,27 @@ async def send_plot(request: Request, service: Service, source: Source, plot_for
     if _client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
 
-    def draw() -> tuple[str, bytes]:
+    def draw() -> tuple[str, bytes | Iterator[bytes]]:
         report = source.report()
-        return file_name(report, plot_format.value, source.name), plots.draw(report, plot_format.value)
+        name = file_name(report, plot_format.value, source.name)
+        return name, iter(()) if _is_spared(request, report) else plots.draw(report, plot_format.value)
 
     name, picture = await to_thread.run_sync(draw, limiter=service.drawing)
     headers["Content-Disposition"] = f'inline; filename="{name}"'
     headers["Content-Security-Policy"] = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    return Response(picture, headers=headers, media_type=plots.MEDIA_TYPES[plot_format])
+    return _response(picture, headers, plots.MEDIA_TYPES[plot_format], service)
 
 
-def accepts_gzip(header: str) -> bool:
-    for offer in header.lower().replace(" ", "").split(","):
-        name, _, quality = offer.partition(";q=")
-        if name == "gzip":
-            return not quality or bool(quality.strip("0."))
-    return False
+def _is_spared(request: Request, report: AnyReport) -> bool:
+    return is_head(request.scope) and report.count >= _MANY_POINTS
+
+
+def _response(
+    content: bytes | Iterator[bytes], headers: dict[str, str], media_type: str, service: Service
+) -> Response:
+    if isinstance(content, bytes):
+        return Response(content, headers=headers, media_type=media_type)
+    return StreamingResponse(_in_threads(content, service), headers=headers, media_type=media_type)
 
 
 def _validators(source: Source, extension: str) -> dict[str, str]:
@@ -104,7 +108,6 @@ def _validators(source: Source, extension: str) -> dict[str, str]:
     return {
         "ETag": f'W/"{digest[:32]}"',
         "Cache-Control": "private, no-cache",
-        "Vary": "Accept-Encoding",
         "X-Content-Type-Options": "nosniff",
     }
 
@@ -123,13 +126,6 @@ def _coalesce(pieces: Iterator[bytes]) -> Iterator[bytes]:
             yield bytes(gathered)
             gathered.clear()
     yield bytes(gathered)
-
-
-def _gzip(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    # On columns of digits, zlib is slower than a lab's network even at its fastest level.
-    compressor = isal_zlib.compressobj(1, isal_zlib.DEFLATED, _GZIP_WINDOW)
-    yield from map(compressor.compress, pieces)
-    yield compressor.flush()
 
 
 async def _in_threads(pieces: Iterator[bytes], service: Service) -> AsyncIterator[bytes]:

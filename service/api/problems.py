@@ -133,7 +133,8 @@ def _wrong_route(request: Request, error: HTTPException) -> Response:
     if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
         # Starlette names the methods of only the first route with this path.
         template = getattr(request.scope.get("route"), "path", path)
-        allowed = ", ".join(sorted(map(str.upper, paths.get(template, ["get"]))))
+        methods = set(map(str.upper, paths.get(template, ["get"])))
+        allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
         detail = f"{path} does not take {request.method}. Use {allowed}."
         return refuse(FredholmError(ProblemCode.METHOD_NOT_ALLOWED, detail), {"Allow": allowed})
     detail = f"there is nothing at {path}.{suggestion(path, paths)} /docs lists the routes."

@@ -31,7 +31,7 @@ def install(app: FastAPI) -> None:
         ("/static/swagger-ui.js", _SWAGGER / "swagger-ui-bundle.js", _POLICY),
         ("/static/swagger-ui.css", _SWAGGER / "swagger-ui.css", _POLICY),
     ):
-        app.add_api_route(route, _sender(path, policy), methods=["GET", "HEAD"], include_in_schema=False)
+        app.add_api_route(route, _sender(path, policy), include_in_schema=False)
     app.mount("/static", _Assets(directory=_STATIC))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from service.api.downloads import accepts_gzip
 from tests import known
 
 
@@ -72,11 +71,3 @@ def test_results_are_compressed_for_clients_that_ask(bench_with, side, streamed)
     assert packed.content == plain.content
     assert ("content-length" not in plain.headers) == streamed
     known.assert_grid_is_right(known.grid(side, side), plain.json())
-
-
-@pytest.mark.parametrize(
-    ("header", "accepted"),
-    [("", False), ("br", False), ("deflate, GZIP", True), ("gzip;q=0.5", True), ("gzip; q=0.0", False)],
-)
-def test_accept_encoding_is_read(header, accepted):
-    assert accepts_gzip(header) == accepted

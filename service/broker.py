@@ -7,16 +7,19 @@ waiting clients when their jobs end. Both also look for themselves, so a message
 import logging
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import redis
 import redis.asyncio
-from celery import Celery
 from kombu.exceptions import KombuError
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from service.celery_app import new_app
 from service.settings import Settings
+
+if TYPE_CHECKING:
+    from celery import Celery
 
 WORK_TASK = "fredholm.work"
 _TIMEOUT_SECONDS = 2
@@ -26,12 +29,12 @@ _REST_SECONDS = 1
 logger = logging.getLogger(__name__)
 
 
-def celery_app(settings: Settings, **transport_options: Any) -> Celery:
+def celery_app(settings: Settings, **transport_options: Any) -> "Celery":
     url = settings.require_broker_url()
     if url.startswith("rediss://") and "ssl_cert_reqs" not in url:
         # Left to itself, Celery would accept any certificate.
         url += f"{'&' if '?' in url else '?'}ssl_cert_reqs=required"
-    app = Celery("fredholm", set_as_current=False, fixups=[])
+    app = new_app()
     app.conf.update(
         broker_url=url,
         broker_transport_options={

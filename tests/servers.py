@@ -22,7 +22,7 @@ import redis
 from service.store.database import Database
 from service.supervisor import broker_command
 
-FREDHOLM = [sys.executable, "-m", "service.cli"]
+FREDHOLM = [sys.executable, "-P", "-m", "service.cli"]
 PATIENCE = 240
 """Seconds. A first start compiles the solvers, perhaps on a busy machine."""
 
@@ -142,6 +142,17 @@ class Program:
     def kill(self):
         self._kill(self.family())
 
+    def kill_members(self, sign):
+        """Those of the family that have this in their command line."""
+        members = []
+        for member in self.family():
+            with suppress(psutil.NoSuchProcess):
+                members += [member] if sign in " ".join(member.cmdline()) else []
+        assert members, f"no process has {sign} in its command line"
+        for member in members:
+            member.kill()
+        eventually(lambda: not any(map(is_alive, members)), "killed processes to go")
+
     def close(self):
         family = self.family()
         if family:
@@ -162,13 +173,13 @@ class Program:
 class Server(Program):
     """`fredholm serve`. `url` and `client` reach it."""
 
-    def __init__(self, folder, workers=2, **settings):
+    def __init__(self, folder, workers=2, program=FREDHOLM, **settings):
         self.data_dir, port = folder / "data", free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.client = Client(self.url)
         folder.mkdir(parents=True, exist_ok=True)
         options = ["--port", port, "--data-dir", self.data_dir, "--workers", workers]
-        super().__init__([*FREDHOLM, "serve", *options], folder / "serve.log", env=environment(**settings))
+        super().__init__([*program, "serve", *options], folder / "serve.log", env=environment(**settings))
 
     def start(self):
         super().start().wait_until(self.client.is_healthy, "the server to be healthy")

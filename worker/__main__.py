@@ -9,9 +9,12 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
 os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 if __name__ == "__main__":
+    from service.environment import forget_celery_settings, shun_current_folder
     from service.errors import SetupError
     from service.loading import loading_for_good
 
+    shun_current_folder()
+    forget_celery_settings()
     with loading_for_good():
         from worker.main import main
 

@@ -7,18 +7,19 @@ import signal
 import socket
 import threading
 import warnings
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
-from billiard.util import _run_finalizers
 from celery import Celery
 from celery.exceptions import SecurityWarning
-from celery.worker.consumer import Consumer
 
 from service.broker import celery_app
+from service.internals import CeleryWorker
 from service.logs import configure_logging
+from service.restarts import Restarts, announce_ready, describe_ending
 from service.settings import Settings, load_settings
 from service.store.schema import START_PATIENCE_SECONDS, prepare
-from worker.tasks import process_lost
+from worker.tasks import start_process
 from worker.watchdog import Watchdog
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT)
@@ -26,15 +27,27 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT)
 logger = logging.getLogger(__name__)
 
 
-class PromptConsumer(Consumer):  # type: ignore[misc]
-    """Tries a lost broker again every second, where Celery would back off to half a minute."""
+class _PoolWatchdog(Watchdog):
+    """Gives up the worker's lease for as long as none of its processes can start."""
 
-    def ensure_connected(self, conn: Any) -> Any:
-        def complain(error: Exception, interval: float) -> None:
-            if interval < 0.2:
-                logger.warning("waiting for the broker %s: %s", conn.as_uri(), error)
+    def __init__(
+        self,
+        settings: Settings,
+        worker_id: str,
+        process_ids: Callable[[], set[int]],
+        places: Sequence[Restarts],
+    ) -> None:
+        super().__init__(settings, worker_id, process_ids)
+        self._places = places
 
-        return conn.ensure_connection(complain, interval_start=0.1, interval_step=0.3, interval_max=1)
+    def check(self) -> None:
+        if all(place.is_failing for place in self._places):
+            self._hand_back()
+            self._lease.granted = False
+        else:
+            # A process's own registration may have been removed just before it was ready.
+            self._lease.granted |= any(place.is_ready for place in self._places)
+            super().check()
 
 
 def main() -> None:
@@ -44,22 +57,19 @@ def main() -> None:
     warnings.filterwarnings("ignore", category=SecurityWarning)
     app = _configured_app(settings)
     prepare(settings, START_PATIENCE_SECONDS)
-    worker = app.Worker(
-        hostname=f"{secrets.token_hex(4)}@{socket.gethostname()}",
-        concurrency=settings.workers + 1,
-        consumer_cls=PromptConsumer,
-        quiet=True,
-        without_gossip=True,
-        without_heartbeat=True,
-        without_mingle=True,
-    )
-    watchdog = Watchdog(settings, worker.hostname, lambda: _process_ids(worker.pool))
-    process_lost.connect(lambda pid, cause, **_: watchdog.note_death(pid, cause), weak=False)
-    worker.install_platform_tweaks = lambda _: _leave_on_signals(watchdog, worker)
-    logger.info("worker %s starts with %d slots", worker.hostname, settings.workers)
+    name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
+    causes_told: set[str] = set()
+    places = [Restarts("a pool process", causes_told) for _ in range(settings.workers + 1)]
+
+    def note_loss(pid: int, code: int) -> None:
+        watchdog.note_death(pid, f"its process {describe_ending(code)}")
+
+    worker = CeleryWorker(app, name, places, partial(start_process, name), note_loss)
+    watchdog = _PoolWatchdog(settings, name, worker.process_ids, places)
+    logger.info("worker %s starts with %d slots", name, settings.workers)
     threading.Thread(target=watchdog.run, name="watchdog", daemon=True).start()
-    worker.start()
-    raise SystemExit(worker.exitcode)
+    announce_ready()
+    raise SystemExit(worker.run(lambda: _leave_on_signals(watchdog, worker)))
 
 
 def _configured_app(settings: Settings) -> Celery:
@@ -82,11 +92,7 @@ def _configured_app(settings: Settings) -> Celery:
     return app
 
 
-def _process_ids(pool: Any) -> set[int]:
-    return {pid for pid in pool.info["processes"] if pid} if pool is not None and pool.active else set()
-
-
-def _leave_on_signals(watchdog: Watchdog, worker: Any) -> None:
+def _leave_on_signals(watchdog: Watchdog, worker: CeleryWorker) -> None:
     """Replace Celery's handlers, which wait for running work. Ours can be dropped, and done again."""
 
     def leave(*_: object) -> None:
@@ -94,16 +100,9 @@ def _leave_on_signals(watchdog: Watchdog, worker: Any) -> None:
             signal.signal(number, signal.SIG_IGN)
         try:
             watchdog.stop()
-            _free_semaphores(worker.pool)
+            worker.free_semaphores()
         finally:
             os._exit(0)
 
     for number in _STOP_SIGNALS:
         signal.signal(number, leave)
-
-
-def _free_semaphores(pool: Any) -> None:
-    if pool is not None and pool._pool is not None:
-        # The pool's own finaliser would wait for ever for the results of the processes just killed.
-        pool._pool._terminate.cancel()
-    _run_finalizers(0)

@@ -1,20 +1,16 @@
 """The one Celery task, and what a pool process does when it starts."""
 
-import logging
 import os
 import threading
 import time
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
-from billiard import current_process
 from celery import shared_task, signals
-from celery.exceptions import WorkerLostError
-from celery.utils.dispatch import Signal
-from celery.worker.request import Request
 
 from service.broker import WORK_TASK
 from service.errors import StoreUnavailableError
+from service.internals import quieten_celery
 from service.loading import loading_for_good
 from service.logs import configure_logging
 from service.settings import Settings, load_settings, usable_cores
@@ -26,19 +22,7 @@ if TYPE_CHECKING:
 
 _LONGEST_LOAD_SECONDS = 120
 
-process_lost = Signal(name="process_lost")
-"""Sent in the main process, with `pid` and `cause`, when a pool process dies at work."""
-
 _executor: "Executor | None" = None
-
-
-class WatchedRequest(Request):  # type: ignore[misc]
-    def on_failure(self, exc_info: Any, send_failed_event: bool = True, return_ok: bool = False) -> None:
-        error = getattr(exc_info.exception, "exc", exc_info.exception)
-        if lost := isinstance(error, WorkerLostError):
-            status = str(error).partition(": ")[2].partition(" Job:")[0]
-            process_lost.send(sender=None, pid=self.worker_pid, cause=f"its process ended with {status}")
-        super().on_failure(exc_info, send_failed_event, return_ok or lost)
 
 
 def work(relays: int = 0) -> None:
@@ -47,18 +31,18 @@ def work(relays: int = 0) -> None:
     _executor.work(relays)
 
 
-def _start_process(sender: str, **_: Any) -> None:
+def start_process(worker_id: str, index: int) -> None:
     global _executor
     threading.Thread(target=_follow_parent, args=(os.getppid(),), daemon=True).start()
     _configure_logging()
     settings = load_settings()
-    if current_process().index >= max(1, min(settings.workers, usable_cores() - 1)):
-        _let_others_load(settings, sender)
+    if index >= max(1, min(settings.workers, usable_cores() - 1)):
+        _let_others_load(settings, worker_id)
     with loading_for_good():
         # Imported late: the main process computes nothing.
         from worker.executor import Executor
 
-        _executor = Executor(settings, worker_id=sender)
+        _executor = Executor(settings, worker_id)
         _executor.start()
 
 
@@ -82,10 +66,8 @@ def _follow_parent(parent: int) -> None:
 
 def _configure_logging(**_: Any) -> None:
     configure_logging("worker", load_settings().log_level)
-    # Celery reports a lost connection with a page of traceback; we report it in a line.
-    logging.getLogger("celery.worker.consumer.consumer").setLevel(logging.ERROR)
+    quieten_celery()
 
 
-shared_task(work, name=WORK_TASK, Request=WatchedRequest)
-signals.worker_process_init.connect(_start_process)
+shared_task(work, name=WORK_TASK)
 signals.setup_logging.connect(_configure_logging)

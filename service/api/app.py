@@ -19,6 +19,7 @@ from service.api.routes import about, grids, jobs, monitoring, profiles, results
 from service.api.state import Service
 from service.api.waiting import Waiters
 from service.broker import Broker
+from service.restarts import announce_ready
 from service.settings import Settings
 from service.store.database import Database
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fredcore import __version__
+from service.environment import shun_current_folder
 from service.errors import SetupError, StoreUnavailableError
 
 _MODULES = {
@@ -21,6 +22,10 @@ _MODULES = {
 
 
 class LazyGroup(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        shun_current_folder()
+        return super().__call__(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 

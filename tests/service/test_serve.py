@@ -41,8 +41,7 @@ def test_the_request_in_the_greeting_works(server):
     ("name", "sign"), [("broker", "valkey-server"), ("API", "--socket-fd"), ("worker", "-m worker")]
 )
 def test_a_child_that_dies_is_started_again(server, name, sign):
-    [child] = [child for child in server.family()[0].children() if sign in " ".join(child.cmdline())]
-    child.kill()
+    server.kill_members(sign)
     eventually(lambda: f"the {name} was killed by signal 9" in server.output(), "the loss to be noticed")
     eventually(server.client.is_healthy, "the server to recover")
     assert_it_computes(server)

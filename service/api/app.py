@@ -58,6 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
 
 def _add_middleware(app: FastAPI, service: Service) -> None:
     """Add the middleware, from the innermost to the outermost."""
+    app.add_middleware(HeadMiddleware)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -69,7 +70,6 @@ def _add_middleware(app: FastAPI, service: Service) -> None:
     app.add_middleware(BrowserGuard, service=service)
     app.add_middleware(CompressionMiddleware)
     app.add_middleware(TimingMiddleware, metrics=service.metrics)
-    app.add_middleware(HeadMiddleware)
     app.add_middleware(LingerMiddleware)
 
 

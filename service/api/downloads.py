@@ -64,9 +64,7 @@ async def send_file(request: Request, service: Service, source: Source, extensio
         # Errors up to the first megabyte still become a problem, and a short file goes out with its length.
         pieces = _coalesce(FORMATS[extension].write(report))
         first = next(pieces)
-        if len(first) < _PIECE_BYTES:
-            return name, first
-        return name, iter(()) if is_head(request.scope) else chain([first], pieces)
+        return name, first if len(first) < _PIECE_BYTES else chain([first], pieces)
 
     name, content = await to_thread.run_sync(begin, limiter=service.exporting)
     headers["Content-Disposition"] = f'{"inline" if extension == "json" else "attachment"}; filename="{name}"'

@@ -1,6 +1,9 @@
 """HEAD, wherever there is a GET: the same route answers, and the server leaves the body out."""
 
-from starlette.types import ASGIApp, Receive, Scope, Send
+from anyio import CancelScope
+from anyio.lowlevel import checkpoint
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _MARK = "fredholm.head"
 
@@ -15,7 +18,21 @@ class HeadMiddleware:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") == "HEAD":
-            # A copy, since the server reads the method from its own.
-            scope = {**scope, "method": "GET", _MARK: True}
-        await self._app(scope, receive, send)
+        if scope.get("method") != "HEAD":
+            return await self._app(scope, receive, send)
+        # A copy, since the server reads the method from its own.
+        as_get = {**scope, "method": "GET", _MARK: True}
+
+        async def stop_a_stream(message: Message) -> None:
+            await send(message)
+            if message["type"] == "http.response.start" and "content-length" not in Headers(scope=message):
+                await send({"type": "http.response.body"})
+                answering.cancel()
+                await checkpoint()
+
+        try:
+            with CancelScope() as answering:
+                await self._app(as_get, receive, stop_a_stream)
+        finally:
+            # The metrics are labelled with it.
+            scope["route"] = as_get.get("route")

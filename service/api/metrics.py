@@ -9,14 +9,13 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.head import is_head
 from service.api.waiting import Waiters
 from service.broker import Broker
 from service.errors import StoreUnavailableError
 from service.store import statistics
 from service.store.database import Database
 
-_METHODS = {"GET", "POST", "DELETE", "OPTIONS"}
+_METHODS = {"GET", "HEAD", "POST", "DELETE", "OPTIONS"}
 
 
 class Metrics(Collector):
@@ -80,6 +79,5 @@ class TimingMiddleware:
         finally:
             # Labels come from fixed sets, so that no client can make the number of series grow.
             method = scope["method"] if scope["method"] in _METHODS else "other"
-            method = "HEAD" if is_head(scope) else method
             route = getattr(scope.get("route"), "path", "other")
             self._metrics.requests.labels(method, route, status).observe(time.perf_counter() - started)

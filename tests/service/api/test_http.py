@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import pytest
+from starlette.responses import StreamingResponse
 
 from service.api.compression import Gzip, read_accept_encoding
 from service.store import blocks
@@ -62,7 +63,8 @@ def test_every_route_honours_accept_encoding(bench, paths):
             bench.client.get(path, headers={"Accept-Encoding": header})
             for header in ("gzip;q=0", "*", "X-GZIP, identity;q=0")
         )
-        is_worth_it = len(plain.content) >= 1000 and plain.headers["content-type"] != "image/png"
+        is_long = len(plain.content) >= 1000 or "transfer-encoding" in plain.headers
+        is_worth_it = is_long and plain.headers["content-type"] != "image/png"
         assert "content-encoding" not in plain.headers, path
         assert ("content-encoding" in welcome.headers) == is_worth_it, path
         assert ("content-encoding" in required.headers) == bool(plain.content), path
@@ -113,6 +115,18 @@ def test_head_of_a_large_result_reads_none_of_its_points(bench, monkeypatch):
         assert headers_of(head) == headers_of(got, "content-length" if end == "plot" else "transfer-encoding")
         assert loads
         loads.clear()
+
+
+def test_head_does_not_run_a_stream(bench_with):
+    bench, made = bench_with(), []
+
+    def pieces():
+        made.append(b"piece")
+        yield from made
+
+    bench.app.add_api_route("/stream", lambda: StreamingResponse(pieces()))
+    assert bench.client.head("/stream").status_code == 200
+    assert bench.client.get("/stream").content == b"piece"
 
 
 def test_head_needs_a_key_where_get_does(bench_with):

@@ -29,13 +29,8 @@ PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 
 # Each is part of a declared dependency's own interface, and its version is that one's to choose.
 BROUGHT_BY = {
-    "anyio": "fastapi",
-    "billiard": "celery",
-    "kombu": "celery",
     "llvmlite": "numba",
     "pydantic-core": "pydantic",
-    "redis": "celery",
-    "starlette": "fastapi",
 }
 
 
@@ -161,5 +156,5 @@ def test_every_library_that_the_source_imports_is_declared_and_pinned():
         assert any(BROUGHT_BY.get(name, name) in declared or name in declared for name in names), module
 
     pins = (ROOT / "constraints.txt").read_text().splitlines()
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .+)?", pin) for pin in pins)
     assert declared <= set(map(normalised, pins))

@@ -152,9 +152,9 @@ class Watchdog:
         staying = [chunk for chunk in own if chunk.status in OPEN and _attempt(chunk) not in self._giving_way]
         if len(staying) <= self._settings.workers or not all(map(self._is_long, staying)):
             return
-        latest, owners = min(staying, key=lambda chunk: chunk.elapsed), {chunk.owner for chunk in staying}
+        latest, *older = sorted(staying, key=lambda chunk: chunk.elapsed)
         with self._database.reading() as connection:
-            if not scheduling.must_give_way(connection, latest, owners):
+            if not scheduling.must_give_way(connection, latest, {chunk.owner for chunk in older}):
                 return
         with self._database.writing() as connection:
             scheduling.note_long(connection, latest)

@@ -108,17 +108,18 @@ def idle_workers(connection: Connection, slots: dict[str, int], running: Sequenc
     ]
 
 
-def must_give_way(connection: Connection, chunk: Row[Any], owners: Collection[str]) -> bool:
-    """Whether something waits that has a better claim than this long chunk to a worker's spare process.
-
-    `owners` are those with chunks on that worker; they can displace only their own work. What has proved
-    long itself has no claim: two long jobs would only keep throwing away each other's work.
-    """
-    return any(
-        not chunk.quick and (owner not in owners or owner == chunk.owner) if quick else owner not in owners
-        for owner, quick, has_proved_long in connection.execute(_WAITING)
-        if not has_proved_long
-    )
+def must_give_way(connection: Connection, chunk: Row[Any], hosts: Collection[str]) -> bool:
+    """Whether this long chunk must free a worker's spare process. `hosts` own the chunks in its slots."""
+    if not chunk.quick and chunk.owner != ANONYMOUS and chunk.owner in hosts:
+        # A determinant that proved slow. By the time another key comes it may be too deep in LAPACK to stop.
+        return True
+    for owner, quick, has_proved_long in connection.execute(_WAITING):
+        is_stranger = owner != chunk.owner and owner not in hosts
+        has_claim = not chunk.quick and (is_stranger or owner == chunk.owner) if quick else is_stranger
+        # Two long jobs would only keep throwing away each other's work.
+        if has_claim and not has_proved_long:
+            return True
+    return False
 
 
 def note_long(connection: Connection, chunk: Row[Any]) -> None:

@@ -52,9 +52,8 @@ def test_two_long_guests_do_not_keep_evicting_each_other(bench_with, database_ur
     def guest_gives_way(claim):
         let_a_minute_pass(bench)
         with bench.database.writing() as connection:
-            held = chunks.running(connection)
-            chunk = next(chunk for chunk in held if chunk.id == claim.id)
-            if gives_way := scheduling.must_give_way(connection, chunk, {chunk.owner for chunk in held}):
+            [chunk] = [chunk for chunk in chunks.running(connection) if chunk.id == claim.id]
+            if gives_way := scheduling.must_give_way(connection, chunk, {"a"}):
                 scheduling.note_long(connection, chunk)
                 chunks.release(connection, claim)
         return gives_way
@@ -71,6 +70,19 @@ def test_two_long_guests_do_not_keep_evicting_each_other(bench_with, database_ur
     quick = users[3].submit(known.determinant())
     assert guest_gives_way(second_guest)
     assert bench.claim(pid=2).first_job_id == quick["id"]
+
+
+@pytest.mark.parametrize("has_key", [True, False])
+def test_a_key_with_every_slot_cannot_keep_the_spare_process_by_a_slow_determinant(bench_with, has_key):
+    """Without keys there is nobody to keep it for."""
+    bench = bench_with(workers=1)
+    (bench.user("a") if has_key else bench.client).submit(known.determinant())
+    bench.claim()
+    with bench.database.writing() as connection:
+        [chunk] = chunks.running(connection)
+        assert not scheduling.must_give_way(connection, chunk, {chunk.owner})
+        scheduling.demote(connection, chunk.computation_id, chunk.kernel_key)
+        assert scheduling.must_give_way(connection, chunks.running(connection)[0], {chunk.owner}) == has_key
 
 
 @pytest.mark.parametrize(("charged", "seconds"), [(True, 60), (False, 0)])

@@ -135,7 +135,7 @@ def _wrong_route(request: Request, error: HTTPException) -> Response:
         template = getattr(request.scope.get("route"), "path", path)
         methods = set(map(str.upper, paths.get(template, ["get"])))
         allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
-        detail = f"{path} does not take {request.method}. Use {allowed}."
+        detail = f"{path} does not take {request.method}. Use {', '.join(sorted(methods))}."
         return refuse(FredholmError(ProblemCode.METHOD_NOT_ALLOWED, detail), {"Allow": allowed})
     detail = f"there is nothing at {path}.{suggestion(path, paths)} /docs lists the routes."
     return refuse(FredholmError(ProblemCode.NOT_FOUND, detail))

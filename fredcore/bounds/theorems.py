@@ -67,7 +67,8 @@ def a_priori_bounds(
 ) -> Bounds:
     """The bounds for the interval and the rule that gave this evaluation, which is of one value of z."""
     z = complex(evaluation.points[0])
-    operator, bindings = problem.operator, problem.bindings(z)
+    bindings = problem.bindings(z)
+    operator = problem.operator.settled(bindings)
     domain = operator.domain(bindings)
     if domain[0] == domain[1]:
         return Bounds(

@@ -14,13 +14,13 @@ from fredcore.arrays import Array
 from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
 from fredcore.expression.program import computation
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node
+from fredcore.expression.tree import Node, SampledFunction
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
 
 _OSCILLATING = having(Trait.OSCILLATES)
 _SHARES = np.array([0, 0.11, 0.27, 0.39, 0.52, 0.66, 0.74, 0.91, 1])[:, None]
 """Where an argument's range is sampled: unevenly, so that no oscillation keeps step."""
-_HIGHEST_PRODUCT = 8
+_HIGHEST_PRODUCT, _MOST_PEAKS = 8, 16
 _PERIOD = 2 * np.pi
 _LEAST_EXPONENTIAL = 5e-324
 
@@ -48,10 +48,23 @@ def enclose(node: Node, args: Sequence[Rectangle]) -> Rectangle:
     if node.op == "exp":
         return _exponential(args[0])
     fixed = [np.asarray(arg.real.centre) for arg in args[:-1]]
-    return _sampled(node.op, lambda values: computation(node)(*fixed, values), args[-1])
+    peaks = _peaks(node.profile, args[-1].real) if node.profile else ()
+    return _sampled(node.op, lambda values: computation(node)(*fixed, values), args[-1], peaks)
 
 
-def _sampled(op: str, function: Callable[[Array], Array], argument: Rectangle) -> Rectangle:
+def _peaks(profile: SampledFunction, extent: AffineForm) -> list[Array]:
+    """The places in the range nearest to a profile's bumps, or to their repeats. These need not lie at 0."""
+    places: list[Array] = []
+    for centre, _ in sorted(profile.bumps, key=lambda bump: bump[1])[:_MOST_PEAKS]:
+        period = profile.period
+        shift = period * np.round(((extent.low + extent.high) / 2 - centre) / period) if period else 0.0
+        places.append(np.clip(centre + shift, extent.low, extent.high))
+    return places
+
+
+def _sampled(
+    op: str, function: Callable[[Array], Array], argument: Rectangle, peaks: Sequence[Array] = ()
+) -> Rectangle:
     real, imag = (
         np.vstack([part.low * (1 - _SHARES[1:-1]) + part.high * _SHARES[1:-1], part.low, part.high, nearest])
         for part in argument
@@ -59,7 +72,7 @@ def _sampled(op: str, function: Callable[[Array], Array], argument: Rectangle) -
     )
     turns = argument.real.width if op in _OSCILLATING else argument.imag.width
     if argument.imag is NOUGHT:
-        values = function(real)
+        values = function(np.vstack([real, *peaks]))
     else:
         values = function((real[-3:, None] + 1j * imag[-3:]).reshape(9, -1))
     hull = Rectangle.around(values)

@@ -16,7 +16,7 @@ _COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "min", "max"})
 
 
 class SampledFunction(Protocol):
-    """A function known by samples, and zero outside them."""
+    """A function known by samples. Beyond them it is smooth, or it repeats."""
 
     @property
     def digest(self) -> str:
@@ -25,6 +25,10 @@ class SampledFunction(Protocol):
     @property
     def ends(self) -> tuple[float, float]:
         """The first and last sample's place."""
+
+    @property
+    def period(self) -> float | None:
+        """None unless it repeats. If it does, its ends are no kinks, and `bumps` are one period's."""
 
     @property
     def bumps(self) -> Sequence[tuple[float, float]]:

@@ -16,7 +16,7 @@ from fredcore.operators.callables import CallableOperator
 from fredcore.operators.first_order_system import MatrixSystem, SecondOrderSystem
 from fredcore.operators.integral import IntegralOperator
 from fredcore.operators.protocol import Operator
-from fredcore.profiles import Profile
+from fredcore.profiles import PeriodicProfile, Profile
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
     CatalogKernel,
@@ -65,6 +65,8 @@ def _to_profile(name: str, item: object, limits: Limits) -> Profile:
             ProblemCode.INVALID_SPEC, "only the service knows ids. Give x and values here.", field=field
         )
     limits.require("profile_samples", len(item.x), field)
+    if item.outside == "periodic":
+        return PeriodicProfile(Profile(item.x, item.values))
     return Profile(item.x, item.values, item.outside or "zero")
 
 

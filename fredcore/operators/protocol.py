@@ -16,19 +16,21 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula, Node, apply, evaluate, free_names, number, replace, walk
+from fredcore.expression import Formula, Node, apply, evaluate, free_names, number, walk
 from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
-from fredcore.expression.tree import COORDINATES, profile_call
+from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
 from fredcore.operators.features.smallness import order_in
 from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.kernel import Kernel
-from fredcore.profiles import Profile, alternatives
+from fredcore.operators.settling import Cut, Levels, changes, find_cuts
+from fredcore.profiles import Alternative, Profile, Reason, alternatives, level_at, why_no_decay
 
 _REMEMBERED_LANDMARKS = 64
+_MOST_REASONS = 3
 _RELEASED_TAGS = {
     "expression": "['entries']",
     "birman_schwinger": "['A', 'R']",
@@ -71,6 +73,7 @@ class Operator(ABC):
         self.domain_names = free_names(domain_ends)
         self.defaults = defaults
         self._found_landmarks: dict[tuple[complex, ...], Landmarks] = {}
+        self._settled: dict[tuple[Cut, ...], Self] = {}
 
     @abstractmethod
     def domain(self, bindings: Bindings) -> Interval:
@@ -178,21 +181,77 @@ class Operator(ABC):
 
     @cached_property
     def _variants(self) -> list[SamplingVariant]:
-        nodes = walk(self.nodes) if self._scope.profiles else []
-        variants = []
+        return self._variants_with(())
+
+    def _variants_with(self, cuts: Sequence[Cut]) -> list[SamplingVariant]:
+        return [
+            SamplingVariant(
+                self._replaced(changes(self.nodes, cuts, digest, other.function)),
+                other.cause,
+                other.factor,
+                other.message,
+            )
+            for digest, other in self._alternatives
+        ]
+
+    @cached_property
+    def _calls(self) -> dict[str, tuple[Profile, list[Node]]]:
+        """Each profile that the kernel uses, by its name, with the calls of it."""
+        nodes, found = walk(self.nodes) if self._scope.profiles else [], {}
         for name, profile in self._scope.profiles.items():
             calls = [node for node in nodes if node.profile and node.profile.digest == profile.digest]
-            if not calls or not isinstance(profile, Profile):
-                continue
-            derivatives = max(call.order for call in calls)
-            for other in alternatives(profile, name, order_in(calls, self.nodes), derivatives):
-                swaps: dict[Node, Node] = {}
-                for call in calls:
-                    swaps[call] = profile_call(other.function, call.order, replace(call.args, swaps)[0])
-                variants.append(
-                    SamplingVariant(self._replaced(swaps), other.cause, other.factor, other.message)
-                )
-        return variants
+            if calls and isinstance(profile, Profile):
+                found[name] = profile, calls
+        return found
+
+    @cached_property
+    def _alternatives(self) -> list[tuple[str, Alternative]]:
+        return [
+            (profile.digest, other)
+            for name, (profile, calls) in self._calls.items()
+            for other in alternatives(
+                profile, name, order_in(calls, self.nodes), max(call.order for call in calls)
+            )
+        ]
+
+    @cached_property
+    def _levels(self) -> Levels:
+        held = [profile for profile, _ in self._calls.values() if profile.outside == "constant"]
+        return {
+            (each.digest, end): level for each in held for end in (-1, 1) if (level := level_at(each, end))
+        }
+
+    def settled(self, bindings: Bindings) -> Self:
+        """The operator to solve: this one, less what remains only because samples fall short of a level.
+
+        One binding may be an array. Raises UnlikeCutsError if its values need different operators.
+        """
+        roots = [node for node in self.nodes if node.sampled] if self._levels else []
+        if not roots:
+            return self
+        # A parameter is finite, so an end that it moves is finite too.
+        ends = [0.0 if end.names else complex(evaluate([end], {})[0]).real for end in self.domain_ends]
+        cuts = find_cuts(roots, self._levels, bindings, ends or self.domain(bindings))
+        if cuts and cuts not in self._settled:
+            other = self._replaced(changes(self.nodes, cuts))
+            other._variants = self._variants_with(cuts)
+            self._settled[cuts] = other
+        return self._settled[cuts] if cuts else self
+
+    def explained(self, error: FredholmError) -> FredholmError:
+        """The error; if that is no_decay, with what the profiles do beyond their samples."""
+        if error.code != ProblemCode.NO_DECAY or not (reasons := self._reasons_for_no_decay):
+            return error
+        if faults := [reason.text for reason in reasons if reason.has_remedy]:
+            detail = " ".join([error.detail.partition(". ")[0] + ".", *faults[:_MOST_REASONS]])
+        else:
+            detail = " ".join([error.detail, *(reason.text for reason in reasons[:_MOST_REASONS])])
+        return FredholmError(error.code, detail, field=error.field, location=error.location)
+
+    @cached_property
+    def _reasons_for_no_decay(self) -> list[Reason]:
+        reasons = (why_no_decay(profile, name) for name, (profile, _) in self._calls.items())
+        return [reason for reason in reasons if reason]
 
     def rescaled(self, powers: Sequence[int]) -> Self:
         """D⁻¹·K·D, for the diagonal D of two to these powers. It has the same determinant."""
@@ -216,12 +275,12 @@ class Operator(ABC):
         return self.rewritten(lambda formula: formula.replace(swaps))
 
     def _with_formulas(self, formulas: Mapping[str, Formula]) -> Self:
-        """A copy with other formulas. It forgets what followed from the old ones, and has no variants."""
+        """A copy with other formulas. It keeps nothing that followed from the old, nor variants or cuts."""
         other = copy(self)
         for name in [*vars(other)]:
             if isinstance(getattr(type(other), name, None), cached_property):
                 delattr(other, name)
-        other._formulas, other._found_landmarks, other._variants = dict(formulas), {}, []
+        other._formulas, other._found_landmarks, other._variants, other._levels = dict(formulas), {}, [], {}
         return other
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.expression.elementary import choose
 from fredcore.profiles.spline import Profile
 
 
@@ -28,12 +29,22 @@ class MovedDerivative:
         return self.profile.ends
 
     @property
+    def period(self) -> float | None:
+        return self.profile.period
+
+    @property
     def bumps(self) -> Sequence[tuple[float, float]]:
         return self.profile.bumps
 
     def __call__(self, x: Array, order: int) -> Array:
         values = self.profile(x, order)
-        return values + self.unit * (self.other(x) - self.profile(x)) if order == self.order else values
+        if order != self.order:
+            return values
+        change = self.unit * (self.other(x) - self.profile(x))
+        if self.profile.outside == "constant":
+            # Two levels differ, but both are flat.
+            change = choose((x < self.ends[0]) | (x > self.ends[1]), 0.0, change)
+        return np.asarray(values + change)
 
 
 def derivative_rounding(profile: Profile, order: int) -> FloatArray:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from math import factorial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import scipy
@@ -19,6 +19,8 @@ from fredcore.spec.kernels import Outside
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline, PPoly
+
+_P = TypeVar("_P", bound="Profile")
 
 _DEGREE = 9
 """With this degree the error between the samples of a smooth function falls as the tenth power of the step.
@@ -31,7 +33,9 @@ _DUPLICATE_STEP = 1e-5
 
 
 class Profile:
-    """The spline through the samples, continued as `outside` says. Nothing is computed until needed."""
+    """The spline through the samples; beyond them zero, or constant. Nothing is computed until needed."""
+
+    period: float | None = None
 
     def __init__(self, x: FloatArray, values: Array, outside: Outside = "zero") -> None:
         """`x` is strictly monotonic."""
@@ -43,12 +47,35 @@ class Profile:
         self.digest += "" if outside == "zero" else f" {outside}"
         self.outside: Outside = outside
 
+    def _like(self, x: FloatArray, values: Array) -> "Profile":
+        return Profile(x, values, self.outside)
+
+    def _with_bumps(self, other: _P) -> _P:
+        other.bumps = self.bumps
+        return other
+
+    @cached_property
+    def knots(self) -> FloatArray:
+        """Where the spline is fitted. A periodic one adds as many places on one side as on the other."""
+        return self.x
+
+    def continued(self, values: Array) -> Array:
+        """Values at the `knots`, from those at the samples."""
+        return values
+
+    @cached_property
+    def centre(self) -> complex:
+        """The value that its pulses stand out from, or that its front passes through."""
+        return complex(self.values[0] + self.values[-1]) / 2 if self.outside == "constant" else 0j
+
+    @property
+    def deviations(self) -> Array:
+        return real_if_possible(self.values - self.centre) if self.centre else self.values
+
     def thinned(self) -> "Profile":
         """The profile through every other sample."""
         kept = np.unique(np.append(np.arange(0, len(self.x), 2), len(self.x) - 1))
-        other = Profile(self.x[kept], self.values[kept], self.outside)
-        other.bumps = self.bumps
-        return other
+        return self._with_bumps(self._like(self.x[kept], self.values[kept]))
 
     def of_higher_degree(self) -> "Profile":
         """The profile through the same samples by a spline two degrees higher."""
@@ -57,15 +84,14 @@ class Profile:
     def shifted(self, shift: Array) -> "Profile":
         """The profile moved by about `shift` at each sample. Added to the coefficients, it cannot ring."""
         spline = self._spline
-        return self._with_spline(
-            "shifted", self.values + shift, type(spline)(spline.t, spline.c + shift, spline.k)
-        )
+        moved = type(spline)(spline.t, spline.c + self.continued(shift), spline.k)
+        return self._with_spline("shifted", self.values + shift, moved)
 
     def _with_spline(self, label: str, values: Array, spline: "BSpline[np.float64]") -> "Profile":
-        other = Profile(self.x, values, self.outside)
+        other = self._like(self.x, values)
         other.digest = f"{label} {other.digest}"
-        other._spline, other.bumps = spline, self.bumps
-        return other
+        other._spline = spline
+        return self._with_bumps(other)
 
     @cached_property
     def is_even(self) -> bool:
@@ -75,11 +101,16 @@ class Profile:
 
     def spline_through(self, values: Array) -> "BSpline[np.float64]":
         """The spline of the same degree through other values at the same places."""
-        return _interpolate(self.x, values, self._spline.k)
+        return self._interpolate(values, self._spline.k)
+
+    def _interpolate(self, values: Array, degree: int) -> "BSpline[np.float64]":
+        """The not-a-knot spline, of lower degree if the samples are too few."""
+        degree, values = min(degree, len(self.knots) - 1), self.continued(values)
+        return scipy.interpolate.make_interp_spline(self.knots, values, k=degree, check_finite=False)
 
     @cached_property
     def _higher_spline(self) -> "BSpline[np.float64]":
-        return _interpolate(self.x, self.values, self._spline.k + 2)
+        return self._interpolate(self.values, self._spline.k + 2)
 
     def gaps(self) -> FloatArray:
         """Between each two samples, the distance to a spline of another degree."""
@@ -87,7 +118,7 @@ class Profile:
 
     def _gaps(self, spline: "BSpline[np.float64]", rival: "BSpline[np.float64]") -> FloatArray:
         if rival.k <= spline.k:
-            rival = _interpolate(self.x, self.values, max(spline.k - 1, 1))
+            rival = self._interpolate(self.values, max(spline.k - 1, 1))
         middles = (self.x[:-1] + self.x[1:]) / 2
         return np.abs(spline(middles) - rival(middles))
 
@@ -97,23 +128,21 @@ class Profile:
 
         On uneven steps a high degree magnifies noise, so the degree is the one the next agrees with best.
         """
-        highest = _highest_degree(len(self.x))
+        highest = _highest_degree(len(self.knots))
         if self.is_even or highest <= 3:
-            return _interpolate(self.x, self.values, highest)
-        splines = [_interpolate(self.x, self.values, degree) for degree in range(3, highest + 3, 2)]
+            return self._interpolate(self.values, highest)
+        splines = [self._interpolate(self.values, degree) for degree in range(3, highest + 3, 2)]
         return min(pairwise(splines), key=lambda pair: self._gaps(*pair).max())[0]
 
     def __call__(self, x: Array, order: int = 0) -> Array:
         """The derivative of that order."""
         first, last = self.ends
-        if self.outside == "periodic":
-            return self._pieces(first + np.mod(x - first, last - first), order)
         inside = np.clip(x, first, last)
-        if self.outside == "constant" and not order:
-            return self._pieces(inside)
         # A node that misses the last sample by a rounding error is meant to be on it.
         slack = 4 * np.spacing(max(abs(first), abs(last)))
-        return choose(np.abs(x - inside) > slack, 0.0, self._pieces(inside, order))
+        is_held = self.outside == "constant" and not order
+        beyond = np.where(x < first, self.values[0], self.values[-1]) if is_held else 0.0
+        return choose(np.abs(x - inside) > slack, beyond, self._pieces(inside, order))
 
     @cached_property
     def _pieces(self) -> "PPoly[np.float64]":
@@ -128,13 +157,7 @@ class Profile:
     @cached_property
     def bumps(self) -> Sequence[tuple[float, float]]:
         """The centre and half-width of each pulse, and of the whole range."""
-        return _find_bumps(self.x, np.abs(self.values))
-
-
-def _interpolate(x: FloatArray, values: Array, degree: int) -> "BSpline[np.float64]":
-    """The not-a-knot spline, of lower degree if the samples are too few."""
-
-    return scipy.interpolate.make_interp_spline(x, values, k=min(degree, len(x) - 1), check_finite=False)
+        return find_bumps(self.x, np.abs(self.deviations))
 
 
 def _is_near_duplicate(x: FloatArray) -> BoolArray:
@@ -153,7 +176,7 @@ def _highest_degree(count: int) -> int:
     return min(_DEGREE, count - 1, max(3, count // 6 * 2 + 1))
 
 
-def _find_bumps(x: FloatArray, size: FloatArray) -> list[tuple[float, float]]:
+def find_bumps(x: FloatArray, size: FloatArray) -> list[tuple[float, float]]:
     """Peaks and dips that stand out from the noise, measured at half their height."""
     noise = np.median(np.abs(np.diff(size, 6))) / 20 if len(size) > 30 else 0.0
     least = max(8 * noise, 1e-13 * size.max())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _END_SHARE, _BENT_END_SHARE = 0.03, 0.2
 """
 _LARGEST_GROWTH = math.exp(1.5)
 """The decay is read from the two stretches over which the envelope grows by this factor."""
-_SLOWEST_POWER = 1.2
+SLOWEST_POWER = 1.2
 """A tail that falls more slowly than x to minus this power is taken not to decay."""
 _SOLVER_FLOOR = 1e-6
 """Below this share of the peak a tail may be the error of whatever computed it, so no power law is read."""
@@ -26,7 +27,7 @@ _ROUNDED = 100
 
 @dataclass(frozen=True)
 class Tail:
-    """A profile continued past one end (side -1 or 1) by amplitude * exp(-distance/length)."""
+    """A profile continued past one end (side -1 or 1) by level + amplitude * exp(-distance/length)."""
 
     profile: Profile
     side: int
@@ -35,6 +36,10 @@ class Tail:
     length: float
     decays: bool
     """Whether the samples decay. If not, this only shows whether the kernel looks beyond the end at all."""
+    power: float = math.inf
+    """The samples fall as x to minus this power."""
+    level: complex = 0.0
+    period: ClassVar[None] = None
 
     @property
     def digest(self) -> str:
@@ -52,7 +57,7 @@ class Tail:
     def __call__(self, x: Array, order: int) -> Array:
         distance = self.side * (x - self.end)
         tail = self.amplitude * (-self.side / self.length) ** order * np.exp(-np.abs(distance) / self.length)
-        return choose(distance > 0, tail, self.profile(x, order))
+        return choose(distance > 0, tail if order else self.level + tail, self.profile(x, order))
 
 
 def extrapolate(profile: Profile, side: int, uncertainty: FloatArray) -> Tail | None:
@@ -83,8 +88,8 @@ def extrapolate(profile: Profile, side: int, uncertainty: FloatArray) -> Tail | 
         or crest > 0
         or level < max(_SOLVER_FLOOR * peak, 3 * uncertainty[: len(uncertainty) // 10 + 1].max())
     )
-    length = _decay_length(distance[start:], np.log(envelope[start:]), exponential=at_floor)
-    return Tail(profile, side, end, amplitude, length or float(distance[-1]), decays=length is not None)
+    length, power = _decay(distance[start:], np.log(envelope[start:]), exponential=at_floor)
+    return Tail(profile, side, end, amplitude, length or float(distance[-1]), length is not None, power)
 
 
 def _near_end(distance: FloatArray, envelope: FloatArray) -> int:
@@ -108,14 +113,17 @@ def _last_crest(distance: FloatArray, size: FloatArray) -> int:
     return int(crest) if waves and 0 < size[crest] < size.max() / 2 else 0
 
 
-def _decay_length(distance: FloatArray, logs: FloatArray, *, exponential: bool) -> float | None:
-    """Area over height of the tail. It grows twice by one factor: a power law takes longer the first time."""
+def _decay(distance: FloatArray, logs: FloatArray, *, exponential: bool) -> tuple[float | None, float]:
+    """Area over height of the tail, and its power.
+
+    It grows twice by one factor: a power law takes longer the first time.
+    """
     growth = min(math.log(_LARGEST_GROWTH), (logs[-1] - logs[0]) / 3)
     marks = np.interp(logs[0] + growth * np.array([1, 2]), logs, distance)
     outer, inner = float(marks[0] - distance[0]), float(marks[1] - marks[0])
     if exponential or outer <= inner * 1.001:
-        return max(outer, inner if exponential else 0) / growth
+        return max(outer, inner if exponential else 0) / growth, math.inf
     power = growth / math.log(outer / inner)
-    if power < _SLOWEST_POWER:
-        return None
-    return outer / -math.expm1(-growth / power) / (power - 1)
+    if power < SLOWEST_POWER:
+        return None, power
+    return outer / -math.expm1(-growth / power) / (power - 1), power

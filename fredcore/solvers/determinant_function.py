@@ -1,5 +1,6 @@
 """The determinant as a function of one parameter: the one way in to the solvers."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -10,6 +11,8 @@ from fredcore.arrays import Array, BoolArray, ComplexArray, IntArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import LARGEST_BATCH, Evaluation, Tolerance
+from fredcore.operators import Operator
+from fredcore.operators.settling import UnlikeCutsError
 from fredcore.solvers.fixed import FixedRuleSolver, NystromMatrix
 from fredcore.solvers.problem import Cut, Problem, Solver
 from fredcore.solvers.profile_error import ProfileErrorSolver
@@ -38,6 +41,7 @@ class DeterminantFunction:
         self.problem = problem
         self.method = method
         self._choice = choose_solver(problem.operator, method)
+        self._solvers: dict[Operator, Solver] = {}
 
     def with_parameter(self, name: str, value: complex) -> Self:
         parameters = {**self.problem.parameters, name: complex(value)}
@@ -48,18 +52,28 @@ class DeterminantFunction:
         points = np.ascontiguousarray(points, np.complex128).ravel() + 0j
         if not len(points):
             return Evaluation.blank(points)
-        try:
-            # Solvers meet overflow and 0/0 by design, and judge for themselves what is finite.
-            with np.errstate(all="ignore"):
-                evaluation = self._solver.evaluate(points, tolerance)
-        except FredholmError as error:
+        groups = list(self._groups(points, np.arange(len(points))))
+        if len(groups) == 1:
+            evaluation = self._solve(groups[0][1], points, tolerance)
+        else:
             evaluation = Evaluation.blank(points)
-            evaluation.fail(np.arange(len(points)), error)
+            for positions, problem in groups:
+                evaluation.put(positions, self._solve(problem, points[positions], tolerance))
         if evaluation.failures:
             self._check_decay(evaluation)
         evaluation.explain(tolerance)
-        evaluation.next_batch = self._next_batch(evaluation)
+        evaluation.next_batch = self._next_batch(groups[0][1].operator, evaluation)
         return evaluation
+
+    def _solve(self, problem: Problem, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        try:
+            # Solvers meet overflow and 0/0 by design, and judge for themselves what is finite.
+            with np.errstate(all="ignore"):
+                return self._solver_of(problem).evaluate(points, tolerance)
+        except FredholmError as error:
+            evaluation = Evaluation.blank(points)
+            evaluation.fail(np.arange(len(points)), error)
+            return evaluation
 
     @property
     def first_batch(self) -> int:
@@ -71,13 +85,19 @@ class DeterminantFunction:
     def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
         """Where the value is known to be the conjugate of that at the conjugate point."""
         if len(points) and self._is_automatic and (test := self._choice.backend.load().is_symmetric_at):
-            return test(self.problem, points)
+            return test(self._fixed or self.problem, points)
         return np.zeros(len(points), bool)
 
     def without_decay(self, points: ComplexArray) -> list[tuple[IntArray, FredholmError]]:
         """Where a system's perturbation does not decay. Its far field then says nothing of the spectrum."""
         test = choose_solver(self.problem.operator, Method()).backend.load().without_decay
-        return list(test(self.problem, points)) if test and len(points) else []
+        if not (test and len(points)):
+            return []
+        return [
+            (positions[some], self.problem.operator.explained(error))
+            for positions, problem in self._groups(points, np.arange(len(points)))
+            for some, error in test(problem, points[positions])
+        ]
 
     def _check_decay(self, evaluation: Evaluation) -> None:
         failures = evaluation.failures.items()
@@ -87,11 +107,11 @@ class DeterminantFunction:
 
     def nystrom_matrix(self) -> NystromMatrix:
         """The matrix that the method's fixed rule names. Its determinants have no error estimate."""
-        return NystromMatrix(self.problem, self.method, self._choice.backend)
+        return NystromMatrix(self._fixed or self.problem, self.method, self._choice.backend)
 
-    def _next_batch(self, evaluation: Evaluation) -> int:
+    def _next_batch(self, operator: Operator, evaluation: Evaluation) -> int:
         """By a nominal cost, never by the clock: a value's last digits depend on the rest of its batch."""
-        operator, over = self.problem.operator, self.problem.over
+        over = self.problem.over
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
         if self._choice.backend.name == "structured" and operator.system:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2
@@ -112,15 +132,37 @@ class DeterminantFunction:
         return operator.without_factor(over) is not None
 
     @cached_property
-    def _solver(self) -> Solver:
-        if self._is_automatic:
-            return self._automatic(None)
-        matrix = None if self.method.rule == "auto" else self.nystrom_matrix()
-        return FixedRuleSolver(self.problem, self.method, matrix, self._automatic)
+    def _fixed(self) -> Problem | None:
+        """The problem to solve, if that is the same at all points."""
+        problem = self.problem
+        if any(node.sampled and problem.over in node.names for node in problem.operator.nodes):
+            return None
+        return replace(problem, operator=problem.operator.settled(problem.bindings(1)))
 
-    def _automatic(self, cut: Cut) -> Solver:
-        adaptive = self._choice.adaptive.load().adaptive
-        return ProfileErrorSolver(self.problem, lambda problem: adaptive(problem, cut))
+    def _groups(self, points: ComplexArray, positions: IntArray) -> Iterator[tuple[IntArray, Problem]]:
+        """Runs of those positions, each with the problem to solve there."""
+        problem = self.problem
+        try:
+            bindings = problem.bindings(points[positions])
+            found = self._fixed or replace(problem, operator=problem.operator.settled(bindings))
+        except UnlikeCutsError:
+            for half in np.array_split(positions, 2):
+                yield from self._groups(points, half)
+        else:
+            yield positions, found
+
+    def _solver_of(self, problem: Problem) -> Solver:
+        def automatic(cut: Cut) -> Solver:
+            adaptive = self._choice.adaptive.load().adaptive
+            return ProfileErrorSolver(problem, lambda each: adaptive(each, cut))
+
+        if (solver := self._solvers.get(problem.operator)) is None:
+            method, backend = self.method, self._choice.backend
+            matrix = None if method.rule == "auto" else NystromMatrix(problem, method, backend)
+            solver = self._solvers[problem.operator] = (
+                automatic(None) if self._is_automatic else FixedRuleSolver(problem, method, matrix, automatic)
+            )
+        return solver
 
     @property
     def _is_automatic(self) -> bool:

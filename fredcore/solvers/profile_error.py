@@ -22,18 +22,19 @@ class ProfileErrorSolver:
     """Solves again with the profiles changed as far as their samples allow, and reports the change."""
 
     def __init__(self, problem: Problem, make_solver: Callable[[Problem], Solver]) -> None:
-        self._solver = make_solver(problem)
+        self._operator, self._solver = problem.operator, make_solver(problem)
         self._variants = [
             (variant, make_solver(replace(problem, operator=variant.operator)))
             for variant in problem.operator.sampling_variants()
         ]
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
-        if not self._variants:
-            return self._solver.evaluate(points, tolerance)
-        evaluation = self._solver.evaluate(points, _scaled(tolerance, _OWN_SHARE))
+        own = _scaled(tolerance, _OWN_SHARE) if self._variants else tolerance
+        evaluation = self._solver.evaluate(points, own)
+        explained = {error: self._operator.explained(error) for error in set(evaluation.failures.values())}
+        evaluation.failures = {at: explained[error] for at, error in evaluation.failures.items()}
         valued = np.isfinite(evaluation.mantissas)
-        if not valued.any():
+        if not (self._variants and valued.any()):
             return evaluation
         allowed, own_errors = evaluation.allowed(tolerance), evaluation.errors
         shares = []
@@ -49,8 +50,13 @@ class ProfileErrorSolver:
             shares.append(np.where(valued, share, 0))
         evaluation.sampling = np.sum(shares, axis=0)
         missed = valued & ~evaluation.meets(tolerance)
-        for (variant, _), share in zip(self._variants, shares, strict=True):
-            if (missed & (share > (1 - _OWN_SHARE) * allowed / len(shares))).any():
+        # Where there is no estimate, only what took it away is worth naming.
+        to_blame = missed & (np.isinf(shares) | np.isfinite(evaluation.sampling))
+        to_blame &= np.array(shares) > (1 - _OWN_SHARE) * allowed / len(shares)
+        worst = np.where(to_blame, shares, 0).max(axis=1)
+        for position in np.argsort(-worst, kind="stable"):
+            if to_blame[position].any():
+                variant = self._variants[position][0]
                 evaluation.warnings.setdefault(variant.cause, variant.message)
         return evaluation
 

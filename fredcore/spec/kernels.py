@@ -14,7 +14,6 @@ from pydantic import (
     WrapValidator,
     model_validator,
 )
-from pydantic.json_schema import SkipJsonSchema
 
 from fredcore.spec.base import ArraySpec, FieldError, Spec
 from fredcore.spec.numbers import Entry, NumberArray, PlaceArray, WrittenNumber, to_entry, write_entry
@@ -61,13 +60,12 @@ _OUTSIDE = Field(
 
 
 class SampledProfile(ArraySpec):
-    """A function known by its samples. It takes `outside` as a ProfileReference does."""
+    """A function known by its samples."""
 
     x: PlaceArray
     """The places of the samples: increasing or decreasing, evenly spaced or not."""
     values: NumberArray
-    # The service takes a table given row by row only for a model whose schema has nothing but columns.
-    outside: SkipJsonSchema[Outside | None] = _OUTSIDE
+    outside: Outside | None = _OUTSIDE
 
     @model_validator(mode="after")
     def _check_samples(self) -> Self:

@@ -11,7 +11,7 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.codes import ProblemCode, warning_lines
 from fredcore.errors import FredholmError, format_number
-from fredcore.evaluation import Tolerance
+from fredcore.evaluation import Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
@@ -133,10 +133,17 @@ class ContourSearch:
 
     def _with_causes(self, error: LostValueError) -> FredholmError:
         """The error with the solver's warnings, which say why if it was the estimate that failed."""
-        causes = [] if error.is_small else warning_lines(self.evaluator.warnings)
-        detail = " ".join([error.detail, *causes])
+        warnings = {} if error.is_small else self.evaluator.warnings
+        finding = error.detail
+        if warnings and np.isinf(self._samples().errors).all():
+            # No other contour would fare better.
+            finding = "the determinant has no error estimate, so no count is safe."
+        detail = " ".join([finding, *warning_lines(warnings)])
         return FredholmError(error.code, detail, field=error.field, location=error.location)
 
+    def _samples(self) -> Samples:
+        return self.evaluator.samples(np.empty(0, np.complex128))
+
     def _is_sound_elsewhere(self) -> bool:
-        samples = self.evaluator.samples(np.empty(0, np.complex128))
+        samples = self._samples()
         return bool(np.any(samples.errors < _SOUND * np.abs(samples.mantissas)))

@@ -31,6 +31,8 @@ _MOST_MESH_POINTS = 20_000
 _MOST_ENVELOPES = 100
 _PROFILE_MESH_POINTS = 2000
 """A profile may oscillate anywhere in its range, which is searched at so many even points."""
+_POINTS_TO_A_BUMP = 3
+"""One that repeats may be searched over many periods, so it gets only these for its least half-width."""
 _NEGLIGIBLE = 1e-17
 """Oscillations are not followed where the kernel is below this share of its peak, and so below rounding."""
 _MOST_EVALUATIONS = 2_500_000
@@ -180,6 +182,9 @@ class Line:
             return OPERATIONS[call.op].phase(argument)
         first, last = call.profile.ends
         real: FloatArray = argument.real
+        if call.profile.period:
+            step = min(width for _, width in call.profile.bumps) / _POINTS_TO_A_BUMP
+            return real * (_PHASE_STEP / max(step, (last - first) / _PROFILE_MESH_POINTS))
         return np.clip(real, first, last) * (_PROFILE_MESH_POINTS * _PHASE_STEP / (last - first))
 
     def _search(self, probe: Probe, mesh: FloatArray) -> None:
@@ -193,7 +198,7 @@ class Line:
             features, is_sharp = [], probe.kind is not Kind.WELL
             for height in _heights(probe.kind, values):
                 function, points, heights = self._along(probe.node, height), mesh, height(values)
-                if is_sharp and bracketing.peaks_further(mesh, heights, self._domain):
+                if is_sharp and not probe.repeats and bracketing.peaks_further(mesh, heights, self._domain):
                     points = bracketing.with_all_scales(mesh, self._domain)
                     heights = function(points)
                     self.complete &= not bracketing.peaks_further(points, heights, self._domain)

@@ -4,8 +4,10 @@ In |x − a|·sech((x − b)/w) they are x − a and (x − b)/w. The table of f
 are.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
 from fredcore.expression import Node, apply, number, walk
@@ -19,6 +21,8 @@ _LOCALISED, _GROWING = having(Trait.LOCALISED), having(Trait.GROWS)
 _NEVER_ZERO, _SAME_ZEROS = having(Trait.NEVER_ZERO), having(Trait.MULTIPLICATIVE)
 _CUT, _SWITCHES = having(Trait.CUT), having(Trait.SWITCHES)
 _POLE_AT_ZERO = having(Trait.POLE_AT_ZERO) | {"div"}
+_NARROW = 16
+"""A bump is narrow beside a space of so many of its half-widths."""
 
 
 class Kind(Enum):
@@ -46,6 +50,8 @@ class Probe(NamedTuple):
     node: Node
     power: Node | None = None
     """If given, the probe matters only when this exponent is large."""
+    repeats: bool = False
+    """Whether its peaks recur for ever, so that one past the kernel's reach is not worth seeking."""
 
 
 def find_probes(roots: Sequence[Node]) -> list[Probe]:
@@ -90,7 +96,8 @@ def _breaks(node: Node) -> Iterator[Probe]:
     elif op in OSCILLATING and (denominator := denominator_of(node)):
         yield Probe(Kind.POLE, denominator)
     elif node.profile is not None:
-        yield from (Probe(Kind.KINK, apply("sub", args[0], number(end))) for end in node.profile.ends)
+        ends = () if node.profile.period else node.profile.ends
+        yield from (Probe(Kind.KINK, apply("sub", args[0], number(end))) for end in ends)
     else:
         function = OPERATIONS[op]
         fractional_order = function.arguments[0] == "order" and not _is_whole(args[0])
@@ -118,9 +125,28 @@ def _features(node: Node) -> Iterator[Probe]:
             yield from (Probe(Kind.SUMMIT, apply("neg", each)) for each in _exponents(base))
         logarithm = apply("mul", exponent, apply("log", base))
         yield Probe(Kind.EXPONENT, logarithm) if varies(exponent) else Probe(Kind.SUMMIT, logarithm, exponent)
+    elif node.profile is not None and (period := node.profile.period):
+        for centre, width in _narrow(node.profile.bumps, period):
+            phase = apply("mul", number(math.pi / period), apply("sub", args[0], number(centre)))
+            in_widths = apply("mul", number(period / math.pi / width), apply("sin", phase))
+            yield Probe(Kind.PULSE, in_widths, repeats=True)
     elif node.profile is not None:
         for centre, width in node.profile.bumps:
             yield Probe(Kind.PULSE, apply("div", apply("sub", args[0], number(centre)), number(width)))
+
+
+def _narrow(bumps: Sequence[tuple[float, float]], period: float) -> list[tuple[float, float]]:
+    """Those bumps of a period that could hide in the space between two. A plain wave shows on any mesh."""
+    centres = sorted(centre for centre, width in bumps if width < period / _NARROW)
+    space = max(
+        (b - a for a, b in pairwise([*centres, *(first + period for first in centres[:1])])), default=0
+    )
+    kept: list[tuple[float, float]] = []
+    for centre, width in sorted(bumps, key=lambda bump: bump[1]):
+        is_apart = all(abs(math.remainder(centre - other, period)) > _NARROW * width for other, _ in kept)
+        if width < space / _NARROW and is_apart:
+            kept.append((centre, width))
+    return kept
 
 
 def factors_of(product: Node) -> list[Node]:

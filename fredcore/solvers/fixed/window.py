@@ -31,7 +31,7 @@ def window_of(operator: Operator, bindings: Bindings, method: Method) -> Window:
     domain = operator.domain(bindings)
     if (given := given_interval(domain, method)) is not None:
         return Window(given, given == domain)
-    return natural_window(operator, bindings, domain)
+    return natural_window(operator.settled(bindings), bindings, domain)
 
 
 def given_interval(domain: Interval, method: Method) -> Interval | None:

@@ -4,6 +4,7 @@ import pytest
 from fredcore.expression import parse, walk
 from fredcore.expression.enclosure import enclose
 from fredcore.numerics.affine_forms import AffineForm, Rectangle
+from fredcore.profiles import PeriodicProfile, Profile
 from tests.fredcore.expression.references import value_of
 
 RANDOM = np.random.default_rng(0)
@@ -11,13 +12,13 @@ CENTRES, HALVES = RANDOM.uniform(-4, 4, (2, 300)), 10 ** RANDOM.uniform(-3, 0.5,
 SIDE = np.linspace(-1, 1, 41)
 
 
-def enclosure(text):
+def enclosure(text, profiles=None):
     (x, y), (dx, dy) = CENTRES, HALVES
     sides = {
         "x": AffineForm(x, dx, 0.0, 0.0, x - dx, x + dx),
         "y": AffineForm(y, 0.0, dy, 0.0, y - dy, y + dy),
     }
-    root, known = parse(text, "f"), {}
+    root, known = parse(text, "f", profiles=profiles), {}
     with np.errstate(all="ignore"):
         for node in walk([root]):
             if node.args:
@@ -72,3 +73,16 @@ def test_nothing_is_claimed_where_a_denominator_may_vanish():
     may_vanish = np.abs(CENTRES[0] - CENTRES[1]) < HALVES.sum(axis=0)
     assert may_vanish.any()
     assert (np.isnan(enclosure("1/(x-y)").width) == may_vanish).all()
+
+
+@pytest.mark.parametrize("outside", ["constant", "periodic"])
+def test_a_profiles_narrow_pulse_is_enclosed_wherever_it_lies(outside):
+    places = np.linspace(0, 2, 2001)
+    profile = Profile(places, 1 + np.exp(-1e4 * (places - 1.3) ** 2), outside)
+    found = enclosure("u(x-y)", {"u": PeriodicProfile(profile) if outside == "periodic" else profile}).real
+    distances = CENTRES[0] - CENTRES[1] - 1.3
+    distances = (distances + 1) % 2 - 1 if outside == "periodic" else distances
+    holds_peak = np.abs(distances) < HALVES.sum(axis=0)
+    assert holds_peak.sum() > 20
+    assert (found.high[holds_peak] > 1.99).all()
+    assert (found.low > 0.99).all()

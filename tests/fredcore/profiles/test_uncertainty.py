@@ -4,41 +4,12 @@ from scipy.special import gamma
 
 import fredcore
 from tests.fredcore.operators.build import potential
+from tests.fredcore.profiles.wells import causes, integral, jost, poschl_teller, samples, sech
 
-SPECTRAL, DEPTH = 2 + 1j, 1.5
-ROOT = SPECTRAL**0.5
-JOST = gamma(ROOT) * gamma(ROOT + 1) / (gamma(ROOT - DEPTH) * gamma(ROOT + DEPTH + 1))
+JOST = jost()
 LONG = np.linspace(-36, 36, 901) + 0.013
 SHORT = np.linspace(-6, 7, 201)
 NOISE = np.random.default_rng(1).normal(size=len(LONG))
-
-
-def sech(x):
-    return 1 / np.cosh(x)
-
-
-def samples(x, values):
-    return {"u": {"x": x.tolist(), "values": values.tolist()}}
-
-
-def poschl_teller(well, x, values):
-    kernel = {
-        "kind": "second_order",
-        "B": 1,
-        "N0": 0,
-        "M": f"l*(l+1)*({well})",
-        "profiles": samples(x, values),
-    }
-    return fredcore.determinant(kernel, {"lambda": SPECTRAL, "l": DEPTH})
-
-
-def integral(entries, domain, x, values):
-    kernel = {"kind": "expression", "entries": entries, "domain": domain, "profiles": samples(x, values)}
-    return fredcore.determinant(kernel)
-
-
-def causes(result):
-    return {warning.split(":")[0] for warning in result.warnings}
 
 
 @pytest.mark.parametrize(

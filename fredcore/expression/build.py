@@ -11,6 +11,9 @@ from fredcore.expression.traits import Trait
 from fredcore.expression.tree import Node, number, operation, profile_call, variable, walk
 
 _EXACT_ZEROS = having(Trait.EXACT_ZEROS)
+_ONE, _TWO = number(1), number(2)
+CANCELLING = frozenset({"tanh", "erf"})
+"""The functions that are rewritten in a sum with 1, alone or squared."""
 
 
 def apply(op: str, *args: Node) -> Node:
@@ -31,13 +34,13 @@ def _without_cancellation(op: str, args: tuple[Node, ...]) -> Node | None:
 
     As written these round to zero there, where a root or a factor exp(x) may still need them.
     """
-    one, two = number(1), number(2)
+    one, two = _ONE, _TWO
     if op not in ("add", "sub") or one not in args:
         return None
     other = args[args[0] is one]
     if op == "sub" and other.op == "pow" and other.args[0].op == "tanh" and other.args[1] is two:
         stable = apply("pow", apply("sech", *other.args[0].args), two)
-    elif other.op in ("tanh", "erf"):
+    elif other.op in CANCELLING:
         inner = other.args[0] if op == "sub" else apply("neg", other.args[0])
         logistic = apply("div", two, apply("add", one, apply("exp", apply("mul", two, inner))))
         stable = logistic if other.op == "tanh" else apply("erfc", inner)

@@ -31,9 +31,9 @@ MOST_NAMES = 500
 
 HIGHEST_PROFILE_DERIVATIVE = 2
 """The error estimate for sampling is tested only up to this derivative."""
-_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
-_COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
-_PRECEDENCE = {**dict.fromkeys(_COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
+BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
+COMPARISONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
+PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "neg": 4, "^": 5}
 
 
 @dataclass
@@ -49,27 +49,30 @@ class _Bracket:
 
     def reduce_above(self, precedence: int) -> None:
         """Apply the waiting operators that bind tighter than this."""
-        while self.operators and _PRECEDENCE[self.operators[-1]] > precedence:
+        while self.operators and PRECEDENCE[self.operators[-1]] > precedence:
             symbol, right = self.operators.pop(), self.operands.pop()
             if symbol == "neg":
                 self.operands.append(apply("neg", right))
             else:
-                self.operands.append(apply(_BINARY[symbol], self.operands.pop(), right))
+                self.operands.append(apply(BINARY[symbol], self.operands.pop(), right))
 
     def push(self, symbol: str) -> None:
         """A binary operator. Powers group to the right; comparisons wait to form a chain."""
-        waits = symbol == "^" or symbol in _COMPARISONS
-        self.reduce_above(_PRECEDENCE[symbol] - (0 if waits else 1))
+        waits = symbol == "^" or symbol in COMPARISONS
+        self.reduce_above(PRECEDENCE[symbol] - (0 if waits else 1))
         self.operators.append(symbol)
 
     def end_argument(self) -> None:
         """What is left is one operand or a chain: 0 < x < 1 is (0 < x)*(x < 1)."""
-        self.reduce_above(_PRECEDENCE["<"])
+        self.reduce_above(PRECEDENCE["<"])
+        if not self.operators:
+            self.arguments.append(self.operands.pop())
+            return
         links = [
-            apply(_COMPARISONS[symbol], *(reversed(pair) if ">" in symbol else pair))
+            apply(COMPARISONS[symbol], *(reversed(pair) if ">" in symbol else pair))
             for symbol, pair in zip(self.operators, pairwise(self.operands), strict=True)
         ]
-        self.arguments.append(_fold("mul", links or self.operands))
+        self.arguments.append(_fold("mul", links))
         self.operands, self.operators = [], []
 
 
@@ -89,8 +92,9 @@ class _Parser:
         self._functions = functions
         self._text, self._field, self._limits, self._profiles = text, field, limits, profiles
         self._tokens = list(tokenize(text))
-        self._position = 0
+        self._position, self._next = 0, self._tokens[0]
         self._names: set[str] = set()
+        self._leaves: dict[str, Node] = {}
         self._brackets = [_Bracket()]
 
     def parse(self) -> Node:
@@ -107,15 +111,13 @@ class _Parser:
         bracket.end_argument()
         return bracket.arguments[0]
 
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._position]
-
     def _take(self) -> Token:
         token = self._next
         if token.kind == "stray":
             raise self._error(token, hints.for_stray(token.text))
-        self._position += 1
+        if token.kind != "end":
+            self._position += 1
+            self._next = self._tokens[self._position]
         return token
 
     def _error(self, token: Token, problem: str, code: str = ProblemCode.INVALID_SPEC) -> FredholmError:
@@ -132,15 +134,16 @@ class _Parser:
             elif token.kind == "name" and self._next.text in ("(", "'"):
                 self._open_call(token)
             elif token.text != "+":
-                bracket.operands.append(self._leaf(token))
+                if token.text not in self._leaves or self._next.text == "[":
+                    self._leaves[token.text] = self._leaf(token)
+                bracket.operands.append(self._leaves[token.text])
                 return
 
     def _leaf(self, token: Token) -> Node:
         if token.kind == "number":
-            size = float(token.text.rstrip("ij"))
-            if math.isinf(size):
+            if cmath.isinf(value := literal(token.text)):
                 raise self._error(token, "this number is too large for a double; use exp(...).")
-            return number(complex(0, size) if token.text[-1] in "ij" else size)
+            return number(value)
         if token.kind == "name":
             return self._name(token)
         if len(self._tokens) == 1:
@@ -223,12 +226,17 @@ class _Parser:
     def _read_operator(self) -> None:
         previous = self._tokens[self._position - 1]
         token, bracket = self._take(), self._brackets[-1]
-        if token.kind == "symbol" and token.text in _PRECEDENCE:
+        if token.kind == "symbol" and token.text in PRECEDENCE:
             bracket.push(token.text)
         elif token.text == "," and bracket.function is not None:
             bracket.end_argument()
         else:
             raise self._error(token, _missing_operator(previous, token))
+
+
+def literal(text: str) -> complex:
+    """The value of a number's token."""
+    return complex(0, float(text[:-1])) if text[-1] in "ij" else float(text)
 
 
 def _missing_operator(previous: Token, token: Token) -> str:

@@ -21,13 +21,23 @@ _VARIABLES = frozenset({"x", "y", "z", "lambda"})
 _CHAINS = {"add": "sum", "sub": "sum", "mul": "product", "div": "product"}
 
 
+def reading_cost(text: str) -> int:
+    """In nodes. Repeated or constant text makes no new ones, but takes as long to read."""
+    return 1 + len(text) // 10
+
+
+def entries_of(rows: Sequence[Sequence[Entry]], field: str) -> Iterator[tuple[str, Entry]]:
+    """A matrix's entries, row by row, each with its own field."""
+    for i, row in enumerate(rows):
+        yield from ((f"{field}[{i}][{j}]" if len(rows) > 1 else field, entry) for j, entry in enumerate(row))
+
+
 class Scope:
     """Reads expressions, expands definitions in them, and holds them all to the limits."""
 
     def __init__(
         self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction], limits: Limits
     ) -> None:
-        limits.require("expression_nodes", len(definitions), "kernel.definitions")
         self._limits = limits
         self._taken: set[str] = set()
         self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
@@ -61,16 +71,8 @@ class Scope:
         self, rows: Sequence[Sequence[Entry]], field: str, forbidden: Mapping[str, str]
     ) -> Formula:
         """A square matrix of expressions."""
-        self._limits.require("matrix_size", len(rows), field)
-        return Formula(
-            [
-                [
-                    self.read(entry, f"{field}[{i}][{j}]" if len(rows) > 1 else field, forbidden)
-                    for j, entry in enumerate(row)
-                ]
-                for i, row in enumerate(rows)
-            ]
-        )
+        nodes = [self.read(entry, place, forbidden) for place, entry in entries_of(rows, field)]
+        return Formula([nodes[start : start + len(rows)] for start in range(0, len(nodes), len(rows))])
 
     def missing_parameter(self, name: str, given: Collection[str]) -> FredholmError:
         """The error for a free name with no value: where it stands, and what may have been meant."""
@@ -107,8 +109,7 @@ class Scope:
             return number(entry)
         self._texts[field] = entry
         node = parse(entry, field, self._limits, self.profiles)
-        # Repeated or constant text makes no new nodes, but takes as long to read.
-        self._reading_cost += 1 + len(entry) // 10 + len(node.names) ** 2 // 100
+        self._reading_cost += reading_cost(entry) + len(node.names) ** 2 // 100
         self._limits.require("expression_nodes", self._reading_cost, field)
         return node
 

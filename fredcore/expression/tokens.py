@@ -8,15 +8,11 @@ from typing import NamedTuple
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 
-_TOKEN = re.compile(
-    r"""(?P<space>\s+)
-      | (?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij](?!\w))?)
-      | (?P<name>[A-Za-z\u0391-\u03c9][A-Za-z0-9_]*)
-      | (?P<symbol>\*\*|\.[*/^]|[<>=!~]=|[-+*/^<>(),'\u2212\u2264\u2265\u2260\u2032])
-      | (?P<stray>.)""",
-    re.VERBOSE | re.DOTALL,
-)
-_SAME_SYMBOL = {
+NUMBER = r"(?:[0-9]+(?:\.(?!\*(?!\*)|[/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[ij](?!\w))?"
+NAME = r"[A-Za-z\u0391-\u03c9][A-Za-z0-9_]*"
+SYMBOL = r"\*\*|\.[*/^]|[<>=!~]=|[-+*/^<>(),'\u2212\u2264\u2265\u2260\u2032]"
+_TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>{SYMBOL})|(?P<stray>\S)")
+SAME_SYMBOL = {
     "**": "^",
     ".^": "^",
     ".*": "*",
@@ -45,14 +41,16 @@ def tokenize(text: str) -> Iterator[Token]:
         kind, word = str(match.lastgroup), match.group()
         if kind == "name":
             yield Token(kind, spell_out(word), match.start() + 1)
-        elif kind != "space":
-            yield Token(kind, _SAME_SYMBOL.get(word, word), match.start() + 1)
+        else:
+            yield Token(kind, SAME_SYMBOL.get(word, word), match.start() + 1)
     yield Token("end", "", len(text) + 1)
 
 
 def spell_out(name: str) -> str:
     """A name with its leading Greek letter written out: λ is lambda and Ω0 is Omega0."""
-    words = unicodedata.name(name[0], "").split() if name else []
+    if name.isascii():
+        return name
+    words = unicodedata.name(name[0], "").split()
     if len(words) != 4 or words[0] != "GREEK":
         return name
     letter = words[3].lower().replace("lamda", "lambda")

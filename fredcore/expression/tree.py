@@ -12,7 +12,7 @@ from fredcore.arrays import Array
 
 COORDINATES = frozenset({"x", "y"})
 """The names that a kernel is integrated over. All others are parameters."""
-_COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "min", "max"})
+COMMUTATIVE = frozenset({"add", "mul", "eq", "ne", "min", "max"})
 
 
 class SampledFunction(Protocol):
@@ -92,7 +92,7 @@ def _intern(
     order: int = 0,
 ) -> Node:
     digests = [arg.digest for arg in args]
-    if op in _COMMUTATIVE:
+    if op in COMMUTATIVE:
         digests.sort()
     label = f"{op} {value!r} {name} {profile.digest if profile else ''} {order};"
     digest = hashlib.blake2b(label.encode() + b"".join(digests), digest_size=20).digest()
@@ -100,18 +100,16 @@ def _intern(
         node = _interned.get(digest)
         if node is None:
             node = Node()
-            fields = {
-                "op": op,
-                "args": args,
-                "value": value,
-                "name": name,
-                "profile": profile,
-                "order": order,
-            }
-            sampled = profile is not None or any(arg.sampled for arg in args)
-            derived = {"names": _names(name, args), "sampled": sampled, "digest": digest}
-            for key, item in (fields | derived).items():
-                object.__setattr__(node, key, item)
+            fill = object.__setattr__
+            fill(node, "op", op)
+            fill(node, "args", args)
+            fill(node, "value", value)
+            fill(node, "name", name)
+            fill(node, "profile", profile)
+            fill(node, "order", order)
+            fill(node, "names", _names(name, args))
+            fill(node, "sampled", profile is not None or any(arg.sampled for arg in args))
+            fill(node, "digest", digest)
             _interned[digest] = node
     return node
 

@@ -16,6 +16,7 @@ from fredcore.operators.callables import CallableOperator
 from fredcore.operators.first_order_system import MatrixSystem, SecondOrderSystem
 from fredcore.operators.integral import IntegralOperator
 from fredcore.operators.protocol import Operator
+from fredcore.operators.sizes import require_short, require_small
 from fredcore.profiles import PeriodicProfile, Profile
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
@@ -25,6 +26,7 @@ from fredcore.spec.kernels import (
     Kernel,
     SampledProfile,
     SecondOrderKernel,
+    WrittenKernel,
 )
 
 _NO_Z = {"z": "z is the factor in det(I + zK), so the kernel cannot use it. Choose another name."}
@@ -40,6 +42,8 @@ def compile_kernel(kernel: Kernel | FunctionKernel, limits: Limits = DEFAULT_LIM
     """The operator of a kernel whose profiles are samples, not ids. Recent ones are remembered."""
     if isinstance(kernel, FunctionKernel):
         return _compile_function(kernel, limits)
+    if isinstance(kernel, WrittenKernel):
+        require_short(kernel, limits)
     profiles = {name: _to_profile(name, item, limits) for name, item in kernel.profiles.items()}
     digests = [(name, profile.digest) for name, profile in profiles.items()]
     text = ascii([kernel.model_dump(exclude={"profiles"}), digests])
@@ -75,6 +79,8 @@ def _compile(kernel: Kernel, profiles: Mapping[str, Profile], limits: Limits) ->
     if isinstance(kernel, CatalogKernel):
         entry = catalog.find(kernel.name, profiles)
         kernel, defaults = entry.kernel, entry.defaults
+        require_short(kernel, limits)
+    require_small(kernel, profiles, limits)
     scope = Scope(kernel.definitions, profiles, limits)
     breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
     match kernel:

@@ -15,6 +15,7 @@ PULSES = Path(__file__).with_name("pulses")
 REMEDIES = {
     "peak_at_seam.txt": ["--recentre"],
     "half_pulse.txt": ["--set", "kernel.M=6*u(abs(x))^2"],
+    "on_a_background.csv": ["--set", "kernel.M=6*(u(x)-1)^2", "--outside", "constant"],
 }
 FILES = sorted(path.name for path in PULSES.iterdir() if path.name != "well.json")
 

@@ -1,5 +1,6 @@
 """`--profile NAME=FILE` and the options that go with it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def attach_profiles(request: Data, files: ProfileFiles, runner: Runner) -> None:
         }
     for position, (names, path) in enumerate(files.profiles.items()):
         try:
-            added = runner.add_profiles(path.read_bytes(), _options(files, names, position))
+            added = _add(runner, path, files, names, position)
         except FredholmError as error:
             raise type(error)(error.code, f"{path}: {error.detail}") from None
         outside = {"outside": _nth(files.outside, position)} if files.outside else {}
@@ -56,6 +57,19 @@ def attach_profiles(request: Data, files: ProfileFiles, runner: Runner) -> None:
         say((f"Warning: {warning}" for warning in warnings), aside=True)
     if is_sound and profiles:
         request["kernel"]["profiles"] = profiles
+
+
+def _add(
+    runner: Runner, path: Path, files: ProfileFiles, names: str, position: int
+) -> dict[str, tuple[Any, Data]]:
+    """A file that is given under several names holds a component for each, if it has the columns."""
+    content, own = path.read_bytes(), _options(files, names, position)
+    together = ",".join(others for others, other in files.profiles.items() if other.samefile(path))
+    if together != names and not files.columns and len(files.sheet) < 2:
+        with suppress(FredholmError):
+            added = runner.add_profiles(content, _options(files, together, position))
+            return {name: added[name] for name in own.component_names}
+    return runner.add_profiles(content, own)
 
 
 def _fields_of(profile: Any) -> Data:

@@ -72,7 +72,7 @@ def find_columns(table: Table) -> tuple[list[int], list[str]]:
     x = find_abscissa(table, candidates)
     others = [position for position in candidates if position != x]
     parts, warnings = (others, []) if len(others) == 1 else _find_parts(table, x, others)
-    return [x, *parts], warnings + unused_columns(table, candidates)
+    return [x, *parts], warnings + _doubt_of_abscissa(table, x) + unused_columns(table, candidates)
 
 
 def unused_columns(table: Table, used: list[int]) -> list[str]:
@@ -119,6 +119,16 @@ def require_no_counter(table: Table, x: int, following: int) -> None:
     is_named = ABSCISSA.match(words_of(table.names[x]))
     if not is_named and _counts_rows(table.column(x)) and is_monotonic(table.column(following)):
         raise undecided(table, "the first column may be x, or may only count the rows")
+
+
+def _doubt_of_abscissa(table: Table, x: int) -> list[str]:
+    """A variable that was chosen only for being monotonic may be the row numbers that pandas saves."""
+    if table.ordered or ABSCISSA.match(words_of(table.own_name(x))) or not _counts_rows(table.column(x)):
+        return []
+    return [
+        f"{WarningCode.COLUMNS_ASSUMED}: {table.title(x)} was taken for x, though it may only count the "
+        "samples. If so, save x in the file too."
+    ]
 
 
 def _counts_rows(column: Array) -> bool:

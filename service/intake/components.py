@@ -3,6 +3,7 @@
 import re
 
 from fredcore.codes import WarningCode
+from fredcore.errors import FredholmError
 from fredcore.expression.tokens import spell_out
 from service.intake.column_names import IMAGINARY, words_of
 from service.intake.columns import (
@@ -92,9 +93,18 @@ def _by_name(table: Table, names: list[str]) -> tuple[int, list[list[int]]] | No
         # One name only settles a doubt: there is none with two columns, or beside an imaginary part.
         has_part = any(IMAGINARY.search(words_of(table.own_name(position))) for position in rest)
         is_x = table.ordered and taken[0] == find_abscissa(table, table.candidates())
-        if len(rest) == 1 or has_part or is_x:
+        if len(rest) == 1 or has_part or is_x or _may_be_real_part(table, taken[0]):
             return None
     return find_abscissa(table, rest), groups
+
+
+def _may_be_real_part(table: Table, position: int) -> bool:
+    """As u is under the header x,u,v: a complex pulse is often written u + iv, whatever a kernel calls it."""
+    try:
+        chosen, _ = find_columns(table)
+    except FredholmError:
+        return False
+    return len(chosen) == 3 and chosen[1] == position
 
 
 def _by_position(table: Table, names: list[str]) -> tuple[int, list[list[int]], list[str]]:

@@ -7,6 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from fredcore.limits import Limits
+from service.cli.local import LocalRunner
+from service.cli.profile_files import ProfileFiles, attach_profiles
 from tests.service.intake.samples import assert_refused, codes, read, read_all, text_of, written
 
 X = np.linspace(-10, 10, 101)
@@ -48,7 +50,8 @@ def test_each_component_gets_its_columns(content, columns, expected, warnings):
     [
         ("x,u,v", None, U + 1j * V, ["columns_assumed"]),
         ("x,u,v", "psi", U + 1j * V, ["columns_assumed"]),
-        ("x,u,v", "u", U, ["columns_unused"]),
+        ("x,u,v", "u", U + 1j * V, ["columns_assumed"]),
+        ("x,u,phase", "u", U, ["columns_unused"]),
         ("x,u,v", "v", V, ["columns_unused"]),
         ("x,u,imag", "u", U + 1j * V, ["columns_assumed"]),
         ("u,re,im", "u", U + 1j * V, []),
@@ -95,3 +98,20 @@ def test_over_http(bench):
     for names in ("u,u", "u,", "u(x)", ",".join(f"u{n}" for n in range(33))):
         refused = upload(text_of(X, U, V), components=names)
         assert (refused.status_code, refused.json()["field"]) == (422, "components")
+
+
+def test_row_numbers_among_variables_are_not_taken_for_x_in_silence():
+    assert codes(read(written(savemat, {"index": np.arange(101), "values": U}))[1]) == ["columns_assumed"]
+    assert codes(read(written(savemat, {"x": np.arange(101), "values": U}))[1]) == []
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [(text_of(X, U, V, header="x,u,v"), [U, V]), (text_of(X, U), [U, U])],
+    ids=["uv", "uu"],
+)
+def test_one_file_given_under_two_names(tmp_path, content, expected):
+    (path := tmp_path / "both.csv").write_bytes(content)
+    request, files = {"kernel": {}}, ProfileFiles({"u": path, "v": path}, (), (), (), None, False)
+    attach_profiles(request, files, LocalRunner(Limits()))
+    assert np.array_equal([profile["values"] for profile in request["kernel"]["profiles"].values()], expected)

@@ -1,4 +1,4 @@
-"""From the bytes of a request to what is stored of it, in the API's own process or in one apart."""
+"""From the bytes of a request or an upload to what is stored of it, here or in a process apart."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from fredcore.jobs import prepare_job
 from fredcore.jobs.preparation import Uploads
 from fredcore.limits import DEFAULT_LIMITS, Limits
-from service.intake import read_request
+from service.intake import ProfileOptions, ProfileReading, read_profiles, read_request
 from service.settings import Settings
 from service.store.database import Database
 from service.store.jobs import Submission
-from service.store.profiles import StoredProfiles
+from service.store.profiles import Packed, StoredProfiles
 
 _LIGHT_BYTES = 2**15
 _LIGHT_SAMPLES = 50_000
@@ -48,6 +48,14 @@ def read_if_light(
 def read_heavy(body: bytes, content_type: str | None, settings: Settings) -> Submission:
     with closing(Database.of(settings)) as database:
         return _read(body, content_type, settings.limits, StoredProfiles(database.read))
+
+
+def read_upload(
+    body: bytes, content_type: str | None, limits: Limits, options: ProfileOptions
+) -> list[tuple[str | None, Packed, ProfileReading]]:
+    """Each component's name, its samples, and what was understood of it."""
+    components = read_profiles(body, limits, options, content_type)
+    return [(name, Packed.of(profile), reading) for name, profile, reading in components]
 
 
 def warm_up() -> None:

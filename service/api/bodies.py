@@ -39,10 +39,6 @@ async def read_apart(service: Service, work: Callable[[], Answer], size: int) ->
         return await to_thread.run_sync(reading_process.call, work, seconds, limiter=service.reading_apart)
 
 
-async def with_body(request: Request, service: Service, use: Callable[[bytes, str | None], Answer]) -> Answer:
-    return await to_thread.run_sync(use, await body_of(request, service), request.headers.get("content-type"))
-
-
 class LingerMiddleware:
     """After an early refusal, discards the rest of the body.
 

@@ -45,15 +45,10 @@ class StoredProfiles:
         return self.read(lambda connection: get(connection, profile_id))
 
 
-def add(connection: Connection, profile: SampledProfile) -> str:
-    return keep(connection, Packed.of(profile))
-
-
-def keep(connection: Connection, packed: Packed) -> str:
+def keep(connection: Connection, packed: Packed) -> None:
     if not touch(connection, packed.id):
         statement = upsert(connection, profiles).values(id=packed.id, used_at=NOW, data=packed.data)
         connection.execute(statement.on_conflict_do_update(index_elements=["id"], set_={"used_at": NOW}))
-    return packed.id
 
 
 def get(connection: Connection, profile_id: str) -> SampledProfile | None:

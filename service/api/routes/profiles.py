@@ -1,16 +1,19 @@
 """Uploading sampled functions."""
 
+from functools import partial
 from typing import Annotated
 
+from anyio import to_thread
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from fredcore.spec.base import Reply
 from service.api import problems
-from service.api.bodies import with_body
+from service.api.bodies import body_of, read_apart
 from service.api.state import ServiceDependency
-from service.intake import ProfileOptions, ProfileReading, read_profiles
+from service.intake import ProfileOptions, ProfileReading
 from service.store import profiles
+from service.submitting import read_upload
 
 router = APIRouter(prefix="/v1/profiles", tags=["profiles"])
 
@@ -46,17 +49,20 @@ async def upload_profile(
 ) -> UploadedProfile:
     """Upload a sampled function, or several in one file, and learn how the file was understood."""
 
-    def store(body: bytes, content_type: str | None) -> UploadedProfile:
-        components = read_profiles(body, service.settings.limits, options, content_type)
-        with service.database.writing() as connection:
-            ids = [profiles.add(connection, component.profile) for component in components]
-        return UploadedProfile(
-            id=ids[0],
-            understood=components[0].reading,
-            profiles={
-                name: ProfileId(id=id_) for (name, _, _), id_ in zip(components, ids, strict=True) if name
-            },
-            components={name: reading for name, _, reading in components if name},
-        )
+    body, content_type = await body_of(request, service), request.headers.get("content-type")
+    work = partial(read_upload, body, content_type, service.settings.limits, options)
+    components = await read_apart(service, work, len(body))
 
-    return await with_body(request, service, store)
+    def store() -> None:
+        with service.database.writing() as connection:
+            # In one order, so that two uploads cannot each wait for the other's lock.
+            for packed in sorted((packed for _, packed, _ in components), key=lambda packed: packed.id):
+                profiles.keep(connection, packed)
+
+    await to_thread.run_sync(store)
+    return UploadedProfile(
+        id=components[0][1].id,
+        understood=components[0][2],
+        profiles={name: ProfileId(id=packed.id) for name, packed, _ in components if name},
+        components={name: reading for name, _, reading in components if name},
+    )

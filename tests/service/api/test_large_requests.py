@@ -87,6 +87,14 @@ def test_very_many_points_are_kept_apart_and_all_computed(bench):
     assert not bench.client.submit(request)["cached"]
 
 
+def test_an_upload_named_by_id_takes_outside(bench_with):
+    bench, x = bench_with(), np.linspace(-20, 20, 801)
+    text = "\n".join(f"{place},{1 + 1 / np.cosh(place)}" for place in x)
+    profile = {"id": bench.client.post("/v1/profiles", content=text).json()["id"], "outside": "constant"}
+    kernel = known.sampled_well(2, **profile) | {"M": "2*(u(x) - 1)^2"}
+    known.assert_determinant_is_right(bench.run(known.determinant(kernel=kernel)))
+
+
 def test_a_profile_named_too_often_is_refused(bench_with):
     bench = bench_with(limits=ServiceLimits(profile_samples=2000, job_samples=10_000))
     kernel = known.sampled_well(2, id=upload(bench, 1001))

@@ -4,6 +4,7 @@ It needs micromamba and the package registries, so it is kept apart from tests/.
 """
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.version import Version
 
@@ -21,6 +23,7 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 OLDEST_PYTHON = PROJECT["requires-python"].removeprefix(">=")
 PINS = ROOT / "constraints.txt"
+PULSES = ROOT / "tests" / "service" / "intake" / "pulses"
 UV = [sys.executable, "-m", "uv", "--no-python-downloads"]
 CONDA_FORGE = ["--override-channels", "--channel", "conda-forge"]
 
@@ -89,9 +92,11 @@ def assert_it_works(program, folder):
         assert_jobs_and_files_work(client)
         server.kill_members("--billiard-fork")
         known.assert_determinant_is_right(client.finish(client.submit(known.determinant(3))))
-        (folder / "job.json").write_text(json.dumps(known.contour()))
-        run(*program, "run", folder / "job.json", "--url", server.url, env=variables)
-    assert "Traceback" not in server.output(), server.output()
+        (folder / "job.yaml").write_text(yaml.safe_dump(known.contour()))
+        run(*program, "run", folder / "job.yaml", "--url", server.url, env=variables)
+    assert not re.search("Traceback|Warning", server.output()), server.output()
+    # This loads every command.
+    run(*program, "--help", env=variables)
     with closing(servers.PostgreSQL(folder)) as postgresql:
         variables["FREDHOLM_DATABASE_URL"] = postgresql.start().new_database()
         run(*program, "migrate", env=variables)
@@ -107,6 +112,13 @@ def assert_jobs_and_files_work(client):
     for path in [*paths, "/", "/static/swagger-ui.js", "/openapi.json", "/metrics", "/v1/catalog"]:
         assert (client.get(path).status_code, client.head(path).status_code) == (200, 200), path
     assert client.put("/v1/jobs").headers["allow"] == "GET, HEAD, POST"
+    for name in ("pulse.h5", "pulse.xlsx", "pulse_v73.mat"):
+        uploaded = client.post("/v1/profiles", files={"file": (PULSES / name).read_bytes()})
+        assert uploaded.status_code == 201, uploaded.text
+        profile = uploaded.json()
+        assert profile["understood"]["samples"] == 401
+    kernel = {"kind": "second_order", "B": 1, "N0": 0, "M": "u(x)", "profiles": {"u": {"id": profile["id"]}}}
+    assert client.answer({"type": "determinant", "kernel": kernel, "parameters": {"lambda": 4}})[1] is None
     airy = {"type": "determinant", "kernel": {"kind": "catalog", "name": "airy"}, "parameters": {"s": -2}}
     assert client.answer(airy)[0]["value"]["re"] == pytest.approx(0.413224142505123, rel=1e-9)
 

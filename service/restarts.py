@@ -92,7 +92,6 @@ class Restarts:
             return
         if self.false_starts and self._causes_told:
             logger.info("%s is running again", self.name)
-            self._causes_told.clear()
         self._note_success(self._output)
 
     def note_death(self, code: int, at_work: bool = False) -> None:
@@ -132,6 +131,8 @@ class Restarts:
         return output
 
     def _note_success(self, output: "_Output") -> None:
+        if self.false_starts:
+            self._causes_told.clear()
         self.false_starts, self._last_died_ready = 0, False
         if self._ready_sign is None:
             output.show()

@@ -77,7 +77,8 @@ def test_a_child_that_has_worked_or_lived_long_is_replaced_at_once(at_work, seco
     clock.now += seconds
     child.note_death(process.wait(), at_work)
     assert (child.is_due, child.is_failing) == (True, False)
-    assert capfd.readouterr().err == "no luck\nlast words\n"
+    run(child, "raise SystemExit('no luck')")
+    assert capfd.readouterr().err == "no luck\nlast words\nno luck\n"
 
 
 class Saboteur:
@@ -152,6 +153,17 @@ def test_a_pool_that_has_never_started_is_not_healthy_and_recovers(saboteur):
     assert server.output().count("Traceback") == server.output().count("RuntimeError: sabotage") == 1
     saboteur.relent()
     assert_it_recovers(server, server.client.submit(known.determinant()))
+
+
+@pytest.mark.long
+def test_a_death_at_work_is_no_false_start(saboteur):
+    server = saboteur.server.start()
+    job = server.client.submit(known.endless_determinant(nodes=600))
+    server.wait_until(lambda: server.client.job(job)["status"] == "running", "the job to start")
+    server.kill_members("--billiard-fork")
+    server.wait_until(lambda: "lost its worker (1 of 3)" in server.output(), "the loss to be noticed")
+    server.wait_until(lambda: "signal 9 (SIGKILL); starting it again" in server.output(), "the new start")
+    assert "Traceback" not in server.output()
 
 
 @pytest.mark.long

@@ -4,6 +4,7 @@ Each time is also given as a multiple of a baseline from the same run.
 """
 
 import argparse
+import gc
 import io
 import json
 import tempfile
@@ -28,6 +29,7 @@ Request = dict[str, Any]
 
 def slowest_empty_request(url: str, done: Path) -> float:
     """In a process of its own, so that the client under test cannot hold it up."""
+    gc.freeze()  # or its own collector would count
     slowest = 0.0
     with Client(url) as client:
         while not done.exists():

@@ -65,8 +65,8 @@ def contour(kernel=None, **more):
 
 def long_contour():
     """Many seconds of work. The well l(l + 1) sech² has an eigenvalue at every square up to l²."""
-    deep_well = well() | {"M": f"930*sech(x - lambda/1e9 - {next(_centres) / 1024})^2"}
-    return contour(deep_well) | {"contour": {"shape": "circle", "center": 400, "radius": 399.5}}
+    deep_well = well() | {"M": f"6480*sech(x - lambda/1e9 - {next(_centres) / 1024})^2"}
+    return contour(deep_well) | {"contour": {"shape": "circle", "center": 3200, "radius": 3199.5}}
 
 
 def study(panels, kernel=None):

@@ -51,6 +51,7 @@ class Executor:
         self._interruptions = Interruptions()
 
     def start(self) -> None:
+        self._interruptions.listen()
         try:
             warm_up()
         except Exception:
@@ -63,7 +64,6 @@ class Executor:
         self._database.close()
 
     def work(self, relays: int = 0) -> None:
-        self._interruptions.listen()
         claim = self._claim(relays)
         while claim is not None:
             receipt = self.execute(claim)

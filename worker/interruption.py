@@ -2,7 +2,6 @@
 
 import os
 import signal
-import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,9 +29,7 @@ class Interruptions:
         self._is_allowed = False
 
     def listen(self) -> None:
-        """Call it for each task: the pool sets a handler of its own once a process has started."""
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(_SIGNAL, self._handle)
+        signal.signal(_SIGNAL, self._handle)
 
     @contextmanager
     def allowed(self, is_allowed: bool = True) -> Iterator[None]:

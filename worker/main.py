@@ -7,7 +7,6 @@ import signal
 import socket
 import threading
 import warnings
-from collections.abc import Callable, Sequence
 from functools import partial
 
 from celery import Celery
@@ -27,29 +26,6 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT)
 logger = logging.getLogger(__name__)
 
 
-class _PoolWatchdog(Watchdog):
-    """Gives up the worker's lease for as long as none of its processes can start."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        worker_id: str,
-        process_ids: Callable[[], set[int]],
-        places: Sequence[Restarts],
-    ) -> None:
-        super().__init__(settings, worker_id, process_ids)
-        self._places = places
-
-    def check(self) -> None:
-        if all(place.is_failing for place in self._places):
-            self._hand_back()
-            self._lease.granted = False
-        else:
-            # A process's own registration may have been removed just before it was ready.
-            self._lease.granted |= any(place.is_ready for place in self._places)
-            super().check()
-
-
 def main() -> None:
     settings = load_settings()
     configure_logging("worker", settings.log_level)
@@ -65,7 +41,7 @@ def main() -> None:
         watchdog.note_death(pid, f"its process {describe_ending(code)}")
 
     worker = CeleryWorker(app, name, places, partial(start_process, name), note_loss)
-    watchdog = _PoolWatchdog(settings, name, worker.process_ids, places)
+    watchdog = Watchdog(settings, name, worker.process_ids, places)
     logger.info("worker %s starts with %d slots", name, settings.workers)
     threading.Thread(target=watchdog.run, name="watchdog", daemon=True).start()
     announce_ready()

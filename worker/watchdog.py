@@ -10,7 +10,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +18,7 @@ from sqlalchemy import Row
 
 from service.broker import Broker
 from service.errors import StoreUnavailableError
+from service.restarts import Restarts
 from service.settings import Settings
 from service.store import chunks, computations, scheduling, workers
 from service.store.chunks import Claim
@@ -40,10 +41,16 @@ logger = logging.getLogger(__name__)
 
 
 class Watchdog:
-    def __init__(self, settings: Settings, worker_id: str, process_ids: Callable[[], set[int]]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        worker_id: str,
+        process_ids: Callable[[], set[int]],
+        places: Sequence[Restarts],
+    ) -> None:
         self._settings = settings
         self._worker_id = worker_id
-        self._process_ids = process_ids
+        self._process_ids, self._places = process_ids, places
         self._database = Database.of(settings, durable=False)
         self._broker = Broker(settings)
         self._alarm = threading.Event()
@@ -88,6 +95,13 @@ class Watchdog:
         self._stopped.wait(_FAREWELL_SECONDS)
 
     def check(self) -> None:
+        if all(place.is_failing for place in self._places):
+            # With no process that can start, this is no live worker.
+            self._hand_back()
+            self._lease.granted = False
+            return
+        # A process's own registration may have been removed just before it was ready.
+        self._lease.granted |= any(place.is_ready for place in self._places)
         self._lease.renew()
         with self._database.reading() as connection:
             running = chunks.running(connection)

@@ -16,7 +16,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, suggestion
 from fredcore.spec.base import Reply
 from fredcore.spec.numbers import ComplexNumber
-from service.errors import StoreUnavailableError
+from service.errors import StoreFaultError, StoreUnavailableError
 from service.store.computations import describe
 from service.store.jobs import TooManyJobsError
 
@@ -86,8 +86,12 @@ def refuse(error: FredholmError, headers: Mapping[str, str] | None = None) -> Re
 
 
 def unavailable(error: StoreUnavailableError) -> Response:
-    logger.warning("the database is unavailable: %s", error)
     # The driver's own words can name hosts and users, so they go only to the log.
+    if isinstance(error, StoreFaultError):
+        logger.error("the database refused a request: %s", error)
+        detail = "the database refused this, and nothing was changed. The API's log has the cause."
+        return refuse(FredholmError(ProblemCode.INTERNAL_ERROR, detail))
+    logger.warning("the database is unavailable: %s", error)
     is_full = any(words in str(error).lower() for words in ("full", "no space"))
     cause = "the database's disk is full" if is_full else "the database cannot be reached or written"
     return refuse(

@@ -32,9 +32,9 @@ _LONG_SECONDS = 1.0
 
 _HAS_PROVED_LONG = func.coalesce(computations.c.seconds_per_part, 0) > _LONG_SECONDS
 _WAITING = select(computations.c.owner, computations.c.quick, _HAS_PROVED_LONG).where(IS_WAITING).distinct()
-_NEXT = LOCKED.where(IS_WAITING).limit(1)
-_NEXT_QUICK = _NEXT.where(computations.c.quick)
 _IN_TURN = computations.c.turn, computations.c.id
+_NEXT = LOCKED.where(IS_WAITING).order_by(*_IN_TURN).limit(1)
+_NEXT_QUICK = _NEXT.where(computations.c.quick)
 _FIRST_QUEUED = (
     select(*chunks.c["id", "start", "stop"])
     .where(chunks.c.computation_id == bindparam("computation"), chunks.c.status == Status.QUEUED)
@@ -168,7 +168,7 @@ def _next_computation(connection: Connection, running: list[Running], room: Room
     busy = Counter(chunk.owner for chunk in running)
     if busy.keys() - {ANONYMOUS}:
         order.append(case(dict(busy), value=computations.c.owner, else_=0))
-    return connection.execute(query.order_by(*order, *_IN_TURN)).first()
+    return connection.execute(query.order_by(None).order_by(*order, *_IN_TURN) if order else query).first()
 
 
 def _take_chunk(

@@ -26,8 +26,8 @@ class Health(Reply):
 
 
 class Outage(problems.Problem):
-    down: list[Literal["database", "broker", "worker"]]
-    """What does not answer."""
+    down: list[Literal["database", "broker", "worker", "api"]]
+    """What does not answer. For an API that cannot start, `fredholm serve` answers."""
 
 
 _OUTAGE: dict[int | str, dict[str, Any]] = {

@@ -68,3 +68,11 @@ def test_a_lasting_error_fails_the_job_that_meets_it_and_others_go_on(bench, cap
     assert (problem["code"], "the database kept refusing" in problem["detail"]) == ("internal_error", True)
     assert caplog.text.count("waiting for the database") == 1
     known.assert_determinant_is_right(bench.client.job(single))
+
+
+def test_a_client_is_not_told_to_retry_after_a_lasting_error(bench):
+    refuse_inserts(bench, "jobs")
+    reply = bench.client.post("/v1/jobs", json=known.determinant())
+    assert (reply.status_code, "retry-after" in reply.headers) == (500, False)
+    assert "nothing was changed" in reply.json()["detail"]
+    assert bench.claim() is None

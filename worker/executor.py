@@ -139,7 +139,7 @@ class Executor:
             if time.monotonic() < due:
                 return
             try:
-                with self._interruptions.allowed(False), self._database.writing() as connection:
+                with self._interruptions.shut_out(), self._database.writing() as connection:
                     if not chunks.report(connection, claim, int(done), int(total)):
                         raise UnwantedError
             except StoreUnavailableError:
@@ -149,7 +149,7 @@ class Executor:
         return monitor
 
     def _read(self, query: Callable[[Connection], Answer]) -> Answer:
-        with self._interruptions.allowed(False):
+        with self._interruptions.shut_out():
             return _persevere(self._database.reading, query, _TRIES_AFTER_A_FAULT)
 
     def _store(self, change: Callable[[Connection], Answer]) -> Answer:

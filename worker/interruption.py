@@ -26,16 +26,30 @@ class Interruptions:
     """Turns `interrupt` into an `UnwantedError`, as Python does Ctrl-C, where that is allowed."""
 
     def __init__(self) -> None:
-        self._is_allowed = False
+        self._is_allowed = self._was_raised = False
 
     def listen(self) -> None:
         signal.signal(_SIGNAL, self._handle)
 
     @contextmanager
-    def allowed(self, is_allowed: bool = True) -> Iterator[None]:
-        before = self._is_allowed
+    def allowed(self) -> Iterator[None]:
+        """Once interrupted, the block ends in `UnwantedError`, even if a library wraps or swallows that."""
         try:
-            self._is_allowed = is_allowed
+            self._is_allowed, self._was_raised = True, False
+            yield
+        except Exception:
+            if not self._was_raised:
+                raise
+        finally:
+            self._is_allowed = False
+        if self._was_raised:
+            raise UnwantedError
+
+    @contextmanager
+    def shut_out(self) -> Iterator[None]:
+        """For a transaction inside such a block."""
+        before, self._is_allowed = self._is_allowed, False
+        try:
             yield
         finally:
             self._is_allowed = before
@@ -43,5 +57,5 @@ class Interruptions:
     def _handle(self, _: int, frame: FrameType | None) -> None:
         modules = (caller.f_globals.get("__name__", "") for caller, _ in traceback.walk_stack(frame))
         if self._is_allowed and not any(str(name).startswith(_FRAGILE) for name in modules):
-            self._is_allowed = False
+            self._is_allowed, self._was_raised = False, True
             raise UnwantedError

@@ -146,6 +146,7 @@ class Deployment:
 
 
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="Redis is not installed")
+@pytest.mark.long
 def test_its_commands_and_environment_make_a_working_service(tmp_path):
     with ExitStack() as stack:
         deployment = Deployment(tmp_path, stack)

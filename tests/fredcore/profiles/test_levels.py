@@ -124,6 +124,7 @@ def test_integral_kernels_feel_the_level_as_far_as_they_reach(entries, domain, e
     assert error <= result.error.estimate <= 300 * error
 
 
+@pytest.mark.long
 def test_a_kernel_that_magnifies_the_last_digit_of_a_background_is_covered():
     x = np.linspace(-20, 20, 4001)
     result = integral("(u(x)-1)*cosh(x)", LINE, x, 1 + sech(x) ** 2, "constant")

@@ -167,6 +167,15 @@ def test_a_death_at_work_is_no_false_start(saboteur):
 
 
 @pytest.mark.long
+def test_a_pool_outlives_billiards_tracker_of_semaphores(saboteur):
+    server = saboteur.server.start()
+    server.kill_members("semaphore_tracker")
+    server.kill_members("--billiard-fork")
+    assert_it_recovers(server, server.client.submit(known.determinant()))
+    assert "could not be started" not in server.output()
+
+
+@pytest.mark.long
 def test_clients_get_503_while_the_api_cannot_start(saboteur):
     server = saboteur.server.start()
     job, expected = server.client.submit(known.determinant()), server.client.get("/nothing").json()

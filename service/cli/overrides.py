@@ -10,7 +10,8 @@ from fredcore.expression.tokens import spell_out
 from fredcore.jobs import JOB_TYPES, validate_job
 from service.cli.job_file import as_request
 from service.cli.runner import Data
-from service.cli.yaml_text import FREE_TEXT, load_yaml, plain_value
+from service.cli.yaml_text import load_yaml, plain_value
+from service.intake.coercion import FREE_TEXT
 from service.intake.upload import quoted
 
 Path = list[str | int]

@@ -11,14 +11,13 @@ import yaml
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
+from service.intake.coercion import FREE_TEXT
+from service.intake.json_text import DEEPEST
 from service.intake.upload import place, quoted
 
 MOST_REPEATED = 1_000_000
 """Characters that all aliases together may stand for."""
-FREE_TEXT = "label"
-"""The field whose value is text even if it looks like a number."""
 
-_DEEPEST = 32
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?|[-+]?\.inf|\.nan", re.I)
@@ -81,8 +80,8 @@ class _Builder:
             raise self._fault(
                 event, f"a job is plain data, and takes no tag such as {quoted(event.tag)}. Remove it."
             )
-        if depth > _DEEPEST:
-            raise self._fault(event, f"lists and mappings are nested more than {_DEEPEST} deep.")
+        if depth > DEEPEST:
+            raise self._fault(event, f"lists and mappings are nested more than {DEEPEST} deep.")
         value: Any
         before = self._size
         self._size += 1

@@ -14,7 +14,8 @@ from fredcore.spec.numbers import to_real
 from service.intake.forms import Form, Record
 from service.intake.json_text import INVISIBLES, MINUS_SIGNS, NOT_A_NUMBER, SPACES, field_of
 
-_FREE_TEXT = {"label"}
+FREE_TEXT = "label"
+"""The field whose value is text, whatever it looks like."""
 _LAMBDAS = "𝛌𝜆𝝀𝝺𝞴"
 _PASTED = str.maketrans(
     MINUS_SIGNS + SPACES + _LAMBDAS,
@@ -46,7 +47,7 @@ def conform(value: Any, form: Form, field: str = "") -> Any:
         return _conform_list(value, form, field)
     if isinstance(value, dict) and form.records:
         return _conform_object(value, _choose_record(value, form), field)
-    if isinstance(value, str) and field not in _FREE_TEXT and _CUT_SHORT.match(value):
+    if isinstance(value, str) and field != FREE_TEXT and _CUT_SHORT.match(value):
         raise _refusal(field, "PowerShell wrote text in place of this value. Use ConvertTo-Json -Depth 10.")
     if form.items and not form.takes_number and value is not None:
         return [conform(value, form.items, field)]
@@ -57,7 +58,8 @@ def _refusal(field: str, detail: str) -> FredholmError:
     return FredholmError(ProblemCode.INVALID_SPEC, detail, field=field or None)
 
 
-def _unboxed(value: Any) -> Any:
+def unboxed(value: Any) -> Any:
+    """Without the lists of one item that R puts round a scalar."""
     while isinstance(value, list) and len(value) == 1:
         value = value[0]
     return value
@@ -67,7 +69,7 @@ def _unwrapped(value: Any, form: Form) -> Any:
     """Without R's box round a scalar, or the object that Windows PowerShell puts round a list."""
     if isinstance(value, dict) and value.keys() == {"value", "Count"} and isinstance(value["value"], list):
         value = value["value"]
-    return value if form.items else _unboxed(value)
+    return value if form.items else unboxed(value)
 
 
 def _is_empty(value: Any) -> bool:
@@ -89,7 +91,7 @@ def _conform_list(values: list[Any], form: Form, field: str) -> Any:
     items = form.items
     if items.items and len(values) > 1 and not any(isinstance(row, list | dict) for row in values):
         raise _refusal(field, _FLAT_MATRIX)
-    if not items.items and len(values) == 1 and isinstance(row := _unboxed(values), list):
+    if not items.items and len(values) == 1 and isinstance(row := unboxed(values), list):
         # A 1×N matrix, unless it could as well be one complex number.
         could_be_pair = len(row) == 2 and items.takes_complex and form.fewest_items < 2
         values = values if could_be_pair else row
@@ -113,7 +115,7 @@ def _is_plain_complex(value: Any) -> bool:
 
 
 def _conform_unexpected_list(values: list[Any], form: Form, field: str) -> Any:
-    parts = [_unboxed(part) for part in values[:3]]
+    parts = [unboxed(part) for part in values[:3]]
     if form.takes_complex and len(parts) == 2 and all(type(part) in (int, float) for part in parts):
         real, imag = parts
         forms = f'{{"re": {real}, "im": {imag}}} or "{real}{imag:+}i"'
@@ -130,7 +132,7 @@ def _conform_unexpected_list(values: list[Any], form: Form, field: str) -> Any:
 
 def _choose_record(data: dict[str, Any], form: Form) -> Record:
     def fit(record: Record) -> tuple[int, int]:
-        tagged = sum(_name(_unboxed(data.get(name))) == tag for name, tag in record.tags.items())
+        tagged = sum(_name(unboxed(data.get(name))) == tag for name, tag in record.tags.items())
         return tagged, len(record.fields.keys() & data.keys())
 
     return form.records[0] if len(form.records) == 1 else max(form.records, key=fit)
@@ -156,7 +158,7 @@ def _name(value: Any) -> Any:
 
 def _conform_scalar(value: Any, form: Form, field: str) -> Any:
     if not form.takes_number:
-        return value if field in _FREE_TEXT else _name(value)
+        return value if field == FREE_TEXT else _name(value)
     if value is None:
         raise _refusal(field, _NULL)
     if isinstance(value, str):

@@ -15,6 +15,7 @@ from fredcore.limits import Limits
 from fredcore.spec.numbers import to_complex
 from service.intake.array_files import table_of
 from service.intake.cells import NOT_FINITE, is_number, read_number
+from service.intake.coercion import unboxed
 from service.intake.columns import MOST_COLUMNS, Table
 from service.intake.json_text import load_json
 from service.intake.reading import refusal
@@ -52,7 +53,7 @@ def _load(text: str) -> Any:
     # JSON Lines has a value on each line.
     listed, count = _LINE_BETWEEN_VALUES.subn(",", text)
     try:
-        return _unboxed(load_json(f"[{listed}]")) if count else load_json(text)
+        return unboxed(load_json(f"[{listed}]")) if count else load_json(text)
     except FredholmError as error:
         raise FredholmError(ProblemCode.INVALID_PROFILE, error.detail, field=error.field) from None
 
@@ -84,7 +85,7 @@ def _variables(value: Any, name: str, limits: Limits) -> _Variables:
                 yield from _variables(item, f"{name}.{key}" if name else key, limits)
     elif isinstance(value, list) and len(value) > 1:
         limits.require("profile_samples", len(value), "profile")
-        first = _unboxed(value[0])
+        first = unboxed(value[0])
         if isinstance(first, list):
             yield name, _matrix(value, name, len(first)) if _holds_numbers(first) else _TEXT
         elif isinstance(first, dict) and first.keys() != _PARTS:
@@ -95,25 +96,19 @@ def _variables(value: Any, name: str, limits: Limits) -> _Variables:
 
 def _as_list(value: Any) -> Any:
     """Without R's boxes, and as a list where PowerShell or pandas wrote an object for one."""
-    value = _unboxed(value)
+    value = unboxed(value)
     if not isinstance(value, dict):
         return value
     if value.keys() == {"value", "Count"}:
-        return _unboxed(value["value"])
+        return unboxed(value["value"])
     if value and all(key.isdecimal() for key in value):
         # Writers that sort keys as text put 10 before 2.
         return [value[key] for key in sorted(value, key=lambda key: (len(key), key))]
     return value
 
 
-def _unboxed(value: Any) -> Any:
-    while isinstance(value, list) and len(value) == 1:
-        value = value[0]
-    return value
-
-
 def _by_field(items: list[Any], name: str) -> dict[str, list[Any]]:
-    records = list(map(_unboxed, items))
+    records = list(map(unboxed, items))
     for position, record in enumerate(records):
         if not isinstance(record, dict):
             raise refusal(f"{_item(name, position)} is no object, as the first is. Mend or remove it.")
@@ -127,7 +122,7 @@ def _by_field(items: list[Any], name: str) -> dict[str, list[Any]]:
 
 
 def _matrix(rows: list[Any], name: str, width: int) -> Array:
-    rows = list(map(_unboxed, rows))
+    rows = list(map(unboxed, rows))
     for position, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != width:
             raise refusal(
@@ -148,7 +143,7 @@ def _holds_numbers(items: list[Any]) -> bool:
         item is None
         or (isinstance(item, str) and bool(is_number(item.strip()) or NOT_FINITE.fullmatch(item)))
         or _number(item) is not None
-        for item in map(_unboxed, items[:_ITEMS_THAT_TELL])
+        for item in map(unboxed, items[:_ITEMS_THAT_TELL])
     )
 
 
@@ -166,9 +161,9 @@ def _vector(items: list[Any]) -> Array:
 
 
 def _number(item: Any) -> complex | None:
-    item = _unboxed(item)
+    item = unboxed(item)
     if isinstance(item, dict):
-        item = {key: _unboxed(part) for key, part in item.items()}
+        item = {key: unboxed(part) for key, part in item.items()}
     elif isinstance(item, str):
         item = unpasted(item).strip()
         # A comma may be a decimal mark or group thousands. A hyphen between digits is no exponent here.

@@ -16,7 +16,7 @@ INVISIBLES = "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 
 NOT_A_NUMBER = "NaN is not a value that can be computed with. Find where it arose, and write a number."
 
-_DEEPEST = 32
+DEEPEST = 32
 _LONGEST_INTEGER = 309
 _PLAIN = {float, int, bool, type(None)}
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -136,14 +136,14 @@ def _explain(error: json.JSONDecodeError) -> str:
 
 
 def _too_deep(field: str) -> FredholmError:
-    detail = f"lists and objects are nested more than {_DEEPEST} deep. Check the brackets."
+    detail = f"lists and objects are nested more than {DEEPEST} deep. Check the brackets."
     return FredholmError(ProblemCode.INVALID_SPEC, detail, field=field[:80] or None)
 
 
 def _is_plain(data: Any) -> bool:
     """Whether all could be read, and nothing lies too deep. By levels, this needs no call for each item."""
     level = [data]
-    for _ in range(_DEEPEST):
+    for _ in range(DEEPEST):
         kinds = set(map(type, level))
         if _Unreadable in kinds or kinds.isdisjoint((list, dict)):
             return _Unreadable not in kinds
@@ -163,7 +163,7 @@ def _screen(value: Any, field: str, depth: int) -> None:
     elif isinstance(value, _Unreadable):
         at = field if value.key is None else field_of(field, value.key)
         raise FredholmError(ProblemCode.INVALID_SPEC, value.detail, field=at or None)
-    elif depth > _DEEPEST:
+    elif depth > DEEPEST:
         raise _too_deep(field)
     elif isinstance(value, dict):
         for key, item in value.items():

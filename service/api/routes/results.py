@@ -84,8 +84,8 @@ async def _source(service: Service, job_id: str, partial: bool) -> Source:
 
     def report() -> AnyReport:
         by_id = [field for field in requests.too_long_to_show(job) if field != requests.POINTS]
-        with service.database.reading() as connection:
-            request = validate_job(requests.restored(connection, job, without=by_id))
+        data = service.database.read(lambda connection: requests.restored(connection, job, without=by_id))
+        request = validate_job(data)
         if job.status != Status.SUCCEEDED and (points := _points_of(job)):
             result = points.join(request, blocks.tally(heads))
         else:

@@ -18,7 +18,7 @@ CANCELLING = frozenset({"tanh", "erf"})
 
 def apply(op: str, *args: Node) -> Node:
     """The operation on its arguments, or its value if they are all numbers."""
-    if any(arg.op != "number" for arg in args):
+    if op not in OPERATIONS or any(arg.op != "number" for arg in args):
         return _without_cancellation(op, args) or operation(op, *args)
     with np.errstate(all="ignore"):
         value = complex(OPERATIONS[op].compute(*(as_values(arg.value) for arg in args)))

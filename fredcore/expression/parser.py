@@ -37,7 +37,7 @@ PRECEDENCE = {**dict.fromkeys(COMPARISONS, 1), "+": 2, "-": 2, "*": 3, "/": 3, "
 
 
 @dataclass
-class _Bracket:
+class Bracket:
     """An open bracket, or the whole text, and what has been read inside it."""
 
     opening: Token | None = None
@@ -46,6 +46,10 @@ class _Bracket:
     arguments: list[Node] = field(default_factory=list)
     operands: list[Node] = field(default_factory=list)
     operators: list[str] = field(default_factory=list)
+    places: list[int] = field(default_factory=list)
+    """The column of each waiting operator."""
+    columns: dict[Node, int] = field(default_factory=dict)
+    """Where each node was first made. All the brackets of a text share it."""
 
     def reduce_above(self, precedence: int) -> None:
         """Apply the waiting operators that bind tighter than this."""
@@ -55,12 +59,15 @@ class _Bracket:
                 self.operands.append(apply("neg", right))
             else:
                 self.operands.append(apply(BINARY[symbol], self.operands.pop(), right))
+            self.columns.setdefault(self.operands[-1], self.places.pop())
 
-    def push(self, symbol: str) -> None:
-        """A binary operator. Powers group to the right; comparisons wait to form a chain."""
-        waits = symbol == "^" or symbol in COMPARISONS
-        self.reduce_above(PRECEDENCE[symbol] - (0 if waits else 1))
+    def push(self, symbol: str, column: int) -> None:
+        """An operator. Powers group to the right; comparisons wait to form a chain."""
+        if symbol != "neg":
+            waits = symbol == "^" or symbol in COMPARISONS
+            self.reduce_above(PRECEDENCE[symbol] - (0 if waits else 1))
         self.operators.append(symbol)
+        self.places.append(column)
 
     def end_argument(self) -> None:
         """What is left is one operand or a chain: 0 < x < 1 is (0 < x)*(x < 1)."""
@@ -73,14 +80,18 @@ class _Bracket:
             for symbol, pair in zip(self.operators, pairwise(self.operands), strict=True)
         ]
         self.arguments.append(_fold("mul", links))
-        self.operands, self.operators = [], []
+        for link, column in zip(links, self.places, strict=True):
+            self.columns.setdefault(link, column)
+        self.operands, self.operators, self.places = [], [], []
 
 
 def _fold(op: str, nodes: list[Node]) -> Node:
     return reduce(lambda left, right: apply(op, left, right), nodes)
 
 
-class _Parser:
+class Parser:
+    """Reads one text, once. Afterwards `columns` tells where each node of its tree was written."""
+
     def __init__(
         self,
         text: str,
@@ -95,7 +106,8 @@ class _Parser:
         self._position, self._next = 0, self._tokens[0]
         self._names: set[str] = set()
         self._leaves: dict[str, Node] = {}
-        self._brackets = [_Bracket()]
+        self._brackets = [Bracket()]
+        self.columns = self._brackets[0].columns
 
     def parse(self) -> Node:
         while True:
@@ -128,16 +140,20 @@ class _Parser:
         while True:
             token, bracket = self._take(), self._brackets[-1]
             if token.text == "-":
-                bracket.operators.append("neg")
+                bracket.push("neg", token.column)
             elif token.text == "(":
-                self._open(_Bracket(token))
-            elif token.kind == "name" and self._next.text in ("(", "'"):
+                self._open(Bracket(token))
+            elif token.kind == "name" and self._is_call(token):
                 self._open_call(token)
             elif token.text != "+":
                 if token.text not in self._leaves or self._next.text == "[":
                     self._leaves[token.text] = self._leaf(token)
+                    self.columns.setdefault(self._leaves[token.text], token.column)
                 bracket.operands.append(self._leaves[token.text])
                 return
+
+    def _is_call(self, name: Token) -> bool:
+        return self._next.text in ("(", "'")
 
     def _leaf(self, token: Token) -> Node:
         if token.kind == "number":
@@ -171,7 +187,8 @@ class _Parser:
             raise self._error(token, problem, ProblemCode.LIMIT_EXCEEDED)
         return variable(name)
 
-    def _open(self, bracket: _Bracket) -> None:
+    def _open(self, bracket: Bracket) -> None:
+        bracket.columns = self.columns
         self._brackets.append(bracket)
         limit = self._limits.expression_depth
         if len(self._brackets) - 1 > limit:
@@ -196,7 +213,7 @@ class _Parser:
         if self._next.text != "(":
             call = name + "'" * primes
             raise self._error(function, f"the profile needs an argument; write {call}(x).")
-        self._open(_Bracket(self._take(), function, primes))
+        self._open(Bracket(self._take(), function, primes))
 
     def _close(self, token: Token) -> None:
         bracket = self._brackets.pop()
@@ -205,9 +222,10 @@ class _Parser:
         bracket.end_argument()
         function = bracket.function
         node = bracket.arguments[0] if function is None else self._call(function, bracket)
+        self.columns.setdefault(node, (function or bracket.opening).column)
         self._brackets[-1].operands.append(node)
 
-    def _call(self, function: Token, bracket: _Bracket) -> Node:
+    def _call(self, function: Token, bracket: Bracket) -> Node:
         name, arguments = function.text, bracket.arguments
         is_profile = name in self._profiles
         if name in ("min", "max") and len(arguments) > 2:
@@ -227,7 +245,7 @@ class _Parser:
         previous = self._tokens[self._position - 1]
         token, bracket = self._take(), self._brackets[-1]
         if token.kind == "symbol" and token.text in PRECEDENCE:
-            bracket.push(token.text)
+            bracket.push(token.text, token.column)
         elif token.text == "," and bracket.function is not None:
             bracket.end_argument()
         else:
@@ -259,12 +277,12 @@ def parse(
 ) -> Node:
     """The tree of an expression. `field` says where in the request it stands, for errors."""
     limits.require("expression_length", len(text), field)
-    return _Parser(text, field, limits, profiles or {}, FUNCTIONS).parse()
+    return Parser(text, field, limits, profiles or {}, FUNCTIONS).parse()
 
 
 def parse_rule(text: str) -> Node:
     """The tree of a rule in the table of functions, which may also call the functions that users cannot."""
-    return _Parser(text, "rule", DEFAULT_LIMITS, {}, OPERATIONS).parse()
+    return Parser(text, "rule", DEFAULT_LIMITS, {}, OPERATIONS).parse()
 
 
 def column_of(name: str, text: str) -> int | None:

@@ -35,21 +35,27 @@ def entries_of(rows: Sequence[Sequence[Entry]], field: str) -> Iterator[tuple[st
 class Scope:
     """Reads expressions, expands definitions in them, and holds them all to the limits."""
 
+    _variables = _VARIABLES
+    """The names that no definition or profile can have."""
+
     def __init__(
         self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction], limits: Limits
     ) -> None:
         self._limits = limits
         self._taken: set[str] = set()
-        self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
         self._texts: dict[str, str] = {}
         self._depths: dict[Node, int] = {}
         self._reading_cost = 0
         self._parameters: set[str] = set()
+        self._expanded: dict[str, Node] = {}
+        self._define(definitions, profiles)
+
+    def _define(self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction]) -> None:
+        self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
         self._written = {
             self._claim(name, "definitions"): self._parse(entry, f"kernel.definitions.{name}")
             for name, entry in definitions.items()
         }
-        self._expanded: dict[str, Node] = {}
         for name in self._in_order_of_use():
             self._expanded[name] = self._expand(self._written[name], f"kernel.definitions.{name}")
 
@@ -95,10 +101,10 @@ class Scope:
         name = spell_out(written)
         if not _NAME.fullmatch(name):
             problem = "a name is a letter, then up to 62 letters, digits or underscores, with no argument."
-        elif name in RESERVED or name in _VARIABLES:
+        elif name in RESERVED or name in self._variables:
             problem = f"'{name}' already has a meaning in the language. Choose another name, such as {name}0."
         elif name in self._taken:
-            problem = f"'{name}' names two things among the definitions and profiles. Rename one."
+            problem = f"'{name}' names two things in this kernel. Rename one."
         else:
             self._taken.add(name)
             return name
@@ -108,10 +114,13 @@ class Scope:
         if not isinstance(entry, str):
             return number(entry)
         self._texts[field] = entry
-        node = parse(entry, field, self._limits, self.profiles)
+        node = self._tree(entry, field)
         self._reading_cost += reading_cost(entry) + len(node.names) ** 2 // 100
         self._limits.require("expression_nodes", self._reading_cost, field)
         return node
+
+    def _tree(self, text: str, field: str) -> Node:
+        return parse(text, field, self._limits, self.profiles)
 
     def _in_order_of_use(self) -> list[str]:
         uses = {name: sorted(node.names & self._written.keys()) for name, node in self._written.items()}

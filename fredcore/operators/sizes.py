@@ -6,7 +6,7 @@ from fredcore.expression.census import require_few_nodes
 from fredcore.expression.scope import Entry, entries_of, reading_cost
 from fredcore.expression.tree import SampledFunction
 from fredcore.limits import Limits
-from fredcore.spec.kernels import WrittenKernel
+from fredcore.spec.kernels import OdeKernel, WrittenKernel
 
 
 def require_short(kernel: WrittenKernel, limits: Limits) -> None:
@@ -15,6 +15,9 @@ def require_short(kernel: WrittenKernel, limits: Limits) -> None:
     for name, value in kernel:
         if _is_matrix(value):
             limits.require("matrix_size", len(value), f"kernel.{name}")
+    if isinstance(kernel, OdeKernel):
+        limits.require("matrix_size", len(kernel.unknowns), "kernel.unknowns")
+        limits.require("matrix_size", len(kernel.conditions), "kernel.conditions")
     cost, longest, most = 0, limits.expression_length, limits.expression_nodes
     for field, entry in _all_entries(kernel):
         if isinstance(entry, str) and ((cost := cost + reading_cost(entry)) > most or len(entry) > longest):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
+    BeforeValidator,
     Discriminator,
     Field,
     PlainSerializer,
@@ -154,6 +155,42 @@ class SecondOrderKernel(WrittenKernel):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         return self._require_one_size("B", "N0", "M")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
+
+
+class OdeKernel(WrittenKernel):
+    """A linear eigenvalue problem for ordinary differential equations in x, typed as it is printed."""
+
+    kind: Literal["ode"]
+    unknowns: Texts
+    """The names of the unknown functions of x."""
+    equations: Texts
+    """One for each unknown, linear and homogeneous in them, such as "v_xx + 2*sech(x)^2*v = lambda*v".
+    Derivatives are v_x, v_xx, … or v', v'', …, and dx(expression) or dx(expression, n)."""
+    domain: list[Entry] = Field(
+        default_factory=lambda: list[Entry](["-inf", "inf"]), min_length=2, max_length=2
+    )
+    """[a, b]; an end may be "-inf", "inf" or an expression in the parameters. Left out, the real line."""
+    conditions: Texts = Field(default_factory=list)
+    """At the finite ends, such as "v_x(0) + 1.5*v(0) = 0". They may hold parameters and couple the ends.
+    Towards an infinite end the solution decays, and at a singular end with no condition it is regular."""
+
+    @model_validator(mode="after")
+    def _check_counts(self) -> Self:
+        unknowns, equations = len(self.unknowns), len(self.equations)
+        if not unknowns:
+            raise FieldError("unknowns", 'name at least one unknown function, as in ["v"].')
+        if equations != unknowns:
+            problem = f"give one equation for each unknown: {unknowns}, not {equations}."
+            advice = " Conditions at the ends go under `conditions`, and named parts under `definitions`."
+            raise FieldError("equations", problem + advice * (equations > unknowns))
+        return self
 
 
 class CatalogKernel(Spec):

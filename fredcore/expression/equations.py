@@ -1,0 +1,197 @@
+"""The text of differential equations and their conditions, read to trees that hold the unknowns.
+
+Such a tree has three operations that no other has, and that cannot be evaluated: the derivative of its
+argument, the value of its first argument at its second, and a chain of equal sides. An unknown is a name.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from fredcore.codes import ProblemCode
+from fredcore.errors import FredholmError
+from fredcore.expression.build import substitute
+from fredcore.expression.functions import FUNCTIONS
+from fredcore.expression.parser import Bracket, Parser
+from fredcore.expression.scope import Entry, Scope
+from fredcore.expression.tokens import Token, error_at, spell_out
+from fredcore.expression.tree import Node, SampledFunction, number, operation, profile_call, variable
+from fredcore.limits import Limits
+
+DERIVATIVE, VALUE_AT, EQUAL_SIDES = "dx", "at", "equal"
+X = variable("x")
+
+_PRIMES = {"'": 1, "\N{RIGHT SINGLE QUOTATION MARK}": 1, "\N{DOUBLE PRIME}": 2, "\N{TRIPLE PRIME}": 3}
+_SUBSCRIPTED = re.compile(r"(.+)_(x+)")
+_DEFINITIONS = "kernel.definitions."
+_WITH_SIDES = ("kernel.equations", "kernel.conditions")
+
+
+class _EquationParser(Parser):
+    def __init__(
+        self,
+        text: str,
+        field: str,
+        limits: Limits,
+        profiles: Mapping[str, SampledFunction],
+        named: Collection[str],
+    ) -> None:
+        """`named` holds the unknowns and the definitions."""
+        super().__init__(text, field, limits, profiles, FUNCTIONS)
+        self._named = named
+        self._sides: list[Node] = []
+        self._awaiting_place: dict[Token, Node] = {}
+        """What is to be taken at the place in a bracket, by the token that opens that bracket."""
+
+    def parse(self) -> Node:
+        last = super().parse()
+        return operation(EQUAL_SIDES, *self._sides, last) if self._sides else last
+
+    def _skip(self) -> Token:
+        """Take a token that other kinds of text do not allow."""
+        self._next = self._next._replace(kind="symbol")
+        return self._take()
+
+    def _function_of_x(self, name: str) -> tuple[Node, int] | None:
+        """The unknown, definition or profile that a name such as v_xx stands for, and the order."""
+        order = 0
+        if name not in self._named and name not in self._profiles and (match := _SUBSCRIPTED.fullmatch(name)):
+            name, order = match[1], len(match[2])
+        if name in self._profiles:
+            return profile_call(self._profiles[name], 0, X), order
+        return (variable(name), order) if name in self._named else None
+
+    def _is_call(self, name: Token) -> bool:
+        if self._function_of_x(name.text) is None:
+            return self._next.text in ("(", *_PRIMES)
+        return self._next.text == "(" and name.text in FUNCTIONS
+
+    def _name(self, token: Token) -> Node:
+        if self._next.text == "[" or (found := self._function_of_x(token.text)) is None:
+            return super()._name(token)
+        return self._derivative(*found, token)
+
+    def _derivative(self, node: Node, order: int, token: Token) -> Node:
+        if order > (most := self._limits.matrix_size):
+            problem = f"the order of this derivative is past the limit matrix_size, {most}."
+            raise self._error(token, problem, ProblemCode.LIMIT_EXCEEDED)
+        for _ in range(order):
+            node = operation(DERIVATIVE, node)
+            self.columns.setdefault(node, token.column)
+        return node
+
+    def _read_operand(self) -> None:
+        while True:
+            super()._read_operand()
+            name = self._tokens[self._position - 1]
+            if name.kind != "name" or self._function_of_x(name.text) is None:
+                return
+            self._read_primes(name)
+            if not self._opens_place(name):
+                return
+
+    def _read_primes(self, start: Token) -> None:
+        """Primes or a subscript, which apply to the last operand."""
+        order = 0
+        while self._next.text in _PRIMES:
+            order += _PRIMES[self._skip().text]
+        if self._next.text == "_" and set(self._tokens[self._position + 1].text) == {"x"}:
+            self._skip()
+            order += len(self._take().text)
+        operands = self._brackets[-1].operands
+        operands.append(self._derivative(operands.pop(), order, start))
+
+    def _opens_place(self, start: Token) -> bool:
+        if self._next.text != "(":
+            return False
+        self._awaiting_place[self._next] = self._brackets[-1].operands.pop()
+        self._open(Bracket(self._take(), start))
+        return True
+
+    def _open_call(self, function: Token) -> None:
+        if self._next.text in _PRIMES:
+            problem = f"'{function.text}' is no unknown, definition or profile, so it takes no prime."
+            raise self._error(function, problem + " Name it under `unknowns`, or write dx(...).")
+        if function.text == DERIVATIVE:
+            self._open(Bracket(self._take(), function))
+        elif function.text.lower() in ("d", "diff", "derivative", "dxx", "dy", "dz", "dr", "dt"):
+            problem = f"unknown function '{function.text}'; write a derivative as dx(v) or dx(v, 2), "
+            raise self._error(function, problem + f"and a product as {function.text}*(...).")
+        else:
+            super()._open_call(function)
+
+    def _close(self, token: Token) -> None:
+        start = self._brackets[-1].function or self._brackets[-1].opening or token
+        super()._close(token)
+        self._read_primes(start)
+        if self._brackets[-1].operands[-1].op == DERIVATIVE and self._opens_place(start):
+            self._read_operand()
+
+    def _call(self, function: Token, bracket: Bracket) -> Node:
+        first, *others = bracket.arguments
+        if bracket.opening in self._awaiting_place:
+            if others:
+                raise self._error(function, "a function of x takes one argument, as in v(0).")
+            subject = self._awaiting_place.pop(bracket.opening)
+            return subject if first is X else operation(VALUE_AT, subject, first)
+        if function.text != DERIVATIVE:
+            return super()._call(function, bracket)
+        order = others[0] if others else number(1)
+        if len(others) > 1 or order.op != "number" or order.value.imag or order.value.real % 1 != 0:
+            raise self._error(function, "write dx(expression), or dx(expression, n) with a whole number n.")
+        if order.value.real < 0:
+            raise self._error(function, "the order of a derivative cannot be negative.")
+        return self._derivative(first, int(order.value.real), function)
+
+    def _read_operator(self) -> None:
+        if self._next.text != "=" or len(self._brackets) > 1 or not self._field.startswith(_WITH_SIDES):
+            super()._read_operator()
+            return
+        self._skip()
+        self._brackets[0].end_argument()
+        self._sides.append(self._brackets[0].arguments.pop())
+
+
+class EquationScope(Scope):
+    """A scope whose texts may hold unknowns, derivatives, values at a place, and equals signs."""
+
+    _variables = frozenset({"x", "lambda"})
+
+    def __init__(
+        self,
+        unknowns: Sequence[str],
+        definitions: Mapping[str, Entry],
+        profiles: Mapping[str, SampledFunction],
+        limits: Limits,
+    ) -> None:
+        self.unknowns = tuple(map(spell_out, unknowns))
+        self._named = {*self.unknowns, *map(spell_out, definitions)}
+        self._columns: dict[str, dict[Node, int]] = {}
+        super().__init__({}, {}, limits)
+        for name in unknowns:
+            self._claim(name, "unknowns")
+        self._define(definitions, profiles)
+
+    def read_sides(self, text: str, field: str, forbidden: Mapping[str, str]) -> tuple[Node, ...]:
+        """The two or more sides of an equation. One with no equals sign is equal to 0."""
+        node = self.read(text, field, forbidden)
+        return node.args if node.op == EQUAL_SIDES else (node, number(0))
+
+    def refusal(self, field: str, node: Node | None, problem: str) -> FredholmError:
+        """The error for a part of the tree that was read from `field`, at the column where it was written."""
+        fields = [field, *(other for other in self._columns if other.startswith(_DEFINITIONS))]
+        written = [(place, *item) for place in fields for item in self._columns.get(place, {}).items()]
+        expanded = substitute([part for _, part, _ in written], self._expanded)
+        found = [item for item, tree in zip(written, expanded, strict=True) if tree is node]
+        # A definition's name stands for the node too, but its own text shows more.
+        for place, _, column in sorted(found, key=lambda item: item[1].name in self._expanded):
+            if place == field:
+                return error_at(self._texts[field], field, column, problem)
+            within = error_at(self._texts[place], place, column, problem).detail
+            return FredholmError(ProblemCode.INVALID_SPEC, f"{field}: in {within}", field=field)
+        return FredholmError(ProblemCode.INVALID_SPEC, problem, field=field)
+
+    def _tree(self, text: str, field: str) -> Node:
+        self._limits.require("expression_length", len(text), field)
+        parser = _EquationParser(text, field, self._limits, self.profiles, self._named)
+        self._columns[field] = parser.columns
+        return parser.parse()

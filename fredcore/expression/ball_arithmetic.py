@@ -6,7 +6,8 @@ A ball is a midpoint and a radius that holds the true value: Johansson, IEEE Tra
 
 import operator
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,13 @@ _precision = threading.Lock()
 """FLINT's precision is one setting for the whole process."""
 
 
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    """Balls have so many bits within this block, which may not be nested."""
+    with _precision, ctx.workprec(bits):
+        yield
+
+
 def _ordered(relation: Callable[[Any, Any], bool]) -> Callable[[acb, acb], acb]:
     return lambda a, b: acb(int(relation((a - b).real.mid(), 0)))
 
@@ -44,7 +52,7 @@ def _of_reciprocal(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
     return lambda z: function(1 / z)
 
 
-_RULES: Mapping[str, Callable[..., acb]] = {
+BALL_RULES: Mapping[str, Callable[..., acb]] = {
     **{name: getattr(acb, name) for name in FUNCTIONS if callable(getattr(acb, name, None))},
     **{name: getattr(operator, name) for name in ("add", "sub", "neg", "mul", "pow")},
     **{name: _ordered(getattr(operator, name)) for name in ("lt", "le")},
@@ -116,7 +124,7 @@ def precise_values(roots: Sequence[Node], columns: Mapping[str, Column], budget:
     values, pending = np.empty((count, len(roots)), complex), np.arange(count)
     for bits in _PRECISIONS:
         budget.spend(_steps(roots, columns, len(pending)) * (1 + bits // 512))
-        with _precision, ctx.workprec(bits):
+        with working_precision(bits):
             known = _balls(roots, columns)
         unsure = np.zeros(len(pending), bool)
         for position, root in enumerate(roots):
@@ -181,8 +189,8 @@ def _balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> dict[Node, A
             continue
         is_mixed = len(_varying(node, columns)) > 1
         args = [_at_points(known[arg], arg, columns) if is_mixed else known[arg] for arg in node.args]
-        if node.op in _RULES:
-            known[node] = np.frompyfunc(_RULES[node.op], len(args), 1)(*args)
+        if node.op in BALL_RULES:
+            known[node] = np.frompyfunc(BALL_RULES[node.op], len(args), 1)(*args)
         else:
             # A profile has no more digits than a double.
             plain = computation(node)(*(as_values(arg.astype(complex)) for arg in args))

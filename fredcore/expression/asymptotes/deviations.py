@@ -1,0 +1,244 @@
+"""A tree less its limit, written so that no digits cancel in the tail and few names are left."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import EPSILON
+from fredcore.expression.asymptotes.coefficients import tidy
+from fredcore.expression.asymptotes.expansion import Expansion
+from fredcore.expression.asymptotes.functions import branch_taken
+from fredcore.expression.program import evaluate
+from fredcore.expression.rules import ONE, ZERO, apply_rule, simplified
+from fredcore.expression.tree import Node, number, walk
+
+_TWO = number(2)
+_HIGHEST_POWER = 16
+_LONGEST_SUM = 200
+_PLACES = np.outer([-1, 1], 1.0371 * 2.0 ** np.arange(-20, 21)).ravel()
+_AT_FINITE_LIMIT = {
+    "exp": "2*exp(limit + d/2)*sinh(d/2)",
+    "sinh": "2*cosh(limit + d/2)*sinh(d/2)",
+    "cosh": "2*sinh(limit + d/2)*sinh(d/2)",
+    "tanh": "sinh(d)*sech(x)*sech(limit)",
+    "sqrt": "d/(sqrt(x) + sqrt(limit))",
+    "real": "real(d)",
+    "imag": "imag(d)",
+    "conj": "conj(d)",
+}
+"""f(x) − f(limit), with d = x − limit."""
+_AT_INFINITY = {
+    "coth": "coth(x)*(1 - tanh(side*x))",
+    "erfc": "-erfc(-x)",
+    "atan": "-2*side*atan(exp(-asinh(side*x)))",
+}
+"""The same as x goes to `side` times infinity. `build.apply` does it for tanh and erf."""
+
+
+class _Split(NamedTuple):
+    node: Node
+    limit: Node
+    deviation: Node
+
+
+class Deviations:
+    """For the nodes of one expansion."""
+
+    def __init__(self, expansion: Expansion) -> None:
+        self._expansion = expansion
+        self._known: dict[Node, _Split | None] = {}
+
+    def of(self, root: Node) -> Node:
+        """The root must converge."""
+        for node in walk([root], descend=lambda node: "x" in node.names and node not in self._known):
+            if node not in self._known:
+                self._known[node] = self._split(node)
+        split = self._known[root]
+        assert split is not None
+        return split.deviation
+
+    def _split(self, node: Node) -> _Split | None:
+        if "x" not in node.names:
+            return _Split(node, node, ZERO)
+        series = self._expansion[node]
+        if series is None or not series.converges:
+            return None
+        limit = series.coefficient().node()
+        deviation = self._by_rule(node, limit)
+        return _Split(node, limit, tidy("sub", node, limit) if deviation is None else deviation)
+
+    def _by_rule(self, node: Node, limit: Node) -> Node | None:
+        splits = [self._known[arg] for arg in node.args]
+        if node.op == "where":
+            return self._of_branches(node, limit, branch_taken(self._expansion[node.args[0]]))
+        if not all(splits):
+            return self._of_unbounded(node, limit)
+        args = list(filter(None, splits))
+        first, last = args[0], args[-1]
+        if node.op in ("add", "sub", "neg"):
+            return tidy(node.op, *(arg.deviation for arg in args))
+        if node.op in ("sin", "cos") and (limit is not ZERO or last.limit is not ZERO):
+            return self._of_circular(node, limit, last.deviation)
+        if limit is ZERO:
+            return self._of_vanishing(node, args)
+        if node.op == "mul":
+            return self._power(first, 2).deviation if first is last else self._product(first, last).deviation
+        if node.op == "div" and last.deviation is ZERO:
+            return tidy("div", first.deviation, last.node)
+        if node.op == "div" and last.limit is not ZERO:
+            return self._product(first, self._reciprocal(last)).deviation
+        if node.op == "pow" and (exponent := self._whole(last)):
+            return self._power(first if exponent > 0 else self._reciprocal(first), abs(exponent)).deviation
+        if node.op in _AT_FINITE_LIMIT:
+            rule = apply_rule(_AT_FINITE_LIMIT[node.op], node, limit=last.limit, d=last.deviation)
+            return self._first_sound(node, limit, rule)
+        return None
+
+    def _of_circular(self, node: Node, limit: Node, change: Node) -> Node | None:
+        """By the addition theorem, in which the sine of a rounded 2π is exactly 0."""
+        derivative = self._expansion[apply_rule("cos(x)" if node.op == "sin" else "-sin(x)", node)]
+        if derivative is None:
+            return None
+        rule, slope = "slope*sin(d) - 2*value*sin(d/2)^2", derivative.coefficient().node()
+        return self._first_sound(node, limit, apply_rule(rule, node, slope=slope, value=limit, d=change))
+
+    def _of_vanishing(self, node: Node, args: list[_Split]) -> Node:
+        """The node, with each factor that vanishes in its stable form."""
+        stable = tuple(arg.deviation if arg.limit is ZERO else arg.node for arg in args)
+        return node if stable == node.args or node.profile else simplified(node.op, *stable)
+
+    def _whole(self, exponent: _Split) -> int:
+        """Its value if that is a small whole number; else 0."""
+        series = self._expansion[exponent.node] if exponent.deviation is ZERO else None
+        value = self._expansion.context.value(series.coefficient()) if series else 0j
+        return int(value.real) if abs(value) <= _HIGHEST_POWER and value == int(value.real) else 0
+
+    def _product(self, a: _Split, b: _Split) -> _Split:
+        node, limit = tidy("mul", a.node, b.node), tidy("mul", a.limit, b.limit)
+        if a.deviation is ZERO or b.deviation is ZERO:
+            factor, other = (a, b) if a.deviation is ZERO else (b, a)
+            return _Split(node, limit, tidy("mul", factor.node, other.deviation))
+        ways = [
+            tidy("add", tidy("mul", one.deviation, other.node), tidy("mul", one.limit, other.deviation))
+            for one, other in ((a, b), (b, a))
+        ]
+        return _Split(node, limit, self._first_sound(node, limit, *ways))
+
+    def _reciprocal(self, b: _Split) -> _Split:
+        if b.node.op == "pow" and (base := self._known[b.node.args[0]]):
+            power = self._known[b.node.args[1]]
+            if power and (exponent := self._whole(power)) > 0:
+                return self._power(self._reciprocal(base), exponent)
+        limit = tidy("div", ONE, b.limit)
+        if b.deviation.op == "exp":
+            # As −d/b it would be ∞/∞ on the other half of the line.
+            growing = simplified("exp", tidy("neg", b.deviation.args[0]))
+            share = tidy("div", ONE, tidy("add", ONE, tidy("mul", b.limit, growing)))
+        else:
+            share = tidy("div", b.deviation, b.node)
+        return _Split(tidy("div", ONE, b.node), limit, tidy("neg", tidy("mul", limit, share)))
+
+    def _power(self, a: _Split, exponent: int) -> _Split:
+        if exponent == 1:
+            return a
+        node, limit = (simplified("pow", part, number(exponent)) for part in (a.node, a.limit))
+        if exponent % 2:
+            lower = self._power(a, exponent - 1)
+            terms = tidy("mul", lower.deviation, a.node), tidy("mul", lower.limit, a.deviation)
+            return _Split(node, limit, tidy("add", *terms))
+        if exponent > 2:
+            return self._power(self._power(a, 2), exponent // 2)
+        factor, atom = _factored(a.node)
+        if atom.op == "tanh" and (inner := self._expansion[atom.args[0]]) and not inner.is_bounded:
+            # One tree serves both ends.
+            return _Split(node, limit, tidy("mul", tidy("mul", factor, factor), _less_one(atom)))
+        return _Split(node, limit, tidy("mul", a.deviation, tidy("add", a.node, a.limit)))
+
+    def _of_branches(self, node: Node, limit: Node, taken: bool | None) -> Node | None:
+        if taken is None or not (split := self._known[node.args[1 if taken else 2]]):
+            return None
+        other = self._collected(tidy("sub", node.args[2 if taken else 1], limit), _is_number)
+        return simplified("where", node.args[0], *(split.deviation, other)[:: 1 if taken else -1])
+
+    def _of_unbounded(self, node: Node, limit: Node) -> Node | None:
+        """Of a node with an argument that has no limit."""
+        first, last = node.args[0], node.args[-1]
+        if limit is ZERO:
+            return node
+        if node.op in ("add", "sub"):
+            return self._collected(tidy("sub", node, limit), _is_number)
+        if node.op == "div":
+            return tidy("div", self._collected(tidy("sub", first, tidy("mul", limit, last)), _is_level), last)
+        if node.op in _AT_INFINITY and (series := self._expansion[last]) and not series.is_bounded:
+            side = number(series.sign())
+            if node.op == "atan" and last.op == "exp":
+                return tidy("neg", simplified("atan", simplified("exp", tidy("neg", last.args[0]))))
+            return apply_rule(_AT_INFINITY[node.op], node, side=side)
+        return None
+
+    def _collected(self, total: Node, is_factor: Callable[[Node], bool]) -> Node:
+        """A sum, without the terms that cancel. Terms are alike if they differ by such factors."""
+        factors: dict[Node, Node] = {}
+        pending = [(ONE, total)]
+        for _ in range(_LONGEST_SUM):
+            if not pending:
+                break
+            outer, node = pending.pop()
+            factor, atom = _factored(node, is_factor)
+            factor = tidy("mul", outer, factor)
+            if atom.op in ("sinh", "cosh") and is_factor is _is_level:
+                atom = apply_rule(f"exp(x)/2 {'-' if atom.op == 'sinh' else '+'} exp(-x)/2", atom)
+            if atom.op in ("add", "sub"):
+                second = factor if atom.op == "add" else tidy("neg", factor)
+                pending += [(second, atom.args[1]), (factor, atom.args[0])]
+            else:
+                factors[atom] = tidy("add", factors.get(atom, ZERO), factor)
+        if pending:
+            return total
+        terms = [
+            tidy("mul", factor if factor.op == "number" else self._collected(factor, _is_number), atom)
+            for atom, factor in factors.items()
+            if (series := self._expansion[factor]) is None or series.terms
+        ]
+        return reduce(lambda first, second: tidy("add", first, second), terms, ZERO)
+
+    def _first_sound(self, node: Node, limit: Node, *ways: Node) -> Node:
+        """The first that keeps its digits along the whole line, where its terms may grow and cancel."""
+        bindings = {**self._expansion.bindings, "x": _PLACES}
+        values, level, *candidates = evaluate([node, limit, *ways], bindings)
+        with np.errstate(all="ignore"):
+            allowed = 256 * EPSILON * (np.abs(values) + np.abs(level))
+            for way, candidate in zip(ways, candidates, strict=True):
+                if ((np.abs(values - level - candidate) <= allowed) | ~np.isfinite(allowed)).all():
+                    return way
+        return tidy("sub", node, limit)
+
+
+def _less_one(tanh: Node) -> Node:
+    """tanh² − 1."""
+    return tidy("neg", simplified("pow", simplified("sech", *tanh.args), _TWO))
+
+
+def _is_number(node: Node) -> bool:
+    return node.op == "number"
+
+
+def _is_level(node: Node) -> bool:
+    return "x" not in node.names
+
+
+def _factored(node: Node, is_factor: Callable[[Node], bool] = _is_level) -> tuple[Node, Node]:
+    """The node as a factor times the rest."""
+    factor = ONE
+    while not is_factor(node):
+        if node.op == "neg":
+            factor, node = tidy("neg", factor), node.args[0]
+        elif node.op in ("mul", "div") and is_factor(node.args[1]):
+            factor, node = tidy(node.op, factor, node.args[1]), node.args[0]
+        elif node.op == "mul" and is_factor(node.args[0]):
+            factor, node = tidy("mul", factor, node.args[0]), node.args[1]
+        else:
+            return factor, node
+    return tidy("mul", factor, node), ONE

@@ -1,0 +1,132 @@
+"""The series of each node of some trees at one end of the line. Where no rule applies, far values tell."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, Bindings
+from fredcore.expression.asymptotes.coefficients import UNIT, Coefficient, UndecidedError, applied, constant
+from fredcore.expression.asymptotes.functions import expanded, piecewise
+from fredcore.expression.asymptotes.monomials import LEVEL, LOG, exponential
+from fredcore.expression.asymptotes.series import Context, Series
+from fredcore.expression.program import evaluate
+from fredcore.expression.rules import ONE, simplified
+from fredcore.expression.tree import Node, SampledFunction, walk
+
+_DISTANCES = np.array([1e4, 1e6, 1e8, 1e10, 1e40])
+_WINDOWS = _DISTANCES[:, None] * (1 + np.sqrt(np.arange(2, 258) / 259))
+"""Places round each distance, at uneven steps so that they follow no period."""
+_MOST_PROBES = 24
+_STEEPEST = -16.0
+"""The power that is claimed for values that have underflowed."""
+_SAME_SLOPE = 0.3
+
+
+class Expansion:
+    """`generic` in the context has the names whose values in `bindings` may not be used."""
+
+    def __init__(self, context: Context, side: int, bindings: Bindings, *, may_probe: bool) -> None:
+        self.context, self.side, self.bindings = context, side, bindings
+        self._probes = _MOST_PROBES if may_probe else 0
+        self._known: dict[Node, Series | None] = {}
+        self._constants: dict[Node, Coefficient | None] = {}
+
+    def __getitem__(self, root: Node) -> Series | None:
+        """None if nothing is known of it. Raises ValueNeededError."""
+        if root not in self._known:
+            for node in walk([root], descend=lambda node: node not in self._known):
+                if node not in self._known:
+                    self._known[node] = self._series(node)
+        return self._known[root]
+
+    def _series(self, node: Node) -> Series | None:
+        try:
+            series = self._by_rule(node)
+        except UndecidedError:
+            series = None
+        if series or not self._probes or "x" not in node.names:
+            return series
+        dividend = self._known[node.args[0]] if node.op == "div" and node.args[0] is not ONE else None
+        # The dividend may hold names whose values do not matter.
+        if dividend and (inverse := self[simplified("div", ONE, node.args[1])]):
+            return dividend * inverse
+        return self._probed(node)
+
+    def _by_rule(self, node: Node) -> Series | None:
+        if node.name == "x":
+            return Series(self.context, [(exponential(LOG, 1), UNIT if self.side > 0 else constant(-1))])
+        if "x" not in node.names:
+            self._constants[node] = None
+            self._constants[node] = coefficient = self._constant(node)
+            return self.context.constant(coefficient) if coefficient else None
+        args = [self._known[arg] for arg in node.args]
+        if node.op == "where":
+            return piecewise(*args)
+        if node.op == "mul" and any(arg and arg.order is None for arg in args):
+            return Series(self.context, [])
+        if node.profile is not None:
+            return args[0] and self._of_profile(node.profile, node.order, args[0])
+        return expanded(node.op, *filter(None, args)) if all(args) else None
+
+    def _constant(self, node: Node) -> Coefficient | None:
+        if node.op == "number":
+            return constant(node.value)
+        if node.op == "name":
+            is_generic = node.name in self.context.generic
+            return Coefficient.named(node, None if is_generic else complex(self.bindings[node.name]))
+        args = [self._constants[arg] for arg in node.args]
+        if node.profile is None and all(args):
+            own = applied(node.op, *filter(None, args))
+            own.tree = node
+            return own
+        if node.names.isdisjoint(self.context.generic):
+            return Coefficient.named(node, complex(evaluate([node], self.bindings)[0]))
+        return Coefficient.named(node, None)
+
+    def _of_profile(self, profile: SampledFunction, order: int, argument: Series) -> Series:
+        if argument.is_bounded and argument.converges:
+            raise UndecidedError
+        if profile.period is not None or argument.is_bounded:
+            return self.context.bounded_by(LEVEL)
+        leading = [term for term in argument.terms if term[0].size == argument.terms[0][0].size]
+        if not (sign := Series(self.context, leading).sign()):
+            raise UndecidedError
+        return self.context.constant(constant(complex(profile(np.array([sign * 1e300]), order)[0])))
+
+    def far_values(self, node: Node) -> Array:
+        """At many places round each of some distances, which are the rows."""
+        values = evaluate([node], {**self.bindings, "x": self.side * _WINDOWS})[0]
+        return np.broadcast_to(values, _WINDOWS.shape)
+
+    def _probed(self, node: Node) -> Series | None:
+        """A level and a power that bounds the distance from it, if far values follow one."""
+        self._probes -= 1
+        self.context.consult(node.names - {"x"})
+        values = self.far_values(node)
+        if not np.isfinite(values).all():
+            return None
+        level = complex(values[-1, 0])
+        noise = 64 * EPSILON * abs(level)
+        if not (
+            np.abs(values[-1] - level).max() <= noise and np.abs(values[-2] - level).max() <= 1e8 * noise
+        ):
+            level, noise = 0j, 0.0
+        # The largest values of a function with poles are a matter of chance.
+        sizes = np.quantile(np.abs(values[:-1] - level), 0.9, axis=1)
+        slopes = [
+            max(_STEEPEST, np.log10(max(far, noise, 1e-320) / near) / 2) if near > noise else np.inf
+            for near, far in pairwise(sizes.tolist())
+            if far > noise or near > 1e3 * noise
+        ]
+        power = np.ceil(4 * max(slopes) - 0.4) / 4 if slopes else _STEEPEST
+        is_steady = not slopes or slopes[-1] < slopes[0] + _SAME_SLOPE
+        if not (is_steady and np.isfinite(power)) or (power == 0 and _drifts(np.abs(values))):
+            return None
+        return self.context.constant(constant(level)) + self.context.bounded_by(exponential(LOG, power))
+
+
+def _drifts(sizes: Array) -> bool:
+    """Whether they grow or fall too slowly for a power to show it, as a logarithm does."""
+    typical: Sequence[float] = np.quantile(sizes, 0.75, axis=1).tolist()
+    return not typical[0] / 2 <= typical[-1] <= 2 * typical[0]

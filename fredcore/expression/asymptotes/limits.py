@@ -1,0 +1,128 @@
+"""Limits read from asymptotic series, or the reason why there is none."""
+
+from collections.abc import Collection, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Bindings
+from fredcore.expression.asymptotes.coefficients import tidy
+from fredcore.expression.asymptotes.deviations import Deviations
+from fredcore.expression.asymptotes.expansion import Expansion
+from fredcore.expression.asymptotes.monomials import COULOMB, INTEGRABLE, LEVEL
+from fredcore.expression.asymptotes.series import Context, Series, ValueNeededError
+from fredcore.expression.ball_arithmetic import working_precision
+from fredcore.expression.rules import ZERO
+from fredcore.expression.tree import Node, free_names, number
+
+Reason = Literal["grows", "oscillates", "slow", "unknown"]
+_ATTEMPTS = ((2, False), (4, False), (8, False), (8, True))
+"""The number of terms that are kept, and whether far values may stand in for a rule."""
+_BITS = 128
+
+
+class Asymptote(NamedTuple):
+    """One entry for each root."""
+
+    limits: tuple[Node, ...]
+    """Free of x. It is `number(0)` where it vanishes, or is only the rounding of its own terms."""
+    deviations: tuple[Node, ...]
+    """The root less its limit, on the whole line. It is the root itself where the limit is 0."""
+    coulomb: tuple[Node, ...]
+    """Free of x: c, such that the deviation less c/x is integrable."""
+    decided_by: frozenset[str]
+    """The names whose values were used. For other values of the other names, all this still holds."""
+
+
+class NoLimitError(Exception):
+    """The root at `position` has no limit, or is "slow": it nears it neither integrably nor like 1/x."""
+
+    def __init__(self, position: int, reason: Reason, decided_by: frozenset[str]) -> None:
+        super().__init__(position, reason, decided_by)
+        self.position, self.reason, self.decided_by = position, reason, decided_by
+
+
+def asymptote(roots: Sequence[Node], side: int, bindings: Bindings, generic: Collection[str]) -> Asymptote:
+    """How the roots behave as x goes to `side` (-1 or 1) times infinity. Raises NoLimitError.
+
+    `bindings` has a scalar for every other name. Those in `generic` stand for any value: theirs is used only
+    if there is no limit without it, and they are then among `decided_by`.
+    """
+    free = free_names(roots) & frozenset(generic)
+    with working_precision(_BITS):
+        try:
+            return _with_fewest_values(roots, side, bindings, free)
+        except NoLimitError as error:
+            if not (suspects := free & roots[error.position].names - error.decided_by):
+                raise
+            try:
+                found = _with_fewest_values(roots, side, bindings, free - suspects)
+            except NoLimitError:
+                raise error from None
+            return found._replace(decided_by=found.decided_by | suspects)
+
+
+def _with_fewest_values(
+    roots: Sequence[Node], side: int, bindings: Bindings, generic: frozenset[str]
+) -> Asymptote:
+    needed = frozenset[str]()
+    while True:
+        try:
+            return _found(roots, side, bindings, generic - needed, set(needed))
+        except ValueNeededError as error:
+            needed |= error.names
+
+
+def _found(
+    roots: Sequence[Node], side: int, bindings: Bindings, generic: frozenset[str], consulted: set[str]
+) -> Asymptote:
+    found: dict[Node, tuple[Node, Node, Node]] = {}
+    for length, may_probe in _ATTEMPTS:
+        expansion = Expansion(Context(length, generic, consulted), side, bindings, may_probe=may_probe)
+        deviations = Deviations(expansion)
+        for position, root in enumerate(roots):
+            if root in found:
+                continue
+            series = expansion[root]
+            if "x" not in root.names:
+                found[root] = ZERO if series and not series.terms else root, ZERO, ZERO
+            elif (reason := _fault(series, is_final=may_probe)) == "unknown" and not may_probe:
+                continue
+            elif reason or series is None:
+                reason = reason if reason and reason != "unknown" else _seen(expansion, root)
+                raise NoLimitError(position, reason, frozenset(consulted))
+            else:
+                limit = series.coefficient().node()
+                coulomb = tidy("mul", number(side), series.coefficient(COULOMB).node())
+                found[root] = limit, root if limit is ZERO else deviations.of(root), coulomb
+        if found.keys() >= set(roots):
+            break
+    limits, rests, coulombs = (tuple(found[root][part] for root in roots) for part in range(3))
+    return Asymptote(limits, rests, coulombs, frozenset(consulted))
+
+
+def _fault(series: Series | None, *, is_final: bool) -> Reason | None:
+    """A remainder that is too large says nothing until no more terms are to come."""
+    if series is None:
+        return "unknown"
+    for monomial, _ in series.terms:
+        if monomial.size > LEVEL.size:
+            return "grows"
+        if monomial.size >= INTEGRABLE.size and monomial not in (LEVEL, COULOMB):
+            return "oscillates" if monomial.size == LEVEL.size else "slow"
+    if series.rest is None or series.rest.size < INTEGRABLE.size:
+        return None
+    return "slow" if is_final and series.rest.size < LEVEL.size else "unknown"
+
+
+def _seen(expansion: Expansion, root: Node) -> Reason:
+    """What far values show of a root that the rules could not follow."""
+    values = expansion.far_values(root)
+    with np.errstate(all="ignore"):
+        sizes = np.quantile(np.minimum(np.abs(values), 1e300), 0.9, axis=1)
+        swings = np.abs(np.diff(values)).mean(axis=1)
+    if np.isnan(sizes[0]):
+        return "unknown"
+    if sizes[0] == 1e300 or (np.diff(sizes) > 0.05 * sizes[0]).all():
+        return "grows"
+    return "oscillates" if (swings > 0.02 * sizes).all() and sizes[-1] > sizes[0] / 4 else "unknown"

@@ -4,5 +4,6 @@ Each node gets a few terms of its asymptotic series, and more if those cancel.
 """
 
 from fredcore.expression.asymptotes.limits import Asymptote, NoLimitError, asymptote
+from fredcore.expression.asymptotes.orders import Order, orders_at
 
-__all__ = ["Asymptote", "NoLimitError", "asymptote"]
+__all__ = ["Asymptote", "NoLimitError", "Order", "asymptote", "orders_at"]

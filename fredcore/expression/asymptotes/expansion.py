@@ -1,7 +1,9 @@
 """The series of each node of some trees at one end of the line. Where no rule applies, far values tell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
+from math import factorial
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,11 +11,18 @@ from fredcore.arrays import EPSILON, Array, Bindings
 from fredcore.expression.asymptotes.coefficients import UNIT, Coefficient, UndecidedError, applied, constant
 from fredcore.expression.asymptotes.functions import expanded, piecewise
 from fredcore.expression.asymptotes.monomials import LEVEL, LOG, exponential
-from fredcore.expression.asymptotes.series import Context, Series
+from fredcore.expression.asymptotes.series import Context, Series, ValueNeededError
+from fredcore.expression.ball_arithmetic import working_precision
 from fredcore.expression.program import evaluate
 from fredcore.expression.rules import ONE, simplified
 from fredcore.expression.tree import Node, SampledFunction, walk
 
+_T = TypeVar("_T")
+
+_ATTEMPTS = ((2, False), (4, False), (8, False), (8, True))
+"""The number of terms that are kept, and whether it is the last attempt, in which far values count too."""
+_BITS = 128
+_PROFILE_TERMS, _PROFILE_ZERO = 3, 1e-13
 _DISTANCES = np.array([1e4, 1e6, 1e8, 1e10, 1e40])
 _WINDOWS = _DISTANCES[:, None] * (1 + np.sqrt(np.arange(2, 258) / 259))
 """Places round each distance, at uneven steps so that they follow no period."""
@@ -26,9 +35,9 @@ _SAME_SLOPE = 0.3
 class Expansion:
     """`generic` in the context has the names whose values in `bindings` may not be used."""
 
-    def __init__(self, context: Context, side: int, bindings: Bindings, *, may_probe: bool) -> None:
-        self.context, self.side, self.bindings = context, side, bindings
-        self._probes = _MOST_PROBES if may_probe else 0
+    def __init__(self, context: Context, side: int, bindings: Bindings, *, is_final: bool) -> None:
+        self.context, self.side, self.bindings, self.is_final = context, side, bindings, is_final
+        self._probes = _MOST_PROBES if is_final else 0
         self._known: dict[Node, Series | None] = {}
         self._constants: dict[Node, Coefficient | None] = {}
 
@@ -85,14 +94,33 @@ class Expansion:
         return Coefficient.named(node, None)
 
     def _of_profile(self, profile: SampledFunction, order: int, argument: Series) -> Series:
-        if argument.is_bounded and argument.converges:
-            raise UndecidedError
+        if argument.converges:
+            return self._of_profile_near(profile, order, argument)
         if profile.period is not None or argument.is_bounded:
             return self.context.bounded_by(LEVEL)
         leading = [term for term in argument.terms if term[0].size == argument.terms[0][0].size]
         if not (sign := Series(self.context, leading).sign()):
             raise UndecidedError
         return self.context.constant(constant(complex(profile(np.array([sign * 1e300]), order)[0])))
+
+    def _of_profile_near(self, profile: SampledFunction, order: int, argument: Series) -> Series:
+        """Taylor's series at a finite place, which at the last sample holds only among the samples."""
+        place, small = self.context.value(argument.coefficient()), argument.decaying()
+        if place.imag:
+            raise UndecidedError
+        at = place.real
+        for end, outwards in zip(profile.ends, (-1, 1), strict=True):
+            is_on_end = profile.period is None and abs(at - end) <= 4 * EPSILON * abs(end)
+            if is_on_end and small.sign() == outwards:
+                return self.context.constant(
+                    constant(complex(profile(np.array([outwards * 1e300]), order)[0]))
+                )
+        terms = [complex(profile(np.array([at]), order + k)[0]) / factorial(k) for k in range(_PROFILE_TERMS)]
+        # A spline gives back a sample of 0 only to rounding.
+        reach = np.ptp(profile.ends) ** np.arange(_PROFILE_TERMS)
+        sizes = np.abs(terms) * reach
+        kept = np.where(sizes > _PROFILE_ZERO * sizes.max(), terms, 0)
+        return small.composed([constant(term) for term in kept.tolist()])
 
     def far_values(self, node: Node) -> Array:
         """At many places round each of some distances, which are the rows."""
@@ -124,6 +152,23 @@ class Expansion:
         if not (is_steady and np.isfinite(power)) or (power == 0 and _drifts(np.abs(values))):
             return None
         return self.context.constant(constant(level)) + self.context.bounded_by(exponential(LOG, power))
+
+
+def read_expansions(
+    read: Callable[[Iterable[Expansion]], _T], side: int, bindings: Bindings, generic: frozenset[str]
+) -> _T:
+    """What `read` makes of ever longer expansions. It starts again if it needs a generic name's value."""
+    needed = frozenset[str]()
+    with working_precision(_BITS):
+        while True:
+            consulted = set(needed)
+            try:
+                return read(
+                    Expansion(Context(length, generic - needed, consulted), side, bindings, is_final=is_final)
+                    for length, is_final in _ATTEMPTS
+                )
+            except ValueNeededError as error:
+                needed |= error.names
 
 
 def _drifts(sizes: Array) -> bool:

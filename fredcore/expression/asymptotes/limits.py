@@ -1,6 +1,7 @@
 """Limits read from asymptotic series, or the reason why there is none."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,17 +9,13 @@ import numpy as np
 from fredcore.arrays import Bindings
 from fredcore.expression.asymptotes.coefficients import tidy
 from fredcore.expression.asymptotes.deviations import Deviations
-from fredcore.expression.asymptotes.expansion import Expansion
+from fredcore.expression.asymptotes.expansion import Expansion, read_expansions
 from fredcore.expression.asymptotes.monomials import COULOMB, INTEGRABLE, LEVEL
-from fredcore.expression.asymptotes.series import Context, Series, ValueNeededError
-from fredcore.expression.ball_arithmetic import working_precision
+from fredcore.expression.asymptotes.series import Series
 from fredcore.expression.rules import ZERO
 from fredcore.expression.tree import Node, free_names, number
 
 Reason = Literal["grows", "oscillates", "slow", "unknown"]
-_ATTEMPTS = ((2, False), (4, False), (8, False), (8, True))
-"""The number of terms that are kept, and whether far values may stand in for a rule."""
-_BITS = 128
 
 
 class Asymptote(NamedTuple):
@@ -49,51 +46,41 @@ def asymptote(roots: Sequence[Node], side: int, bindings: Bindings, generic: Col
     if there is no limit without it, and they are then among `decided_by`.
     """
     free = free_names(roots) & frozenset(generic)
-    with working_precision(_BITS):
+    read = partial(_found, roots)
+    try:
+        return read_expansions(read, side, bindings, free)
+    except NoLimitError as error:
+        if not (suspects := free & roots[error.position].names - error.decided_by):
+            raise
         try:
-            return _with_fewest_values(roots, side, bindings, free)
-        except NoLimitError as error:
-            if not (suspects := free & roots[error.position].names - error.decided_by):
-                raise
-            try:
-                found = _with_fewest_values(roots, side, bindings, free - suspects)
-            except NoLimitError:
-                raise error from None
-            return found._replace(decided_by=found.decided_by | suspects)
+            found = read_expansions(read, side, bindings, free - suspects)
+        except NoLimitError:
+            raise error from None
+        return found._replace(decided_by=found.decided_by | suspects)
 
 
-def _with_fewest_values(
-    roots: Sequence[Node], side: int, bindings: Bindings, generic: frozenset[str]
-) -> Asymptote:
-    needed = frozenset[str]()
-    while True:
-        try:
-            return _found(roots, side, bindings, generic - needed, set(needed))
-        except ValueNeededError as error:
-            needed |= error.names
-
-
-def _found(
-    roots: Sequence[Node], side: int, bindings: Bindings, generic: frozenset[str], consulted: set[str]
-) -> Asymptote:
+def _found(roots: Sequence[Node], attempts: Iterable[Expansion]) -> Asymptote:
     found: dict[Node, tuple[Node, Node, Node]] = {}
-    for length, may_probe in _ATTEMPTS:
-        expansion = Expansion(Context(length, generic, consulted), side, bindings, may_probe=may_probe)
-        deviations = Deviations(expansion)
+    for expansion in attempts:
+        deviations, consulted, is_final = (
+            Deviations(expansion),
+            expansion.context.consulted,
+            expansion.is_final,
+        )
         for position, root in enumerate(roots):
             if root in found:
                 continue
             series = expansion[root]
             if "x" not in root.names:
                 found[root] = ZERO if series and not series.terms else root, ZERO, ZERO
-            elif (reason := _fault(series, is_final=may_probe)) == "unknown" and not may_probe:
+            elif (reason := _fault(series, is_final=is_final)) == "unknown" and not is_final:
                 continue
             elif reason or series is None:
                 reason = reason if reason and reason != "unknown" else _seen(expansion, root)
                 raise NoLimitError(position, reason, frozenset(consulted))
             else:
                 limit = series.coefficient().node()
-                coulomb = tidy("mul", number(side), series.coefficient(COULOMB).node())
+                coulomb = tidy("mul", number(expansion.side), series.coefficient(COULOMB).node())
                 found[root] = limit, root if limit is ZERO else deviations.of(root), coulomb
         if found.keys() >= set(roots):
             break

@@ -14,7 +14,7 @@ from fredcore.expression.functions import FUNCTIONS
 from fredcore.expression.parser import Bracket, Parser
 from fredcore.expression.scope import Entry, Scope
 from fredcore.expression.tokens import Token, error_at, spell_out
-from fredcore.expression.tree import Node, SampledFunction, number, operation, profile_call, variable
+from fredcore.expression.tree import Node, SampledFunction, number, operation, profile_call, variable, walk
 from fredcore.limits import Limits
 
 DERIVATIVE, VALUE_AT, EQUAL_SIDES = "dx", "at", "equal"
@@ -22,8 +22,8 @@ X = variable("x")
 
 _PRIMES = {"'": 1, "\N{RIGHT SINGLE QUOTATION MARK}": 1, "\N{DOUBLE PRIME}": 2, "\N{TRIPLE PRIME}": 3}
 _SUBSCRIPTED = re.compile(r"(.+)_(x+)")
-_DEFINITIONS = "kernel.definitions."
-_WITH_SIDES = ("kernel.equations", "kernel.conditions")
+_DEFINITIONS, _CONDITIONS = "kernel.definitions.", "kernel.conditions"
+_WITH_SIDES = ("kernel.equations", _CONDITIONS)
 
 
 class _EquationParser(Parser):
@@ -33,11 +33,12 @@ class _EquationParser(Parser):
         field: str,
         limits: Limits,
         profiles: Mapping[str, SampledFunction],
+        unknowns: Collection[str],
         named: Collection[str],
     ) -> None:
         """`named` holds the unknowns and the definitions."""
         super().__init__(text, field, limits, profiles, FUNCTIONS)
-        self._named = named
+        self._unknowns, self._named = unknowns, named
         self._sides: list[Node] = []
         self._awaiting_place: dict[Token, Node] = {}
         """What is to be taken at the place in a bracket, by the token that opens that bracket."""
@@ -63,7 +64,7 @@ class _EquationParser(Parser):
     def _is_call(self, name: Token) -> bool:
         if self._function_of_x(name.text) is None:
             return self._next.text in ("(", *_PRIMES)
-        return self._next.text == "(" and name.text in FUNCTIONS
+        return self._next.text == "(" and name.text in FUNCTIONS and name.text not in self._unknowns
 
     def _name(self, token: Token) -> Node:
         if self._next.text == "[" or (found := self._function_of_x(token.text)) is None:
@@ -123,7 +124,11 @@ class _EquationParser(Parser):
         start = self._brackets[-1].function or self._brackets[-1].opening or token
         super()._close(token)
         self._read_primes(start)
-        if self._brackets[-1].operands[-1].op == DERIVATIVE and self._opens_place(start):
+        closed = self._brackets[-1].operands[-1]
+        takes_place = closed.op == DERIVATIVE or (
+            self._field.startswith(_CONDITIONS) and not closed.names.isdisjoint(self._unknowns)
+        )
+        if takes_place and self._opens_place(start):
             self._read_operand()
 
     def _call(self, function: Token, bracket: Bracket) -> Node:
@@ -143,12 +148,26 @@ class _EquationParser(Parser):
         return self._derivative(first, int(order.value.real), function)
 
     def _read_operator(self) -> None:
-        if self._next.text != "=" or len(self._brackets) > 1 or not self._field.startswith(_WITH_SIDES):
+        has_sides = len(self._brackets) == 1 and self._field.startswith(_WITH_SIDES)
+        if has_sides and self._next.text == "=":
+            self._skip()
+            self._brackets[0].end_argument()
+            self._sides.append(self._brackets[0].arguments.pop())
+        elif self._sides and has_sides and self._next.text in (",", ";", "and"):
+            raise self._error(
+                self._next, 'give each a text of its own in the list, as in ["a = 0", "b = 0"].'
+            )
+        else:
             super()._read_operator()
-            return
-        self._skip()
-        self._brackets[0].end_argument()
-        self._sides.append(self._brackets[0].arguments.pop())
+
+    def _take(self) -> Token:
+        previous = self._tokens[self._position - 1].text
+        if self._next.kind == "stray" and self._next.text == "=":
+            problem = "'=' stands between the sides of an equation or a condition, outside all brackets; "
+            raise self._error(self._next, problem + "a value at an end is v(0), and == compares.")
+        if self._next.text == "{" and previous.endswith("_"):
+            raise self._error(self._next, "a subscript takes no braces; write v_xx.")
+        return super()._take()
 
 
 class EquationScope(Scope):
@@ -167,8 +186,8 @@ class EquationScope(Scope):
         self._named = {*self.unknowns, *map(spell_out, definitions)}
         self._columns: dict[str, dict[Node, int]] = {}
         super().__init__({}, {}, limits)
-        for name in unknowns:
-            self._claim(name, "unknowns")
+        for position, name in enumerate(unknowns):
+            self._claim(name, f"kernel.unknowns[{position}]")
         self._define(definitions, profiles)
 
     def read_sides(self, text: str, field: str, forbidden: Mapping[str, str]) -> tuple[Node, ...]:
@@ -181,7 +200,12 @@ class EquationScope(Scope):
         fields = [field, *(other for other in self._columns if other.startswith(_DEFINITIONS))]
         written = [(place, *item) for place in fields for item in self._columns.get(place, {}).items()]
         expanded = substitute([part for _, part, _ in written], self._expanded)
-        found = [item for item, tree in zip(written, expanded, strict=True) if tree is node]
+        # The parser rewrites some sums, such as 1 + tanh(v), so a node may never have been written.
+        holders = {node}
+        for part in () if node in expanded else walk(expanded):
+            if not holders.isdisjoint(part.args):
+                holders.add(part)
+        found = [item for item, tree in zip(written, expanded, strict=True) if tree in holders]
         # A definition's name stands for the node too, but its own text shows more.
         for place, _, column in sorted(found, key=lambda item: item[1].name in self._expanded):
             if place == field:
@@ -192,6 +216,6 @@ class EquationScope(Scope):
 
     def _tree(self, text: str, field: str) -> Node:
         self._limits.require("expression_length", len(text), field)
-        parser = _EquationParser(text, field, self._limits, self.profiles, self._named)
+        parser = _EquationParser(text, field, self._limits, self.profiles, self.unknowns, self._named)
         self._columns[field] = parser.columns
         return parser.parse()

@@ -51,9 +51,11 @@ class Scope:
         self._define(definitions, profiles)
 
     def _define(self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction]) -> None:
-        self.profiles = {self._claim(name, "profiles"): item for name, item in profiles.items()}
+        self.profiles = {
+            self._claim(name, f"kernel.profiles.{name[:80]}"): item for name, item in profiles.items()
+        }
         self._written = {
-            self._claim(name, "definitions"): self._parse(entry, f"kernel.definitions.{name}")
+            self._claim(name, field := f"kernel.definitions.{name[:80]}"): self._parse(entry, field)
             for name, entry in definitions.items()
         }
         for name in self._in_order_of_use():
@@ -97,7 +99,7 @@ class Scope:
         text = self._texts[field]
         return error_at(text, field, column_of(name, text) or 1, problem)
 
-    def _claim(self, written: str, group: str) -> str:
+    def _claim(self, written: str, field: str) -> str:
         name = spell_out(written)
         if not _NAME.fullmatch(name):
             problem = "a name is a letter, then up to 62 letters, digits or underscores, with no argument."
@@ -108,7 +110,7 @@ class Scope:
         else:
             self._taken.add(name)
             return name
-        raise FredholmError(ProblemCode.INVALID_SPEC, problem, field=f"kernel.{group}.{written[:80]}")
+        raise FredholmError(ProblemCode.INVALID_SPEC, problem, field=field)
 
     def _parse(self, entry: Entry, field: str) -> Node:
         if not isinstance(entry, str):

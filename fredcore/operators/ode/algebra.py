@@ -25,7 +25,7 @@ Form = dict[Node, Node]
 MINUS_ONE = number(-1)
 _SUMS = ("add", "sub")
 _HIGHEST_POWER = 64
-_ROUNDING = 8 * EPSILON
+_ROUNDING = 16 * EPSILON
 _STEPS_FOR_EACH_NODE = 4
 _DEEPEST_OPENING = 4
 
@@ -40,6 +40,8 @@ class Algebra:
         self._normal: dict[Node, Node] = {}
         self._sums: dict[frozenset[object], Node] = {}
         self._derivatives: dict[Node, Node] = {}
+        self.differentiated: dict[Node, str] = {}
+        """All that was differentiated, with the field at the time."""
 
     def spend(self, steps: int) -> None:
         self._steps += steps
@@ -62,7 +64,7 @@ class Algebra:
         for factor, form in parts:
             self.spend(len(form))
             for key, coefficient in form.items():
-                sums[key] = simplified("add", sums.get(key, ZERO), simplified("mul", factor, coefficient))
+                sums[key] = added(sums.get(key, ZERO), simplified("mul", factor, coefficient))
         return {key: normal for key, total in sums.items() if (normal := self.normal(total)) is not ZERO}
 
     def quotient(self, above: Node, below: Node) -> Node:
@@ -74,6 +76,7 @@ class Algebra:
             self.walk(node, lambda part: "x" in part.names)
             (slope,) = differentiate([node], "x", self.field, limits=self.limits)
             self._derivatives[node] = self.normal(slope)
+            self.differentiated[node] = self.field
         return self._derivatives[node]
 
     def normal(self, node: Node) -> Node:
@@ -82,8 +85,8 @@ class Algebra:
             return node
         if node not in self._normal:
             # Inner sums come first, so that no recursion grows with the tree.
-            parts = self.walk(node, lambda part: _is_rational(part) and part not in self._normal)
-            products = [part for part in parts if _is_rational(part) and part.op not in _SUMS]
+            parts = self.walk(node, lambda part: is_rational(part) and part not in self._normal)
+            products = [part for part in parts if is_rational(part) and part.op not in _SUMS]
             inner = {arg for part in products for arg in part.args if arg.op in _SUMS}
             for part in parts:
                 if part not in self._normal and (part in inner or part is node):
@@ -164,14 +167,28 @@ class Algebra:
             frozenset[object]((sign * scale, frozenset(powers.items())) for scale, powers in terms)
             for sign in (1, -1)
         )
+        if key not in self._sums and all(scale.real < 0 for scale, _ in terms):
+            self._sums.setdefault(opposite, self._sum([(-scale, powers) for scale, powers in terms]))
         if opposite in self._sums:
             return simplified("neg", self._sums[opposite])
         return self._sums.setdefault(key, self._sum(terms))
 
+    def summands(self, node: Node) -> list[tuple[Node, int]]:
+        """Each with how often it is added."""
+        return self._leaves(node, _weights_in)
+
     def _terms(self, node: Node) -> Iterator[Monomial]:
-        for part, weight in self._leaves(node, _weights_in):
+        summands = self.summands(node)
+        for part, weight in summands:
             scale, powers = self.factors(part)
-            yield weight * scale, powers
+            bracket = next(iter(powers), ZERO)
+            # Alone, a multiple of a sum keeps its bracket, which may yet cancel as a factor.
+            if len(summands) > 1 and powers == {bracket: 1} and bracket.op in _SUMS and is_rational(bracket):
+                for inner, count in self.summands(bracket):
+                    factor, powers = self.factors(inner)
+                    yield weight * scale * count * factor, powers
+            else:
+                yield weight * scale, powers
 
     def _collected(self, terms: Iterable[Monomial]) -> list[Monomial]:
         alike: dict[frozenset[tuple[Node, int]], list[Monomial]] = {}
@@ -198,7 +215,7 @@ class Algebra:
         return [(part, weights[part]) for part in parts if weights.get(part) and not shares(part)]
 
     def _is_zero(self, node: Node) -> bool:
-        for part in self.walk(node, lambda part: _is_rational(part) and part not in self._probes):
+        for part in self.walk(node, lambda part: is_rational(part) and part not in self._probes):
             if part not in self._probes:
                 try:
                     self._probes[part] = self._probe(part)
@@ -211,7 +228,7 @@ class Algebra:
         """Its value where the atoms are unrelated, and a bound on the rounding of that, in units of ε."""
         if node.op == "number":
             return node.value, abs(node.value)
-        if not _is_rational(node):
+        if not is_rational(node):
             return cmath.rect(1, int.from_bytes(node.digest[:6]) / 2**48 * math.tau), 1.0
         (a, size_a), (b, size_b) = self._probes[node.args[0]], self._probes[node.args[-1]]
         if node.op == "neg":
@@ -234,7 +251,10 @@ def _is_lost(value: complex, size: float) -> bool:
     return abs(value) <= 1e6 * _ROUNDING * size
 
 
-def _is_rational(node: Node) -> bool:
+def is_rational(node: Node) -> bool:
+    """Whether this operation is arithmetic. One on numbers alone is left only if it has no finite value."""
+    if all(arg.op == "number" for arg in node.args) or (node.op == "div" and node.args[1] is ZERO):
+        return False
     if node.op == "pow":
         power = node.args[1].value
         return not power.imag and power.real % 1 == 0 and 0 < abs(power) <= _HIGHEST_POWER
@@ -247,7 +267,7 @@ def _weights_in(node: Node) -> list[tuple[Node, int]]:
 
 
 def _powers_in(node: Node) -> list[tuple[Node, int]]:
-    if node.op in _SUMS or not _is_rational(node):
+    if node.op in _SUMS or not is_rational(node):
         return []
     first, last = node.args[0], node.args[-1]
     if node.op == "pow":
@@ -262,6 +282,13 @@ def _merged(powers: Powers, others: Powers, times: int = 1) -> Powers:
 
 def _holds_x(term: Monomial) -> bool:
     return any("x" in atom.names for atom in term[1])
+
+
+def added(left: Node, right: Node) -> Node:
+    """Their sum. Two numbers that cancel but for rounding give 0."""
+    if left.op == right.op == "number" and abs(left.value + right.value) < _ROUNDING * abs(left.value):
+        return ZERO
+    return simplified("add", left, right)
 
 
 def _plus(left: Node, right: Node) -> Node:

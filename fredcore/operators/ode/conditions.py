@@ -4,9 +4,9 @@ import cmath
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from fredcore.expression import Node, number
+from fredcore.expression import Node, number, substitute, variable
 from fredcore.expression.equations import VALUE_AT
-from fredcore.expression.rules import ZERO, simplified
+from fredcore.expression.rules import ONE, ZERO, simplified
 from fredcore.expression.tree import operation
 from fredcore.expression.writing import write
 from fredcore.operators.ode.algebra import Algebra, Form
@@ -36,6 +36,8 @@ class ConditionReader(FormReader):
     ) -> None:
         super().__init__(unknowns, algebra)
         self._system, self._states, self._domain = system, states, domain
+        self._earlier: dict[Node, Form] = {}
+        """The conditions so far, each solved for a variable that no later one holds."""
 
     def conditions(self, sides: Sequence[Node]) -> Iterator[Condition]:
         """Those of a chain of equal sides. One that only says that the solution decays is left out."""
@@ -62,12 +64,28 @@ class ConditionReader(FormReader):
     def _condition(self, form: Form) -> Condition:
         if not form:
             raise self.refusal(None, "this condition is 0 = 0, or follows from the equations. Replace it.")
+        self._require_independent(form)
         left, right = (
             tuple(self._algebra.separated(form.get(_at(state, side), ZERO)) for state in self._states)
             for side in _SIDES
         )
         rows = [row if any(entry is not ZERO for entry in row) else None for row in (left, right)]
         return Condition(rows[0], rows[1], self._algebra.field)
+
+    def _require_independent(self, form: Form) -> None:
+        algebra = self._algebra
+        # The x of one end has nothing to do with that of the other.
+        form = {
+            key: substitute([entry], {"x": variable(f"(end {key.args[1].value})")})[0]
+            for key, entry in form.items()
+        }
+        for pivot, earlier in self._earlier.items():
+            if pivot in form:
+                share = simplified("neg", algebra.quotient(form[pivot], earlier[pivot]))
+                form = algebra.combination([(ONE, form), (share, earlier)])
+        if not form:
+            raise self.refusal(None, "this condition follows from those before it. Replace it by another.")
+        self._earlier[next(iter(form))] = form
 
     def _unknown(self, node: Node) -> Form:
         return self._system.in_states(node)

@@ -106,7 +106,7 @@ class Descriptor:
         self._relations = [Relation(within(form), field) for form, field in self._relations]
 
     def _remove_a_state(self) -> None:
-        steps: list[tuple[tuple[object, ...], Callable[[], None]]] = []
+        steps: list[tuple[tuple[Roughness, object], Callable[[], None]]] = []
         for relation in self._relations:
             pivot = min(relation.form, key=lambda key: (risk(relation.form[key]), -self.ranks[key].order))
             cost = self._roughest(relation.form, pivot), risk(relation.form[pivot])
@@ -120,7 +120,7 @@ class Descriptor:
             cost = self._roughest(driven, pivot), risk(driven[pivot])
             steps.append((cost, partial(self._combine_states, free, driven, pivot)))
         least, step = min(steps, key=lambda item: item[0])
-        if least[0] is Roughness.JUMPING:
+        if least[0] >= Roughness.JUMPING:
             problem = (
                 "this multiplies a delta function by a jump, or needs more derivatives of a profile than "
                 "samples give. Write such coefficients inside one dx(...), as in dx(p*v_x + q*v)."

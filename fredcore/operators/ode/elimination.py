@@ -4,12 +4,13 @@ Gauss's elimination divides by its pivots, which can vanish where the determinan
 taken only if it is a number or a factor of the determinant. What is left is solved by Cramer's rule.
 """
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from fredcore.expression import Node
 from fredcore.expression.rules import ONE, ZERO, simplified
-from fredcore.operators.ode.algebra import Algebra, Form
+from fredcore.operators.ode.algebra import Algebra, Form, added
 from fredcore.operators.ode.fluxes import Relation
 
 
@@ -36,21 +37,20 @@ class Elimination:
 
     def block(self) -> Block | None:
         """None if no relation holds a wanted variable."""
-        rows, columns = [row for row, _ in self._entries], [key for _, key in self._entries]
+        rows, columns = Counter(row for row, _ in self._entries), Counter(key for _, key in self._entries)
 
         def preference(entry: tuple[int, Node]) -> tuple[object, ...]:
             pivot = self._forms[entry[0]][entry[1]]
-            is_alone = rows.count(entry[0]) == 1 or columns.count(entry[1]) == 1
+            is_alone = rows[entry[0]] == 1 or columns[entry[1]] == 1
             return bool(pivot.names) and not is_alone, risk(pivot), not is_alone, -abs(pivot.value)
 
         if not self._entries:
             return None
-        ranked = sorted(self._entries, key=preference)
-        block = Block((ranked[0][0],), (ranked[0][1],))
-        if not preference(ranked[0])[0]:
+        best = min(self._entries, key=preference)
+        block = Block((best[0],), (best[1],))
+        if not preference(best)[0]:
             return block
         # A minor that no bordering leaves non-zero has the rank of the matrix (Kronecker).
-        rows, columns = list(dict.fromkeys(rows)), list(dict.fromkeys(columns))
         while True:
             bordered = (
                 Block((*block.rows, row), (*block.columns, key))
@@ -71,7 +71,7 @@ class Elimination:
             for position, key in enumerate(block.columns):
                 if entry := self._forms[block.rows[last]].get(key):
                     term = simplified("mul", entry, self._cofactor(block, last, position))
-                    total = simplified("add", total, term)
+                    total = added(total, term)
             self._minors[block] = self._algebra.normal(total)
         return self._minors[block]
 

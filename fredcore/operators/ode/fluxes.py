@@ -51,7 +51,7 @@ class EquationReader(FormReader):
         raise self.refusal(node, problem + "to multiply, write *(...).")
 
     def _slope(self, coefficient: Node) -> Node:
-        if self._roughness(coefficient) is Roughness.JUMPING:
+        if self._roughness(coefficient) >= Roughness.JUMPING:
             return operation(DERIVATIVE, coefficient)
         return super()._slope(coefficient)
 
@@ -59,7 +59,7 @@ class EquationReader(FormReader):
         algebra, parts = self._algebra, []
         for key, coefficient in self._without_deltas(form).items():
             scale, powers = algebra.factors(coefficient)
-            rough = {atom: power for atom, power in powers.items() if self._roughness(atom)}
+            rough = {atom: power for atom, power in powers.items() if self._roughness.at_worst(atom)}
             smooth = algebra.product(scale, {atom: powers[atom] for atom in powers if atom not in rough})
             inner = self._flux(algebra.product(1, rough), key) if rough else key
             parts += [(smooth, {self._next(inner): ONE}), (algebra.derivative(smooth), {inner: ONE})]
@@ -97,7 +97,7 @@ class EquationReader(FormReader):
         return algebra.combination(parts)
 
     def _deltas(self, coefficient: Node) -> list[Node]:
-        if self._roughness(coefficient) is not Roughness.JUMPING:
+        if self._roughness.at_worst(coefficient) is not Roughness.BARRED:
             return []
         parts = self._algebra.walk(coefficient, lambda part: part.op != DERIVATIVE)
         return [part for part in parts if part.op == DERIVATIVE]

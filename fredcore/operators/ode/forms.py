@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 
-from fredcore.expression import Node, hints, replace, substitute
+from fredcore.expression import Node, number, replace, substitute
 from fredcore.expression.equations import DERIVATIVE, VALUE_AT
 from fredcore.expression.rules import ONE, ZERO, simplified
 from fredcore.operators.ode.algebra import MINUS_ONE, Algebra, Form
 
-_SIGNS = {"add": (ONE, ONE), "sub": (ONE, MINUS_ONE), "neg": (MINUS_ONE,)}
+_SUMS = ("add", "sub", "neg")
 
 
 class RefusedTermError(Exception):
@@ -82,49 +82,56 @@ class FormReader(ABC):
     def _form(self, root: Node) -> Form:
         forms = self._forms
         for node in self._algebra.walk(root, lambda node: self.holds_unknown(node) and node not in forms):
-            if node not in forms and self.holds_unknown(node):
+            if node not in forms and self.holds_unknown(node) and node.op not in _SUMS:
                 forms[node] = self._apply(node) if node.args else self._unknown(node)
         return self._term(root)
 
     def _term(self, node: Node) -> Form:
-        """The form of a summand, whose parts have been read."""
+        """The form of a tree whose parts have been read. A long sum is added up at once."""
         if self.holds_unknown(node):
+            if node not in self._forms:
+                parts = [(number(count), self._term(part)) for part, count in self._algebra.summands(node)]
+                self._forms[node] = self._algebra.combination(parts)
             return self._forms[node]
         if self._algebra.normal(self.coefficient(node)) is ZERO:
             return {}
-        problem = "this term holds no unknown, but an eigenvalue problem is homogeneous: it has no source."
+        problem = "this term holds no unknown, but equations and conditions must be homogeneous."
         raise self.refusal(node, problem + self._misspelling(node))
 
     def _misspelling(self, node: Node) -> str:
         for name in sorted(node.names):
             stem, _, subscript = name.rpartition("_")
             for unknown in sorted(self._unknowns):
+                if stem == unknown and set(subscript) == {"t"}:
+                    return f" For a solution like exp(lambda*t), write lambda*{unknown} for {unknown}_t."
+                if name.lower() in (f"d{unknown}".lower(), f"d2{unknown}".lower()):
+                    return f" Write a derivative as {unknown}_x, {unknown}_xx or dx({unknown}, n)."
                 if stem == unknown and len(set(subscript)) == 1:
                     return f" '{name}' is no derivative: the variable is x, as in {unknown}_xx."
                 if name.startswith(unknown) and set(name[len(unknown) :]) == {"x"}:
                     return f" Did you mean {unknown}_{name[len(unknown) :]}?"
                 if name.endswith(unknown):
                     return f" Did you mean {name.removesuffix(unknown)}*{unknown}?"
-            if name.lower() == (match := hints.nearest(name, self._unknowns) or "").lower():
-                return f" Did you mean '{match}'?"
+                if stem != unknown and (stem or name).lower() == unknown.lower():
+                    return f" Did you mean '{unknown}'? Case matters."
         return ""
 
     def _apply(self, node: Node) -> Form:
         first, last = node.args[0], node.args[-1]
         combination, holds = self._algebra.combination, self.holds_unknown
-        if node.op in _SIGNS:
-            return combination(zip(_SIGNS[node.op], map(self._term, node.args), strict=True))
         if node.op == DERIVATIVE:
-            return self._derivative(self._forms[first], node)
+            return self._derivative(self._term(first), node)
         if node.op == "mul" and holds(first) != holds(last):
             factor, term = (last, first) if holds(first) else (first, last)
-            return combination([(self.coefficient(factor), self._forms[term])])
+            return combination([(self.coefficient(factor), self._term(term))])
+        if node.op == "div" and last is ZERO:
+            raise self.refusal(node, "this divides by zero. Multiply the equation by that factor instead.")
         if node.op == "div" and not holds(last):
-            return combination([(simplified("div", ONE, self.coefficient(last)), self._forms[first])])
+            return combination([(simplified("div", ONE, self.coefficient(last)), self._term(first))])
         if node.op == VALUE_AT and not holds(last):
-            return self._value_at(self._forms[first], node)
+            return self._value_at(self._term(first), node)
         if node.op == "pow" and last is ONE:
-            return self._forms[first]
+            return self._term(first)
         if node.op == "where" and not holds(first):
             test, branches = self.coefficient(first), [self._term(arg) for arg in node.args[1:]]
             return {

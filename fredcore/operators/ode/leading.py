@@ -1,4 +1,4 @@
-"""The coefficients that the reduction divides by, and the check that they do not vanish."""
+"""What the reduction assumed: its divisors do not vanish, and what it differentiated does not jump."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,25 +6,29 @@ from dataclasses import dataclass
 from fredcore.arrays import Bindings, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Node, evaluate, free_names
+from fredcore.expression import Node, free_names
 from fredcore.expression.functions import having
 from fredcore.expression.traits import Trait
 from fredcore.operators.ode.algebra import Algebra
-from fredcore.operators.ode.vanishing import zeros_inside
+from fredcore.operators.ode.smoothness import jumps_inside, may_jump
+from fredcore.operators.ode.vanishing import is_lost_in_rounding, zeros_inside
 
 _NEVER_ZERO, _SAME_ZEROS = having(Trait.NEVER_ZERO), having(Trait.MULTIPLICATIVE)
 
 
 @dataclass(frozen=True)
 class Leading:
-    """The factors of the leading coefficients that can vanish, each with the field of its equation."""
+    """Trees, each with the field of its equation."""
 
     factors: tuple[tuple[Node, str], ...]
+    """Those factors of the leading coefficients that can vanish."""
+    differentiated: tuple[tuple[Node, str], ...]
+    """Those that were differentiated although they can jump."""
 
     @property
     def names(self) -> frozenset[str]:
         """Their parameters."""
-        return free_names(node for node, _ in self.factors) - {"x"}
+        return free_names(node for node, _ in self.factors + self.differentiated) - {"x"}
 
 
 def leading_of(divisors: Iterable[tuple[Node, str]], algebra: Algebra) -> Leading:
@@ -34,23 +38,37 @@ def leading_of(divisors: Iterable[tuple[Node, str]], algebra: Algebra) -> Leadin
             atom = factor.args[0] if factor.op in _SAME_ZEROS else factor
             if power > 0 and atom.op not in _NEVER_ZERO:
                 fields.setdefault(atom, field)
-    return Leading(tuple(fields.items()))
+    doubtful = [(node, field) for node, field in algebra.differentiated.items() if may_jump(node)]
+    return Leading(tuple(fields.items()), tuple(doubtful))
 
 
 def require_leading(leading: Leading, domain: Interval, bindings: Bindings) -> None:
     """Refuse scalar bindings at which a leading coefficient vanishes inside the domain, or throughout."""
     for node, field in leading.factors:
-        if "x" in node.names:
-            places = zeros_inside(node, domain, bindings)
-            if not places.size:
-                continue
-            where, remedy = f"at x = {format_number(places[0])}", "End the domain there, or move the zero."
-        elif evaluate([node], bindings)[0] == 0:
-            where = "for every x"
-            remedy = "To lower the order, leave that term out, or make its factor 0 under `definitions`."
-        else:
-            continue
-        values = [f"{name} = {format_number(complex(bindings[name]))}" for name in sorted(node.names - {"x"})]
-        when = f" when {', '.join(values[:6])}" if values else ""
-        detail = f"the leading coefficient vanishes {where}{when}, so the equation is singular. {remedy}"
-        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
+        if "x" not in node.names:
+            if is_lost_in_rounding(node, bindings):
+                problem = (
+                    f"the leading coefficient vanishes for every x{_when(node, bindings)}. To lower the "
+                )
+                remedy = "order, leave that term out, or make its factor 0 under `definitions`."
+                raise FredholmError(ProblemCode.INVALID_SPEC, problem + remedy, field=field)
+        elif (places := zeros_inside(node, domain, bindings)).size:
+            problem = f"the leading coefficient vanishes at x = {_place(places[0])}{_when(node, bindings)}, "
+            remedy = "so the equation is singular there. End the domain there, or move the zero out of it."
+            raise FredholmError(ProblemCode.INVALID_SPEC, problem + remedy, field=field)
+    for node, field in leading.differentiated:
+        if (places := jumps_inside(node, domain, bindings)).size:
+            problem = f"a coefficient that dx differentiates jumps at x = {_place(places[0])}"
+            remedy = "Write the jump with a comparison of its own, as in where(x < 1, a, b)."
+            detail = f"{problem}{_when(node, bindings)}, but its formula does not show it. {remedy}"
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
+
+
+def _place(x: float) -> str:
+    """A double zero is found to half the digits only."""
+    return format_number(float(f"{x:.6g}"))
+
+
+def _when(node: Node, bindings: Bindings) -> str:
+    values = [f"{name} = {format_number(complex(bindings[name]))}" for name in sorted(node.names - {"x"})]
+    return f" when {', '.join(values[:6])}" if values else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from fredcore.expression import Formula, Node, variable, walk
+from fredcore.expression import Formula, Node, substitute, variable, walk
 from fredcore.expression.equations import VALUE_AT
 from fredcore.expression.rules import ZERO
 from fredcore.expression.tree import SampledFunction, operation
@@ -55,7 +55,7 @@ def reduce_equations(
 ) -> Reduction:
     """Equations and conditions are given by their fields, each as its sides. Raises RefusedTermError."""
     algebra = Algebra(limits, EQUATIONS)
-    roughness = Smoothness(algebra)
+    roughness = Smoothness(algebra, domain)
     reader, relations = EquationReader(unknowns, algebra, roughness), []
     for algebra.field, sides in equations.items():
         if len(sides) != 2:
@@ -71,6 +71,7 @@ def reduce_equations(
         problem = "no derivative is left in these equations, so they are not differential. Write v_x or v'."
         raise RefusedTermError(EQUATIONS, None, problem)
     limits.require("matrix_size", len(states), EQUATIONS)
+    leading = leading_of(system.divisors, algebra)
 
     def row(form: Form) -> tuple[Node, ...]:
         return tuple(algebra.separated(form.get(state, ZERO)) for state in states)
@@ -90,7 +91,7 @@ def reduce_equations(
         tuple(unknowns),
         outputs,
         tuple(tuple(i for i, owner in enumerate(owners) if owner == j) for j in range(len(unknowns))),
-        leading_of(system.divisors, algebra),
+        leading,
         tuple(rows),
         written,
     )
@@ -113,7 +114,7 @@ def _written(
         total = ZERO
         for row, end in zip((condition.left, condition.right), domain, strict=True):
             for entry, state in zip(row or (), states, strict=False):
-                factor = operation(VALUE_AT, entry, end) if "x" in entry.names else entry
+                factor = substitute([entry], {"x": end})[0]
                 total = add_multiple(total, factor, operation(VALUE_AT, state, end))
         sums.append(total)
     size, trees = len(states), [*states, *sums, *matrix.nodes]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, FloatArray, Interval
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, Interval
 from fredcore.expression import Node, evaluate
+from fredcore.expression.rounding import rounding_bounds
 
 _SAMPLES = 4001
 _FARTHEST = 1e8
@@ -14,7 +15,17 @@ _ZOOM = np.linspace(0, 1, 33)
 _ZOOMS = 12
 _DEPTH = 1e-7
 """A zero falls this far below the samples beside it, even that of a square root."""
-_UNDERFLOW = 1e-100
+_UNDERFLOW = 1e-150
+_CLEAR_OF_ROUNDING = 100
+
+
+def is_lost_in_rounding(node: Node, bindings: Bindings, margin: float = 2) -> BoolArray:
+    """Whether it is zero, or no larger than the rounding of its own terms."""
+    value = evaluate([node], bindings)[0]
+    if not node.args:
+        return np.asarray(value == 0)
+    bound = evaluate([rounding_bounds([node], exact_leaves=False)[node]], bindings)[0]
+    return np.asarray((value == 0) | ((np.abs(value) / margin <= bound) & np.isfinite(bound)))
 
 
 def zeros_inside(node: Node, domain: Interval, bindings: Bindings) -> FloatArray:
@@ -30,8 +41,12 @@ def zeros_inside(node: Node, domain: Interval, bindings: Bindings) -> FloatArray
         if not size.any():
             return x[[len(x) // 2]]
         beside = np.maximum(size[:-2], size[2:])
-        is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (beside > _UNDERFLOW * np.nanmax(size))
+        is_dip = (size[1:-1] <= np.minimum(size[:-2], size[2:])) & (beside > _UNDERFLOW)
         dips = np.flatnonzero(is_dip & (size[1:-1] <= 4 * np.maximum(steps[:-1], steps[1:])))
+        if dips.size:
+            # Towards a zero at an end, or in a tail, rounding makes dips of its own.
+            beside_dips = {**bindings, "x": x[[dips, dips + 2]]}
+            dips = dips[~is_lost_in_rounding(node, beside_dips, _CLEAR_OF_ROUNDING).all(axis=0)]
         dips = dips[np.argsort(np.abs(x[dips + 1]))[:_MOST_CANDIDATES]]
         if not dips.size:
             return np.empty(0)
@@ -41,8 +56,11 @@ def zeros_inside(node: Node, domain: Interval, bindings: Bindings) -> FloatArray
             sizes = np.nan_to_num(np.abs(values(grid)), nan=np.inf)
             best = sizes.argmin(axis=1)
             low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, len(_ZOOM) - 1)]
-        places = grid[rows, best][sizes[rows, best] <= _DEPTH * beside[dips]]
-    return np.where(np.abs(places) < 1e-12 * np.diff(x).min(initial=1) + 1e-15, 0.0, places)
+        places = grid[rows, best]
+        is_deep = sizes[rows, best] <= _DEPTH * beside[dips]
+        is_zero = is_deep | is_lost_in_rounding(node, {**bindings, "x": places})
+    places[np.abs(places) < 1e-12 * (x[dips + 2] - x[dips])] = 0
+    return np.asarray(places[is_zero])
 
 
 def _samples(left: float, right: float) -> FloatArray:

@@ -36,6 +36,7 @@ _DEFINITIONS = {
     "sech": "1/cosh(x)",
     "csch": "1/sinh(x)",
     "sinc": "sin(pi*x)/(pi*x)",
+    "hankel1": "besselj(order, x) + i*bessely(order, x)",
     "asin": "-i*log(i*x + sqrt(1 - x^2))",
     "acos": "pi/2 - asin(x)",
     "acosh": "log(x + sqrt(x - 1)*sqrt(x + 1))",
@@ -89,6 +90,18 @@ _FAR_OUT = {
     ),
 }
 """Where the real part of x goes to +∞, and where it goes to −∞. `series` is `_correction`."""
+_NEAR_ZERO = {
+    "gamma": ("gamma(1 + x)/x", "0"),
+    "besselj": ("(x/2)^order/gamma(1 + order)", "x^2"),
+    "besseli": ("(x/2)^order/gamma(1 + order)", "x^2"),
+    "besselk": ("gamma(abs(order))/2*(2/x)^abs(order)", "x^(2*min(abs(order), 1))*log(x)"),
+    "bessely": ("-gamma(order)/pi*(2/x)^order", "x^(2*min(order, 1))*log(x)"),
+}
+"""The leading term at 0, and the order of its relative error: DLMF 10.7 and 10.30."""
+_OF_ORDER_ZERO = {
+    "besselk": "-log(x/2) - 0.5772156649015329",
+    "bessely": "2/pi*(log(x/2) + 0.5772156649015329)",
+}
 _ALONG_REAL_AXIS = frozenset({"erf", "erfc", "gamma", "airyai", "airyaiprime", "airybi", "airybiprime"})
 """Their rules hold only in a sector."""
 _STIRLING = (1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0)
@@ -116,6 +129,8 @@ def expanded(op: str, *args: Series) -> Series:
         return context.bounded_by(LEVEL)
     if op in _FAR_OUT and not last.is_bounded and (rule := _rule_far_out(op, last)):
         return _by_rule(rule, op, *args)
+    if op in _NEAR_ZERO and last.converges and last.coefficient().vanishes:
+        return _near_zero(op, *args)
     if op not in _DEFINITIONS:
         raise UndecidedError
     return _by_rule(_DEFINITIONS[op], op, *args)
@@ -133,6 +148,17 @@ def _rule_far_out(op: str, argument: Series) -> str | None:
     if sign < 0 and op.startswith(("bessel", "hankel")) and (argument - argument.conjugate()).terms:
         return None
     return _FAR_OUT[op][sign < 0] if sign else None
+
+
+def _near_zero(op: str, *args: Series) -> Series:
+    leading, error = _NEAR_ZERO[op]
+    context, order = args[0].context, args[0].context.value(args[0].coefficient())
+    if order.imag or (op == "bessely" and order.real < 0):
+        raise UndecidedError
+    if op in _OF_ORDER_ZERO and not order:
+        leading, error = _OF_ORDER_ZERO[op], "x^2"
+    factor = context.constant(UNIT) + Series(context, [], _by_rule(error, op, *args).order)
+    return _by_rule(leading, op, *args) * factor
 
 
 @cache

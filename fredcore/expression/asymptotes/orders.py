@@ -16,7 +16,7 @@ from fredcore.expression.tree import Node, number, variable
 
 class Order(NamedTuple):
     power: float
-    """Infinite if it falls faster than any power; minus infinity if it grows faster, or nothing is known."""
+    """Infinite if it falls faster than any power, minus infinity if it grows faster; NaN if unknown."""
     coefficient: Node | None
     """The limit of the tree over that power of t. None if there is none, as with a factor log t."""
     is_bounded: bool
@@ -42,7 +42,7 @@ def _read(roots: Sequence[Node], attempts: Iterable[Expansion]) -> list[Order]:
                 found[root] = _order(series)
         if found.keys() >= set(roots):
             break
-    unknown = Order(-math.inf, None, is_bounded=False)
+    unknown = Order(math.nan, None, is_bounded=False)
     # A constant that is not finite is a fault of another kind.
     return [found.get(root, unknown if "x" in root.names else Order(0, root, True)) for root in roots]
 

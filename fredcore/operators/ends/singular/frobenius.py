@@ -6,7 +6,7 @@ chosen exponents differ by a whole number: Coddington and Levinson, Theory of Or
 (McGraw-Hill, 1955), chapter 4.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebvander
 from scipy.linalg.lapack import dgebal
 
-from fredcore.arrays import EPSILON, Array, Bindings, FloatArray
+from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, IntArray
 from fredcore.operators.ends.singular.shearing import Shear
 
 _DEGREE, _SAMPLES = 14, 22
 _NODES = np.sin(np.pi / 2 * np.arange(1, _SAMPLES + 1) / _SAMPLES) ** 2
 """Chebyshev's points on [0, 1] but for 0, where A is known exactly."""
+_BITS = 12
 _MOST_TERMS, _TERMS_AT_ONCE = 160, 8
 _NEAR_RESONANCE, _AT_RESONANCE = 0.25, 1e-9
 
@@ -31,13 +32,17 @@ class Fit(NamedTuple):
     balance: FloatArray
     residue: Array
     """A(0), shaped (points or 1, n, n)."""
+    rows: IntArray
+    columns: IntArray
+    """Of the entries that vary."""
     terms: Array
-    """The coefficients of τ, τ², …, shaped (degree, points or 1, n, n)."""
+    """Their coefficients of τ, τ², …, shaped (degree, entries, points or 1)."""
     sizes: FloatArray
     """Of A − A(0), for each point; infinite where A is not finite."""
     misfits: FloatArray
+    """Their effect on ∫ A dt/t."""
     noise: float
-    """The misfit that the rounding of A, and of the places, accounts for."""
+    """The rounding of A(0)."""
 
 
 @cache
@@ -47,103 +52,145 @@ def _to_powers() -> FloatArray:
     return np.array([np.pad(column, (0, _DEGREE - len(column))) for column in columns]).T
 
 
+class _Design(NamedTuple):
+    """Least squares by polynomials in τ that vanish at 0."""
+
+    x: FloatArray
+    basis: FloatArray
+    """Orthonormal, by rising degree."""
+    to_powers: FloatArray
+    weights: FloatArray
+    """The size of each sample's share in ∫ (A − A(0)) dt/t."""
+
+
+@lru_cache(maxsize=256)
+def _design(place: float, inwards: int, root: int, reach: float) -> _Design:
+    t = reach * _NODES**root
+    # At places with few bits a factor such as 1 − x² is exact, however near its zero.
+    steps = np.maximum(np.ldexp(1.0, np.frexp(t)[1] - _BITS), np.spacing(abs(place)))
+    x = np.unique(np.rint((place + inwards * t) / steps) * steps)[::inwards]
+    x = x[inwards * (x - place) > 0]
+    t, degree = inwards * (x - place), min(_DEGREE, 2 * len(x) // 3)
+    tau = (t / t[-1]) ** (1 / root)
+    basis, triangle = np.linalg.qr(tau[:, None] * chebvander(2 * tau - 1, degree - 1))
+    to_powers = _to_powers()[:degree, :degree] @ np.linalg.inv(triangle)
+    return _Design(x, basis, to_powers, np.abs(root / np.arange(1, degree + 1) @ to_powers @ basis.T))
+
+
 @np.errstate(all="ignore")
 def fit(shear: Shear, reach: float, bindings: Bindings) -> Fit:
     """By least squares on [0, reach], so that the misfit shows the error."""
-    x = shear.place + shear.inwards * reach * _NODES**shear.root
-    x = x[x != shear.place]
-    t = shear.inwards * (x - shear.place)
-    tau, residue = (t / t[-1]) ** (1 / shear.root), shear.residue(bindings)
-    changes = shear.sheared(x, bindings) - residue
-    is_finite = np.isfinite(changes).all(axis=(0, 2, 3))
-    changes[:, ~is_finite] = 0
-    residue = np.where(np.isfinite(residue), residue, 0)
-    largest = np.abs(changes).max(axis=(0, 1)) + np.abs(residue).max(axis=0) + np.eye(shear.matrix.size)
+    design, residue = _design(shear.place, shear.inwards, shear.root, reach), shear.residue(bindings)
+    rows, columns = np.nonzero(shear.matrix.pattern)
+    starts = (residue + np.diag(shear.powers))[:, rows, columns].T
+    changes = shear.sheared(design.x, bindings) - starts[:, None]
+    sizes = np.abs(changes).max(axis=1)
+    is_finite = np.isfinite(sizes).all(axis=0)
+    if not is_finite.all():
+        changes[..., ~is_finite], sizes[:, ~is_finite] = 0, 0
+        residue, starts = (np.where(np.isfinite(part), part, 0) for part in (residue, starts))
+    largest = np.abs(residue).max(axis=0) + np.eye(shear.matrix.size)
+    largest[rows, columns] += sizes.max(axis=1)
     balance = dgebal(largest, scale=1, permute=0)[3]
     balance = balance / balance[0]
-    changes, residue = (part * (balance / balance[:, None]) for part in (changes, residue))
-    # Near an end other than 0, a factor such as 1 − x² has lost digits.
-    weights = (1 + abs(shear.place) / t[-1]) / (1 + abs(shear.place) / t)
-    design = (weights * tau)[:, None] * chebvander(2 * tau - 1, _DEGREE - 1)
-    samples = weights[:, None] * changes.reshape(len(t), -1)
-    inverse = np.linalg.pinv(design, rcond=1e-13)
-    coefficients = inverse @ samples
-    misfits = samples - design @ coefficients
-    coefficients += inverse @ misfits
-    misfits = np.abs(samples - design @ coefficients).reshape(changes.shape).max(axis=(0, 2, 3))
-    terms = (_to_powers() @ coefficients).reshape(_DEGREE, *changes.shape[1:])
-    sizes = np.where(is_finite, np.abs(changes).max(axis=0).sum(axis=-1).max(axis=-1), np.inf)
-    noise = EPSILON * (1 + float(np.abs(residue).max())) * (1 + abs(shear.place) / t[-1])
-    return Fit(float(x[-1]), balance, residue, terms, sizes, misfits, noise)
+    residue, ratios = residue * (balance / balance[:, None]), (balance[columns] / balance[rows])[:, None]
+
+    parts = design.basis.T @ changes
+    # Without the degrees that are only rounding, a power of t is exact and its series is quick.
+    is_clear = (np.abs(parts) > (2 * EPSILON * (sizes + np.abs(starts)))[:, None]).any(axis=2)
+    is_kept = np.logical_or.accumulate(is_clear[:, ::-1], axis=1)[:, ::-1]
+    parts *= is_kept[..., None]
+    misfits = (design.weights @ np.abs(changes - design.basis @ parts) * ratios).max(axis=0)
+    varies, degree = is_kept[:, 0], int(is_kept.any(axis=0).sum())
+    terms = design.to_powers[:degree, :degree] @ (parts[varies, :degree] * ratios[varies, None])
+    row_sums = np.eye(shear.matrix.size)[:, rows] @ (sizes * ratios)
+    return Fit(
+        place=float(design.x[-1]),
+        balance=balance,
+        residue=residue,
+        rows=rows[varies],
+        columns=columns[varies],
+        terms=terms.swapaxes(0, 1),
+        sizes=np.where(is_finite, row_sums.max(axis=0), np.inf),
+        misfits=misfits,
+        noise=EPSILON * (1 + float(np.abs(residue).max())),
+    )
 
 
 class Series(NamedTuple):
     terms: Array
-    """The Zₖ, shaped (points, terms, n, count)."""
+    """The Zₖ, shaped (terms, count, n, points)."""
     couplings: dict[int, Array]
-    """The Bₖ that are not 0, shaped (points or 1, count, count)."""
+    """The Bₖ that are not 0, shaped (count, count, points or 1)."""
     errors: FloatArray
-    """From rounding, and from the terms that were left out."""
+    """From the terms that were left out."""
     logarithms: FloatArray
     """The coefficient of a logarithm that no chosen solution can take up. It should be 0."""
 
 
 def series(fitted: Fit, root: int, frames: Array, exponents: Array, count: int) -> Series:
     """`frames` and `exponents` are those of a `Choice` for each of `fitted.residue`."""
-    degree, points, size, _ = fitted.terms.shape
+    (degree, _, points), size = fitted.terms.shape, frames.shape[-1]
     start, exponents, residue = frames[..., :count], root * exponents, root * fitted.residue
-    triangle = np.triu(start.conj().mT @ residue @ start, 1)
-    couplings = {0: triangle + exponents[:, :count, None] * np.eye(count)}
-    # Side by side with the highest first, so that one product sums over all earlier terms.
-    stacked = root * fitted.terms[::-1].transpose(1, 2, 0, 3).reshape(points, size, degree * size)
-    terms = np.zeros((points, degree + _TERMS_AT_ONCE, size, count), np.result_type(stacked, frames))
-    terms[:, 0] = start
-    logarithms = np.zeros(points)
-    for k in range(1, _MOST_TERMS):
-        if k == terms.shape[1]:
-            if np.abs(terms[:, -2 * root :]).max(initial=0) < EPSILON / 8:
-                break
-            terms = np.concatenate([terms, np.zeros_like(terms[:, :_TERMS_AT_ONCE])], axis=1)
-        used = min(k, degree)
-        forcing = stacked[..., -used * size :] @ terms[:, k - used : k].reshape(points, used * size, count)
-        for order, coupling in couplings.items():
-            forcing -= terms[:, k - order] @ coupling if order else 0
-        for column in range(count):
-            right = forcing[..., column, None]
-            if column:
-                right = right - terms[:, k, :, :column] @ triangle[:, :column, column, None]
-            step = _step(residue, start, exponents, k + exponents[:, column], right)
-            terms[:, k, :, column] = step.term
-            logarithms = np.maximum(logarithms, step.logarithm)
-            if step.coupling is not None:
-                couplings.setdefault(k, np.zeros((points, count, count), terms.dtype))[..., column] = (
-                    step.coupling
-                )
-    sizes = np.abs(terms).max(axis=(2, 3), initial=0)
-    return Series(
-        terms, couplings, EPSILON * sizes.sum(axis=1) + sizes[:, -2 * root :].sum(axis=1), logarithms
+    triangle = np.moveaxis(np.triu(start.conj().mT @ residue @ start, 1), 0, -1)
+    couplings = {0: triangle + np.eye(count)[..., None] * exponents.T[:count]}
+    backwards, to_rows = root * fitted.terms[::-1], np.eye(size)[:, fitted.rows]
+    terms = np.zeros((1, count, size, points), np.result_type(backwards, frames))
+    terms[0], logarithms = start.T, np.zeros(points)
+    # A power of t among the entries of A leaves gaps of its own length between the terms.
+    window = max(degree, 1)
+    while len(terms) < _MOST_TERMS and _tail(terms, window).max() >= EPSILON:
+        orders = np.arange(len(terms), len(terms) + _TERMS_AT_ONCE)
+        powers = orders[:, None, None] + exponents.T[:count]
+        gaps = np.abs(powers[..., None] - exponents)
+        is_near = gaps.min(axis=(2, 3)) < _NEAR_RESONANCE
+        matrices = powers[..., None, None] * np.eye(size) - residue
+        inverses = np.linalg.inv(np.where(is_near[..., None, None, None], np.eye(size), matrices))
+        terms = np.concatenate([terms, np.zeros_like(terms, shape=(len(orders), *terms.shape[1:]))])
+        for at, k in enumerate(orders.tolist()):
+            used = min(k, degree)
+            earlier = terms[k - used : k, :, fitted.columns]
+            forcing = to_rows @ np.einsum("jep,jcep->cep", backwards[degree - used :], earlier)
+            for column, right in enumerate(forcing):
+                for order, coupling in couplings.items() if column else ():
+                    right -= (terms[k - order, :column] * coupling[:column, column, None]).sum(axis=0)
+                if not is_near[at, column]:
+                    terms[k, column] = _times(inverses[at, column], right)
+                    continue
+                step = _resonant(matrices[at, column], start, gaps[at, column], right)
+                terms[k, column], logarithms = step.term, np.maximum(logarithms, step.logarithm)
+                if step.coupling.any():
+                    blank = np.zeros((count, count, points), terms.dtype)
+                    couplings.setdefault(k, blank)[:, column] = step.coupling
+    return Series(terms, couplings, _tail(terms, window), logarithms)
+
+
+def _tail(terms: Array, length: int) -> FloatArray:
+    return np.asarray(np.abs(terms[-length:]).max(axis=(0, 1, 2), initial=0))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Matrices (points or 1, rows, n) times vectors (n, points)."""
+    return np.asarray(
+        matrices[0] @ vectors if len(matrices) == 1 else np.einsum("prn,np->rp", matrices, vectors)
     )
 
 
 class _Step(NamedTuple):
     term: Array
-    coupling: Array | None = None
-    logarithm: FloatArray | float = 0.0
+    coupling: Array
+    logarithm: FloatArray
 
 
-def _step(residue: Array, start: Array, exponents: Array, power: Array, right: Array) -> _Step:
-    """Solves (power − A(0))·z + start·b = right, with b = 0 unless the power is near a chosen exponent."""
-    count, distances = start.shape[-1], np.abs(exponents - power[:, None])
-    matrix = power[:, None, None] * np.eye(residue.shape[-1]) - residue
-    if distances.min() >= _NEAR_RESONANCE:
-        return _Step((np.linalg.inv(matrix) @ right)[..., 0])
+def _resonant(matrix: Array, start: Array, gaps: FloatArray, right: Array) -> _Step:
+    """Solves matrix·z + start·b = right, with b only for the exponents whose `gaps` from here are small."""
+    count = start.shape[-1]
     # At the exponent of a solution that was passed over for its logarithm, b ≠ 0 would bring that one in.
-    is_passed = distances[:, count:].min(axis=1, initial=np.inf) < _AT_RESONANCE
-    near = start * ((distances[:, :count] < _NEAR_RESONANCE) & ~is_passed[:, None])[:, None]
+    is_passed = gaps[:, count:].min(axis=1, initial=np.inf) < _AT_RESONANCE
+    near = start * ((gaps[:, :count] < _NEAR_RESONANCE) & ~is_passed[:, None])[:, None]
     # The part of z along those solutions is made 0, and b takes its place among the unknowns.
     along = near @ near.conj().mT
     matrix = matrix - matrix @ along + along
-    solution = np.linalg.pinv(matrix, rcond=1e-13) @ right
-    logarithm = np.abs(matrix @ solution - right).max(axis=(1, 2)) * is_passed
-    coupling = (near.conj().mT @ solution)[..., 0] if near.any() else None
-    return _Step((solution - along @ solution)[..., 0], coupling, logarithm)
+    solution = _times(np.linalg.pinv(matrix, rcond=1e-13), right)
+    logarithm = np.abs(_times(matrix, solution) - right).max(axis=0) * is_passed
+    return _Step(solution - _times(along, solution), _times(near.conj().mT, solution), logarithm)

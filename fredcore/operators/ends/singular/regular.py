@@ -95,14 +95,14 @@ def regular_solutions(
 
 
 def _solutions(shear: Shear, room: float, count: int, bindings: Bindings, points: int) -> RegularSolutions:
-    fitted, size = _widest_fit(shear, room, bindings), shear.matrix.size
+    fitted = _widest_fit(shear, room, bindings)
     frames, exponents, doubts = _choices(fitted.residue, count)
     found = series(fitted, shear.root, frames, exponents, count)
     if found.logarithms.max() > _FORCED_LOGARITHM:
         raise refusal(shear.place, f"where fewer than {count} solutions are free of logarithms")
     log_reach = np.log(shear.inwards * (fitted.place - shear.place))
     scales = fitted.balance * np.exp(shear.powers * log_reach)
-    bases, triangles = np.linalg.qr(found.terms.sum(axis=1))
+    bases, triangles = np.linalg.qr(found.terms.sum(axis=0).T)
     diagonals = triangles.diagonal(axis1=1, axis2=2) + 0j
     rows = _pivots(frames[..., :count])
     with np.errstate(all="ignore"):
@@ -111,15 +111,13 @@ def _solutions(shear: Shear, room: float, count: int, bindings: Bindings, points
         log_factors = (
             np.log(diagonals).sum(axis=1) + log_powers - np.log(minors * fitted.balance[rows].prod())
         )
-        growth = np.maximum(1, np.abs(found.terms).sum(axis=1).max(axis=(1, 2), initial=0))
+        growth = np.abs(found.terms).sum(axis=0).max(axis=(0, 1), initial=1)
         growth /= np.abs(diagonals).min(axis=1, initial=1)
-        errors = growth * (
-            size * shear.root * fitted.misfits + fitted.noise + found.logarithms + found.errors
-        )
+        errors = growth * (fitted.misfits + fitted.noise + found.logarithms + found.errors)
         errors += doubts * (1 + abs(log_reach)) / np.abs(minors) + EPSILON * np.abs(log_powers)
     failed = ~(np.isfinite(errors + fitted.sizes) & np.isfinite(log_factors))
     triangles[failed], log_factors[failed] = np.eye(count), 0
-    traces = np.trace(fitted.terms, axis1=2, axis2=3)
+    traces = fitted.terms[:, fitted.rows == fitted.columns].sum(axis=1)
     log_volumes = (np.trace(fitted.residue, axis1=1, axis2=2) + shear.powers.sum()) * log_reach + 0j
     log_volumes = log_volumes + shear.root / np.arange(1, len(traces) + 1) @ traces
     parts = scales[:, None] * bases + 0j, log_factors, log_volumes, np.where(failed, np.inf, _SAFETY * errors)
@@ -130,7 +128,7 @@ def _solutions(shear: Shear, room: float, count: int, bindings: Bindings, points
 
 def _excess(fitted: Fit) -> FloatArray:
     """For each point; above 1 if a shorter reach would be better."""
-    misfits = fitted.misfits / (4 * (fitted.noise + EPSILON * fitted.sizes))
+    misfits = fitted.misfits / (16 * (fitted.noise + EPSILON * fitted.sizes))
     return np.where(np.isfinite(fitted.sizes), np.maximum(misfits, fitted.sizes / _LARGEST_CHANGE), np.inf)
 
 
@@ -140,7 +138,7 @@ def _widest_fit(shear: Shear, room: float, bindings: Bindings) -> Fit:
     reach = min(room / 2, max(1.0, abs(shear.place)))
     if not scanned:
         return _shortened(shear, reach, bindings)
-    tried = [int(np.abs(values).argmax()) for values in scanned.values()]
+    tried = [int(np.nan_to_num(np.abs(values), posinf=0).argmax()) for values in scanned.values()]
     for _ in range(_MOST_ROUNDS):
         few = _shortened(shear, reach, {**bindings, **{name: row[tried] for name, row in scanned.items()}})
         reach = shear.inwards * (few.place - shear.place)
@@ -155,6 +153,7 @@ def _widest_fit(shear: Shear, room: float, bindings: Bindings) -> Fit:
 def _shortened(shear: Shear, reach: float, bindings: Bindings) -> Fit:
     """The first fit that is good to rounding as the reach shrinks, or else the best."""
     least, best, best_error = max(_LEAST_REACH, _LEAST_SHARE * abs(shear.place)), None, np.inf
+    misses = 0
     for trial in range(_MOST_TRIALS):
         fitted = fit(shear, reach, bindings)
         is_finite = np.isfinite(fitted.sizes)
@@ -162,10 +161,10 @@ def _shortened(shear: Shear, reach: float, bindings: Bindings) -> Fit:
         if is_finite.any() and _excess(fitted)[is_finite].max() <= 1:
             return fitted
         error = misfit + fitted.noise if is_finite.any() and size <= _LARGEST_CHANGE else np.inf
-        if best is None or error < best_error or best_error == np.inf:
+        if best is None or error < best_error:
             best, best_error = fitted, error
-        # An entry that cancels, as (1 − cos t)/t² does, only gets worse from here on.
-        elif error > 30 * best_error and best_error < 1e-9:
+        # An entry that cancels, as (1 − cos t)/t² does, only gets worse as the reach shrinks.
+        elif best_error < 1e-9 and (misses := misses + 1) > 1:
             break
         if reach <= least:
             break
@@ -203,11 +202,13 @@ def _pivots(starts: Array) -> list[int]:
 def _factors(solutions: RegularSolutions, point: int, t: FloatArray) -> tuple[Array, Array]:
     """Z and U at these distances from the end. Their product is the solutions, but for the shear."""
     shear, found, to_bases = solutions.local
-    point %= len(found.terms)
+    point %= len(to_bases)
     logs = np.log(t / (shear.inwards * (solutions.place - shear.place))) / shear.root
-    terms, start = found.terms[point], to_bases[point] + 0j
+    terms, start = found.terms[..., point].mT, to_bases[point] + 0j
     sums = np.tensordot(np.exp(np.outer(logs, np.arange(len(terms)))), terms, axes=1)
-    couplings = {order: matrices[point % len(matrices)] for order, matrices in found.couplings.items()}
+    couplings = {
+        order: matrices[..., point % matrices.shape[-1]] for order, matrices in found.couplings.items()
+    }
     if len(couplings) == 1:
         return sums, scipy.linalg.expm(logs[:, None, None] * couplings[0]) @ start
     slowest = couplings[0].diagonal()[-1]

@@ -15,7 +15,7 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula, number
+from fredcore.expression import Formula, evaluate, number
 from fredcore.expression.asymptotes import Order, orders_at
 
 _SAME = 1e-9
@@ -43,11 +43,13 @@ class Shear:
         return np.asarray(self.inwards * limits - np.diag(self.powers))
 
     def sheared(self, x: FloatArray, bindings: Bindings) -> Array:
-        """A at these places, shaped (places, points or 1, n, n)."""
-        t = (self.inwards * (x - self.place))[:, None, None, None]
-        values = self.matrix({**bindings, "x": x[:, None]})
-        factors = self.inwards * t ** (1 + self.powers - self.powers[:, None])
-        return np.asarray(values * np.where(self.matrix.pattern, factors, 0) - np.diag(self.powers))
+        """The entries of A + diag(d) in F's pattern, at these places: (entries, places, points or 1)."""
+        rows, columns = np.nonzero(self.matrix.pattern)
+        nodes = [self.matrix.entries[row][column] for row, column in zip(rows, columns, strict=True)]
+        t, shifts = self.inwards * (x[:, None] - self.place), 1 + self.powers[columns] - self.powers[rows]
+        values = evaluate(nodes, {**bindings, "x": x[:, None]})
+        entries = [value * (self.inwards * t**shift) for value, shift in zip(values, shifts, strict=True)]
+        return np.stack(np.broadcast_arrays(*entries))
 
 
 def _orders(
@@ -91,6 +93,8 @@ def shears(
     """The better first: it keeps parameters out of A(0) where it can. Refuses an irregular end."""
     orders, size = _orders(matrix, place, inwards, bindings, generic), matrix.size
     bounds = np.array([order.power + 1 for order in orders]).reshape(size, size)
+    if np.isnan(bounds).any():
+        raise refusal(place, "where a coefficient is not finite, or follows no power of the distance")
     irregular = refusal(place, "and more strongly than at a regular singular point")
     if np.isneginf(bounds).any() or _has_negative_cycle(bounds):
         raise irregular

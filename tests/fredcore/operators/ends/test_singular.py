@@ -120,6 +120,12 @@ CASES = {
         -1,
         with_slope(lambda q, x: legendre(0, lambda y: 1 + mp.cos(y))(q, x)[0][0]),
     ),
+    "legendre on [0, 0.3]": (
+        scalar("-q/(0.09 - x^2)", "2*x/(0.09 - x^2)"),
+        0.3,
+        -1,
+        with_slope(lambda q, x: legendre(0, lambda y: 1 - y / mp.mpf(0.3))(q, x)[0][0]),
+    ),
     "flux": (
         system("0; 1/x^2", "q*x^2; 0"),
         0,
@@ -127,6 +133,19 @@ CASES = {
         lambda q, x: np.array(with_slope(lambda q, x: bessel(0.5, q, x) / mp.sqrt(x))(q, x)) * [1, x**2],
     ),
     "root": (scalar("q/x^1.5"), 0, 1, with_slope(lambda q, x: x * mp.hyp0f1(3, 4 * q * mp.sqrt(x)))),
+    "root at 1": (
+        scalar("q/(1 - x)^1.5"),
+        1,
+        -1,
+        with_slope(lambda q, x: (1 - x) * mp.hyp0f1(3, 4 * q * mp.sqrt(1 - x))),
+    ),
+    "logarithm at 1": (
+        scalar("q*(3*log(x - 1) + 5/2) + q^2*(x - 1)^2*(log(x - 1) + 1/2)^2"),
+        1,
+        1,
+        with_slope(lambda q, x: (x - 1) * mp.exp(q * (x - 1) ** 2 * mp.log(x - 1) / 2)),
+    ),
+    "high power": (scalar("q*x^10", "-1/x"), 0, 1, with_slope(lambda q, x: mp.hyp0f1(1, q * x**12 / 144))),
     "irrational power": (
         scalar("q*x^(sqrt(2) - 2)"),
         0,
@@ -239,6 +258,9 @@ def test_conditions_that_spell_out_regularity(name, row, is_met):
         ("u(x)/x", 0, False, True),
         ("1/sqrt(x)", 0, True, True),
         ("log(x)", 0, True, True),
+        ("besselk(0, x)", 0, True, True),
+        ("besselk(1, x)", 0, True, False),
+        ("x*bessely(1, x) + besselj(1.5, x)/x + x*gamma(x)", 0, False, True),
         ("u(x)/x^2", 0, True, False),
         ("tan(x)", np.pi / 2, True, False),
         ("1/(x^2 - a)", np.sqrt(2), True, False),

@@ -79,6 +79,8 @@ class WarningCode(StrEnum):
     TRUNCATION_FLOOR = auto()
     # Zeros.
     ZEROS_MISSING = auto()
+    EIGENFUNCTIONS_MISSING = auto()
+    EIGENFUNCTIONS_ROUGH = auto()
     STEPS_FAILED = auto()
     CROSSING_NOT_BRACKETED = auto()
     # Uploaded files, for which see docs/formats.md.

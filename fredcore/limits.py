@@ -27,6 +27,8 @@ class Limits:
     contour_evaluations: int = 200_000
     job_samples: int = 4_000_000
     """Samples in all the profiles of one job. One that is named twice counts twice."""
+    eigenfunction_values: int = 500_000
+    """Complex values in all the eigenfunctions of one result."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fredcore
@@ -93,3 +94,19 @@ def _contour(request, expect, result):
         assert found["multiplicity"] == zero["multiplicity"], found
         allowed = min(expect["within"], found["error_estimate"] + COLLOCATION_ACCURACY)
         assert abs(_complex(found["location"]) - want) <= allowed, found
+        if "sech_tanh_powers" in zero:
+            _eigenfunction(found["eigenfunctions"][0], *zero["sech_tanh_powers"])
+
+
+def _eigenfunction(function, sech_power, tanh_power):
+    x, first = np.array(function["x"]), function["components"][0]
+    got, want = (
+        np.array(first["re"]) + 1j * np.array(first["im"]),
+        np.tanh(x) ** tanh_power / np.cosh(x) ** sech_power,
+    )
+    error = np.abs(got - want * (want @ got) / (want @ want)).max()
+    assert len(x) >= 50, len(x)
+    assert error <= function["error_estimate"] * np.abs(got).max() <= 1e-7, (
+        error,
+        function["error_estimate"],
+    )

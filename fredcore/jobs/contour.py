@@ -3,10 +3,18 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from fredcore.arrays import ComplexArray
 from fredcore.codes import warning_lines
 from fredcore.digits import error_text, supported
+from fredcore.jobs.eigenfunctions import (
+    EIGENFUNCTION_COLUMNS,
+    Eigenfunction,
+    basis_text,
+    eigenfunction_rows,
+    eigenfunctions_of,
+)
 from fredcore.jobs.job_type import JobType, Whole
 from fredcore.jobs.results import Finite, Outcome, Result, Warnings
 from fredcore.progress import Monitor
@@ -24,15 +32,22 @@ class ContourJob(EnclosingJob):
     """The zeros inside a contour."""
 
     type: Literal["contour"]
+    eigenfunctions: bool = Field(default=False, strict=True)
+    """Whether each zero is to come with a basis of its eigenfunctions."""
 
 
-class Zero(Reply):
+class LocatedZero(Reply):
     location: Number
     multiplicity: int
     error_estimate: Finite
     """The error estimate of the location, which for a cluster is its mean."""
     cluster_radius: Finite
     """How far from the location the members of a cluster may lie; zero for a simple zero."""
+
+
+class Zero(LocatedZero):
+    eigenfunctions: list[Eigenfunction] | None = Field(default=None, exclude_if=lambda basis: basis is None)
+    """A basis, only if the job asked for it. If it is empty, a warning says why."""
 
 
 class Curve(Reply):
@@ -61,15 +76,20 @@ class ContourResult(Result):
 def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[ContourResult]:
     search = ContourSearch(function, path_of(job.contour), job.tolerance, monitor)
     findings = search.run()
+    zeros, warnings = [zero_of(root) for root in findings.roots], findings.warnings
+    if job.eigenfunctions:
+        bases, more = eigenfunctions_of(function.problem, findings.roots, search.evaluator.report)
+        zeros = [zero.model_copy(update={"eigenfunctions": bases[at]}) for at, zero in enumerate(zeros)]
+        warnings = {**warnings, **more}
     result = ContourResult(
         over=job.over,
         winding_number=findings.winding_number,
-        zeros=[zero_of(root) for root in findings.roots],
+        zeros=zeros,
         complete=findings.complete,
         evaluations=search.evaluator.evaluations,
         boundary_count=len(findings.boundary.points),
         essential_spectrum=[Curve(re=curve.real.tolist(), im=curve.imag.tolist()) for curve in search.curves],
-        warnings=warning_lines(findings.warnings),
+        warnings=warning_lines(warnings),
     )
     monitor(result.evaluations, result.evaluations)
     return Outcome(result, search.evaluator.samples(first=findings.boundary.points))
@@ -84,11 +104,12 @@ def zero_of(root: Root) -> Zero:
     )
 
 
-def zero_row(zero: Zero) -> Row:
-    return {**complex_cells(zero.location), **{name: cell for name, cell in zero if name != "location"}}
+def zero_row(zero: LocatedZero) -> Row:
+    cells = {name: cell for name, cell in zero if name not in ("location", "eigenfunctions")}
+    return {**complex_cells(zero.location), **cells}
 
 
-def zero_texts(zero: Zero) -> tuple[str, str, str]:
+def zero_texts(zero: LocatedZero) -> tuple[str, str, str]:
     """Its location, error estimate and multiplicity."""
     return (
         supported(zero.location, zero.error_estimate),
@@ -98,22 +119,32 @@ def zero_texts(zero: Zero) -> tuple[str, str, str]:
 
 
 def _table(result: ContourResult) -> Table:
+    rows = [{**zero_row(zero), "status": "zero", "kind": "zero"} for zero in result.zeros]
+    more = [row for zero in result.zeros for row in eigenfunction_rows(zero.location, zero.eigenfunctions)]
     return Table(
-        [*SAMPLE_COLUMNS, "kind", "multiplicity", "cluster_radius"],
-        [{**zero_row(zero), "status": "zero", "kind": "zero"} for zero in result.zeros],
+        [*SAMPLE_COLUMNS, "kind", "multiplicity", "cluster_radius", *(EIGENFUNCTION_COLUMNS if more else ())],
+        [*rows, *more],
         sample_runs=[(0, {"kind": "boundary"}), (result.boundary_count, {"kind": "near_zero"})],
     )
 
 
 def _shortfall(result: ContourResult) -> str | None:
+    if result.complete and any(zero.eigenfunctions == [] for zero in result.zeros):
+        return "not every zero has its eigenfunctions"
     return None if result.complete else "not every zero was located"
 
 
 def _summarise(result: ContourResult, p: int) -> Summary:
     yield f"Winding number {result.winding_number}, from {result.evaluations:,} evaluations"
     radii = [error_text(zero.cluster_radius) if zero.multiplicity > 1 else "" for zero in result.zeros]
-    header = (result.over, "error", "multiplicity", "cluster radius" if any(radii) else "")
-    rows = [(*zero_texts(zero), radius) for zero, radius in zip(result.zeros, radii, strict=True)]
+    bases = [basis_text(zero.eigenfunctions) for zero in result.zeros]
+    more = {
+        name: cells
+        for name, cells in {"cluster radius": radii, "eigenfunctions": bases}.items()
+        if any(cells)
+    }
+    header = (result.over, "error", "multiplicity", *more)
+    rows = [(*zero_texts(zero), *cells) for zero, *cells in zip(result.zeros, *more.values(), strict=True)]
     yield TextTable(header, rows) if rows else TextTable((), [["No zero inside the contour."]])
 
 

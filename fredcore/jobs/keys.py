@@ -30,7 +30,7 @@ Never add to this: that is what lets a model gain a field without moving a key.
 # The kernel enters by its fingerprint.
 _NOT_OF_THE_JOB = frozenset({"kernel", "label"})
 # A field that is not named here splits the cache of points, which is the safe way to be wrong.
-_NOT_OF_THE_FUNCTION = _NOT_OF_THE_JOB | {"type", "rtol", "atol", "grid", "contour"}
+_NOT_OF_THE_FUNCTION = _NOT_OF_THE_JOB | {"type", "rtol", "atol", "grid", "contour", "eigenfunctions"}
 
 
 def job_key(prepared: PreparedJob) -> str:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from fredcore.codes import WarningCode, warning_lines
 from fredcore.digits import with_error
 from fredcore.errors import FredholmError
-from fredcore.jobs.contour import Zero, zero_of, zero_row, zero_texts
+from fredcore.jobs.contour import LocatedZero, zero_of, zero_row, zero_texts
 from fredcore.jobs.job_type import JobType, Steps
 from fredcore.jobs.results import Finite, Result, Warnings
 from fredcore.limits import Limits
@@ -62,7 +62,7 @@ class Failure(Reply):
         return cls(code=error.code, detail=error.detail)
 
 
-class TrackedZero(Zero):
+class TrackedZero(LocatedZero):
     branch: int | None = None
 
 
@@ -156,7 +156,7 @@ def _join(
     )
 
 
-def _root(zero: Zero) -> Root:
+def _root(zero: LocatedZero) -> Root:
     error, radius = zero.error_estimate or 0.0, zero.cluster_radius or 0.0
     spread = max(radius, error)
     return Root(zero.location, zero.multiplicity, error, spread, variance_error=zero.multiplicity * spread**2)

@@ -54,6 +54,9 @@ def _inert_json(data: Any) -> str:
 
 def _abridged(data: Any) -> Any:
     if isinstance(data, dict):
+        if {"x", "components"} <= data.keys() and isinstance(data["x"], list):
+            # An eigenfunction has rows of its own.
+            data = {**data, **{key: f"{len(data[key])} items left out" for key in ("x", "components")}}
         return {key: _abridged(value) for key, value in data.items()}
     if isinstance(data, list):
         return f"{len(data)} items left out" if len(data) > _LONGEST_LIST else list(map(_abridged, data))

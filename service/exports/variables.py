@@ -11,6 +11,7 @@ from fredcore import __version__
 from fredcore.arrays import Array, ComplexArray
 from fredcore.evaluation import CONVERGED, STATUSES
 from fredcore.jobs.contour import Curve
+from fredcore.jobs.eigenfunctions import Eigenfunction
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import AnyReport, Lattice
 
@@ -44,6 +45,7 @@ def _fields(result: BaseModel) -> Variables:
             yield name, _joined_curves(value)
         elif record and isinstance(value, list):
             yield from _columns(name, value, record)
+            yield from _eigenfunctions([getattr(each, "eigenfunctions", None) or [] for each in value])
         else:
             yield from _flatten(name, value)
 
@@ -66,6 +68,23 @@ def _columns(name: str, records: Sequence[BaseModel], model: type[BaseModel]) ->
     for key, field in model.model_fields.items():
         if not (_model_in(field.annotation) or get_origin(field.annotation) in (list, dict)):
             yield f"{name}_{key}", _array([getattr(record, key) for record in records])
+
+
+def _eigenfunctions(bases: Sequence[Sequence[Eigenfunction]]) -> Variables:
+    """The members of all bases end to end, with a row for each place and a column for each component."""
+    numbered = [(zero, *pair) for zero, basis in enumerate(bases) for pair in enumerate(basis)]
+    if not numbered:
+        return
+    zeros, positions, members = zip(*numbered, strict=True)
+    estimates, counts = [each.error_estimate for each in members], [len(each.x) for each in members]
+    for name, column in {"zero": zeros, "member": positions, "error_estimate": estimates}.items():
+        yield f"eigenfunctions_{name}", np.repeat(column, counts)
+    yield "eigenfunctions_x", np.concatenate([each.x for each in members])
+    yield (
+        "eigenfunctions_values",
+        np.hstack([[part.values for part in each.components] for each in members]).T,
+    )
+    yield "eigenfunctions_names", np.array([component.name for component in members[0].components])
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

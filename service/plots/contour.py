@@ -13,6 +13,7 @@ from fredcore.arrays import Array, ComplexArray, FloatArray
 from fredcore.evaluation import Samples
 from fredcore.jobs.contour import ContourJob, ContourResult, Zero
 from fredcore.spec.contours import CircleContour, Contour, RectangleContour
+from service.plots.eigenfunctions import draw_eigenfunctions, height_of, shown_members
 from service.plots.style import (
     BLUE,
     FAINT,
@@ -34,14 +35,21 @@ _MOST_SPECTRUM_DISTANCE = 1.5
 _IMAGE_POINTS = 1500
 _TITLE_PAD = 19
 """Leaves room for the power of ten above an axis."""
+_HEIGHT, _MARGIN = 6.4, 1.15
+"""In inches, without the eigenfunctions."""
+_INCOMPLETE = "Not every zero was located: the multiplicities do not add up to the winding number."
 
 
 def draw_contour(figure: Figure, report: Report[ContourJob, ContourResult]) -> None:
     result = report.result
-    figure.set_size_inches(11.5, 6.4)
+    members = shown_members(result.zeros)
+    below = height_of(len(members))
+    height = _HEIGHT + below
+    figure.set_size_inches(11.5, height)
     # Automatic layout misjudges polar axes, and would not keep the two panels alike.
     figure.set_layout_engine(None)
-    figure.subplots_adjust(left=0.08, right=0.97, bottom=0.18, top=0.82, wspace=0.22)
+    bottom, top = (below + _MARGIN) / height, 1 - _MARGIN / height
+    figure.subplots_adjust(left=0.08, right=0.97, bottom=bottom, top=top, wspace=0.22)
     boundary = Samples.concatenate(list(report.pieces()))[: result.boundary_count]
     boundary = boundary[np.isfinite(boundary.log_abs)]
     plane = figure.add_subplot(1, 2, 1)
@@ -53,10 +61,8 @@ def draw_contour(figure: Figure, report: Report[ContourJob, ContourResult]) -> N
     plane.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, columnspacing=1.2, handlelength=1.4
     )
-    if not result.complete:
-        add_notes(
-            figure, ["Not every zero was located: the multiplicities do not add up to the winding number."]
-        )
+    notes = [] if result.complete else [_INCOMPLETE]
+    add_notes(figure, notes + draw_eigenfunctions(figure, plane, result.zeros, result.over))
 
 
 def outline(contour: Contour) -> ComplexArray:

@@ -64,7 +64,8 @@ class Submission:
     def of(cls, prepared: PreparedJob) -> "Submission":
         job, keeps_samples = prepared.job, prepared.job_type.work.keeps_samples
         # A result that fell short for want of memory or nodes must not outlive a raised limit.
-        key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared.limits)}".encode()).hexdigest()[:32]
+        room = f" {prepared.limits.eigenfunction_values}" if getattr(job, "eigenfunctions", False) else ""
+        key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared.limits)}{room}".encode()).hexdigest()[:32]
         return cls(
             type=job.type,
             kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,

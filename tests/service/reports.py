@@ -112,13 +112,21 @@ def _zero(location, multiplicity=1, **more):
     }
 
 
-def contour_report(zeros=ROOTS, **function):
+def wave(number, count=60, name="v"):
+    """The eigenfunction exp(i·number·x), with its derivative."""
+    x = np.linspace(0, 3, count)
+    parts = {name: np.exp(1j * number * x), f"{name}_x": 1j * number * np.exp(1j * number * x)}
+    components = [{"name": key, "re": part.real, "im": part.imag} for key, part in parts.items()]
+    return {"x": x, "components": components, "unknowns": 1, "error_estimate": number * 1e-10}
+
+
+def contour_report(zeros=ROOTS, bases=None, **function):
     boundary = 2 * np.exp(2j * np.pi * np.arange(48) / 48)
     samples = samples_of([*boundary, 0.9, 1.1], **function)
     result = ContourResult(
         over="lambda",
         winding_number=len(zeros),
-        zeros=[_zero(root) for root in zeros],
+        zeros=[_zero(root, eigenfunctions=bases and bases[at]) for at, root in enumerate(zeros)],
         complete=True,
         evaluations=len(samples),
         boundary_count=len(boundary),

@@ -15,6 +15,7 @@ and Makarov, Integr. Equ. Oper. Theory 47 (2003), 457–497. Each module imports
     levels.py            extrapolation until the tolerance is met
 
 `structured_solver.py` drives them for the rule `auto`, and `nystrom_sweep.py` for a given rule.
+`boundary_problem.py` states the system at one point, for its eigenfunctions.
 """
 
 from fredcore.solvers.structured.nystrom_sweep import matrix_determinants

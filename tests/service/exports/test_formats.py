@@ -238,3 +238,32 @@ def test_octave_loads_every_type_and_finds_a_rectangle_ready_for_pcolor(tmp_path
         command, cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=120, check=False
     )
     assert done.stdout.strip() == "é λ 𝜆", done.stderr
+
+
+WAVES = reports.contour_report([2, 1j, 0], [[reports.wave(1, 50)], [], [reports.wave(2), reports.wave(3)]])
+
+
+@pytest.mark.parametrize("name", ["npz", "mat"])
+def test_eigenfunctions_lie_end_to_end_in_arrays(name):
+    found = {
+        key.removeprefix("eigenfunctions_"): value
+        for key, value in arrays(WAVES, name).items()
+        if "eig" in key
+    }
+    numbers = np.repeat([1, 2, 3], [50, 60, 60])
+    assert_array_equal(found["zero"], 2 * (numbers > 1))
+    assert_array_equal(found["member"], numbers == 3)
+    assert_allclose(found["error_estimate"], numbers * 1e-10)
+    assert_allclose(found["values"].T, np.exp(1j * numbers * found["x"]) * [numbers**0, 1j * numbers])
+    assert found["names"].tolist() == ["v", "v_x"]
+
+
+def test_eigenfunctions_have_rows_of_their_own_in_csv():
+    comments, rows = table(WAVES)
+    chosen = [
+        row for row in rows if (row["kind"], row["member"], row["component"]) == ("eigenfunction", "1", "v")
+    ]
+    assert_array_equal(column(chosen), np.zeros(60))
+    assert_allclose(column(chosen, "value_"), np.exp(3j * np.array([row["x"] for row in chosen], float)))
+    assert sum(row["kind"] == "boundary" for row in rows) == WAVES.result.boundary_count
+    assert json.loads(comments["result"])["zeros"][0]["eigenfunctions"][0]["x"] == "50 items left out"

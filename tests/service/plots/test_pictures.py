@@ -161,3 +161,15 @@ def test_threads_draw_the_same_pictures():
 def test_matplotlib_is_loaded_only_to_draw():
     script = "import sys, service.plots, service.cli.running; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], timeout=120, check=False).returncode == 0
+
+
+def test_a_contour_shows_its_first_eigenfunctions():
+    bases = [[reports.wave(number, name="$v^") for number in range(1, 10)], []]
+    figure = figure_of(reports.contour_report([0.5j, -1], bases))
+    figure.savefig(io.BytesIO(), format="svg")
+    panels = figure.axes[2:]
+    assert [axes.get_title() for axes in panels] == ["(1)  λ = 0.5000i"] * 8
+    x, real = panels[2].lines[1].get_data()
+    assert_allclose(real + 1j * panels[2].lines[2].get_ydata(), np.exp(3j * x))
+    assert "first 8 of 9 eigenfunctions" in texts(figure)
+    assert "missing for 1 of the zeros" in texts(figure)

@@ -2,6 +2,7 @@ import io
 import json
 import math
 import re
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -13,6 +14,7 @@ from tests.servers import fredholm
 from tests.service.web.actions import (
     assert_answer,
     assert_every_digit_is_right,
+    choose,
     compute,
     expect_picture,
     field,
@@ -272,3 +274,26 @@ def test_the_policy_allows_no_other_host_and_no_inline_code(server, path):
     assert (policy["default-src"], policy["script-src"]) == ("'none'", "'self'")
     assert set(" ".join(policy.values()).split()) <= {"'none'", "'self'", "'script'", "blob:", "data:"}
     assert headers["Cache-Control"] == "no-cache"
+
+
+def test_eigenfunctions_are_asked_for_and_drawn(page):
+    kernel = {"kind": "second_order", "B": 1, "N0": 0, "M": "6*sech(x)^2"}
+    type_request(
+        page,
+        {"type": "contour", "kernel": kernel, "contour": {"shape": "circle", "center": 3, "radius": 2.5}},
+    )
+    choose(page, "Form")
+    field(page, "Add the eigenfunctions of each zero").check()
+    compute(page)
+
+    def crossings(name):
+        points = page.get_by_role("img", name=f"{name} against x").locator(".real").get_attribute("points")
+        heights = [float(point.split(",")[1]) for point in points.split()]
+        above = [height < heights[0] for height in heights if abs(height - heights[0]) > 5]
+        return sum(before != after for before, after in pairwise(above))
+
+    assert crossings("v") == 0
+    field(page, "Eigenfunction").select_option(index=1)
+    assert crossings("v") == 1
+    field(page, "Component").select_option(label="v_x")
+    assert crossings("v_x") == 2

@@ -98,6 +98,11 @@ class Refiner:
         self._watch = NoiseWatch(self.kernel, self.diagonal)
 
     @property
+    def mesh(self) -> Mesh:
+        """The panels so far, with those too light to matter to the determinant."""
+        return self._mesh
+
+    @property
     def effort(self) -> int:
         """The most nodes to spend on this kernel."""
         if not (self.curve or self.endless_tail or self.diagonal.form in (Form.CUSP, Form.UNBOUNDED)):

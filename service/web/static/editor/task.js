@@ -26,6 +26,7 @@ const SHAPES = {
 /** The fields that only some types have, with the values that they start from. */
 const FRESH = {
   bound: undefined,
+  eigenfunctions: undefined,
   over: undefined,
   grid: { shape: "rectangle", ...GRIDS.rectangle },
   contour: { shape: "rectangle", ...CONTOURS.rectangle },
@@ -38,7 +39,7 @@ const TYPES = {
   determinant: {
     meaning: "The determinant for the parameters below, with an estimate of its error.",
     has: ["bound"],
-    draw: boundField,
+    draw: (draft) => optionField(draft, "bound", "Add the a-priori error bounds"),
   },
   grid: {
     meaning: "The determinant at many values of one parameter. A rectangle gives a phase portrait.",
@@ -47,8 +48,11 @@ const TYPES = {
   },
   contour: {
     meaning: "Counts and locates the zeros inside a contour, which must not meet the essential spectrum.",
-    has: ["over", "contour"],
-    draw: (draft) => shapeFields(draft, "contour", CONTOURS),
+    has: ["over", "contour", "eigenfunctions"],
+    draw: (draft) => [
+      shapeFields(draft, "contour", CONTOURS),
+      optionField(draft, "eigenfunctions", "Add the eigenfunctions of each zero"),
+    ],
   },
   track: {
     meaning: "Follows the zeros inside a contour as a second parameter changes.",
@@ -100,19 +104,21 @@ function switchType(draft, type) {
   followScan(draft);
 }
 
-function boundField(draft) {
+function optionField(draft, field, text) {
   const onchange = ({ target }) => {
-    if (target.checked) draft.restore(["bound"], true);
-    else draft.shelve(["bound"]);
+    if (target.checked) draft.restore([field], true);
+    else draft.shelve([field]);
+    // A request may spell out its default, and that false must not come back.
+    if (target.checked && !draft.get(field)) draft.set([field], true);
     draft.onchange({});
   };
   const input = h("input", {
     type: "checkbox",
-    ...place(["bound"]),
-    checked: Boolean(draft.get("bound")),
+    ...place([field]),
+    checked: Boolean(draft.get(field)),
     onchange,
   });
-  return h("div.field", h("label.check", input, "Add the a-priori error bounds"));
+  return h("div.field", h("label.check", input, text));
 }
 
 function shapeFields(draft, field, forms) {

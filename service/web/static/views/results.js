@@ -4,6 +4,7 @@ import { count, counted, determinantTexts, errorText, plain, supported } from ".
 import { facts, h, table } from "../dom.js";
 import { symbol, words } from "../names.js";
 import { bounds } from "./bounds.js";
+import { eigenfunctions } from "./eigenfunctions.js";
 import { badge, determinantName, number } from "./parts.js";
 
 const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
@@ -71,6 +72,7 @@ function contour({ winding_number: winding, zeros, over, evaluations, complete }
           zeros.map((zero) => [...zeroCells(zero), ...radius(zero)]),
         ),
     ],
+    below: eigenfunctions(zeros, over),
   };
 }
 

@@ -1,0 +1,239 @@
+"""Y′ = F(x)Y with conditions, by Gauss collocation on panels, condensed to one block-bidiagonal matrix.
+
+See Ascher, Mattheij and Russell, Numerical Solution of Boundary Value Problems for Ordinary Differential
+Equations (SIAM 1995), chapters 5 and 7. A panel's unknown is not Y at its left edge but a blend of Y at both,
+from which solutions that grow and solutions that decay follow alike without growth. So stiffness is harmless.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import scipy
+from numpy.polynomial import legendre
+
+from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, Interval
+from fredcore.codes import ProblemCode
+from fredcore.eigenfunctions.discretisation import (
+    Functions,
+    Matrix,
+    NullSpace,
+    felt_defects,
+    samples_in_a_panel,
+)
+from fredcore.eigenfunctions.infinite_ends import InfiniteEnd
+from fredcore.errors import FredholmError
+from fredcore.numerics.legendre import gauss
+from fredcore.solvers.problem import Problem
+
+if TYPE_CHECKING:
+    from fredcore.solvers.structured.boundary_problem import BoundaryProblem
+
+_BLEND = 0.4 + 0.3j
+"""The share of the right edge in a panel's unknown. No real or purely oscillating solution cancels in it."""
+_ORDERS, _ORDERS_IF_LARGE, _LARGE = (12, 16), (8, 10), 16
+_MOST_PANELS, _MOST_WORK = 20_000, 4e10
+"""The work is the sum of the cubes of the panels' matrices' sizes. This much takes some seconds."""
+_FIRST_PHASE, _FIRST_PANELS = 6.0, 256
+"""At first a panel's length times its largest exponent is at most this, if so many more panels can do it."""
+_SHORTEST = 1e-12
+"""A panel this short beside its coordinates has nodes that doubles barely tell apart."""
+_FAINT = 1e-3
+"""A component of Y is resolved as if its peak were at least this share of the largest's."""
+_ENTRIES_AT_ONCE = 2**21
+_SAMPLES_NEAR_AN_END = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Collocation:
+    edges: FloatArray
+    scales: FloatArray
+    """The matrix is for Y divided by these, which balances F."""
+    conditions: ComplexArray
+    """The orthonormal rows [left, right] at the point that the mesh was made for."""
+    shown: Interval
+    steps: tuple[list[float], list[float]]
+    """Those of the samples beyond each edge."""
+
+    @classmethod
+    def first(cls, problem: Problem, point: complex) -> Self:
+        posed = _posed(problem, point)
+        x, lengths = _nodes(posed.edges, 3).ravel(), np.repeat(np.diff(posed.edges), 3)
+        coefficients = _coefficients(posed, x)
+        rates = np.abs(np.linalg.eigvals(coefficients)).max(axis=1)
+        # No panel counts for more than one wavelength, however long it is.
+        typical = np.tensordot(lengths / np.maximum(1, rates * lengths), np.abs(coefficients), 1)
+        np.fill_diagonal(typical, 0)
+        scales = scipy.linalg.matrix_balance(typical, permute=False, separate=True)[1][0]
+        conditions = np.linalg.qr(_rows(posed, scales).conj().T).Q.conj().T
+        cuts, shown = posed.edges[[0, -1]], [-np.inf, np.inf]
+        steps: tuple[list[float], list[float]] = [], []
+        for side, end in _infinite_ends(posed, scales, conditions).items():
+            cut, shown[side] = end.cut(x, coefficients * scales / scales[:, None])
+            cuts[side] = np.clip(cut, *posed.edges[[0, -1]])
+            steps[side].extend(end.steps())
+        edges = np.unique(np.clip(posed.edges, *cuts))
+        phases = np.diff(edges) * np.interp((edges[:-1] + edges[1:]) / 2, x, rates) / _FIRST_PHASE
+        parts = np.ceil(phases * min(1, _FIRST_PANELS / max(phases.sum(), 1))).astype(int)
+        edges = _divided(edges, np.maximum(parts, 1 + 3 // len(parts)))
+        mesh = cls(edges, scales, conditions, (shown[0], shown[1]), steps)
+        if not mesh._is_affordable:
+            detail = f"{len(edges) - 1:,} panels are too many for a system of order {len(scales)}."
+            raise FredholmError(ProblemCode.LIMIT_EXCEEDED, detail)
+        return mesh
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        return _ORDERS_IF_LARGE if len(self.scales) > _LARGE else _ORDERS
+
+    @property
+    def largest_dimension(self) -> int:
+        return len(self.scales)
+
+    @property
+    def _is_affordable(self) -> bool:
+        return len(self.edges) <= min(_MOST_PANELS, _MOST_WORK / (self.orders[1] * len(self.scales)) ** 3)
+
+    def split(self, chosen: Array) -> Self | None:
+        chosen = chosen & (np.diff(self.edges) > _SHORTEST * np.abs(self.edges[1:]))
+        finer = replace(self, edges=_divided(self.edges, 1 + chosen))
+        return finer if chosen.any() and finer._is_affordable else None
+
+    def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
+        posed, n = _posed(problem, point), len(self.scales)
+        x, halves = _nodes(self.edges, order), np.diff(self.edges) / 2
+        coefficients = _coefficients(posed, x.ravel()).reshape(*x.shape, n, n)
+        coefficients = coefficients * (halves[:, None, None, None] * self.scales / self.scales[:, None])
+        blocks = np.array_split(coefficients, min(len(x), 1 + coefficients.size * order // _ENTRIES_AT_ONCE))
+        series = np.concatenate([_local_solutions(block) for block in blocks])
+        rows = _rows(posed, self.scales)
+        # This basis of the rows is analytic in the point, whichever one was given.
+        rows = np.linalg.solve(rows @ self.conditions.conj().T, rows)
+        matrix = _condensed(series, rows)
+        factors = _factored(matrix)
+        return Matrix(
+            n * len(x),
+            factors.solve,
+            partial(factors.solve, trans="H"),
+            lambda columns: abs(matrix) @ columns,
+            partial(self._functions, posed, rows, series),
+            partial(_defects, series),
+        )
+
+    def _functions(self, posed: "BoundaryProblem", rows: Array, series: Array, vectors: Array) -> Functions:
+        series, edges, scales = _combined(series, vectors), self.edges, self.scales[:, None]
+        local = np.linspace(-1, 1, samples_in_a_panel(len(series)), endpoint=False)
+        inside = legendre.legvander(local, series.shape[1] - 1) @ series.reshape(*series.shape[:2], -1)
+        x = np.append(edges[:-1, None] + np.outer(np.diff(edges), (local + 1) / 2), edges[-1])
+        Y = np.concatenate([inside.reshape(-1, *series.shape[2:]), series[-1:].sum(axis=1)])
+        parts = {0.5: (x, Y * scales)}
+        for side, end in _infinite_ends(posed, self.scales, rows).items():
+            places, beyond = end.beyond(self.steps[side], edges[-side], Y[-side])
+            parts[side] = places, beyond * scales
+        for side, near_end in enumerate(posed.near_end):
+            if near_end:
+                places = np.linspace(posed.domain[side], edges[-side], _SAMPLES_NEAR_AN_END, endpoint=False)
+                places, columns = np.sort(places), (Y[-side] * scales).T
+                parts[side] = places, np.stack([near_end(places, column) for column in columns], axis=-1)
+        x, Y = map(np.concatenate, zip(*(parts[side] for side in sorted(parts)), strict=True))
+        shown = (self.shown[0] <= x) & (x <= self.shown[1])
+        return Functions(x[shown], posed.outputs(x[shown]) @ Y[shown], posed.names, posed.unknowns)
+
+
+def _posed(problem: Problem, point: complex) -> "BoundaryProblem":
+    # Imported late: Numba is slow to load, and a process that only reads requests never needs it.
+    from fredcore.solvers.structured.boundary_problem import boundary_problem
+
+    return boundary_problem(problem, point)
+
+
+def _nodes(edges: FloatArray, order: int) -> FloatArray:
+    return edges[:-1, None] + np.outer(np.diff(edges), (gauss(order).nodes + 1) / 2)
+
+
+def _divided(edges: FloatArray, parts: Array) -> FloatArray:
+    """The edges with each panel cut into so many equal parts."""
+    starts = np.concatenate([[0], np.cumsum(parts)])
+    return np.unique(np.interp(np.arange(starts[-1] + 1), starts, edges))
+
+
+def _coefficients(posed: "BoundaryProblem", x: FloatArray) -> Array:
+    coefficients = posed.coefficients(x)
+    if not (finite := np.isfinite(coefficients).all(axis=(1, 2))).all():
+        detail = f"the system is not finite at x = {x[finite.argmin()]:.9g}."
+        raise FredholmError(ProblemCode.NON_FINITE_KERNEL, detail)
+    return coefficients
+
+
+def _rows(posed: "BoundaryProblem", scales: FloatArray) -> Array:
+    rows = np.hstack([posed.left * scales, posed.right * scales]) + 0j
+    return np.asarray(rows / np.abs(rows).max(axis=1, keepdims=True))
+
+
+def _infinite_ends(posed: "BoundaryProblem", scales: FloatArray, rows: Array) -> dict[int, InfiniteEnd]:
+    """By side: 0 is the left, and 1 the right."""
+    return {
+        side: InfiniteEnd.of(2 * side - 1, far_field * scales / scales[:, None], np.hsplit(rows, 2)[side])
+        for side, far_field in enumerate(posed.far_fields)
+        if far_field is not None
+    }
+
+
+@cache
+def _integration(order: int) -> tuple[ComplexArray, ComplexArray]:
+    """From Y′ at the nodes to Y less the blend of its ends: at the nodes, and as Legendre coefficients."""
+    nodes, weights = gauss(order)
+    series = legendre.legint(np.linalg.inv(legendre.legvander(nodes, order - 1)), lbnd=-1) + 0j
+    series[0] -= _BLEND * weights
+    return legendre.legvander(nodes, order) @ series, series
+
+
+def _local_solutions(coefficients: Array) -> ComplexArray:
+    """On each panel [−1, 1], the Legendre series of the fundamental matrix whose blend is the identity."""
+    panels, order, n, _ = coefficients.shape
+    at_nodes, to_series = _integration(order)
+    matrices = -at_nodes[:, None, :, None] * coefficients.transpose(0, 2, 1, 3)[:, None]
+    matrices = matrices.reshape(panels, order * n, order * n)
+    matrices[:, np.arange(order * n), np.arange(order * n)] += 1
+    values = np.linalg.solve(matrices, np.tile(np.eye(n), (order, 1))).reshape(coefficients.shape)
+    series = (to_series @ (coefficients @ values).reshape(panels, order, -1)).reshape(panels, -1, n, n)
+    series[:, 0] += np.eye(n)
+    return np.asarray(series)
+
+
+def _condensed(series: ComplexArray, rows: Array) -> Any:
+    """Block row j says that Y is continuous from panel j to the next. The last holds the conditions."""
+    panels, terms, n, _ = series.shape
+    at_left, at_right = np.tensordot((-1.0) ** np.arange(terms), series, (0, 1)), series.sum(axis=1)
+    blocks = np.stack([at_right, -np.roll(at_left, -1, axis=0)], axis=1)
+    blocks[-1] = rows[:, n:] @ at_right[-1], rows[:, :n] @ at_left[0]
+    columns = (np.arange(panels)[:, None] + [0, 1]).ravel() % panels
+    return scipy.sparse.bsr_array((blocks.reshape(-1, n, n), columns, 2 * np.arange(panels + 1))).tocsc()
+
+
+def _factored(matrix: Any) -> Any:
+    try:
+        return scipy.sparse.linalg.splu(matrix)
+    except RuntimeError:
+        # It is exactly singular. A change in the last place is as right, and can be factored.
+        matrix.data *= 1 + 2 * EPSILON * np.random.default_rng(0).standard_normal(matrix.nnz)
+        return scipy.sparse.linalg.splu(
+            matrix + EPSILON * scipy.sparse.eye_array(matrix.shape[0], format="csc")
+        )
+
+
+def _combined(series: ComplexArray, vectors: Array) -> ComplexArray:
+    """The series of the solutions that these vectors stand for, shaped (panels, terms, n, vectors)."""
+    return np.asarray(series @ vectors.reshape(len(series), 1, series.shape[2], -1))
+
+
+def _defects(series: ComplexArray, null: NullSpace) -> FloatArray:
+    terms = np.abs(_combined(series, null.right))
+    tails, sizes = terms[:, -2:].max(axis=1), terms.max(axis=1)
+    peaks = np.maximum(sizes.max(axis=0), _FAINT * sizes.max(axis=(0, 1)))
+    adjoint = np.abs(null.left).reshape(sizes.shape).max(axis=1)
+    adjoint = np.maximum(adjoint, np.concatenate([adjoint[:1], adjoint[:-1]]))
+    adjoint[-1] = adjoint[-2]
+    felt = felt_defects(tails.max(axis=1), sizes.max(axis=1), adjoint)
+    return np.asarray(np.maximum((tails / peaks).max(axis=1), felt).max(axis=1))

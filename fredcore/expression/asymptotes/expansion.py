@@ -21,7 +21,8 @@ _T = TypeVar("_T")
 
 _ATTEMPTS = ((2, False), (4, False), (8, False), (8, True))
 """The number of terms that are kept, and whether it is the last attempt, in which far values count too."""
-_BITS = 128
+_BITS = 384
+"""Enough for a constant in SI units to show beside a generic value, which is about 1."""
 _PROFILE_TERMS, _PROFILE_ZERO = 3, 1e-13
 _DISTANCES = np.array([1e4, 1e6, 1e8, 1e10, 1e40])
 _WINDOWS = _DISTANCES[:, None] * (1 + np.sqrt(np.arange(2, 258) / 259))

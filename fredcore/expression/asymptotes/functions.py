@@ -1,7 +1,7 @@
 """The series of each function of the language, from those of its arguments.
 
 At a finite limit it is Taylor's. At infinity, or at a singular point, the function is written in simpler
-ones, or by its expansion for a large argument: DLMF 5.11, 7.12, 9.6, 10.17 and 10.40.
+ones, or by its expansion for a large argument.
 """
 
 import operator
@@ -10,6 +10,14 @@ from functools import cache
 from math import factorial
 
 from fredcore.expression.asymptotes.coefficients import UNIT, Coefficient, UndecidedError, applied, constant
+from fredcore.expression.asymptotes.identities import (
+    ALONG_REAL_AXIS,
+    DEFINITIONS,
+    FAR_OUT,
+    NEAR_ZERO,
+    NO_TAYLOR,
+    OF_ORDER_ZERO,
+)
 from fredcore.expression.asymptotes.monomials import LEVEL
 from fredcore.expression.asymptotes.series import Context, Series
 from fredcore.expression.differentiation import differentiate
@@ -21,89 +29,6 @@ from fredcore.expression.tree import Node, operation, variable, walk
 _LONGEST_TAYLOR = 6
 """The trees of higher derivatives are too large."""
 _OFF_CUT = 1e-9
-_DEFINITIONS = {
-    "imag": "real(-i*x)",
-    "sin": "(exp(i*x) - exp(-i*x))/(2*i)",
-    "cos": "(exp(i*x) + exp(-i*x))/2",
-    "tan": "sin(x)/cos(x)",
-    "cot": "cos(x)/sin(x)",
-    "sec": "1/cos(x)",
-    "csc": "1/sin(x)",
-    "sinh": "(exp(x) - exp(-x))/2",
-    "cosh": "(exp(x) + exp(-x))/2",
-    "tanh": "sinh(x)/cosh(x)",
-    "coth": "cosh(x)/sinh(x)",
-    "sech": "1/cosh(x)",
-    "csch": "1/sinh(x)",
-    "sinc": "sin(pi*x)/(pi*x)",
-    "hankel1": "besselj(order, x) + i*bessely(order, x)",
-    "asin": "-i*log(i*x + sqrt(1 - x^2))",
-    "acos": "pi/2 - asin(x)",
-    "acosh": "log(x + sqrt(x - 1)*sqrt(x + 1))",
-    "atanh": "(log(1 + x) - log(1 - x))/2",
-    "acot": "atan(1/x)",
-    "asec": "acos(1/x)",
-    "acsc": "asin(1/x)",
-    "acoth": "atanh(1/x)",
-    "asech": "acosh(1/x)",
-    "acsch": "asinh(1/x)",
-}
-_NO_TAYLOR = frozenset({"imag", "sinc", "acot", "asec", "acsc", "acoth", "asech", "acsch"})
-_ZETA = "2/3*x^1.5"
-_MINUS_ZETA = "2/3*(-x)^1.5"
-_FAR_OUT = {
-    "tanh": ("2/(1 + exp(-2*x)) - 1", "1 - 2/(1 + exp(2*x))"),
-    "coth": ("1/tanh(x)", "1/tanh(x)"),
-    "sech": ("2*exp(-x)/(1 + exp(-x)^2)", "2*exp(x)/(1 + exp(x)^2)"),
-    "atan": ("pi/2 - atan(1/x)", "-pi/2 - atan(1/x)"),
-    "asinh": ("log(x + sqrt(x^2 + 1))", "-asinh(-x)"),
-    "erf": ("-erfc(x) + 1", "erfc(-x) - 1"),
-    "erfc": ("exp(-x^2)/(sqrt(pi)*x)*series", "2 - erfc(-x)"),
-    "gamma": ("sqrt(2*pi)*exp((x - 1/2)*log(x) - x + series/x)", "pi/(sin(pi*x)*gamma(1 - x))"),
-    "besselk": ("sqrt(pi/2)/sqrt(x)*exp(-x)*series",) * 2,
-    "besseli": ("exp(x)/sqrt(2*pi*x)*series", "(-1)^order*besseli(order, -x)"),
-    "hankel1": ("2/(pi*i)*(-i)^order*besselk(order, -i*x)", "besselj(order, x) + i*bessely(order, x)"),
-    "besselj": (
-        "((-i)^order*besselk(order, -i*x) - i^order*besselk(order, i*x))/(pi*i)",
-        "(-1)^order*besselj(order, -x)",
-    ),
-    "bessely": (
-        "-((-i)^order*besselk(order, -i*x) + i^order*besselk(order, i*x))/pi",
-        "bessely(order, -x)/(-1)^order + 2*i*cos(pi*order)*besselj(order, -x)",
-    ),
-    "spherical_j": ("sqrt(pi/(2*x))*besselj(order + 1/2, x)", "(-1)^order*spherical_j(order, -x)"),
-    "airyai": (
-        f"sqrt(x/3)/pi*besselk(1/3, {_ZETA})",
-        f"sqrt(-x)/3*(besselj(1/3, {_MINUS_ZETA}) + besselj(-1/3, {_MINUS_ZETA}))",
-    ),
-    "airyaiprime": (
-        f"-x/(pi*sqrt(3))*besselk(2/3, {_ZETA})",
-        f"-x/3*(besselj(2/3, {_MINUS_ZETA}) - besselj(-2/3, {_MINUS_ZETA}))",
-    ),
-    "airybi": (
-        f"2*sqrt(x/3)*besseli(1/3, {_ZETA})",
-        f"sqrt(-x/3)*(besselj(-1/3, {_MINUS_ZETA}) - besselj(1/3, {_MINUS_ZETA}))",
-    ),
-    "airybiprime": (
-        f"2*x/sqrt(3)*besseli(2/3, {_ZETA})",
-        f"-x/sqrt(3)*(besselj(-2/3, {_MINUS_ZETA}) + besselj(2/3, {_MINUS_ZETA}))",
-    ),
-}
-"""Where the real part of x goes to +∞, and where it goes to −∞. `series` is `_correction`."""
-_NEAR_ZERO = {
-    "gamma": ("gamma(1 + x)/x", "0"),
-    "besselj": ("(x/2)^order/gamma(1 + order)", "x^2"),
-    "besseli": ("(x/2)^order/gamma(1 + order)", "x^2"),
-    "besselk": ("gamma(abs(order))/2*(2/x)^abs(order)", "x^(2*min(abs(order), 1))*log(x)"),
-    "bessely": ("-gamma(order)/pi*(2/x)^order", "x^(2*min(order, 1))*log(x)"),
-}
-"""The leading term at 0, and the order of its relative error: DLMF 10.7 and 10.30."""
-_OF_ORDER_ZERO = {
-    "besselk": "-log(x/2) - 0.5772156649015329",
-    "bessely": "2/pi*(log(x/2) + 0.5772156649015329)",
-}
-_ALONG_REAL_AXIS = frozenset({"erf", "erfc", "gamma", "airyai", "airyaiprime", "airybi", "airybiprime"})
-"""Their rules hold only in a sector."""
 _STIRLING = (1 / 12, 0, -1 / 360, 0, 1 / 1260, 0, -1 / 1680, 0)
 
 
@@ -120,43 +45,43 @@ def expanded(op: str, *args: Series) -> Series:
         return _comparison(op, *args)
     if not all(arg.is_constant for arg in args[:-1]):
         raise UndecidedError
-    if last.converges and op not in _NO_TAYLOR:
+    if last.converges and op not in NO_TAYLOR:
         try:
             return _taylor(op, *args)
         except UndecidedError:
             pass
     elif last.is_bounded and not last.converges and OPERATIONS[op].has(Trait.ENTIRE):
         return context.bounded_by(LEVEL)
-    if op in _FAR_OUT and not last.is_bounded and (rule := _rule_far_out(op, last)):
+    if op in FAR_OUT and not last.is_bounded and (rule := _rule_far_out(op, last)):
         return _by_rule(rule, op, *args)
-    if op in _NEAR_ZERO and last.converges and last.coefficient().vanishes:
+    if op in NEAR_ZERO and last.converges and last.coefficient().vanishes:
         return _near_zero(op, *args)
-    if op not in _DEFINITIONS:
+    if op not in DEFINITIONS:
         raise UndecidedError
-    return _by_rule(_DEFINITIONS[op], op, *args)
+    return _by_rule(DEFINITIONS[op], op, *args)
 
 
 def _rule_far_out(op: str, argument: Series) -> str | None:
     if op == "besselk":
-        return _FAR_OUT[op][0]
+        return FAR_OUT[op][0]
     if not argument.terms:
         return None
     leading = [term for term in argument.terms if term[0].size == argument.terms[0][0].size]
-    if op in _ALONG_REAL_AXIS and not all(term[1].is_real or term[1].is_generic for term in leading):
+    if op in ALONG_REAL_AXIS and not all(term[1].is_real or term[1].is_generic for term in leading):
         return None
     sign = Series(argument.context, leading).sign()
     if sign < 0 and op.startswith(("bessel", "hankel")) and (argument - argument.conjugate()).terms:
         return None
-    return _FAR_OUT[op][sign < 0] if sign else None
+    return FAR_OUT[op][sign < 0] if sign else None
 
 
 def _near_zero(op: str, *args: Series) -> Series:
-    leading, error = _NEAR_ZERO[op]
+    leading, error = NEAR_ZERO[op]
     context, order = args[0].context, args[0].context.value(args[0].coefficient())
     if order.imag or (op == "bessely" and order.real < 0):
         raise UndecidedError
-    if op in _OF_ORDER_ZERO and not order:
-        leading, error = _OF_ORDER_ZERO[op], "x^2"
+    if op in OF_ORDER_ZERO and not order:
+        leading, error = OF_ORDER_ZERO[op], "x^2"
     factor = context.constant(UNIT) + Series(context, [], _by_rule(error, op, *args).order)
     return _by_rule(leading, op, *args) * factor
 

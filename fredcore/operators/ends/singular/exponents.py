@@ -1,14 +1,17 @@
-"""Which solutions t^ρ of t·dZ/dt = A(0)·Z are the regular ones: the largest Re ρ, without a logarithm.
+"""Which solutions t^ρ of t·dZ/dt = A(0)·Z are the regular ones: as a rule, those with the largest Re ρ.
 
 Their invariant subspace is built by deflation, with null vectors at the mean of each cluster of eigenvalues.
 Rounding splits a double exponent by 1e-8, but leaves that mean exact.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgebal
 
-from fredcore.arrays import EPSILON, Array
+from fredcore.arrays import EPSILON, Array, FloatArray
+from fredcore.expression.elementary import real_if_possible
 
 _CLUSTER = 1e-3
 """Rounding splits a Jordan block of up to four rows by less than this."""
@@ -38,21 +41,30 @@ class _Group(NamedTuple):
     exponent: complex
     size: int
     has_log: bool
+    is_rough: bool = False
+    """Whether it is a whole power, yet not smooth at the centre, as r is not in a ball."""
 
     @property
     def rank(self) -> tuple[bool, float, bool]:
-        """A bounded solution without a logarithm goes before any with one: 1 before r²·log r in a plate."""
+        """A smooth solution goes before any other: 1 before r²·log r in a plate."""
         real = self.exponent.real
-        return not self.has_log and real > -_TIE, round(real / _TIE), not self.has_log
+        return not (self.has_log or self.is_rough) and real > -_TIE, round(real / _TIE), not self.has_log
+
+
+def balancing(sizes: FloatArray) -> FloatArray:
+    """Scales for the components that leave no entry much above its share, or above 1. The first is 1."""
+    scales: FloatArray = dgebal(sizes + np.eye(len(sizes)), scale=1, permute=0)[3]
+    return np.asarray(scales / scales[0])
 
 
 def _groups(residue: Array) -> list[_Group]:
-    """The most regular first."""
+    scales = balancing(np.abs(residue))
+    residue = residue * (scales / scales[:, None])
     pending, groups = np.linalg.eigvals(residue).astype(complex), []
-    norm = max(1.0, float(np.abs(residue).max()))
+    norm = float(np.abs(residue).max(initial=1))
     while len(pending):
         for width in (_CLUSTER, _CLUSTER**2, 0):
-            near = np.abs(pending - pending[0]) <= width * norm
+            near = np.abs(pending - pending[0]) <= width
             mean, size, plain = complex(pending[near].mean()), int(near.sum()), 1
             if size > 1:
                 values = np.linalg.svd(residue - mean * np.eye(len(residue)), compute_uv=False)
@@ -62,7 +74,27 @@ def _groups(residue: Array) -> list[_Group]:
         plain = max(plain, 1)
         groups += [_Group(mean, plain, False), _Group(mean, size - plain, True)]
         pending = pending[~near]
-    return sorted((group for group in groups if group.size), key=lambda group: group.rank, reverse=True)
+    return [group for group in groups if group.size]
+
+
+def _with_parity(groups: list[_Group]) -> list[_Group]:
+    """Of a scalar equation. A power of Laplace's operator has two ladders of exponents, each in steps of 2.
+
+    Only the higher is smooth, even where the other passes through it: 1 and r² in a ball, not 1/r and r.
+    """
+    exponents = np.array([group.exponent for group in groups])
+    whole = np.rint(exponents.real)
+    is_rough = (whole.max() - whole) % 2 == 1
+    ladders = [np.sort(whole[is_rough]), np.sort(whole[~is_rough])]
+    is_simple = all(group.size == 1 for group in groups) and np.abs(exponents - whole).max() < _TIE
+    if (
+        not is_simple
+        or 2 * is_rough.sum() != len(groups)
+        or (np.diff(ladders) != 2).any()
+        or ladders[1][0] < 0
+    ):
+        return groups
+    return [group._replace(is_rough=bool(rough)) for group, rough in zip(groups, is_rough, strict=True)]
 
 
 def bounded_count(residue: Array) -> int:
@@ -70,15 +102,38 @@ def bounded_count(residue: Array) -> int:
     return sum(group.size for group in _groups(residue) if group.rank[0])
 
 
-def choose(residue: Array, count: int) -> Choice:
-    """Raises AmbiguousError."""
-    ranked = [group for group in _groups(residue) for _ in range(group.size)]
+def choose(residue: Array, count: int, chains: Sequence[range]) -> Choice:
+    """`chains` are the components that are one unknown and its derivatives. Raises AmbiguousError.
+
+    If half of all solutions are wanted, an unknown that A(0) couples to no other gives half of its own.
+    """
+    size = len(residue)
+    links = np.abs(residue) + np.abs(residue.T)
+    alone = [
+        list(chain)
+        for chain in chains
+        if 2 * count == size and len(chain) % 2 == 0 and not np.delete(links[chain], chain, axis=1).any()
+    ]
+    others = sorted(set(range(size)).difference(*alone))
+    frame, exponents, error = np.zeros((size, size), complex), np.zeros(size, complex), 0.0
+    is_left = np.zeros(size, bool)
+    for part in [*alone, others] if others else alone:
+        block, share = residue[np.ix_(part, part)], len(part) // 2 if alone else count
+        own = _deflated(block, _groups(block) if part is others else _with_parity(_groups(block)), share)
+        frame[np.ix_(part, part)], exponents[part], is_left[part[share:]] = own.frame, own.exponents, True
+        error = max(error, own.error)
+    order = np.lexsort((-np.round(exponents.real / _TIE), is_left))
+    return Choice(real_if_possible(frame[:, order]), real_if_possible(exponents[order]), error)
+
+
+def _deflated(residue: Array, groups: list[_Group], count: int) -> Choice:
+    groups.sort(key=lambda group: group.rank, reverse=True)
+    ranked = [group for group in groups for _ in range(group.size)]
     taken, left = ranked[:count], ranked[count:]
     if taken and left and taken[-1].rank == left[0].rank:
         raise AmbiguousError(taken[-1].exponent, left[0].exponent)
-    taken.sort(key=lambda group: (-group.exponent.real, group.exponent.imag, group.has_log))
-    exponents = np.array([group.exponent for group in taken + left])
-    exponents = exponents if exponents.imag.any() else exponents.real
+    taken.sort(key=lambda group: (-group.rank[1], group.exponent.imag, group.has_log))
+    exponents = real_if_possible(np.array([group.exponent for group in taken + left]))
     frame = np.eye(len(residue), dtype=np.result_type(residue, exponents))
     for column, group in enumerate(taken):
         # All of a group's vectors are taken at once: after the first, one with a logarithm would pass too.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebvander
-from scipy.linalg.lapack import dgebal
 
 from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, IntArray
+from fredcore.operators.ends.singular.exponents import balancing
 from fredcore.operators.ends.singular.shearing import Shear
 
 _DEGREE, _SAMPLES = 14, 22
@@ -89,10 +89,9 @@ def fit(shear: Shear, reach: float, bindings: Bindings) -> Fit:
     if not is_finite.all():
         changes[..., ~is_finite], sizes[:, ~is_finite] = 0, 0
         residue, starts = (np.where(np.isfinite(part), part, 0) for part in (residue, starts))
-    largest = np.abs(residue).max(axis=0) + np.eye(shear.matrix.size)
+    largest = np.abs(residue).max(axis=0)
     largest[rows, columns] += sizes.max(axis=1)
-    balance = dgebal(largest, scale=1, permute=0)[3]
-    balance = balance / balance[0]
+    balance = balancing(largest)
     residue, ratios = residue * (balance / balance[:, None]), (balance[columns] / balance[rows])[:, None]
 
     parts = design.basis.T @ changes

@@ -74,7 +74,7 @@ def regular_solutions(
     points: int,
     generic: Collection[str] = (),
 ) -> RegularSolutions:
-    """The `count` solutions whose exponents have the largest real parts, without a logarithm.
+    """The `count` solutions whose exponents have the largest real parts, but see `exponents.py`.
 
     Within `room` of the end, F has no breakpoint, no other end and no narrow feature. An irregular end is
     refused, and so is a choice that is ambiguous at all points. Where it is so at some, their errors are
@@ -96,7 +96,7 @@ def regular_solutions(
 
 def _solutions(shear: Shear, room: float, count: int, bindings: Bindings, points: int) -> RegularSolutions:
     fitted = _widest_fit(shear, room, bindings)
-    frames, exponents, doubts = _choices(fitted.residue, count)
+    frames, exponents, doubts = _choices(fitted.residue, count, shear.chains)
     found = series(fitted, shear.root, frames, exponents, count)
     if found.logarithms.max() > _FORCED_LOGARITHM:
         raise refusal(shear.place, f"where fewer than {count} solutions are free of logarithms")
@@ -173,12 +173,12 @@ def _shortened(shear: Shear, reach: float, bindings: Bindings) -> Fit:
     return best
 
 
-def _choices(residues: Array, count: int) -> tuple[Array, Array, FloatArray]:
+def _choices(residues: Array, count: int, chains: Sequence[range]) -> tuple[Array, Array, FloatArray]:
     """The frames, exponents and errors of a `Choice` for each. Raises AmbiguousError if none has one."""
     found: list[Choice | AmbiguousError] = []
     for residue in residues:
         try:
-            found.append(choose(residue, count))
+            found.append(choose(residue, count, chains))
         except AmbiguousError as error:
             found.append(error)
     good = next((choice for choice in found if isinstance(choice, Choice)), found[0])

@@ -8,11 +8,12 @@ Equations (Wiley, 1965), section 19.
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, FloatArray
+from fredcore.arrays import EPSILON, Array, Bindings, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, evaluate, number
@@ -32,15 +33,20 @@ class Shear:
     inwards: int
     powers: FloatArray
     """The dᵢ, of which the first is 0."""
+    chains: tuple[range, ...]
+    """The components that are one unknown and its derivatives."""
     root: int
     """A is taken as a series in t^(1/root)."""
     leading: Formula
     """The limits of the entries of F over those powers of t that would reach A(0)."""
 
+    @np.errstate(all="ignore")
     def residue(self, bindings: Bindings) -> Array:
         """A(0), shaped (1, n, n) unless it depends on the point."""
         limits = self.leading(bindings).reshape(-1, *self.matrix.pattern.shape)
-        return np.asarray(self.inwards * limits - np.diag(self.powers))
+        # A parameter often cancels in a limit without the tree showing it.
+        is_fixed = (np.abs(limits - limits[0]) <= 4 * EPSILON * np.abs(limits[0])).all()
+        return np.asarray(self.inwards * (limits[:1] if is_fixed else limits) - np.diag(self.powers))
 
     def sheared(self, x: FloatArray, bindings: Bindings) -> Array:
         """The entries of A + diag(d) in F's pattern, at these places: (entries, places, points or 1)."""
@@ -110,9 +116,10 @@ def shears(
     for at in sorted(named, key=lambda at: -orders[at].power):
         if _spare(narrower, *divmod(at, size)) > 1 - _SAME:
             narrower.flat[at] -= 1
-    first, second = _powers(narrower), _powers(bounds)
+    chains = _chains(bounds)
+    first, second = _powers(narrower, chains), _powers(bounds, chains)
     choices = [first] if np.array_equal(first, second) else [first, second]
-    return [_shear(matrix, place, inwards, orders, powers) for powers in choices]
+    return [_shear(matrix, place, inwards, orders, powers, chains) for powers in choices]
 
 
 def _distances(bounds: FloatArray) -> FloatArray:
@@ -132,18 +139,34 @@ def _spare(bounds: FloatArray, row: int, column: int) -> float:
     return float(bounds[row, column] + _distances(bounds)[column, row])
 
 
-def _powers(bounds: FloatArray) -> FloatArray:
-    """Each unknown keeps the power 0 if it can, and each of its derivatives takes one less."""
+def _chains(bounds: FloatArray) -> tuple[range, ...]:
+    """A component is the derivative of the one before, if it is all that makes that one's slope large."""
+    starts = [0]
+    for row, own in enumerate(bounds[:-1]):
+        if not (
+            np.isfinite(own[row + 1]) and own[row] > 0 and np.isinf(np.delete(own, [row, row + 1])).all()
+        ):
+            starts.append(row + 1)
+    return tuple(starmap(range, pairwise([*starts, len(bounds)])))
+
+
+def _powers(bounds: FloatArray, chains: Sequence[range]) -> FloatArray:
+    """Each unknown keeps the power 0 if it can, and each of its derivatives takes the least that it can."""
     wanted = np.zeros(len(bounds))
-    for row in range(len(bounds) - 1):
-        others = np.delete(bounds[row], [row, row + 1])
-        if np.isfinite(bounds[row, row + 1]) and np.isinf(others).all():
-            wanted[row + 1] = wanted[row] - bounds[row, row + 1]
+    for chain in chains:
+        wanted[chain[1:]] = -np.cumsum(bounds[chain[:-1], chain[1:]])
     powers = (_distances(bounds) + wanted).min(axis=1)
     return np.asarray(powers - powers[0])
 
 
-def _shear(matrix: Formula, place: float, inwards: int, orders: Sequence[Order], powers: FloatArray) -> Shear:
+def _shear(
+    matrix: Formula,
+    place: float,
+    inwards: int,
+    orders: Sequence[Order],
+    powers: FloatArray,
+    chains: tuple[range, ...],
+) -> Shear:
     shifts = (1 + powers - powers[:, None]).ravel().tolist()
     pairs = list(zip(orders, shifts, strict=True))
     found = np.array([power + shift for order, shift in pairs for power in order.powers])
@@ -153,4 +176,4 @@ def _shear(matrix: Formula, place: float, inwards: int, orders: Sequence[Order],
         for order, shift in pairs
     ]
     rows = [leading[start : start + matrix.size] for start in range(0, len(leading), matrix.size)]
-    return Shear(matrix, place, inwards, powers, root, Formula(rows))
+    return Shear(matrix, place, inwards, powers, chains, root, Formula(rows))

@@ -57,12 +57,12 @@ def legendre(order, t_of):
     return with_slope(solution)
 
 
-def plate(order):
-    """Δ²v = q²v, as (v, v′, v″, v‴), from x^order and x^(order+2)."""
+def plate(order, shift=0):
+    """Δ²v = q²v, as (v, v′, v″, v‴), from x^order and x^(order+2), each times x^shift."""
 
     def solutions(q, x):
         plus, minus = (
-            np.array(list(mp.diffs(lambda y, s=s: bessel(order, s * q, y), x, 3))) for s in (1, -1)
+            np.array(list(mp.diffs(lambda y, s=s: y**shift * bessel(order, s * q, y), x, 3))) for s in (1, -1)
         )
         return [(plus + minus) / 2, (plus - minus) * (order + 1) / q]
 
@@ -159,6 +159,18 @@ CASES = {
         with_slope(lambda q, x: x * mp.exp(q * x**2 * mp.log(x) / 2)),
     ),
     **{f"plate {m}": (plate_system(m), 0, 1, plate(m)) for m in (0, 1, 2, 3)},
+    # The exponents are 2, 1, 0 and −1, and r is not smooth.
+    "ball": (system("0;1;0;0", "0;0;1;0", "0;0;0;1", "q^2;0;0;-4/x"), 0, 1, plate(0.5, shift=-0.5)),
+    # Alone, the exponent 0 of each unknown would tie.
+    "two kinds of unknown": (
+        system("0;1;0;0", "q;-1/x;0;0", "0;0;0;1", "0;0;q;0"),
+        0,
+        1,
+        lambda q, x: [
+            [*with_slope(lambda q, x: bessel(0, q, x))(q, x)[0], 0, 0],
+            [0, 0, mp.sinh(mp.sqrt(q) * x) / mp.sqrt(q), mp.cosh(mp.sqrt(q) * x)],
+        ],
+    ),
 }
 
 

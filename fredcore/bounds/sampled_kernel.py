@@ -7,7 +7,7 @@ import numpy as np
 
 from fredcore.arrays import Array, Bindings, FloatArray
 from fredcore.operators import Operator
-from fredcore.operators.birman_schwinger import FactoredKernel, polar_factors
+from fredcore.operators.factored_kernel import FactoredKernel, polar_factors
 
 
 class SampledKernel(NamedTuple):

@@ -69,7 +69,9 @@ class EigenfunctionFinder:
     def basis(self, root: Root) -> Basis:
         """A cluster is taken as one multiple zero. Raises FredholmError where there is no answer."""
         bindings = self._problem.bindings(root.location)
-        problem = replace(self._problem, operator=self._problem.operator.settled(bindings))
+        problem = replace(
+            self._problem, operator=self._problem.operator.settled(bindings, self._problem.over)
+        )
         with np.errstate(all="ignore"):
             found, errors = _Search(problem, root, self._first_mesh(problem, root.location)).run()
             is_infinite = np.isinf(problem.operator.domain(bindings))

@@ -92,7 +92,7 @@ def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Ou
         warnings=warning_lines(warnings),
     )
     monitor(result.evaluations, result.evaluations)
-    return Outcome(result, search.evaluator.samples(first=findings.boundary.points))
+    return Outcome(result, search.samples(first=findings.boundary.points))
 
 
 def zero_of(root: Root) -> Zero:

@@ -17,15 +17,15 @@ from fredcore.jobs.job_type import JobType, Whole
 from fredcore.jobs.results import Finite, Outcome, Result, Warnings
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
-from fredcore.solvers.problem import SolverName
-from fredcore.spec import BaseJob
+from fredcore.solvers.problem import Problem, SolverName
+from fredcore.spec import ContinuableJob
 from fredcore.spec.base import Reply
 from fredcore.spec.bound_constants import BoundConstants
 from fredcore.spec.numbers import Number
 from fredcore.tables import Summary, Table, TextTable, complex_cells
 
 
-class DeterminantJob(BaseJob):
+class DeterminantJob(ContinuableJob):
     """One determinant."""
 
     type: Literal["determinant"]
@@ -74,6 +74,8 @@ class DeterminantResult(Result):
 
 def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[DeterminantResult]:
     monitor(0, 1)
+    if job.bound is not False:
+        _require_kernel(function.settled_at(job.parameters["z"]))
     evaluation = function.evaluate(np.array([job.parameters["z"]]), job.tolerance)
     result = result_of(evaluation, job.tolerance)
     if job.bound is False:
@@ -81,6 +83,15 @@ def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -
     given = job.bound if isinstance(job.bound, BoundConstants) else BoundConstants()
     bounds = a_priori_bounds(function.problem, job.method, given, evaluation)
     return Outcome(result.model_copy(update={"bound": bounds}))
+
+
+def _require_kernel(problem: Problem) -> None:
+    if problem.origin or ((ends := problem.operator.ends) and not ends.is_plain):
+        detail = (
+            "the bounds are for a Birman–Schwinger kernel: one limit on the whole line, reached integrably, "
+            "and no continuation. Leave bound out."
+        )
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="bound")
 
 
 def result_of(evaluation: Evaluation, tolerance: Tolerance) -> DeterminantResult:

@@ -1,10 +1,11 @@
 """From JSON data to a job that is ready to run: compiled, and sound as far as shows without computing."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Protocol, Self
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from fredcore.codes import ProblemCode, WarningCode
@@ -14,12 +15,14 @@ from fredcore.jobs.registry import JOB_TYPES, request_model
 from fredcore.jobs.results import Outcome
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, compile_kernel
+from fredcore.operators.settling import UnlikeCutsError
+from fredcore.operators.splitting import GENERIC
 from fredcore.progress import Monitor, unmonitored
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval
 from fredcore.solvers.problem import Problem
-from fredcore.solvers.selection import choose_solver
-from fredcore.spec import BaseJob, Method, ProfileReference, SampledProfile, ScanJob
+from fredcore.solvers.selection import choose_solver, require_solvable
+from fredcore.spec import BaseJob, ContinuableJob, Method, ProfileReference, SampledProfile, ScanJob
 from fredcore.spec.messages import refusal
 from fredcore.spec.methods import SIZE_FIELDS
 
@@ -61,7 +64,10 @@ class PreparedJob:
         job = self.job
         over = job.over if isinstance(job, ScanJob) else "z"
         parameters = {name: value for name, value in job.parameters.items() if name != over}
-        return DeterminantFunction(Problem(self.operator, parameters, over, job.p, self.limits), job.method)
+        origin = job.continue_from if isinstance(job, ContinuableJob) else {}
+        origin = {name: value if value.imag else value.real for name, value in origin.items()}
+        problem = Problem(self.operator, parameters, over, job.p, self.limits, origin)
+        return DeterminantFunction(problem, job.method)
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
         """The whole job, in this process."""
@@ -102,7 +108,10 @@ def prepare_job(data: Any, limits: Limits = DEFAULT_LIMITS, uploads: Uploads | N
         _check_method(method, operator, limits)
     _check_domain(job, operator)
     with_samples = job if kernel is job.kernel else job.model_copy(update={"kernel": kernel})
-    return PreparedJob(job, with_samples, operator, limits)
+    prepared = PreparedJob(job, with_samples, operator, limits)
+    if _check_continuation(job, operator) or operator.reduction:
+        _check_ends(prepared)
+    return prepared
 
 
 def no_such_profile(name: str, profile_id: str) -> FredholmError:
@@ -179,3 +188,35 @@ def _check_domain(job: BaseJob, operator: Operator) -> None:
     for method in job.methods:
         if method.edges or method.half_width:
             given_interval(domain, method)
+
+
+def _check_continuation(job: BaseJob, operator: Operator) -> bool:
+    """Gives whether the job asks for one."""
+    names = job.continue_from if isinstance(job, ContinuableJob) else {}
+    if names and operator.system is None:
+        detail = "an integral kernel has no essential spectrum to continue across. Leave it out."
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="continue_from")
+    for name in sorted(names.keys() - operator.names):
+        uses = f"Its parameters are {', '.join(sorted(operator.names))}."
+        detail = f"the kernel has no such parameter.{suggestion(name, operator.names)} {uses}"
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"continue_from.{name[:80]}")
+    return bool(names)
+
+
+def _check_ends(prepared: PreparedJob) -> None:
+    """Limits and conditions, as far as they are the same for all values of a scanned parameter."""
+    job, problem, errors = prepared.job, prepared.function().problem, []
+    z = np.array(GENERIC) if "z" in job.scanned.values() else job.parameters["z"]
+    for trial in job.trials:
+        at = replace(problem, parameters={**problem.parameters, **trial})
+        try:
+            settled = replace(at, operator=at.operator.settled(at.bindings(np.array(GENERIC)), at.over))
+            for method in job.methods:
+                require_solvable(settled, method, z)
+        except UnlikeCutsError:
+            return
+        except FredholmError as error:
+            errors.append(error)
+        else:
+            return
+    raise errors[0]

@@ -48,6 +48,10 @@ class TrackJob(EnclosingJob):
     def scanned(self) -> dict[str, str]:
         return {"over": self.over, "track.parameter": self.track.parameter}
 
+    @property
+    def trials(self) -> list[dict[str, complex]]:
+        return [{self.track.parameter: value} for value in (self.track.values[0], self.track.values[-1])]
+
     def check_size(self, limits: Limits) -> None:
         super().check_size(limits)
         limits.require("steps", len(self.track.values), "track.values")

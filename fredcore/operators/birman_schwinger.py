@@ -1,32 +1,42 @@
-"""The Birman–Schwinger operator of Y′ = (A + R(x))Y. For any factorisation R = R_ℓ·R_r its kernel is
-
-    K(x, y) = R_r(x)·G(x − y)·R_ℓ(y),
-
-with G the Green's function of `green.py`. Every factorisation gives the same determinant, and the same
-Nyström determinants. See Gallo, Zweck and Latushkin, arXiv:2507.22875, section 7.
-"""
+"""The operator of a differential system Y′ = (A + R(x))Y. It is settled by moving the limits of R into A."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, Interval
-from fredcore.codes import ProblemCode
-from fredcore.errors import FredholmError, format_number
+from fredcore.arrays import Array, Bindings, Interval
+from fredcore.errors import FredholmError
 from fredcore.expression import Formula, Node
 from fredcore.expression.scope import Scope
-from fredcore.numerics.offset_points import OffsetPoints
-from fredcore.operators.ends import on_essential_spectrum
+from fredcore.operators.factored_kernel import FactoredKernel
 from fredcore.operators.first_order_system import FirstOrderSystem
-from fredcore.operators.green import GreenFunction
 from fredcore.operators.kernel import Kernel, Rounding
 from fredcore.operators.protocol import Operator
+from fredcore.operators.settling import UnlikeCutsError
+from fredcore.operators.splitting import (
+    GENERIC,
+    FarLimits,
+    Split,
+    UnsettledEndError,
+    added,
+    may_have_limit,
+    middle_of,
+)
 
-_LEAST_NORMAL = 1e-290
-"""A singular value below this has lost digits to underflow."""
+_REMEMBERED_SPLITS = 64
+
+_Operator = TypeVar("_Operator", bound=Operator)
+
+
+@dataclass(frozen=True)
+class Settled(Generic[_Operator]):
+    outcome: _Operator | FredholmError | None
+    """None if it cannot be told without more values."""
+    decided_by: frozenset[str]
+    """The parameters at whose other values the outcome may differ."""
 
 
 class BirmanSchwingerOperator(Operator):
@@ -38,9 +48,11 @@ class BirmanSchwingerOperator(Operator):
         breakpoints: Sequence[Node],
         scope: Scope,
         defaults: Mapping[str, complex],
+        domain_ends: Sequence[Node] = (),
     ) -> None:
-        """`make_system` takes the formulas by name."""
-        super().__init__(kind, formulas, (), breakpoints, scope, defaults)
+        """`make_system` takes the formulas by name. The last two are the constant part and the rest."""
+        super().__init__(kind, formulas, domain_ends, breakpoints, scope, defaults)
+        self._is_split = False
         self._make_system = make_system
         self.size = self.system.size
 
@@ -58,6 +70,117 @@ class BirmanSchwingerOperator(Operator):
     def is_entire_in(self, name: str) -> bool:
         return name not in self.system.inverted_names and super().is_entire_in(name)
 
+    def settled(self, bindings: Bindings, over: str = "z") -> Self:
+        operator = super().settled(bindings)
+        if operator._is_split:
+            return operator
+        names, remembered = operator._splitting_names, operator._splits
+        # The limits seldom depend on the value of the spectral parameter, so most jobs can share them.
+        generic = names & {over, "lambda"}
+        while True:
+            values = {name: _single(bindings[name]) for name in sorted(names - generic)}
+            if (found := remembered.get(key := (over == "z", generic, *values.values()))) is None:
+                if len(remembered) >= _REMEMBERED_SPLITS:
+                    remembered.clear()
+                trial = {**dict.fromkeys(self.names, GENERIC[0]), **values}
+                with np.errstate(all="ignore"):
+                    found = remembered[key] = operator._split(trial, generic, over)
+            if not generic & found.decided_by:
+                break
+            generic -= found.decided_by
+        if isinstance(found.outcome, FredholmError):
+            raise operator.explained(found.outcome).with_traceback(None)
+        assert found.outcome is not None, "all values have been given"
+        return found.outcome
+
+    @cached_property
+    def _splits(self) -> dict[tuple[Any, ...], Settled[Self]]:
+        return {}
+
+    @cached_property
+    def _interned(self) -> dict[tuple[Any, ...], Self]:
+        """Equal splits are one operator, for which solvers can keep what they have learned of R."""
+        return {}
+
+    @property
+    def _splitting_names(self) -> frozenset[str]:
+        return self.system.varying.names - {"x"} | self.landmark_names
+
+    def _split(self, bindings: Bindings, generic: frozenset[str], over: str) -> Settled[Self]:
+        """If there are no limits to move, the solver will say what is wrong.
+
+        A front has no Birman–Schwinger determinant, which is what a single value of these kinds stands for.
+        """
+        if not may_have_limit(self.system.varying, bindings, generic):
+            return Settled(self, frozenset())
+        try:
+            return self._with_limits(bindings, generic, may_be_front=over != "z")
+        except UnsettledEndError as error:
+            return Settled(self, error.cause.decided_by)
+
+    def _with_limits(
+        self, bindings: Bindings, generic: frozenset[str], *, may_be_front: bool
+    ) -> Settled[Self]:
+        domain, variants = self.domain(bindings), self.sampling_variants()
+        limits = FarLimits(self.system.varying, domain, bindings, generic)
+        decided_by = limits.decided_by | (self.landmark_names if limits.needs_junction else frozenset())
+        if generic & decided_by:
+            return Settled(None, decided_by)
+        if limits.are_zero and self.reduction is None:
+            return Settled(self, decided_by)
+        others = [_limits_if_any(each.operator, domain, bindings, generic) for each in variants]
+        doubts = [
+            variant.factor * np.abs(other.step - limits.step)
+            for variant, other in zip(variants, others, strict=True)
+            if other and np.isfinite(variant.factor)
+        ]
+        is_front = bool((np.abs(limits.step) > sum(doubts)).any())
+        if is_front and not may_be_front:
+            return Settled(self, decided_by)
+        junction = 0.0
+        if any(each.needs_junction for each in [limits, *others] if each):
+            landmarks = self.landmarks(bindings)
+            # Levels that differ by less than the samples can tell are made equal where the samples end.
+            is_levelled = variants and landmarks.breakpoints and not is_front
+            junction = landmarks.breakpoints[-1] if is_levelled else middle_of(landmarks)
+        splits = [each.split(junction, is_front=is_front) if each else None for each in [limits, *others]]
+        return Settled(self._built_with_variants(splits, bindings, generic), decided_by)
+
+    @property
+    def _with_its_variants(self) -> list[Self]:
+        return [self, *(cast(Self, variant.operator) for variant in self.sampling_variants())]
+
+    def _built_with_variants(
+        self, splits: Sequence[Split | None], bindings: Bindings, generic: frozenset[str]
+    ) -> Self:
+        """There is a split for this operator and for each variant. One that has none will have no value."""
+        operator, *others = built = [
+            each._built(split, bindings, generic) if split else each
+            for each, split in zip(self._with_its_variants, splits, strict=True)
+        ]
+        pairs = zip(self.sampling_variants(), others, strict=True)
+        operator._variants = [variant._replace(operator=other) for variant, other in pairs]
+        ends = operator.system.ends
+        walls = [wall and (wall.conditions, wall.is_singular) for wall in ends.walls]
+        tails = [tail and tail.nodes for tail in ends.coulomb]
+        if len(self._interned) >= _REMEMBERED_SPLITS:
+            self._interned.clear()
+        key = (ends.junction, *walls, *tails, *(node for each in built for node in each.nodes))
+        return self._interned.setdefault(key, operator)
+
+    def _built(self, split: Split, bindings: Bindings, generic: frozenset[str]) -> Self:
+        """The operator whose rest is split so."""
+        *_, constant, varying = self._formulas
+        named = zip((constant, f"{constant}_right"), split.constants, strict=False)
+        constants = {name: added(self._formulas[constant], limit) for name, limit in named}
+        return self._with_ends({**self._formulas, **constants, varying: split.rest}, junction=split.junction)
+
+    def _with_ends(self, formulas: Mapping[str, Formula], **fields: Any) -> Self:
+        other = self._with_formulas(formulas)
+        other.system.ends = replace(other.system.ends, **fields)
+        other._is_split, other.size = True, other.system.size
+        return other
+
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
         kernel = FactoredKernel(self.system, bindings)
         size = min(len(kernel.rows), len(kernel.columns))
@@ -74,84 +197,19 @@ class BirmanSchwingerOperator(Operator):
         )
 
 
-class FactoredKernel:
-    """K for scalar bindings, without the rows and columns of R that are zero throughout."""
-
-    def __init__(self, system: FirstOrderSystem, bindings: Bindings) -> None:
-        self._system, self._bindings = system, bindings
-        self.green = _green_function(system, bindings)
-        pattern = system.pattern if system.pattern.any() else np.ones((1, 1), bool)
-        self.rows, self.columns = np.flatnonzero(pattern.any(axis=1)), np.flatnonzero(pattern.any(axis=0))
-
-    def perturbation(self, x: FloatArray) -> Array:
-        """R on those rows and columns, which is what a factorisation is to be given."""
-        return self._system.perturbation(x, self._bindings)[..., self.rows[:, None], self.columns]
-
-    def one_sided(self, x: OffsetPoints, y: OffsetPoints) -> Array:
-        """R(x)·G(x − y) or G(x − y)·R(y), whichever is smaller. It is as smooth as R is."""
-        return self._product(self.perturbation, self._green(x, y), x, y)
-
-    def rounding(self, x: OffsetPoints, y: OffsetPoints) -> Array:
-        """A bound on what the rounding of R does to `one_sided`."""
-
-        def bound(places: FloatArray) -> Array:
-            matrices = np.zeros((*np.shape(places), *self._system.pattern.shape))
-            matrices[..., self._system.pattern] = self._system.rounding_of_entries(places, self._bindings)
-            return matrices[..., self.rows[:, None], self.columns]
-
-        return self._product(bound, np.abs(self._green(x, y)), x, y)
-
-    def mended(self) -> Self:
-        """The same kernel, with all the digits of R."""
-        other = copy(self)
-        other._system = self._system.mended
-        return other
-
-    def _green(self, x: OffsetPoints, y: OffsetPoints) -> Array:
-        return self.green(x.distance_from(y), self.columns, self.rows)
-
-    def _product(
-        self, factor: Callable[[FloatArray], Array], green: Array, x: OffsetPoints, y: OffsetPoints
-    ) -> Array:
-        if len(self.rows) <= len(self.columns):
-            return np.asarray(np.einsum("...ab,...bc->...ac", factor(x.places), green))
-        return np.asarray(np.einsum("...ab,...bc->...ac", green, factor(y.places)))
-
-    def table(self, right: Array, x: FloatArray, y: FloatArray, left: Array) -> Array:
-        """K at every pair of these x and y, shaped (x, y, k, k), from R_r at each x and R_ℓ at each y."""
-        # On evenly spaced nodes most distances recur.
-        distances, positions = np.unique(x[:, None] - y, return_inverse=True)
-        green = self.green(distances, self.columns, self.rows)[positions.reshape(len(x), len(y))]
-        return np.asarray(np.einsum("iab,ijbc,jcd->ijad", right, green, left, optimize=True))
+def _single(values: Array | complex) -> complex:
+    """The one value of a parameter that an array holds."""
+    first = complex(np.ravel(values)[0])
+    if np.any(values != first):
+        raise UnlikeCutsError
+    return first if first.imag else first.real
 
 
-def polar_factors(perturbation: Array) -> tuple[Array, Array]:
-    """R_ℓ and R_r = |R|^½. That kernel decays in both x and y, but has a cusp wherever R changes sign."""
-    left, sizes, right = np.linalg.svd(perturbation, full_matrices=False)
-    # The square root would magnify a singular value that is only rounding.
-    roots = np.sqrt(np.where(sizes > 16 * EPSILON * sizes[:, :1] + _LEAST_NORMAL, sizes, 0.0))
-    scaled = roots[:, :, None] * right
-    return left @ scaled, right.conj().mT @ scaled
-
-
-def minimal_factors(perturbation: Array) -> tuple[Array, Array]:
-    """R_ℓ and R_r through the largest numerical rank that R has at any of its places."""
-    left, sizes, right = np.linalg.svd(perturbation)
-    rank = max(1, int((sizes > 4 * EPSILON * sizes[:, :1]).sum(axis=1).max()))
-    roots = np.sqrt(sizes[:, :rank])
-    return left[:, :, :rank] * roots[:, None, :], right[:, :rank] * roots[:, :, None]
-
-
-def _green_function(system: FirstOrderSystem, bindings: Bindings) -> GreenFunction:
-    adjoint = system.ends.split(bindings, 1)
-    if not on_essential_spectrum(adjoint)[0]:
-        green = GreenFunction(system.ends.far_field(bindings, 1)[0])
-        # It has a Schur form of its own. Should the two put an exponent on different sides, neither can tell.
-        if green.stable_dimension == adjoint.unstable_dimension[0]:
-            return green
-    frequency = -adjoint.exponents[0, np.abs(adjoint.exponents[0].real).argmin()].imag
-    detail = (
-        f"A has the imaginary exponent {format_number(1j * frequency)}: this point is on the "
-        "essential spectrum, where the determinant is not defined. Move off it."
-    )
-    raise FredholmError(ProblemCode.ESSENTIAL_SPECTRUM, detail, field="parameters")
+def _limits_if_any(
+    operator: Operator, domain: Interval, bindings: Bindings, generic: frozenset[str]
+) -> FarLimits | None:
+    assert operator.system is not None, "a variant of a system is one"
+    try:
+        return FarLimits(operator.system.varying, domain, bindings, generic)
+    except UnsettledEndError:
+        return None

@@ -15,15 +15,18 @@ from fredcore.operators.birman_schwinger import BirmanSchwingerOperator
 from fredcore.operators.callables import CallableOperator
 from fredcore.operators.first_order_system import MatrixSystem, SecondOrderSystem
 from fredcore.operators.integral import IntegralOperator
+from fredcore.operators.ode import read_ode
+from fredcore.operators.ode_operator import OdeOperator
 from fredcore.operators.protocol import Operator
 from fredcore.operators.sizes import require_short, require_small
-from fredcore.profiles import PeriodicProfile, Profile
+from fredcore.profiles import PeriodicProfile, Profile, level_at
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
     CatalogKernel,
     ExpressionKernel,
     FunctionKernel,
     Kernel,
+    OdeKernel,
     SampledProfile,
     SecondOrderKernel,
     WrittenKernel,
@@ -46,13 +49,14 @@ def compile_kernel(kernel: Kernel | FunctionKernel, limits: Limits = DEFAULT_LIM
         require_short(kernel, limits)
     profiles = {name: _to_profile(name, item, limits) for name, item in kernel.profiles.items()}
     digests = [(name, profile.digest) for name, profile in profiles.items()]
-    text = ascii([kernel.model_dump(exclude={"profiles"}), digests])
+    unsaid = [name for name, item in kernel.profiles.items() if item.outside is None]
+    text = ascii([kernel.model_dump(exclude={"profiles"}), digests, unsaid])
     key = hashlib.sha256(text.encode()).hexdigest(), limits
     with _caching:
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key][0]
-    operator = _compile(kernel, profiles, limits)
+    operator = _compile(kernel, profiles, unsaid, limits)
     with _caching:
         _cache[key] = operator, sum(len(profile.x) for profile in profiles.values())
         while len(_cache) > _CACHED_OPERATORS or (
@@ -74,13 +78,26 @@ def _to_profile(name: str, item: object, limits: Limits) -> Profile:
     return Profile(item.x, item.values, item.outside or "zero")
 
 
-def _compile(kernel: Kernel, profiles: Mapping[str, Profile], limits: Limits) -> Operator:
+def _held_at_level(profile: Profile) -> Profile:
+    """The profile, constant beyond its samples if these have levelled off at something other than zero."""
+    held = Profile(profile.x, profile.values, "constant")
+    levels = (level_at(held, side) for side in (-1, 1))
+    return held if any(level and abs(level.value) > abs(level.remainder) for level in levels) else profile
+
+
+def _compile(
+    kernel: Kernel, profiles: Mapping[str, Profile], unsaid: Sequence[str], limits: Limits
+) -> Operator:
+    """`unsaid` names the profiles of which the request does not say what they are beyond their samples."""
     defaults: Mapping[str, complex] = {}
     if isinstance(kernel, CatalogKernel):
         entry = catalog.find(kernel.name, profiles)
         kernel, defaults = entry.kernel, entry.defaults
         require_short(kernel, limits)
     require_small(kernel, profiles, limits)
+    if isinstance(kernel, OdeKernel):
+        profiles = {**profiles, **{name: _held_at_level(profiles[name]) for name in unsaid}}
+        return OdeOperator(kernel.kind, read_ode(kernel, profiles, limits), defaults)
     scope = Scope(kernel.definitions, profiles, limits)
     breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
     match kernel:
@@ -109,9 +126,7 @@ def _read_system(scope: Scope, kernel: Kernel, constant: Sequence[str], varying:
     """The kernel's matrices of those names, of which only the last may hold x."""
     formulas = {}
     for name in constant:
-        remedy = (
-            f"Put the part that decays in {varying}." if name != "B" else "Use a birman_schwinger kernel."
-        )
+        remedy = f"Put the part that varies in {varying}." if name != "B" else "Use an ode kernel."
         forbidden = {**_NO_Y, "x": f"{name} must not depend on x. {remedy}"}
         formulas[name] = scope.read_matrix(getattr(kernel, name), f"kernel.{name}", forbidden)
     return formulas | {varying: scope.read_matrix(getattr(kernel, varying), f"kernel.{varying}", _NO_Y)}

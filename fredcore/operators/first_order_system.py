@@ -1,8 +1,8 @@
-"""The first-order system Y′ = (A + R(x))Y on the real line, with a constant far field A and a decaying R."""
+"""The first-order system Y′ = (A + R(x))Y, with a constant A, and an R that decays towards infinity."""
 
 from abc import ABC, abstractmethod
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from fredcore.expression.program import as_values
 from fredcore.expression.removable import with_limits
 from fredcore.expression.repair import Repair, repair_of
 from fredcore.numerics.offset_points import OffsetPoints
-from fredcore.operators.ends import DecayingEnds, Ends
+from fredcore.operators.ends import ConstantPart, Ends
 
 _SINGULAR = 1e-14
 """B is singular if its determinant is below this, with rows and columns scaled. Past 4×4, a power of it."""
@@ -84,11 +84,15 @@ class FirstOrderSystem(ABC):
 
 
 class MatrixSystem(FirstOrderSystem):
-    """A and R as the request writes them."""
+    """A and R as matrices of expressions. A front has another A on its right."""
 
-    def __init__(self, A: Formula, R: Formula) -> None:
-        self.size, self.field, self.varying = R.size, "kernel.R", R
-        self.ends = DecayingEnds(A, A.names, may_cancel=True)
+    def __init__(
+        self, A: Formula, R: Formula, A_right: Formula | None = None, field: str = "kernel.R"
+    ) -> None:
+        self.size, self.field, self.varying = R.size, field, R
+        self.ends = Ends(
+            tuple(ConstantPart(each, each.names, may_cancel=True) for each in (A, A_right) if each)
+        )
         self.perturbation_names = R.names - {"x"}
 
     @property
@@ -102,12 +106,17 @@ class MatrixSystem(FirstOrderSystem):
 class SecondOrderSystem(FirstOrderSystem):
     """(B∂² + N0 + M(x))v = λv, for Y = (v, v′): A = [[0, I], [B⁻¹(λ − N0), 0]], R = [[0, 0], [−B⁻¹M, 0]]."""
 
-    def __init__(self, B: Formula, N0: Formula, M: Formula) -> None:
+    def __init__(self, B: Formula, N0: Formula, M: Formula, N0_right: Formula | None = None) -> None:
         self.size, self.field, self.varying = 2 * M.size, "kernel.M", M
-        self._leading, self._constant = B, N0
+        self._leading = B
         self._fixed_inverse = None if B.names else _invert(B({}))
         # λ − N0 is exact near a branch point, so nothing cancels there.
-        self.ends = DecayingEnds(self._far_field, B.names | N0.names | {"lambda"}, may_cancel=False)
+        parts = tuple(
+            ConstantPart(partial(self._far_field, each), B.names | each.names | {"lambda"}, may_cancel=False)
+            for each in (N0, N0_right)
+            if each
+        )
+        self.ends = Ends(parts, chains=tuple((at, M.size + at) for at in range(M.size)))
         self.perturbation_names = (M.names | B.names) - {"x"}
         self.inverted_names = B.names
 
@@ -133,11 +142,11 @@ class SecondOrderSystem(FirstOrderSystem):
         values = self._varying_values(x, bindings)
         return _product(-self._inverse(bindings), values)
 
-    def _far_field(self, bindings: Bindings) -> Array:
+    def _far_field(self, constant: Formula, bindings: Bindings) -> Array:
         k = self._leading.size
         with np.errstate(all="ignore"):
             # Subtracting first keeps the digits of a lambda that is close to a branch point.
-            shifted = as_values(bindings["lambda"])[..., None, None] * np.eye(k) - self._constant(bindings)
+            shifted = as_values(bindings["lambda"])[..., None, None] * np.eye(k) - constant(bindings)
         matrix = _lower_left(_product(self._inverse(bindings), shifted))
         matrix[..., :k, k:] = np.eye(k)
         return matrix
@@ -171,9 +180,7 @@ def _invert(matrices: Array) -> Array:
     if not singular.any():
         return np.linalg.inv(matrices)
     if matrices.ndim == 2:
-        detail = (
-            "B must be finite and invertible. Write a system of mixed order as a birman_schwinger kernel."
-        )
+        detail = "B must be finite and invertible. Write a system of mixed order as an ode kernel."
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="kernel.B")
     inverse = np.full_like(matrices, np.nan)
     inverse[~singular] = np.linalg.inv(matrices[~singular])

@@ -26,6 +26,7 @@ from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
 from fredcore.operators.features.smallness import order_in
 from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.kernel import Kernel
+from fredcore.operators.ode import Reduction
 from fredcore.operators.settling import Cut, Levels, changes, find_cuts
 from fredcore.profiles import Alternative, Profile, Reason, alternatives, level_at, why_no_decay
 
@@ -98,12 +99,17 @@ class Operator(ABC):
 
     @property
     def system(self) -> FirstOrderSystem | None:
-        """The differential system whose Birman–Schwinger operator this is, if it is one."""
+        """The differential system that this stands for, if it does."""
+        return None
+
+    @property
+    def reduction(self) -> Reduction | None:
+        """How that system follows from equations that the request gave as text."""
         return None
 
     @property
     def ends(self) -> Ends | None:
-        """The ends of that system. An operator without them has no essential spectrum."""
+        """The ends of the system, once it is `settled`. Without them there is no essential spectrum."""
         return self.system.ends if self.system else None
 
     @abstractmethod
@@ -134,10 +140,14 @@ class Operator(ABC):
     @cached_property
     def fingerprint(self) -> str:
         """A digest that is equal for equal kernels of one kind, whatever their spacing or definitions."""
-        digest = hashlib.sha256(f"{_RELEASED_TAGS.get(self._kind, self._kind)} {self.size}".encode())
+        digest = hashlib.sha256(f"{self._tag} {self.size}".encode())
         for node in (*self.nodes, *self._places):
             digest.update(node.digest)
         return digest.hexdigest()
+
+    @cached_property
+    def _tag(self) -> str:
+        return _RELEASED_TAGS.get(self._kind, self._kind)
 
     def is_entire_in(self, name: str) -> bool:
         """Whether the determinant has no pole or cut in parameter `name`, off the essential spectrum."""
@@ -221,10 +231,15 @@ class Operator(ABC):
             (each.digest, end): level for each in held for end in (-1, 1) if (level := level_at(each, end))
         }
 
-    def settled(self, bindings: Bindings) -> Self:
+    def has_cuts_in(self, name: str) -> bool:
+        """Whether `settled` must see every value of this parameter, to tell what to cut."""
+        return bool(self._levels) and any(node.sampled and name in node.names for node in self.nodes)
+
+    def settled(self, bindings: Bindings, over: str = "z") -> Self:
         """The operator to solve: this one, less what remains only because samples fall short of a level.
 
-        One binding may be an array. Raises UnlikeCutsError if its values need different operators.
+        A system also has its limits moved into its constant part, and its ends examined, which may raise
+        FredholmError. `over` may be an array. Raises UnlikeCutsError if its values need different operators.
         """
         roots = [node for node in self.nodes if node.sampled] if self._levels else []
         if not roots:

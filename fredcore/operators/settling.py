@@ -36,7 +36,7 @@ Levels = Mapping[tuple[str, int], Level]
 
 
 class UnlikeCutsError(Exception):
-    """A part vanishes for only some of the values of a parameter."""
+    """The values of a parameter need different operators, as when a part vanishes for only some."""
 
 
 class Cut(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from fredcore.errors import FredholmError
 from fredcore.evaluation import LARGEST_BATCH, Evaluation, Tolerance
 from fredcore.operators import Operator
 from fredcore.operators.settling import UnlikeCutsError
+from fredcore.operators.splitting import GENERIC
 from fredcore.solvers.fixed import FixedRuleSolver, NystromMatrix
 from fredcore.solvers.problem import Cut, Problem, Solver
 from fredcore.solvers.profile_error import ProfileErrorSolver
-from fredcore.solvers.selection import choose_solver
+from fredcore.solvers.selection import choose_solver, require_solvable
 from fredcore.spec import Method
 
 _SECONDS_PER_BATCH = 0.5
@@ -62,14 +63,30 @@ class DeterminantFunction:
         if evaluation.failures:
             self._check_decay(evaluation)
         evaluation.explain(tolerance)
-        evaluation.next_batch = self._next_batch(groups[0][1].operator, evaluation)
+        first = groups[0][1] if isinstance(groups[0][1], Problem) else self.problem
+        evaluation.next_batch = self._next_batch(first.operator, evaluation)
         return evaluation
 
-    def _solve(self, problem: Problem, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+    def settled_at(self, point: complex) -> Problem:
+        """The problem that is solved at this point. Raises FredholmError if its ends allow none."""
+        _, problem = next(self._groups(np.array([point], np.complex128), np.arange(1)))
+        return self._solvable(problem, point)
+
+    def _solvable(self, problem: Problem | FredholmError, points: ComplexArray | complex) -> Problem:
+        if isinstance(problem, FredholmError):
+            raise problem.with_traceback(None)
+        require_solvable(
+            problem, self.method, points if problem.over == "z" else problem.parameters.get("z", 1)
+        )
+        return problem
+
+    def _solve(
+        self, problem: Problem | FredholmError, points: ComplexArray, tolerance: Tolerance
+    ) -> Evaluation:
         try:
             # Solvers meet overflow and 0/0 by design, and judge for themselves what is finite.
             with np.errstate(all="ignore"):
-                return self._solver_of(problem).evaluate(points, tolerance)
+                return self._solver_of(self._solvable(problem, points)).evaluate(points, tolerance)
         except FredholmError as error:
             evaluation = Evaluation.blank(points)
             evaluation.fail(np.arange(len(points)), error)
@@ -84,8 +101,9 @@ class DeterminantFunction:
 
     def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
         """Where the value is known to be the conjugate of that at the conjugate point."""
-        if len(points) and self._is_automatic and (test := self._choice.backend.load().is_symmetric_at):
-            return test(self._fixed or self.problem, points)
+        is_known = len(points) and self._is_automatic and isinstance(self._fixed, Problem)
+        if is_known and (test := self._choice.backend.load().is_symmetric_at):
+            return test(cast(Problem, self._fixed), points)
         return np.zeros(len(points), bool)
 
     def without_decay(self, points: ComplexArray) -> list[tuple[IntArray, FredholmError]]:
@@ -96,6 +114,7 @@ class DeterminantFunction:
         return [
             (positions[some], self.problem.operator.explained(error))
             for positions, problem in self._groups(points, np.arange(len(points)))
+            if isinstance(problem, Problem)
             for some, error in test(problem, points[positions])
         ]
 
@@ -107,7 +126,9 @@ class DeterminantFunction:
 
     def nystrom_matrix(self) -> NystromMatrix:
         """The matrix that the method's fixed rule names. Its determinants have no error estimate."""
-        return NystromMatrix(self._fixed or self.problem, self.method, self._choice.backend)
+        return NystromMatrix(
+            self._solvable(self._fixed or self.problem, 1), self.method, self._choice.backend
+        )
 
     def _next_batch(self, operator: Operator, evaluation: Evaluation) -> int:
         """By a nominal cost, never by the clock: a value's last digits depend on the rest of its batch."""
@@ -132,19 +153,28 @@ class DeterminantFunction:
         return operator.without_factor(over) is not None
 
     @cached_property
-    def _fixed(self) -> Problem | None:
-        """The problem to solve, if that is the same at all points."""
-        problem = self.problem
-        if any(node.sampled and problem.over in node.names for node in problem.operator.nodes):
+    def _fixed(self) -> Problem | FredholmError | None:
+        """The problem to solve, or why there is none, if that is the same at all points."""
+        if self.problem.operator.has_cuts_in(self.problem.over):
             return None
-        return replace(problem, operator=problem.operator.settled(problem.bindings(1)))
+        try:
+            return self._settled(np.array(GENERIC))
+        except UnlikeCutsError:
+            return None
 
-    def _groups(self, points: ComplexArray, positions: IntArray) -> Iterator[tuple[IntArray, Problem]]:
-        """Runs of those positions, each with the problem to solve there."""
+    def _settled(self, points: Array) -> Problem | FredholmError:
         problem = self.problem
         try:
-            bindings = problem.bindings(points[positions])
-            found = self._fixed or replace(problem, operator=problem.operator.settled(bindings))
+            return replace(problem, operator=problem.operator.settled(problem.bindings(points), problem.over))
+        except FredholmError as error:
+            return error
+
+    def _groups(
+        self, points: ComplexArray, positions: IntArray
+    ) -> Iterator[tuple[IntArray, Problem | FredholmError]]:
+        """Runs of those positions, each with the problem to solve there."""
+        try:
+            found = self._fixed or self._settled(points[positions])
         except UnlikeCutsError:
             for half in np.array_split(positions, 2):
                 yield from self._groups(points, half)

@@ -17,7 +17,7 @@ from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import ERROR_PARTS, Evaluation, Tolerance, scale
 from fredcore.expression import Node, evaluate
 from fredcore.operators import Operator
-from fredcore.operators.equivalents.balancing import SHAKE, Balanced, balance, is_scalar
+from fredcore.operators.equivalents.balancing import SHAKE, Balanced, balance, has_fixed_basis
 from fredcore.operators.equivalents.rotation import Rotation, find_rotation, may_rotate, rotated
 from fredcore.solvers.problem import Cut, Problem, Solver
 
@@ -47,7 +47,7 @@ class BalancingSolver:
         self._by_size: dict[int, Balanced | None] = {}
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
-        if is_scalar(self._problem.operator):
+        if has_fixed_basis(self._problem.operator):
             return self._solve(None, points, tolerance)
         result = Evaluation.blank(points)
         for balanced, positions in self._groups(points):

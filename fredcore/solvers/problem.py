@@ -1,7 +1,7 @@
 """What a solver is given, and what it must offer."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -27,6 +27,8 @@ class Problem:
     over: str = "z"
     p: int = 1
     limits: Limits = DEFAULT_LIMITS
+    origin: Mapping[str, complex] = field(default_factory=dict)
+    """The values of parameters from which the determinant is continued across the essential spectrum."""
 
     def bindings(self, points: Array | complex) -> dict[str, Any]:
         """Every parameter, with `over` at one point or an array of them; real where it can be."""

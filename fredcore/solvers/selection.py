@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
+from fredcore.arrays import Array
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Operator
 from fredcore.solvers import dense
 from fredcore.solvers.equivalent import BalancingSolver, RotatingSolver
-from fredcore.solvers.problem import Backend, Routines
+from fredcore.solvers.problem import Backend, Problem, Routines
 from fredcore.spec import Method
 
 _BYTES_OF_A_REAL = 8
@@ -50,7 +53,7 @@ class Choice:
 def choose_solver(operator: Operator, method: Method) -> Choice:
     """The sweep where the operator has a first-order system, unless the method asks for LU; else LU."""
     if method.solver == "structured" and operator.system is None:
-        detail = "the structured solver needs a birman_schwinger or second_order kernel. Use dense or auto."
+        detail = "the structured solver needs an ode, second_order or birman_schwinger kernel. Use auto."
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method.solver")
     best = _STRUCTURED if operator.system else _DENSE
     backend = _DENSE if method.solver == "dense" else best
@@ -63,3 +66,29 @@ def choose_solver(operator: Operator, method: Method) -> Choice:
         is_quick=nodes <= backend.quick_nodes,
         least_dense_bytes=_BYTES_OF_A_REAL * unknowns**2 if backend is _DENSE else 0,
     )
+
+
+def require_solvable(problem: Problem, method: Method, z: Array | complex) -> None:
+    """Refuse what needs a Birman–Schwinger operator, if the settled problem has none. `z` are its values."""
+    ends = problem.operator.ends
+    if ends is None or (ends.is_plain and not problem.origin):
+        return
+    kind = (
+        "a continued determinant"
+        if ends.is_plain
+        else "a problem with a tail like 1/x"
+        if ends.is_pulse
+        else "a problem with a finite end"
+        if any(ends.walls)
+        else "a front"
+    )
+    if method.rule != "auto" or method.half_width is not None or method.solver == "dense":
+        detail = (
+            f"{kind} has no kernel for a Nyström rule, and only the sweep can solve it. Leave method out."
+        )
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
+    if not ends.is_pulse and np.any(z != 1):
+        detail = (
+            f"{kind} has no operator K for z to multiply. Leave z at 1, and put a factor in the equations."
+        )
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="parameters.z")

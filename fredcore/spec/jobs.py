@@ -48,6 +48,11 @@ class BaseJob(Spec):
         return {}
 
     @property
+    def trials(self) -> list[dict[str, complex]]:
+        """Values for a stepped parameter. A request is refused if its ends are unsound at all of them."""
+        return [{}]
+
+    @property
     def methods(self) -> list[Method]:
         """Every method that the job runs."""
         return [self.method]
@@ -60,7 +65,13 @@ class BaseJob(Spec):
         return self, None
 
 
-class ScanJob(BaseJob):
+class ContinuableJob(BaseJob):
+    continue_from: dict[str, Number] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    """Values of parameters, such as {"lambda": 1}. The decaying solutions are those of that point, continued
+    along the straight line, also across the essential spectrum."""
+
+
+class ScanJob(ContinuableJob):
     over: str = "lambda"
     """The parameter that varies."""
 

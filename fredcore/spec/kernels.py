@@ -203,7 +203,8 @@ class CatalogKernel(Spec):
 
 
 Kernel = Annotated[
-    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | CatalogKernel, Field(discriminator="kind")
+    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | CatalogKernel,
+    Field(discriminator="kind"),
 ]
 
 

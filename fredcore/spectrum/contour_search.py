@@ -4,6 +4,10 @@ The finder of `zeros` is given all that the operator can tell: where its essenti
 its kernel may have a pole. See Gallo, Zweck and Latushkin, arXiv:2507.22875, sections 1 and 7.
 """
 
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +15,19 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.codes import ProblemCode, warning_lines
 from fredcore.errors import FredholmError, format_number
-from fredcore.evaluation import Samples, Tolerance
+from fredcore.evaluation import Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
+from fredcore.solvers.problem import Problem
+from fredcore.spectrum.auxiliary import Singularities
+from fredcore.spectrum.branch_points import meeting_points
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
 from fredcore.spectrum.essential_curves import trace
 from fredcore.spectrum.far_field import FarField
+from fredcore.spectrum.gauge import Gauge
 from fredcore.spectrum.kernel_margin import kernel_margins
 from fredcore.spectrum.poles import possible_poles, refuse_poles, require_analytic_form
-from fredcore.spectrum.suggest_contour import suggest_contour
+from fredcore.spectrum.suggest_contour import starts_for, suggest_contour
 from fredcore.zeros.boundary import LostValueError
 from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator, NoValueError
@@ -31,6 +39,8 @@ _WINDOW = 3.0
 """The essential spectrum is traced this many of the contour's radii from its centre."""
 _SOUND = 1e-3
 """A value with this relative error shows that the solver works somewhere on the contour."""
+_ROUGH, _TRIAL_POINTS = Tolerance(1e-3, 1e-3), 16
+"""For values that only show whether advice would work."""
 
 
 class ContourSearch:
@@ -39,19 +49,16 @@ class ContourSearch:
     ) -> None:
         self._function, self._problem, self._path = function, function.problem, path
         self.evaluator = Evaluator(
-            function.evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
+            self._evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
         )
-        operator = self._problem.operator
-        self._far_field = (
-            FarField(self._problem, operator.ends, self.evaluator.report) if operator.ends else None
-        )
-        self._may_be_singular = not operator.is_entire_in(self._problem.over)
+        self._monitor = monitor
+        self._gauge: Gauge | None = None
 
     def run(self) -> Findings:
         require_analytic_form(self._problem)
-        positions, margins = self._clear_of_spectrum()
+        positions, margins = self._survey()
         with np.errstate(all="ignore"):
-            margins += kernel_margins(self._problem, self._path)
+            margins += kernel_margins(self._settled, self._path)
         try:
             findings = find_zeros(
                 self._path,
@@ -69,28 +76,65 @@ class ContourSearch:
             raise
         return findings
 
+    def samples(self, first: ComplexArray) -> Samples:
+        """The determinant wherever it was computed, with these points first."""
+        samples = self.evaluator.samples(first)
+        return self._gauge.removed(samples).judged(self.evaluator.tolerance) if self._gauge else samples
+
     @cached_property
     def curves(self) -> list[ComplexArray]:
-        """The essential spectrum near the contour."""
-        if self._far_field is None or not self._moves_far_field:
-            return []
-        path = self._path
-        return trace(self._far_field, path.center, _WINDOW * path.radius, self._poles)
+        """The essential spectrum near the contour, of both ends."""
+        centre, radius = self._path.center, _WINDOW * self._path.radius
+        moving = [field for field in self._far_fields if field.moves]
+        return [curve for field in moving for curve in trace(field, centre, radius, self._poles)]
+
+    def _evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        evaluation = self._function.evaluate(points, tolerance)
+        return self._gauge.applied(evaluation) if self._gauge else evaluation
+
+    @cached_property
+    def _settled(self) -> Problem:
+        return self._function.settled_at(complex(self._path.locate(np.zeros(1))[0]))
+
+    @cached_property
+    def _far_fields(self) -> list[FarField]:
+        ends = self._settled.operator.ends
+        return (
+            [FarField(self._settled, part, self.evaluator.report) for part in ends.far_fields] if ends else []
+        )
+
+    @cached_property
+    def _may_be_singular(self) -> bool:
+        """The exponents at a singular end may branch, and no formula shows that."""
+        ends = self._settled.operator.ends
+        has_singular_end = ends is not None and any(wall and wall.is_singular for wall in ends.walls)
+        return has_singular_end or not self._problem.operator.is_entire_in(self._problem.over)
 
     @cached_property
     def _poles(self) -> ComplexArray:
         return possible_poles(self._problem, self._path)
 
-    @property
-    def _moves_far_field(self) -> bool:
-        return self._far_field is not None and self._problem.over in self._far_field.ends.names
-
-    def _clear_of_spectrum(self) -> tuple[FloatArray | None, list[Margins]]:
-        """The positions of the first samples, and the distance to the essential spectrum if there is one."""
-        if self._far_field is None:
+    def _survey(self) -> tuple[FloatArray | None, list[Margins]]:
+        """What the far fields show: the positions of the first samples, and how near singularities come."""
+        if not (self._far_fields and (ends := self._settled.operator.ends)):
             return None, []
+        found = self._continued() if self._problem.origin else self._clear_of_spectrum()
+        positions = np.unique(np.concatenate([each.positions for each in found]))
+        meetings = np.concatenate([each.zeros for each in found])
+        if len(meetings) and ends.is_pulse and (self._problem.p == 2 or not ends.is_plain):
+            place = self._path.tidy(complex(meetings[0]))
+            detail = (
+                f"a growing and a decaying solution meet inside it, at {format_number(place)}, where det₂ "
+                "has an essential singularity. Ask for p: 1, or keep that point out of the contour."
+            )
+            raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="contour", location=place)
+        self._gauge = Gauge.inside(self._path, ends, self._far_fields, positions, meetings)
+        found += self._gauge.poles if self._gauge else ()
+        return np.unique(np.concatenate([each.positions for each in found])), [each.margins for each in found]
+
+    def _clear_of_spectrum(self) -> list[Singularities]:
         try:
-            positions, margins = require_clear(self._far_field, self._path)
+            cleared = [require_clear(field, self._path) for field in self._far_fields]
             for curve in self.curves if self._may_be_singular else ():
                 if len(enclosed := curve[self._path.contains(curve)]):
                     raise SpectrumMetError(
@@ -98,25 +142,58 @@ class ContourSearch:
                     )
         except SpectrumMetError as error:
             raise self._with_advice(error) from None
-        return positions, [margins]
+        return [Singularities(np.empty(0, np.complex128), *each) for each in cleared]
 
-    def _with_advice(self, error: SpectrumMetError) -> FredholmError:
-        assert self._far_field is not None
+    def _continued(self) -> list[Singularities]:
+        problem = self._problem
+        start = problem.origin.get(problem.over, complex(self._path.locate(np.zeros(1))[0]))
+        if (failure := self._failure_at(np.array([start]))) and failure.field == "continue_from":
+            raise failure
+        return [meeting_points(field, self._path) for field in self._far_fields]
+
+    def _failure_at(self, points: ComplexArray) -> FredholmError | None:
+        self.evaluator.report()
+        return next(iter(self._function.evaluate(points, _ROUGH).failures.values()), None)
+
+    def _with_advice(self, error: FredholmError) -> FredholmError:
         if undecayed := self._function.without_decay(np.array([error.location], complex)):
             return undecayed[0][1]
-        if not self._moves_far_field:
+        if not any(field.moves for field in self._far_fields):
             detail = (
                 f"they lie on the essential spectrum, whatever {self._problem.over} is. Move lambda off it."
             )
             return FredholmError(error.code, detail, field="parameters", location=error.location)
-        advice = suggest_contour(self._far_field, self._path, self.curves)
-        return FredholmError(error.code, f"{error.detail} {advice}", location=error.location, field="contour")
+        ends = self._settled.operator.ends
+
+        def has_value(point: complex) -> bool:
+            return (ends is not None and ends.is_pulse) or self._failure_at(np.array([point])) is None
+
+        advice = suggest_contour(self._far_fields, has_value, self._path, self.curves)
+        detail = " ".join([error.detail, *self._offer(), advice])
+        return FredholmError(error.code, detail, location=error.location, field="contour")
+
+    def _offer(self) -> Iterator[str]:
+        """A sentence that names a start for the continuation, if one is found that serves the whole path."""
+        path, over = self._path, self._problem.over
+        for start in starts_for(path):
+            function = DeterminantFunction(
+                replace(self._problem, origin={over: start}), self._function.method
+            )
+            other = ContourSearch(function, path, _ROUGH, self._monitor)
+            with suppress(FredholmError):
+                if other._failure_at(path.locate(path.scatter(_TRIAL_POINTS))) is None:
+                    other._survey()
+                    written = json.dumps(format_number(start) if start.imag else start.real)
+                    yield f"To go across the spectrum, set {over} to {written} in continue_from."
+                    return
+            self.evaluator.report()  # which raises again, if that was what raised
 
     def _explain(self, error: NoValueError | LostValueError) -> FredholmError:
         """The error to report. A failure at only some values of the parameter is a singularity in it."""
         place = complex(error.location or 0)
-        if error.code == ProblemCode.ESSENTIAL_SPECTRUM and self._far_field:
-            return self._with_advice(SpectrumMetError(place))
+        if error.code == ProblemCode.ESSENTIAL_SPECTRUM and self._far_fields and not self._problem.origin:
+            is_met = any(field.classify(np.array([place]))[1][0] for field in self._far_fields)
+            return self._with_advice(SpectrumMetError(place) if is_met else error)
         blew_up = (
             not error.is_small
             if isinstance(error, LostValueError)

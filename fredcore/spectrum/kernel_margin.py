@@ -23,9 +23,11 @@ _BESIDE = 0.013
 
 
 def kernel_margins(problem: Problem, path: Path) -> list[Margins]:
-    """One for the kernel's size, and one for the arguments that have a pole or a branch point at 0."""
-    on_path = problem.bindings(path.locate(np.zeros(1)))
-    operator, over = problem.operator.settled(on_path), problem.over
+    """One for the kernel's size, and one for the arguments that have a pole or a branch point at 0.
+
+    The problem's operator is a settled one.
+    """
+    operator, over = problem.operator, problem.over
     entries = list(operator.system.varying.nodes if operator.system else operator.nodes)
     arguments = [denominator_of(node) or node.args[-1] for node in singular_nodes(operator.nodes, over)]
     arguments = [node for node in dict.fromkeys(arguments) if over in node.names and not varies(node)]

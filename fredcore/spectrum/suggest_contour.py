@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,19 +19,35 @@ _MARGIN = 0.02
 """A suggested side keeps this share of the contour's extent from the spectrum."""
 
 
-def suggest_contour(far_field: FarField, path: Path, curves: Sequence[ComplexArray]) -> str:
+def suggest_contour(
+    far_fields: Sequence[FarField],
+    has_value: Callable[[complex], bool],
+    path: Path,
+    curves: Sequence[ComplexArray],
+) -> str:
     """A sentence for a refusal. Any contour that it names has been checked to be clear."""
     spectrum = np.concatenate([np.empty(0, np.complex128), *curves])
     for candidate in _candidates(path, spectrum) if len(spectrum) else ():
         model = CircleContour if candidate["shape"] == "circle" else RectangleContour
         try:
             other = path_of(model.model_validate(candidate))
-            require_clear(far_field, other)
+            for far_field in far_fields:
+                require_clear(far_field, other)
         except (SpectrumMetError, ValueError):
             continue
-        if not other.contains(spectrum).any():
+        if not other.contains(spectrum).any() and has_value(complex(other.locate(np.zeros(1))[0])):
             return f"This contour is clear of it: {json.dumps(candidate)}."
     return "Keep the contour and its inside clear of it; a grid job shows where it runs."
+
+
+def starts_for(path: Path) -> list[complex]:
+    """Round numbers near the path from which to try a continuation: right of it, above, below and left."""
+    beyond, middle = 0.5 * path.radius, path.center.real
+    places = [max(path.high.real, 0) + beyond, complex(middle, max(path.high.imag, 0) + beyond)]
+    places += [complex(middle, min(path.low.imag, 0) - beyond), min(path.low.real, 0) - beyond]
+    places += [complex(path.high.real + beyond, path.center.imag)]
+    rounded = (complex(_round_up(place.real, beyond), _round_up(place.imag, beyond)) for place in places)
+    return list(dict.fromkeys(rounded))
 
 
 def _candidates(path: Path, spectrum: ComplexArray) -> Iterator[dict[str, Any]]:

@@ -43,7 +43,7 @@ _MOST_ITERATIONS = 120
 
 
 def slots_needed(n: int) -> int:
-    return 6 * n * n + 2 * n + 3
+    return 6 * n * n + 5 * n + 3
 
 
 @inner
@@ -136,11 +136,24 @@ def _triangularise(t: Slots, n: int, norm: Lanes) -> Lanes:
 
 
 @inner
-def _put_unstable_first(t: Slots, n: int) -> None:
+def _choose_sides(sides: Slots, t: Slots, guides: Slots, n: int) -> None:
+    """Put each exponent on the side of the nearest of n `guides`, whose own sides follow them."""
+    for i in range(n):
+        least, side = spread(1e308), spread(0.0)
+        for j in range(n):
+            distance = squared_size(load(t, i * n + i) - load(guides, j))
+            side = where_positive(least - distance, load(guides, n + j).real, side)
+            least = where_positive(least - distance, distance, least)
+        store(sides, i, side)
+
+
+@inner
+def _put_unstable_first(t: Slots, sides: Slots, n: int) -> None:
     for done in range(n - 1):
         for k in range(n - 1 - done):
             upper, lower = load(t, k * n + k), load(t, (k + 1) * n + k + 1)
-            swap = where_positive(upper.real, 0.0, lower.real)
+            above, below = load(sides, k).real, load(sides, k + 1).real
+            swap = where_positive(above, 0.0, below)
             if any_positive(swap):
                 c, s = rotation(load(t, k * n + k + 1), lower - upper)
                 c, s = where_positive(swap, c, 1.0), where_positive(swap, s, 0.0)
@@ -149,10 +162,12 @@ def _put_unstable_first(t: Slots, n: int) -> None:
                 store(t, (k + 1) * n + k, 0.0)
                 store(t, k * n + k, where_positive(swap, lower, upper))
                 store(t, (k + 1) * n + k + 1, where_positive(swap, upper, lower))
+                store(sides, k, where_positive(swap, below, above))
+                store(sides, k + 1, where_positive(swap, above, below))
 
 
 @inner
-def _solve_sylvester(x: Slots, t: Slots, n: int) -> Lanes:
+def _solve_sylvester(x: Slots, t: Slots, sides: Slots, n: int) -> Lanes:
     """Replace C, in `x`, by the X of X·T₂₂ − T₁₁·X = C in the unstable rows and stable columns. Gives ‖X‖."""
     for j in range(n):
         for i in range(n - 1, -1, -1):
@@ -160,7 +175,7 @@ def _solve_sylvester(x: Slots, t: Slots, n: int) -> Lanes:
             for k in range(i + 1, j):
                 total += load(t, i * n + k) * load(x, k * n + j) - load(x, i * n + k) * load(t, k * n + j)
             unstable, stable = load(t, i * n + i), load(t, j * n + j)
-            coupled = where_positive(stable.real, 0.0, unstable.real)
+            coupled = where_positive(load(sides, j).real, 0.0, load(sides, i).real)
             store(x, i * n + j, where_positive(coupled, total / (stable - unstable), 0.0))
     return square_root(squared_norm(x, n * n, plain(1)))
 
@@ -171,33 +186,42 @@ def split(
 ) -> None:
     """For each row of `matrices`, an n×n matrix A, find S with S⁻¹AS block diagonal, unstable block first.
 
-    A row of `bases` takes S and S⁻¹. A row of `spectra` takes the exponents, then the backward error in
-    the balanced A, the norm of the spectral projection, and 1/sep of the two blocks.
+    A row may go on with n approximate exponents and then a sign for each, positive for those that are to
+    count as unstable. A row of `bases` takes S and S⁻¹. A row of `spectra` takes the scales that balance A,
+    the exponents, the backward error in the balanced A, the norm of the spectral projection, and 1/sep of
+    the two blocks.
     """
     size = n * n
     t = slots_of(memory)
     u, x, adjoint = skip(t, size), skip(t, 2 * size), skip(t, 3 * size)
     basis, inverse, scales = skip(t, 4 * size), skip(t, 5 * size), skip(t, 6 * size)
-    spectrum = skip(scales, n)
+    spectrum, sides, guides = skip(scales, n), skip(scales, 2 * n + 3), skip(scales, 3 * n + 3)
+    width = matrices.shape[1]
     for first in range(0, matrices.shape[0], WIDTH):
         points = len(matrices) - first
-        gather(t, pointer_to(matrices, 0), first * size, size, points, size)
+        gather(t, pointer_to(matrices, 0), first * width, width, points, size)
         _balance(t, scales, n)
         clear(u, size)
         for i in range(n):
             store(u, i * n + i, 1.0)
         norm = square_root(squared_norm(t, size, plain(1)))
         store(spectrum, n, EPSILON * norm + _triangularise(t, n, norm))
-        _put_unstable_first(t, n)
+        if width > size:
+            gather(guides, pointer_to(matrices, 0), first * width + size, width, points, 2 * n)
+            _choose_sides(sides, t, guides, n)
+        else:
+            for i in range(n):
+                store(sides, i, load(t, i * n + i))
+        _put_unstable_first(t, sides, n)
 
         probe = 1.0 + 0j
         for index in range(size):
             probe *= 0.6 + 0.8j if index % 3 else -0.28 + 0.96j
             store(x, index, probe)
-        store(spectrum, n + 2, _solve_sylvester(x, t, n))
+        store(spectrum, n + 2, _solve_sylvester(x, t, sides, n))
         for index in range(size):
             store(x, index, load(t, index))
-        store(spectrum, n + 1, 1.0 + _solve_sylvester(x, t, n))
+        store(spectrum, n + 1, 1.0 + _solve_sylvester(x, t, sides, n))
 
         for i in range(n):
             store(spectrum, i, load(t, i * n + i))
@@ -210,4 +234,4 @@ def split(
             store(x, index, 0.0 - load(x, index))
         multiply_add(inverse, adjoint, x, adjoint, n, n, n)
         scatter(basis, pointer_to(bases, first * 2 * size), points, 2 * size)
-        scatter(spectrum, pointer_to(spectra, first * (n + 3)), points, n + 3)
+        scatter(scales, pointer_to(spectra, first * (2 * n + 3)), points, 2 * n + 3)

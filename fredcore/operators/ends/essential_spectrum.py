@@ -17,3 +17,8 @@ def on_essential_spectrum(dichotomy: Dichotomy) -> BoolArray:
     """Where an exponent is imaginary, as far as rounding can tell. False where A is not finite."""
     is_clear = np.abs(dichotomy.exponents.real).min(axis=1) > _CLEARANCE * dichotomy.exponent_error
     return np.asarray(dichotomy.is_finite & ~is_clear)
+
+
+def has_met(dichotomy: Dichotomy) -> BoolArray:
+    """Where a continued exponent has met one of the other kind, as far as rounding can tell."""
+    return np.asarray(dichotomy.is_finite & ~(dichotomy.separation > _CLEARANCE * dichotomy.exponent_error))

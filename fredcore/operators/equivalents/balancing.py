@@ -49,8 +49,11 @@ class Balanced:
     """The parameters whose values it holds as numbers."""
 
 
-def is_scalar(operator: Operator) -> bool:
-    return (operator.system.varying.size if operator.system else operator.size) == 1
+def has_fixed_basis(operator: Operator) -> bool:
+    """Whether no other basis can help, as for a scalar, or be used, as where it fixes a normalisation."""
+    if (ends := operator.ends) is None:
+        return operator.size == 1
+    return operator.size == 1 or len(ends.chains) == 1 or not ends.is_plain
 
 
 def balance(operator: Operator, bindings: Bindings, free: Collection[str]) -> Balanced | None:

@@ -7,7 +7,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation
 from fredcore.numerics.offset_points import OffsetPoints
-from fredcore.operators.birman_schwinger import FactoredKernel, minimal_factors
+from fredcore.operators.factored_kernel import FactoredKernel, minimal_factors
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.determinants.factorisation import Factoriser
 from fredcore.solvers.dense.sampling.diagonal import Diagonal, Form

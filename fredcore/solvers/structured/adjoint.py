@@ -7,20 +7,68 @@ through this one change.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation
 from fredcore.numerics.dichotomy import Dichotomy
-from fredcore.operators import FirstOrderSystem
-from fredcore.operators.ends import on_essential_spectrum
+from fredcore.operators import FirstOrderSystem, Landmarks
+from fredcore.operators.ends import Ends, on_essential_spectrum
+from fredcore.operators.ends.continuation import continued
+from fredcore.operators.features.landmarks import tidy_breakpoints
 from fredcore.solvers.problem import Problem
 
 _FAILURES_NAMED_SINGLY = 100
+_ON_SPECTRUM = (
+    "the far-field matrix has an imaginary eigenvalue: this is the essential spectrum, "
+    "where the determinant does not exist. Move off it; a small step is enough."
+)
+_NO_START = (
+    "the continuation would start on the essential spectrum, or where the far field is not finite. "
+    "Start from a point off it."
+)
+_BRANCH_POINT = (
+    "the straight line from continue_from meets a branch point, where a growing and a decaying solution "
+    "coincide, so the continuation is not defined. Move this point, or continue from another."
+)
+
+
+@dataclass(frozen=True)
+class Dichotomies:
+    """Those of the adjoint's constant parts, at some points. Between walls only the exponents count."""
+
+    each: tuple[Dichotomy, ...]
+
+    def __getitem__(self, chosen: IntArray) -> Self:
+        return type(self)(tuple(part[chosen] for part in self.each))
+
+    def at(self, end: int) -> Dichotomy:
+        """That of the left end (0) or the right (1)."""
+        return self.each[-end]
+
+    @property
+    def dimension(self) -> IntArray:
+        """The columns of the frame."""
+        return self.each[0].unstable_dimension
+
+    @property
+    def spread(self) -> FloatArray:
+        return np.asarray(np.max([part.spread for part in self.each], axis=0))
+
+
+class Envelope(NamedTuple):
+    """The weight exp(γ·|x − centre|), with a rate γ for each constant part."""
+
+    centre: float
+    rates: tuple[float, ...]
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        logs = np.where(x > self.centre, self.rates[-1], self.rates[0]) * np.abs(x - self.centre)
+        return np.asarray(np.exp(np.minimum(logs, 700)))
 
 
 @dataclass(frozen=True)
@@ -42,6 +90,35 @@ class AdjointSystem:
         system = self.problem.operator.system
         assert system is not None, "the structured solver is chosen only for an operator with a system"
         return system.mended if self.mends else system
+
+    @property
+    def ends(self) -> Ends:
+        return self.original.ends
+
+    @property
+    def p(self) -> int:
+        """Only a pulse has a det₂, and one with a tail like 1/x has nothing else."""
+        return self.problem.p if self.ends.is_plain else 1 + self.ends.is_pulse
+
+    @property
+    def domain(self) -> Interval:
+        """At the first point. Those at which it or the landmarks differ are not swept together."""
+        return self.problem.operator.domain(self.problem.bindings(self.points[0]))
+
+    @property
+    def landmarks(self) -> Landmarks:
+        return self.problem.operator.landmarks(self.problem.bindings(self.points[0]))
+
+    def landmarks_within(self, interval: Interval, kink: float | None) -> Landmarks:
+        """With a feature, if they have none, and with one more breakpoint at exactly that place."""
+        found, (start, stop) = self.landmarks, interval
+        breakpoints = tidy_breakpoints(found.breakpoints, interval)
+        if kink is not None and start < kink < stop:
+            sides = (tidy_breakpoints(breakpoints, part) for part in ((start, kink), (kink, stop)))
+            breakpoints = (*next(sides), kink, *next(sides))
+        centre = next((place for place in (kink, (start + stop) / 2, *interval) if _is_place(place)), 0.0)
+        feature = (centre or 0.0, (stop - start) / 4 if stop - start < np.inf else 1.0)
+        return replace(found, breakpoints=breakpoints, features=found.features or (feature,))
 
     @property
     def shares_perturbation(self) -> bool:
@@ -70,35 +147,85 @@ class AdjointSystem:
         bound = self.original.rounding_of_entries(x, self._bindings)
         return bound if bound is None or bound.ndim == 2 else bound.max(axis=0)
 
+    def coulomb(self, end: int) -> Array | None:
+        """The entries of Cᵀ, if R is like C/x towards that end; shaped (points or 1, 1, entries)."""
+        if (formula := self.ends.coulomb[end]) is None:
+            return None
+        values = formula(self._bindings)[..., self.original.pattern]
+        return np.broadcast_to(values, (1 if self.shares_perturbation else len(self), 1, values.shape[-1]))
+
     @property
     def _bindings(self) -> Bindings:
         return self.problem.bindings(self.points[0] if self.shares_perturbation else self.points[:, None])
 
-    def split(self, evaluation: Evaluation) -> tuple[IntArray, Dichotomy]:
-        """The positions that have a dichotomy, and that dichotomy. The others are failed in `evaluation`."""
-        dichotomy = self.original.ends.split(self.problem.bindings(self.points), len(self))
-        on_spectrum = on_essential_spectrum(dichotomy)
-        usable = np.flatnonzero(dichotomy.is_finite & ~on_spectrum)
-        if len(usable) == len(self):
-            return usable, dichotomy
-        reason = "the far-field matrix is not finite. Avoid this point."
-        self.fail(evaluation, ~dichotomy.is_finite, ProblemCode.NON_FINITE_KERNEL, reason)
-        reason = (
-            "the far-field matrix has an imaginary eigenvalue: this is the essential spectrum, "
-            "where the determinant does not exist. Move off it; a small step is enough."
-        )
-        self.fail(evaluation, on_spectrum, ProblemCode.ESSENTIAL_SPECTRUM, reason)
-        return usable, dichotomy[usable]
+    def split(self, evaluation: Evaluation) -> tuple[IntArray, Dichotomies]:
+        """The positions at which the ends allow a value, and the dichotomies there. The others are failed."""
+        ends, bindings, origin = self.ends, self.problem.bindings(self.points), self.problem.origin
+        is_usable, parts = np.ones(len(self), bool), []
 
-    def fail(self, evaluation: Evaluation, where: BoolArray, code: str, reason: str) -> None:
+        def drop(where: BoolArray, code: str, reason: str, field: str | None = None) -> None:
+            if (where := where & is_usable).any():
+                self.fail(evaluation, where, code, reason, field)
+                is_usable[where] = False
+
+        for part in ends.parts:
+            found = continued(part, bindings, origin, len(self)) if origin and ends.far_fields else None
+            parts.append(dichotomy := found.dichotomy if found else part.split(bindings, len(self)))
+            matrix = "far-field matrix" if ends.far_fields else "matrix of the system"
+            drop(
+                ~dichotomy.is_finite,
+                ProblemCode.NON_FINITE_KERNEL,
+                f"the {matrix} is not finite. Avoid this point.",
+            )
+            if found:
+                drop(found.starts_on_spectrum, ProblemCode.ESSENTIAL_SPECTRUM, _NO_START, "continue_from")
+                drop(found.is_lost, ProblemCode.ESSENTIAL_SPECTRUM, _BRANCH_POINT, "continue_from")
+            elif ends.far_fields:
+                drop(on_essential_spectrum(dichotomy), ProblemCode.ESSENTIAL_SPECTRUM, _ON_SPECTRUM)
+        if not ends.is_pulse:
+            (left, right), n = ends.walls, self.original.size
+            conditions = np.full(len(self), left.conditions) if left else parts[0].unstable_dimension
+            solutions = np.full(len(self), n - right.conditions) if right else parts[-1].unstable_dimension
+            while (unequal := is_usable & (conditions != solutions)).any():
+                first = int(np.argmax(unequal))
+                reason = _whole_region(n - conditions[first], solutions[first], n, is_continued=bool(origin))
+                alike = (conditions == conditions[first]) & (solutions == solutions[first])
+                drop(alike, ProblemCode.ESSENTIAL_SPECTRUM, reason, "continue_from" if origin else None)
+            parts = parts if ends.far_fields else [_by_growth(parts[0], conditions)]
+        dichotomies, usable = Dichotomies(tuple(parts)), np.flatnonzero(is_usable)
+        return usable, dichotomies if len(usable) == len(self) else dichotomies[usable]
+
+    def fail(
+        self, evaluation: Evaluation, where: BoolArray, code: str, reason: str, field: str | None = None
+    ) -> None:
         positions = np.flatnonzero(where)
         for count, position in enumerate(positions[:_FAILURES_NAMED_SINGLY], 1):
             values = {**self.problem.parameters, self.problem.over: complex(self.points[position])}
-            names = sorted(self.original.ends.names & values.keys())
+            names = sorted(self.ends.names & values.keys())
             place = ", ".join(f"{name} = {format_number(values[name])}" for name in names)
             detail = f"at {place}, {reason}" if place else reason
-            error = FredholmError(code, detail, location=values[self.problem.over])
+            error = FredholmError(code, detail, field=field, location=values[self.problem.over])
             evaluation.fail(positions[count - 1 :] if count == _FAILURES_NAMED_SINGLY else [position], error)
+
+
+def _is_place(place: float | None) -> bool:
+    return place is not None and bool(np.isfinite(place))
+
+
+def _whole_region(left: int, right: int, order: int, *, is_continued: bool) -> str:
+    where = "where the continuation starts, " if is_continued else ""
+    return (
+        f"{where}the left end admits {left} and the right end {right} of the solutions, where eigenvalues "
+        f"need {order} in all. So this whole region, up to the curves that bound it, is essential spectrum."
+    )
+
+
+def _by_growth(dichotomy: Dichotomy, dimension: IntArray) -> Dichotomy:
+    """For a finite interval: the exponents that a frame of so many columns follows come first."""
+    exponents, none = -np.sort(-dichotomy.exponents, axis=1), np.zeros(len(dimension))
+    return replace(
+        dichotomy, exponents=exponents, unstable_dimension=dimension, exponent_error=none, angle_error=none
+    )
 
 
 def non_finite_error(place: float) -> FredholmError:

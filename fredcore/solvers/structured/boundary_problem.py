@@ -12,7 +12,7 @@ from fredcore.numerics.dichotomy import Dichotomy
 from fredcore.operators.ends import on_essential_spectrum
 from fredcore.solvers.problem import Problem
 from fredcore.solvers.structured.adjoint import AdjointSystem
-from fredcore.solvers.structured.structured_solver import _perturbation_of
+from fredcore.solvers.structured.examination import perturbation_of
 
 NearEnd = Callable[[FloatArray, Array], Array]
 """From places between a singular end and its edge, and Y at that edge, to Y there, shaped (places, n)."""
@@ -43,8 +43,10 @@ class BoundaryProblem:
 
 def boundary_problem(problem: Problem, point: complex) -> BoundaryProblem:
     adjoint, bindings = AdjointSystem(problem, np.array([point], complex)), problem.bindings(point)
-    system, perturbation = adjoint.original, _perturbation_of(adjoint, None)
-    far_field, n = system.ends.far_field(bindings, 1), system.size
+    if not adjoint.ends.is_plain or problem.origin:
+        raise FredholmError(ProblemCode.INVALID_SPEC, "only a pulse has eigenfunctions.")
+    system, perturbation = adjoint.original, perturbation_of(adjoint, adjoint.domain)
+    far_field, n = system.ends.parts[0].matrices(bindings, 1), system.size
     dichotomy = Dichotomy.of(far_field)
     if on_essential_spectrum(dichotomy)[0]:
         raise FredholmError(ProblemCode.ESSENTIAL_SPECTRUM, "it is too close to the essential spectrum.")

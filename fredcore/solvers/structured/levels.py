@@ -56,10 +56,10 @@ class Levels:
 
     def _plan(self, resolved: ResolvedPerturbation, allowed_mass: float) -> tuple[Truncation, Mesh]:
         sweeper = self.sweeper
-        spread = float(sweeper.dichotomy.spread.max())
+        spread = float(sweeper.parts.spread.max())
         sizes = cell_sizes(resolved, sweeper.entry_weights, spread, sweeper.norm, 1e-3 * allowed_mass)
         # A long drift costs digits even where it costs no cells.
-        costly = np.minimum(sizes, 10 / np.abs(sweeper.dichotomy.exponents).max())
+        costly = np.minimum(sizes, 10 / max(np.abs(part.exponents).max() for part in sweeper.parts.each))
         affordable = self._node_limit / level_sizes(_FEWEST_LEVELS)[-1] / 1.5
         # Only tails may be given up, and never a pulse that counts.
         mass = resolved.panels.masses.sum(axis=0) @ sweeper.entry_weights
@@ -83,6 +83,7 @@ class Levels:
             allowed_mass *= 10
         if len(left) or len(right):
             self._tail_errors = attach_tails(sweeper, left, right)
+        sweeper.divide_by_powers(cut.ends)
         self._followed = (bool(len(left)), bool(len(right)))
         return Truncation(ends, cut.masses), build_mesh(resolved, sizes, ends)
 
@@ -134,9 +135,7 @@ class Levels:
             self.sweeper.truncation_sensitivity(positions, swept),
             limit.noise * np.sqrt(self.mesh.cells),
         )
-        found.rounding = self.sweeper.rounding(
-            positions, swept, self.cut.ends[1] - self.cut.ends[0], walk, self._noise
-        )
+        found.rounding = self.sweeper.rounding(positions, swept, self.cut.ends, walk, self._noise)
         found.rounding += self._blur * per_mass
         found.quadrature = limit.errors(found.rounding) + self._unresolved * per_mass
         found.truncation = per_mass * np.expm1(

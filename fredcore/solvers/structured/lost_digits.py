@@ -10,7 +10,7 @@ from fredcore.arrays import FloatArray, Interval
 from fredcore.expression.repair import ORDINARY
 from fredcore.numerics.bracketing import mesh_about
 from fredcore.operators import Landmarks
-from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.adjoint import AdjointSystem, Envelope
 from fredcore.solvers.structured.legendre_panels import WEIGHTS, LegendrePanels
 
 _MOST_ANCHORS = 64
@@ -19,20 +19,22 @@ _LIKELY_SHARE = 0.5
 """
 
 
-def loses_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval | None) -> bool:
+def loses_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval) -> bool:
     """Whether the rounding of some entry is more than ordinary in the L¹ norm, or is all of a tail."""
     anchors = [*(centre for centre, _ in landmarks.features), *landmarks.breakpoints]
-    x = mesh_about(anchors[:_MOST_ANCHORS], interval or (-np.inf, np.inf))
+    x = mesh_about(anchors[:_MOST_ANCHORS], interval)
     if (bound := system.rounding(x)) is None:
         return False
     sizes = np.nan_to_num(np.abs(system.perturbation(x)), posinf=0).max(axis=0)
     steps = np.gradient(x)
-    has_sunk = interval is None and (bound > sizes)[[0, -1]].any()
+    has_sunk = (bound > sizes)[[0, -1]][np.isinf(interval)].any()
     return bool(has_sunk or (steps @ bound > ORDINARY * steps @ sizes).any())
 
 
-def blur_of(system: AdjointSystem, panels: LegendrePanels) -> FloatArray:
+def blur_of(system: AdjointSystem, panels: LegendrePanels, envelope: Envelope | None) -> FloatArray:
     """For each panel and entry, ∫|δR| dx if R is evaluated in doubles."""
     bound = system.rounding(panels.nodes.ravel())
     assert bound is not None, "only a formula that loses digits is asked"
+    if envelope:
+        bound = bound * envelope(panels.nodes.ravel())[:, None]
     return _LIKELY_SHARE * WEIGHTS @ bound.reshape(panels.sizes.shape) * panels.lengths[:, None] / 2

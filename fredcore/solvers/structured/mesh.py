@@ -21,6 +21,7 @@ from fredcore.solvers.structured.route import Steps
 # Both empirical: the phase that a cell spans where R is strong, and the most it spans anywhere.
 _CELL_PHASE = 3.0
 _LARGEST_PHASE = 12.0
+_SLIVER = 2.0**-40
 _BLURRED = 1e-4
 """In a panel this short beside its coordinates, the rounding of x can hide a derivative of `ORDER`."""
 
@@ -77,7 +78,15 @@ def cut_tails(resolved: ResolvedPerturbation, entry_weights: FloatArray, allowed
         last = max(int(np.searchsorted(cumulative, allowed_mass, side="right")) - 1, 0)
         ends.append(float(places[::inwards][last]))
         left_out.append(float(cumulative[last]))
-    if ends[0] >= ends[1]:
+    for end in np.flatnonzero(resolved.is_uncut):
+        ends[end], left_out[end] = float(places[-end]), float(resolved.beyond[end] @ entry_weights)
+    anchors = [*places[[0, -1]][[*resolved.is_uncut]].tolist(), *resolved.junctions]
+    if anchors:
+        # Some length on each side of an anchor, however little mass it has.
+        slivers = _SLIVER * panels.lengths.min() + 64 * np.spacing(np.abs(anchors))
+        held = [*(ends if ends[0] < ends[1] else []), *(anchors - slivers), *(anchors + slivers)]
+        ends = np.clip([min(held), max(held)], places[0], places[-1]).tolist()
+    elif ends[0] >= ends[1]:
         # Nothing matters, as at z = 0. The shorter the sweep, the less its rounding.
         shortest = int(np.argmin(panels.lengths))
         ends = [float(panels.left[shortest]), float(panels.right[shortest])]
@@ -93,7 +102,10 @@ def cell_sizes(
     """
     panels = resolved.panels
     amplitudes = panels.sizes.max(axis=1) @ entry_weights
-    rates = spread + 2 * np.sqrt(amplitudes * (norm + amplitudes))
+    # An envelope weighs the errors, but leaves the solutions as they are.
+    plain = panels.sizes / resolved.envelope(panels.nodes)[..., None] if resolved.envelope else None
+    strengths = amplitudes if plain is None else plain.max(axis=1) @ entry_weights
+    rates = spread + 2 * np.sqrt(strengths * (norm + strengths))
     roughness = (panels.roughness * entry_weights ** (1 / ORDER)).max(axis=1, initial=0)
     sizes = (_CELL_PHASE / np.hypot(roughness, amplitudes ** (1 / ORDER) * rates)) ** (ORDER / (ORDER + 1))
     # A cell that spans many waves, of R or of the solution, aliases them alike on several levels.

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, BoolArray, FloatArray
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Landmarks
-from fredcore.solvers.structured.adjoint import non_finite_error
+from fredcore.solvers.structured.adjoint import Envelope, non_finite_error
 from fredcore.solvers.structured.legendre_panels import LegendrePanels, Sample
 
 _RESOLVED = 1e-13
@@ -54,22 +54,31 @@ class ResolvedPerturbation:
     """Which panels are too short to halve."""
     noise: FloatArray
     """For each panel and entry, the mass that rounding inside R, or of a breakpoint, leaves uncertain."""
+    is_uncut: tuple[bool, bool]
+    """For each end, whether all its panels are needed: at a finite end, and for a tail like 1/x."""
+    junctions: tuple[float, ...] = ()
+    """A front's junction, which must be swept however little mass lies there."""
+    envelope: Envelope | None = None
+    """The weight that all these sizes include."""
 
 
 def resolve_perturbation(
-    sample: Sample, landmarks: Landmarks, interval: tuple[float, float] | None
+    sample: Sample, landmarks: Landmarks, interval: Interval, coulomb: Sequence[Array | None]
 ) -> ResolvedPerturbation:
-    """Panels that hold R on the real line, or on the interval to which it is cut."""
-    features, breakpoints = landmarks.features or [(0.0, 1.0)], landmarks.breakpoints
-    fixed = np.unique([*breakpoints, *(interval or ())])
+    """Panels that hold R on the interval. `coulomb` has for each end the C of a tail like C/x, or None."""
+    features = landmarks.features
+    fixed = np.unique([*landmarks.breakpoints, *filter(np.isfinite, interval)])
     edges = _first_edges(features, fixed)
-    if interval:
-        edges = edges[(edges >= interval[0]) & (edges <= interval[1])]
+    edges = edges[(edges >= interval[0]) & (edges <= interval[1])]
     panels = LegendrePanels.sampled(sample, edges[:-1], edges[1:])
     beyond = np.zeros((2, panels.masses.shape[1]))
-    if not interval:
-        for side in (0, 1):
-            panels, beyond[side] = _follow_tail(sample, panels, (edges[0] + edges[-1]) / 2, side)
+    for side in np.flatnonzero(np.isinf(interval)).tolist():
+        centre, tail = (edges[0] + edges[-1]) / 2, coulomb[side]
+        if tail is None:
+            panels, beyond[side] = _follow_tail(sample, panels, centre, side)
+        else:
+            outer, beyond[side] = _follow_coulomb_tail(sample, tail, edges, side)
+            panels = LegendrePanels.joined([panels, outer])
     floor = 2.0**-200 * min(width for _, width in features)
     panels = _refine(sample, panels, fixed, floor)
     indivisible = _is_indivisible(panels, floor)
@@ -78,11 +87,15 @@ def resolve_perturbation(
     unresolved = np.where(shares > _RESOLVED, _SAFETY * defects, 0)
     if not landmarks.complete:
         # There are more kinks or pulses than were listed, so only what lies among the listed ones is known.
-        listed = breakpoints or [centre for centre, _ in features]
+        listed = landmarks.breakpoints or [centre for centre, _ in features]
         unknown = (panels.left < listed[0]) | (panels.right > listed[-1])
         unresolved[unknown] += 2 * panels.masses[unknown]
     unresolved[indivisible] = _SAFETY * panels.masses[indivisible]
-    return ResolvedPerturbation(panels, fixed, beyond, unresolved, indivisible, _noise(sample, panels, fixed))
+    left, right = (
+        bool(np.isfinite(end)) or tail is not None for end, tail in zip(interval, coulomb, strict=True)
+    )
+    noise = _noise(sample, panels, fixed)
+    return ResolvedPerturbation(panels, fixed, beyond, unresolved, indivisible, noise, (left, right))
 
 
 def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> FloatArray:
@@ -135,9 +148,32 @@ def _follow_tail(
         panels = LegendrePanels.joined([panels, LegendrePanels.sampled(sample, edges[:-1], edges[1:])])
     if not decaying.all():
         end = "+inf" if side else "-inf"
-        remedy = "It must be integrable: put its limit into the constant part. Fronts are not supported."
+        remedy = (
+            "It must reach a limit, and integrably. For the value of a front, whose two limits differ, "
+            "or for a tail like 1/x, write the problem as an ode kernel."
+        )
         raise FredholmError(ProblemCode.NO_DECAY, f"the perturbation does not decay as x → {end}. {remedy}")
     return panels[outwards][: last + 1][outwards], masses[last] * ratios / (1 - ratios)
+
+
+def _follow_coulomb_tail(
+    sample: Sample, tail: Array, edges: FloatArray, side: int
+) -> tuple[LegendrePanels, FloatArray]:
+    """Panels beyond these edges, until R is C/x and no more. Gives the mass of the difference beyond them."""
+    edge, width, outwards = edges[-side], edges[-1] - edges[0], 2 * side - 1
+    start = outwards * (2 * np.abs(edges).max() + width)
+
+    def rest(x: FloatArray) -> Array:
+        values = sample(x)
+        sizes = np.abs(values - tail / x[:, None])
+        # The square of C/x acts too, through the turning of the modes.
+        square = np.abs(tail * start) / x[:, None] ** 2
+        return np.asarray(np.where(sizes > 8 * EPSILON * np.abs(values), sizes, 0) + square)
+
+    first = np.sort(start * 2.0 ** np.arange(6))
+    found, beyond = _follow_tail(rest, LegendrePanels.sampled(rest, first[:-1], first[1:]), 0.0, side)
+    places = np.unique([edge, *found.left, *found.right])
+    return LegendrePanels.sampled(sample, places[:-1], places[1:]), beyond
 
 
 def _is_indivisible(panels: LegendrePanels, floor: float) -> BoolArray:

@@ -15,7 +15,6 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray
-from fredcore.operators.ends import Frames
 from fredcore.solvers.structured.legendre_panels import (
     AT_ENDS,
     NODES,
@@ -52,15 +51,22 @@ def slow_tails(
 ) -> list[LegendrePanels]:
     """On each side, the panels that are better followed than swept: often none."""
     panels = resolved.panels
-    if cells.sum() < _WORTHWHILE_CELLS:
+    if cells.sum() < _WORTHWHILE_CELLS or resolved.envelope or not sweeper.system.ends.far_fields:
         return [panels[:0], panels[:0]]
-    separation = float(sweeper.dichotomy.separation.min())
-    strength = panels.sizes.max(axis=1) @ sweeper.entry_weights * sweeper.dichotomy.projection_norm.max()
+    least = [(part.separation.min(), part.projection_norm.max()) for part in sweeper.parts.each]
+    separation, projection = np.where(
+        panels.left[:, None] < sweeper.system.ends.junction, least[0], least[-1]
+    ).T
+    strength = panels.sizes.max(axis=1) @ sweeper.entry_weights * projection
     slow = (panels.lengths * separation >= _LEAST_PHASE) & (strength <= _STRONGEST * separation)
     slow &= ~resolved.unresolved.any(axis=1)
     slow &= ~(np.isin(panels.left, resolved.breakpoints) | np.isin(panels.right, resolved.breakpoints))
     inside = np.flatnonzero(panels.meeting(cut.ends))
-    heaviest = int(np.argmax(panels.masses[inside] @ sweeper.entry_weights))
+    # A tail like 1/x has as much mass far out as anywhere.
+    masses = (
+        panels.masses[inside] if not any(sweeper.system.ends.coulomb) else panels.sizes[inside].max(axis=1)
+    )
+    heaviest = int(np.argmax(masses @ sweeper.entry_weights))
     tails = []
     for inwards in (inside[:heaviest], inside[:heaviest:-1]):
         chosen = inwards[np.logical_and.accumulate(slow[inwards])]
@@ -70,24 +76,25 @@ def slow_tails(
 
 def attach_tails(sweeper: Sweeper, left: LegendrePanels, right: LegendrePanels) -> FloatArray:
     """Start and finish the sweep where these panels, listed inwards, end. Gives the error, as a mass."""
-    dichotomy, m = sweeper.dichotomy, sweeper.m
-    before, after = _follow(sweeper, left, 1), _follow(sweeper, right, -1)
-    start = dichotomy.bases[:, :, :m] + dichotomy.bases[:, :, m:] @ before.graph
-    finish = dichotomy.inverses[:, :m] + after.graph.mT @ dichotomy.inverses[:, m:]
-    sweeper.set_frames(Frames(start, finish, before.logs + after.logs))
-    return before.errors + after.errors
+    m, scales, errors = sweeper.m, sweeper.coordinates.scales[:, None], np.zeros(len(sweeper.system))
+    for end, panels in enumerate((left, right)):
+        if len(panels):
+            part, tail = sweeper.parts.at(end), _follow(sweeper, panels, end)
+            modes = part.inverses.mT * scales if end else part.bases / scales
+            sweeper.set_frame(end, modes[:, :, :m] + modes[:, :, m:] @ tail.graph)
+            sweeper.log_factors += tail.logs
+            errors += tail.errors
+    return errors
 
 
-def _follow(sweeper: Sweeper, panels: LegendrePanels, direction: int) -> _Tail:
+def _follow(sweeper: Sweeper, panels: LegendrePanels, end: int) -> _Tail:
     """X along one tail. The right tail is the left tail of the transposed system, read backwards."""
-    count, n, m = len(sweeper.system), sweeper.n, sweeper.m
+    count, n, m, direction = len(sweeper.system), sweeper.n, sweeper.m, 1 - 2 * end
     tail = _Tail(np.zeros((count, n - m, m), np.complex128), np.zeros(count, np.complex128), np.zeros(count))
-    if not len(panels):
-        return tail
     rows, columns = sweeper.system.entries
     x = panels.nodes[:, ::direction]
     for chosen in np.array_split(np.arange(count), min(count, count * x.size * n * n // _VALUES_AT_ONCE + 1)):
-        dichotomy = sweeper.dichotomy[chosen]
+        dichotomy = sweeper.parts.at(end)[chosen]
         units = np.einsum(
             "p,pie,pej->peij", sweeper.z[chosen], dichotomy.inverses[:, :, rows], dichotomy.bases[:, columns]
         )
@@ -98,7 +105,7 @@ def _follow(sweeper: Sweeper, panels: LegendrePanels, direction: int) -> _Tail:
         perturbation = (values @ units.reshape(len(chosen), len(rows), n * n)).reshape(
             len(chosen), *x.shape, n, n
         )
-        part = _solve_riccati(far_field, perturbation, panels.lengths / 2, m, sweeper.system.problem.p)
+        part = _solve_riccati(far_field, perturbation, panels.lengths / 2, m, sweeper.system.p)
         tail.graph[chosen], tail.logs[chosen], tail.errors[chosen] = part.graph, part.logs, part.errors
     return tail
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fredcore.arrays import Array, FloatArray, IntArray
 from fredcore.limits import Limits
-from fredcore.solvers.structured.compiled.sweep import Kicks, Route
+from fredcore.solvers.structured.compiled.sweep import CHANGE_OF_BASIS, Kicks, Route
 
 GROWTH_BETWEEN_STOPS = 3.0
 """The columns of a frame may draw together by e to this power before they are set apart again."""
@@ -51,16 +51,46 @@ class Steps:
         gaps, nodes = np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts)
         return Steps(gaps, nodes, weights, starts, shifts)
 
+    def paused_at(self, place: float) -> "Steps":
+        """With one more step on each level, of no length and no weight, at a place where two runs meet."""
+        before = np.add.reduceat(self.nodes < place, self.starts[:-1], dtype=np.int64)
+        at = self.starts[:-1] + before
+        gaps, nodes, weights = (
+            np.insert(column, at, value)
+            for column, value in ((self.gaps, 0), (self.nodes, place), (self.weights, 0))
+        )
+        shifts = None if self.shifts is None else np.insert(self.shifts, at, 0)
+        return Steps(gaps, nodes, weights, self.starts + np.arange(len(self.starts)), shifts)
 
-def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int | None, n: int) -> Route:
-    lengths = np.unique(steps.gaps)
-    if len(lengths) * n * n > _TABLE_ENTRIES:
-        lengths, drifts = lengths[:0], np.full(len(steps.gaps), -1)
-    else:
-        drifts = np.searchsorted(lengths, steps.gaps)
-    halves = np.searchsorted(lengths, lengths / 2)
-    halves[(lengths[halves] != lengths / 2) | (lengths == 0)] = -1
 
+def _plan_drifts(
+    steps: Steps, junction: float | None, n: int
+) -> tuple[IntArray, FloatArray, IntArray, IntArray]:
+    """The fields of a `Route` from `drifts` to `halves`. A step at the junction itself changes the basis."""
+    owners = np.zeros(len(steps.gaps), np.int64)
+    if junction is not None:
+        owners[steps.nodes > junction], owners[steps.nodes == junction] = 1, CHANGE_OF_BASIS
+    drifts, tables, first = -1 - owners, [], 0
+    for owner in range(1 if junction is None else 2):
+        own = slice(None) if junction is None else owners == owner
+        lengths = np.unique(steps.gaps[own])
+        if (first + len(lengths)) * n * n > _TABLE_ENTRIES:
+            lengths = lengths[:0]
+        else:
+            drifts[own] = first + np.searchsorted(lengths, steps.gaps[own])
+        halves = np.searchsorted(lengths, lengths / 2)
+        halves = np.where((lengths[halves] != lengths / 2) | (lengths == 0), -1, first + halves)
+        tables.append((lengths, np.full(len(lengths), owner), halves))
+        first += len(lengths)
+    lengths, generators, halves = map(np.concatenate, zip(*tables, strict=True))
+    return drifts, lengths, generators, halves
+
+
+def plan_route(
+    steps: Steps, kick_sizes: FloatArray, rate: float, measured: int | None, n: int, junction: float | None
+) -> Route:
+    """`junction` is where the second generator takes over, if there are two."""
+    drifts = _plan_drifts(steps, junction, n)
     measured_steps = slice(0) if measured is None else slice(*steps.starts[measured : measured + 2])
     kicked = np.minimum(kick_sizes, GROWTH_BETWEEN_STOPS)
     kicked[measured_steps] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
@@ -74,12 +104,12 @@ def plan_route(steps: Steps, kick_sizes: FloatArray, rate: float, measured: int 
 
     marks = np.full(len(stops), -1)
     if measured is None:
-        return Route(steps.gaps, drifts, lengths, halves, stops, levels, -1, marks, np.zeros((0, 2)))
+        return Route(steps.gaps, *drifts, stops, levels, -1, marks, np.zeros((0, 2)))
     first, last = levels[measured]
     places = stops[first : last + 1] - stops[first]
     chosen, shares = _plan_marks(steps.gaps[measured_steps], kick_sizes[measured_steps], places)
     marks[first + chosen] = np.arange(len(chosen))
-    return Route(steps.gaps, drifts, lengths, halves, stops, levels, measured, marks, shares)
+    return Route(steps.gaps, *drifts, stops, levels, measured, marks, shares)
 
 
 def _plan_marks(gaps: FloatArray, kick_sizes: FloatArray, stops: IntArray) -> tuple[IntArray, FloatArray]:

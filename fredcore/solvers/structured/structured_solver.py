@@ -6,35 +6,33 @@ The value is the Evans function, normalised so that it is the Birman–Schwinger
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray, Interval
+from fredcore.arrays import BoolArray, ComplexArray, IntArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
-from fredcore.numerics.dichotomy import Dichotomy
-from fredcore.operators import Landmarks, Operator
+from fredcore.operators.splitting import middle_of
 from fredcore.solvers.problem import Cut, Problem
-from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies, Envelope
+from fredcore.solvers.structured.coordinates import BalancedCoordinates, ModalCoordinates
+from fredcore.solvers.structured.examination import Perturbation, perturbation_of, sample_sizes, standing_for
+from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import alike
 from fredcore.solvers.structured.levels import Levels
-from fredcore.solvers.structured.lost_digits import blur_of, loses_digits
 from fredcore.solvers.structured.mesh import cut_tails
-from fredcore.solvers.structured.perturbation import ResolvedPerturbation, resolve_perturbation
+from fredcore.solvers.structured.reach import decay_rates, rounded_up
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
-_MOST_VERSIONS = 8
 _MOST_DECAY_CHECKS = 512
 """For one call, on points that have no value in any case. Each takes some milliseconds."""
 _LEAST_MASS = 1e-17
 """A tail whose L¹ norm is below this changes the determinant by less than rounding."""
-_PLACES_IN_A_FEATURE = np.array([-9.1, -2.9, -0.93, -0.31, 0.29, 1.1, 3.1, 8.9])
-"""Where R is read to compare points, in widths from a feature's centre; uneven, to miss its symmetries."""
+_HARMLESS_GROWTH = 4
+"""Continued solutions need no coordinates of their own if they part by less than e to this power across R."""
 
 _WARNINGS = {
     "truncation": (
@@ -57,6 +55,7 @@ _NOT_TRACE_CLASS = (
     "R(x)² ≠ 0, so the kernel jumps on the diagonal and is not trace class; this det₁ takes the x ≥ y side "
     "there. Ask for p: 2, which needs no such convention and has the same zeros."
 )
+_ONLY_DET2 = "R decays only like 1/x, so the kernel has no trace. This is det₂, which has the same zeros."
 
 _MOST_MASS, _ATOL_SHARE, _RTOL_SHARE = 1e-6, 2e-3, 1e-4
 """The L¹ norm left out at first: these shares of the tolerances, which covers most amplifications. Empirical.
@@ -65,16 +64,6 @@ _TRUNCATION_TO_BLAME, _TRUNCATION_GOAL = 0.2, 0.05
 """If truncation takes the first share of a tolerance that was missed, a second try aims at the second."""
 _BLUR_TO_MEND = 10
 """R is mended for the sweep once its rounding is so many times the L¹ norm that may be left out."""
-_NILPOTENT = 1e-12
-"""R² is zero if it is below this share of |R|·|R|, which is what rounding could leave."""
-
-
-class _Perturbation(NamedTuple):
-    resolved: ResolvedPerturbation
-    jumps: bool
-    is_real: bool
-    blur: FloatArray | None
-    """If R's formula loses digits: for each panel and entry, the mass that doubles leave uncertain."""
 
 
 class StructuredSolver:
@@ -96,15 +85,15 @@ class StructuredSolver:
 
     def _solve(self, system: AdjointSystem, tolerance: Tolerance) -> Evaluation:
         evaluation = Evaluation.blank(system.points)
-        positions, dichotomy = system.split(evaluation)
-        for group in _groups(system[positions], dichotomy):
+        positions, parts = system.split(evaluation)
+        for group in _groups(system[positions], parts):
             members = positions[group]
             try:
-                evaluation.put(members, self._solve_group(system[members], dichotomy[group], tolerance))
+                boundary = Boundary.of(system[members], parts[group])
+                evaluation.put(members, self._solve_group(boundary, tolerance))
             except FredholmError as error:
-                if len(members) == 1 or (
-                    system.shares_perturbation and error.code != ProblemCode.LIMIT_EXCEEDED
-                ):
+                is_shared = system.shares_perturbation and not any(system.ends.walls)
+                if len(members) == 1 or (is_shared and error.code != ProblemCode.LIMIT_EXCEEDED):
                     evaluation.fail(members, error)
                 else:
                     # Only some of them may be at fault.
@@ -112,58 +101,111 @@ class StructuredSolver:
                         evaluation.put(half, self._solve(system[half], tolerance))
         return evaluation
 
-    def _solve_group(self, system: AdjointSystem, dichotomy: Dichotomy, tolerance: Tolerance) -> Evaluation:
-        perturbation = _perturbation_of(system, self._interval)
-        panels = perturbation.resolved.panels
+    def _solve_group(self, boundary: Boundary, tolerance: Tolerance) -> Evaluation:
+        system, interval = boundary.system, self._interval or boundary.interval
+        perturbation = perturbation_of(system, interval)
+        if not (system.problem.origin and system.ends.far_fields):
+            return self._sweep(boundary, perturbation, tolerance)
 
-        def attempt(system: AdjointSystem, dichotomy: Dichotomy, allowed_mass: float) -> Evaluation:
-            resolved, sizes = (
-                perturbation.resolved,
-                (panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0)),
+        evaluation, panels = Evaluation.blank(system.points), perturbation.resolved.panels
+        walls = [*filter(np.isfinite, interval), *perturbation.resolved.junctions]
+        centre = walls[0] if walls else middle_of(system.landmarks)
+        overlaps = np.array([part.overlap for part in boundary.parts.each])
+        weights = 1 / np.maximum(panels.masses.sum(axis=0), 1e-300)
+        extent = np.ptp(cut_tails(perturbation.resolved, weights, _LEAST_MASS).ends)
+        needs_modes = overlaps.max(axis=0) * extent > _HARMLESS_GROWTH
+        if len(plain := np.flatnonzero(~needs_modes)):
+            evaluation.put(plain, self._sweep(boundary[plain], perturbation, tolerance))
+        if not needs_modes.any():
+            return evaluation
+        sides = decay_rates(
+            replace(standing_for(system), mends=perturbation.blur is not None), centre, interval
+        )
+        reaches = np.array(sides if len(overlaps) > 1 else [min(sides)])
+        is_past = needs_modes & (overlaps >= reaches[:, None]).any(axis=0)
+        if is_past.any():
+            reach = reaches[np.argmax((overlaps[:, is_past] >= reaches[:, None]).any(axis=1))]
+            system.fail(
+                evaluation, is_past, ProblemCode.ESSENTIAL_SPECTRUM, _past_reach(reach), "continue_from"
             )
-            sweeper = Sweeper(system, dichotomy, *sizes)
+        if len(modal := np.flatnonzero(needs_modes & ~is_past)):
+            envelope = Envelope(centre, tuple(map(rounded_up, overlaps[:, modal], reaches)))
+            weighted = perturbation_of(system[modal], interval, envelope)
+            evaluation.put(modal, self._sweep(boundary[modal], weighted, tolerance))
+        return evaluation
+
+    def _sweep(self, boundary: Boundary, perturbation: Perturbation, tolerance: Tolerance) -> Evaluation:
+        resolved, panels = perturbation.resolved, perturbation.resolved.panels
+        sizes = panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0)
+
+        def attempt(boundary: Boundary, allowed_mass: float) -> Evaluation:
+            if resolved.envelope:
+                coordinates: BalancedCoordinates = ModalCoordinates(boundary, *sizes, resolved.envelope)
+            else:
+                coordinates = BalancedCoordinates(boundary, *sizes)
             blur = 0.0
             if perturbation.blur is not None:
-                swept = panels.meeting(cut_tails(resolved, sweeper.entry_weights, allowed_mass).ends)
-                blur = float(perturbation.blur[swept].sum(axis=0) @ sweeper.entry_weights)
+                swept = panels.meeting(cut_tails(resolved, coordinates.entry_weights, allowed_mass).ends)
+                blur = float(perturbation.blur[swept].sum(axis=0) @ coordinates.entry_weights)
             if blur > _BLUR_TO_MEND * allowed_mass:
                 with suppress(TooCostlyError):
-                    mended = Sweeper(replace(system, mends=True), dichotomy, *sizes)
-                    return Levels(mended, resolved, allowed_mass).run(tolerance)
-            return Levels(sweeper, resolved, allowed_mass, blur).run(tolerance)
+                    return Levels(Sweeper(boundary, coordinates, mends=True), resolved, allowed_mass).run(
+                        tolerance
+                    )
+            return Levels(Sweeper(boundary, coordinates), resolved, allowed_mass, blur).run(tolerance)
 
         # Most determinants are not far below the scale on which their tails act; the rest get a second try.
         mass = float(
             np.clip(max(_ATOL_SHARE * tolerance.atol, _RTOL_SHARE * tolerance.rtol), _LEAST_MASS, _MOST_MASS)
         )
-        evaluation = attempt(system, dichotomy, mass)
+        evaluation = attempt(boundary, mass)
         allowed = evaluation.allowed(tolerance)
         too_short = evaluation.truncation > np.maximum(_TRUNCATION_TO_BLAME * allowed, evaluation.rounding)
         too_short &= ~evaluation.meets(tolerance)
         if too_short.any() and mass > _LEAST_MASS:
             again = np.flatnonzero(too_short)
             shrink = (_TRUNCATION_GOAL * allowed / evaluation.truncation)[again].min()
-            evaluation.put(again, attempt(system[again], dichotomy[again], max(mass * shrink, _LEAST_MASS)))
-        if perturbation.jumps and self.problem.p == 1:
+            evaluation.put(again, attempt(boundary[again], max(mass * shrink, _LEAST_MASS)))
+        if self.problem.p != boundary.system.p == 2:
+            evaluation.warnings[WarningCode.NOT_TRACE_CLASS] = _ONLY_DET2
+        elif perturbation.jumps and self.problem.p == 1:
             evaluation.warnings[WarningCode.NOT_TRACE_CLASS] = _NOT_TRACE_CLASS
         return evaluation
+
+
+def _past_reach(reach: float) -> str:
+    if reach < 1e-12:
+        return (
+            "the point lies past the essential spectrum, and the coefficients reach their limits more slowly "
+            "than any exponential, so the determinant has no continuation there. If a term such as "
+            "2/x*v_x is the cause, remove it by a change of the unknown."
+        )
+    return (
+        "the point is past the reach of the continuation. A continued solution may outgrow another only "
+        f"more slowly than the coefficients reach their limits, which allows a rate of {reach:.3g}. "
+        "Stay nearer to the essential spectrum."
+    )
 
 
 def is_symmetric_at(problem: Problem, points: ComplexArray) -> BoolArray:
     """Where the determinant at the conjugate point is the conjugate, as it is for a real operator."""
     symmetric, first = np.zeros(len(points), bool), AdjointSystem(problem, points[:1])
-    varying = first.original.perturbation_names | problem.operator.landmark_names
-    if not len(points) or problem.over in varying or complex(problem.parameters.get("z", 0)).imag:
+    walls = [wall for wall in first.ends.walls if wall]
+    if not len(points) or problem.over in first.original.perturbation_names | problem.operator.landmark_names:
         return symmetric
+    if np.imag([problem.parameters.get("z", 0), *problem.origin.values()]).any():
+        return symmetric
+    if any(wall.is_singular or "x" in wall.formula.names for wall in walls):
+        return symmetric
+    formulas = [part.limit for part in first.ends.parts] + [wall.formula.__call__ for wall in walls]
     with np.errstate(all="ignore"), suppress(FredholmError):
-        if _perturbation_of(first, None).is_real:
+        if perturbation_of(first, first.domain).is_real:
             for start in range(0, len(points), _POINTS_AT_ONCE):
                 block = slice(start, start + _POINTS_AT_ONCE)
-                here, there = (
-                    first.original.ends.far_field(problem.bindings(at), len(at))
-                    for at in (points[block], points[block].conj())
-                )
-                symmetric[block] = (here.conj() == there).all(axis=(-2, -1))
+                here, there = problem.bindings(points[block]), problem.bindings(points[block].conj())
+                symmetric[block] = True
+                for formula in formulas:
+                    symmetric[block] &= (formula(here).conj() == formula(there)).all(axis=(-2, -1))
     return symmetric
 
 
@@ -171,12 +213,13 @@ def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntA
     """The positions at which R does not decay, with the error that says so."""
     system, pending = AdjointSystem(problem, points), [np.arange(len(points))]
     for _ in range(_MOST_DECAY_CHECKS):
-        if not pending:
+        # The limits of equations were found before any solver saw them.
+        if not pending or problem.operator.reduction:
             return
         part = system[positions := pending.pop()]
         try:
             with np.errstate(all="ignore"):
-                _perturbation_of(part, None)
+                perturbation_of(part, part.domain)
         except FredholmError as error:
             if not part.shares_perturbation:
                 pending += np.array_split(positions, 2)[::-1]
@@ -184,82 +227,13 @@ def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntA
                 yield positions, error
 
 
-def _groups(system: AdjointSystem, dichotomy: Dichotomy) -> Iterator[IntArray]:
+def _groups(system: AdjointSystem, parts: Dichotomies) -> Iterator[IntArray]:
     if len(system) <= 1 or system.problem.over in system.problem.operator.landmark_names:
         yield from np.arange(len(system))[:, None]
     elif system.shares_perturbation:
-        yield from alike(dichotomy, np.abs(system.z))
+        yield from alike(parts, np.abs(system.z))
     else:
-        yield from alike(dichotomy, _sample_sizes(system).max(axis=1, initial=0))
-
-
-def _landmarks(system: AdjointSystem) -> Landmarks:
-    return system.problem.operator.landmarks(system.problem.bindings(system.points[0]))
-
-
-def _sample_sizes(system: AdjointSystem) -> FloatArray:
-    """|R| at a few telling places, for each point."""
-    features = (_landmarks(system).features or [(0.0, 1.0)])[:16]
-    x = np.concatenate([centre + width * _PLACES_IN_A_FEATURE for centre, width in features])
-    return np.nan_to_num(np.abs(system.perturbation(x))).reshape(len(system), -1)
-
-
-def _perturbation_of(system: AdjointSystem, interval: Interval | None) -> _Perturbation:
-    if system.shares_perturbation:
-        values = {**system.problem.parameters, system.problem.over: system.points[0]}
-        names = (system.original.perturbation_names | system.problem.operator.landmark_names) - {"z"}
-        return _remembered_perturbation(
-            system.problem.operator, tuple((name, values[name]) for name in sorted(names)), interval
-        )
-    # The points at which some part of R is largest stand for the rest.
-    leaders, counts = np.unique(np.argmax(_sample_sizes(system), axis=0), return_counts=True)
-    versions = np.union1d(
-        leaders[np.argsort(-counts)[:_MOST_VERSIONS]], [0, len(system) // 2, len(system) - 1]
-    )
-    return _examine(system[versions], interval)
-
-
-@lru_cache(maxsize=8)
-def _remembered_perturbation(
-    operator: Operator, values: tuple[tuple[str, complex], ...], interval: Interval | None
-) -> _Perturbation:
-    return _examine(AdjointSystem(Problem(operator, dict(values)), np.ones(1, np.complex128)), interval)
-
-
-def _examine(system: AdjointSystem, interval: Interval | None) -> _Perturbation:
-    landmarks = _landmarks(system)
-    if not loses_digits(system, landmarks, interval):
-        return _resolve(system, landmarks, interval)
-    try:
-        found = _resolve(replace(system, mends=True), landmarks, interval)
-    except TooCostlyError:
-        found = _resolve(system, landmarks, interval)
-    return found._replace(blur=blur_of(system, found.resolved.panels))
-
-
-def _resolve(system: AdjointSystem, landmarks: Landmarks, interval: Interval | None) -> _Perturbation:
-    is_real = True
-
-    def sample(x: FloatArray) -> Array:
-        nonlocal is_real
-        values = system.perturbation(x)
-        is_real = is_real and not (np.iscomplexobj(values) and (np.abs(values.imag) > 0).any())
-        return values
-
-    found = resolve_perturbation(sample, landmarks, interval)
-    return _Perturbation(found, _jumps(system, found), is_real, None)
-
-
-def _jumps(system: AdjointSystem, found: ResolvedPerturbation) -> bool:
-    """Whether R² ≠ 0, so that the kernel jumps on the diagonal."""
-    pattern = system.original.pattern
-    if not (pattern @ pattern).any():
-        return False
-    heaviest = np.argsort(found.panels.masses.sum(axis=1))[-8:]
-    values = system.perturbation(found.panels[heaviest].nodes.ravel())
-    matrices = np.zeros((*values.shape[:2], *pattern.shape), values.dtype)
-    matrices[..., system.entries[0], system.entries[1]] = values
-    return bool((np.abs(matrices @ matrices) > _NILPOTENT * np.abs(matrices) @ np.abs(matrices)).any())
+        yield from alike(parts, sample_sizes(system).max(axis=1, initial=0))
 
 
 def _explain(evaluation: Evaluation, tolerance: Tolerance) -> None:

@@ -10,18 +10,21 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgebal
 
-from fredcore.arrays import EPSILON, Array, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import EPSILON, Array, BoolArray, ComplexArray, FloatArray, IntArray, Interval
 from fredcore.numerics.compiled.lanes import WIDTH, workspace
-from fredcore.numerics.dichotomy import Dichotomy
-from fredcore.operators.ends import Frames
-from fredcore.solvers.structured.adjoint import AdjointSystem, non_finite_error
+from fredcore.solvers.structured.adjoint import non_finite_error
 from fredcore.solvers.structured.compiled import sweep
 from fredcore.solvers.structured.compiled.amplification import KINDS
-from fredcore.solvers.structured.route import Steps, plan_kicks, plan_route
+from fredcore.solvers.structured.coordinates import BalancedCoordinates
+from fredcore.solvers.structured.frames import Boundary
+from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS, Steps, plan_route
 
 _VALUES_AT_ONCE = 2**20
+_FEWEST_STOPS = 8
+"""Between walls the solutions may turn where R is zero, and only a stop measures what that amplifies."""
+_POWER_SPAN = 10
+"""The logarithm of the range of x over which an error in the power of a Coulomb tail is taken to act."""
 
 
 class Amplification(NamedTuple):
@@ -69,68 +72,97 @@ class Swept:
 
 
 class Sweeper:
-    def __init__(
-        self, system: AdjointSystem, dichotomy: Dichotomy, peaks: FloatArray, masses: FloatArray
-    ) -> None:
-        """`peaks` and `masses` are the largest size and the integral of the size of each entry of R."""
-        self.system, self.dichotomy = system, dichotomy
-        frames = system.original.ends.frames(dichotomy)
-        count, n, m = frames.start.shape
-        self.n, self.m = n, int(m)
-        self.z = system.z
-        coupling = float(np.abs(self.z).max())
-        far_field = np.abs(dichotomy.matrices).max(axis=0)
-        self.scales = _balance(far_field, system.entries, coupling * peaks, coupling * masses)
-        rows, columns = system.entries
-        self.entry_weights: FloatArray = coupling * self.scales[columns] / self.scales[rows]
-        """What turns the size of each entry of R into a rate, in the balanced coordinates."""
+    def __init__(self, boundary: Boundary, coordinates: BalancedCoordinates, *, mends: bool = False) -> None:
+        """If it `mends`, values of R that lose digits are computed again, which may raise TooCostlyError."""
+        self.system = replace(boundary.system, mends=True) if mends else boundary.system
+        self.boundary, self.parts, self.coordinates = boundary, boundary.parts, coordinates
+        self.entry_weights, self.z, ends = coordinates.entry_weights, self.system.z, self.system.ends
+        count, n, m = len(self.system), len(coordinates.scales), int(self.parts.dimension[0])
+        self.n, self.m = n, m
 
-        unstable = dichotomy.exponents[:, : self.m]
-        ratios = self.scales / self.scales[:, None]
-        self._systems = np.empty((count, n * n + 2 * n * self.m + 1), np.complex128)
-        self._systems[:, : n * n] = (dichotomy.matrices * ratios).reshape(count, -1)
-        self._systems[:, : n * n : n + 1] -= unstable.sum(axis=1, keepdims=True) / max(self.m, 1)
-        self._systems[:, -1] = self.z
-        self.norm = float(np.abs(self._systems[:, : n * n]).max(axis=0).reshape(n, n).sum(axis=1).max())
-        self._parting = float(np.ptp(unstable.real, axis=1).max()) if self.m > 1 else 0.0
-        self.set_frames(frames)
+        unstable = [part.exponents[:, :m] for part in self.parts.each]
+        means = [each.sum(axis=1) / max(m, 1) for each in unstable]
+        matrices = coordinates.matrices()
+        self._frames_from = len(matrices) * n * n
+        self._systems = np.empty((count, self._frames_from + 2 * n * m + 1), np.complex128)
+        self._systems[:, -1], self.norm = self.z, 0.0
+        for place, matrix in enumerate(matrices):
+            own = self._systems[:, place * n * n : (place + 1) * n * n]
+            own[:] = matrix.reshape(count, -1)
+            if place < len(means):
+                own[:, :: n + 1] -= means[place][:, None]
+                self.norm = max(self.norm, float(np.abs(own).max(axis=0).reshape(n, n).sum(axis=1).max()))
+        self._junction = ends.junction if len(means) > 1 else None
+        self._changes_basis = len(matrices) > len(means)
+        # From a wall the frame may start among solutions that decay, and would then lose its digits.
+        parting = unstable if ends.far_fields else [self.parts.at(0).exponents]
+        self._parting = (
+            max(float(np.ptp(each.real, axis=1).max()) for each in parting) if parting[0].size else 0.0
+        )
 
-    def set_frames(self, frames: Frames) -> None:
-        """Start and close every later sweep with these frames."""
-        count, first, size = len(frames.start), self.n * self.n, self.n * self.m
-        self._systems[:, first : first + size] = (frames.start / self.scales[:, None]).reshape(count, size)
-        self._systems[:, first + size : -1] = (frames.finish * self.scales).reshape(count, size)
-        self._log_factors = frames.log_factors
+        frames = [boundary.frame(end, coordinates.scales) for end in (0, 1)]
+        for end, frame in enumerate(frames):
+            self.set_frame(end, frame.columns)
+        self._factor_errors = frames[0].factor_errors + frames[1].factor_errors
+        self._frame_errors = frames[0].errors + frames[1].errors
+        self.log_factors = frames[0].logs + frames[1].logs
+        """The logarithm of what multiplies det(W·Y), for the normalisation and for what is not swept."""
+        if not ends.is_pulse:
+            left, right = boundary.origins
+            middle = left if self._junction is None else self._junction
+            growth = m * (means[0] * (middle - left) + means[-1] * (right - middle))
+            self.log_factors += growth + 1j * np.angle(ends.sign)
+            self._factor_errors += 2 * EPSILON * np.abs(growth)
+
+    def set_frame(self, end: int, columns: ComplexArray) -> None:
+        """Start (0) or close (1) every later sweep with this Y or Wᵀ, in the balanced coordinates."""
+        columns, size = self.coordinates.frame(end, columns), self.n * self.m
+        first = self._frames_from + end * size
+        self._systems[:, first : first + size] = (columns.mT if end else columns).reshape(len(columns), size)
+
+    def divide_by_powers(self, outermost: Interval) -> None:
+        """If R is followed to these places, take out the power of x by which a Coulomb tail grows there."""
+        for end, place in enumerate(outermost):
+            if self.system.p == 1 and (tail := self.system.coulomb(end)) is not None:
+                terms = self._trace_weights(np.arange(len(self.system)), end).sum(axis=2) * tail[:, 0]
+                self.log_factors += (1 - 2 * end) * terms.sum(axis=1) * np.log(abs(place))
+                error = _POWER_SPAN * self.parts.at(end).angle_error + 4 * EPSILON * abs(np.log(abs(place)))
+                self._factor_errors += np.abs(terms).sum(axis=1) * error
 
     def run(self, steps: Steps, chosen: IntArray, measured: int | None, *, exact: bool = False) -> Swept:
-        steps = steps.subdivided(self._parting, self.system.problem.limits)
+        rate = self._parting
+        if any(self.system.ends.walls):
+            rate += _FEWEST_STOPS * GROWTH_BETWEEN_STOPS / steps.gaps[: steps.starts[1]].sum()
+        steps = steps.subdivided(rate, self.system.problem.limits)
+        if self._changes_basis:
+            steps = steps.paused_at(self.system.ends.junction)
         batch = len(chosen)
-        if not self.system.shares_perturbation:
+        if not self.coordinates.shares_kicks:
             batch = max(1, _VALUES_AT_ONCE // (WIDTH * len(steps.gaps) * self.n**2)) * WIDTH
             batch = batch if batch * len(steps.gaps) * self.n**2 <= 16 * _VALUES_AT_ONCE else 1
         parts = [
-            self._run_batch(steps, chosen[first : first + batch], measured, exact)
+            self._run_batch(steps, chosen[first : first + batch], rate, measured, exact)
             for first in range(0, len(chosen), batch)
         ]
         return Swept(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def _run_batch(
-        self, steps: Steps, chosen: IntArray, measured: int | None, exact: bool
+        self, steps: Steps, chosen: IntArray, rate: float, measured: int | None, exact: bool
     ) -> tuple[Array, ...]:
-        rows, columns = self.system.entries
         values = self._weighted_perturbation(steps, chosen)
         # Repeated exponents part by powers of x rather than exponentially.
-        rate = self._parting + (0.1 * self.norm if self.m > 1 else 0.0)
-        route = plan_route(steps, np.abs(values).max(axis=0) @ self.entry_weights, rate, measured, self.n)
-        kicks = plan_kicks(values * (self.scales[columns] / self.scales[rows]), rows, columns, exact=exact)
+        rate += 0.1 * self.norm if self.m > 1 else 0.0
+        sizes = np.abs(values).max(axis=0) @ self.entry_weights
+        route = plan_route(steps, sizes, rate, measured, self.n, self._junction)
+        kicks = self.coordinates.kicks(values, steps.nodes, chosen, exact=exact)
         results = np.empty((len(chosen), 2 * len(route.levels) + KINDS), np.complex128)
         memory = workspace(sweep.slots_needed(self.n, route))
         sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
-        logs = np.repeat(self._log_factors[chosen, None], len(route.levels), axis=1)
+        logs = np.repeat(self.log_factors[chosen, None], len(route.levels), axis=1)
         trace_size = modal_trace_size = np.zeros(len(chosen))
-        if self.system.problem.p == 2:
+        if self.system.p == 2:
             integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
             weights = self._trace_weights(chosen)
             terms = integrals * weights.sum(axis=2)[:, None]
@@ -154,10 +186,11 @@ class Sweeper:
                 raise non_finite_error(steps.nodes[np.argmin(finite)])
         return np.asarray(values)
 
-    def _trace_weights(self, chosen: IntArray) -> ComplexArray:
+    def _trace_weights(self, chosen: IntArray, end: int = 0) -> ComplexArray:
         """Tr(zK) is the sum of these, (points, entries, modes), times the integrals of the entries of R."""
         rows, columns = self.system.entries
-        bases, inverses = self.dichotomy.bases[chosen, :, : self.m], self.dichotomy.inverses[chosen, : self.m]
+        part = self.parts.at(end)
+        bases, inverses = part.bases[chosen, :, : self.m], part.inverses[chosen, : self.m]
         return np.asarray(
             self.z[chosen, None, None] * bases[:, columns] * inverses[:, :, rows].swapaxes(1, 2)
         )
@@ -165,7 +198,7 @@ class Sweeper:
     def truncation_sensitivity(self, chosen: IntArray, swept: Swept) -> FloatArray:
         """For each point, C in |Δdet| ≤ C·∫|R| dx over the cut tails, R weighted by `entry_weights`."""
         change = self.m * swept.amplification.any_change
-        if self.system.problem.p == 1:
+        if self.system.p == 1:
             return change
         # Near a branch point the trace feels that mass far more than det₁ does.
         weights = np.abs(self._trace_weights(chosen).sum(axis=2))
@@ -173,39 +206,31 @@ class Sweeper:
         return np.asarray(change + np.abs(swept.mantissas[:, -1]) * in_trace)
 
     def rounding(
-        self, chosen: IntArray, swept: Swept, length: float, walk: float, noise: float
+        self, chosen: IntArray, swept: Swept, ends: Interval, walk: float, noise: float
     ) -> FloatArray:
-        """The rounding error of the last level of a sweep over that `length`, or of its extrapolation.
+        """The rounding error of the last level of a sweep between these ends, or of its extrapolation.
 
         The steps add `walk` units of last place, and rounding in R leaves a weighted L¹ norm of `noise`
         uncertain. The constants are empirical, and benchmarks/calibration holds them.
         """
-        angle, exponent = self.dichotomy.angle_error[chosen], self.dichotomy.exponent_error[chosen]
+        parts, length = self.parts.each, ends[1] - ends[0]
+        angle = np.max([part.angle_error[chosen] for part in parts], axis=0)
+        exponent = np.max([part.exponent_error[chosen] for part in parts], axis=0)
         gain = swept.amplification
         along = gain.frames * (2 * angle + EPSILON * (4 + walk)) + 2.5 * EPSILON * gain.drifts
         along += self.m * noise * gain.kicks
-        normalisation = 2 * angle * self.dichotomy.projection_norm[chosen] + 4 * EPSILON
+        if not self.system.ends.is_pulse:
+            # The last place of a wall or a junction counts too.
+            places = np.abs([*self.boundary.origins, self.system.ends.junction])
+            along += gain.any_change * (self._frame_errors[chosen] + EPSILON * self.norm * places.max())
+            length = float(np.ptp([*self.boundary.origins, *ends]))
+        if np.any(distortion := self.coordinates.distortion):
+            along += (
+                np.asarray(distortion)[chosen] * self.m * (gain.any_change + noise / EPSILON * gain.kicks / 4)
+            )
+        normalisation = self._factor_errors[chosen] + 4 * EPSILON
         relative = normalisation * (1 + swept.trace_size) + 2 * self.m * length * exponent
-        if self.system.problem.p == 2:
+        if self.system.p == 2:
             # Near a branch point the trace goes as one over the gap between two exponents.
-            relative += 10 * self.n * swept.modal_trace_size * exponent / self.dichotomy[chosen].separation
+            relative += 10 * self.n * swept.modal_trace_size * exponent / parts[0][chosen].separation
         return np.asarray(along + np.abs(swept.mantissas[:, -1]) * relative)
-
-
-def _balance(
-    far_field: FloatArray, entries: tuple[IntArray, IntArray], peaks: FloatArray, masses: FloatArray
-) -> FloatArray:
-    """Powers of two for the components of Y that make A + R as small as it can be.
-
-    A spike narrower than a wavelength acts by its mass rather than its height, and the wavelength
-    depends on the scaling in turn: hence the loop.
-    """
-    strengths = peaks
-    while True:
-        matrix = far_field.copy()
-        matrix[entries] += strengths
-        balanced, _, _, scales, _ = dgebal(np.minimum(matrix, 1e300), scale=1, permute=0)
-        weaker = np.minimum(strengths, 2 * masses * balanced.max())
-        if not (weaker < 0.5 * strengths).any():
-            return np.asarray(scales)
-        strengths = weaker

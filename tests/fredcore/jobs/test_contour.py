@@ -209,7 +209,7 @@ def test_what_is_not_analytic_is_refused(kernel, contour, place):
 
 
 def test_a_kernel_that_fails_everywhere_keeps_its_own_reason():
-    assert refusal(contour_job(well(1), circle(3, 1))).code == "no_decay"
+    assert refusal(contour_job(well("cos(x)"), circle(3, 1))).code == "no_decay"
 
 
 def test_the_limit_on_evaluations_holds():

@@ -17,7 +17,7 @@ INTEGRAL = {"kind": "expression", "entries": "x*y", "domain": [0, 1]}
         ({**SYSTEM, "R": "sech(y)"}, "kernel.R", "x alone"),
         ({**SYSTEM, "A": "lambda*x"}, "kernel.A", "column 8"),
         ({**SYSTEM, "A": "1+v", "definitions": {"v": "2*w", "w": "x"}}, "kernel.A", "definition 'v' uses x"),
-        ({**SECOND_ORDER, "N0": "x"}, "kernel.N0", "decays in M"),
+        ({**SECOND_ORDER, "N0": "x"}, "kernel.N0", "varies in M"),
         ({**SECOND_ORDER, "B": 0}, "kernel.B", "invertible"),
         ({**SECOND_ORDER, "M": "u^2", "profiles": SAMPLES}, "kernel.M", "write u(x)"),
         ({**SECOND_ORDER, "M": "u'", "profiles": SAMPLES}, "kernel.M", "write u'(x)"),
@@ -123,7 +123,7 @@ def test_second_order_follows_the_convention_of_the_paper():
         "M": [[0, 0], ["sin(x)/x", 0]],
     }
     operator, spectral, x = operator_of(kernel), np.array([1j, 2]), np.array([0, 0.5])
-    far = operator.ends.limit({"lambda": spectral, "b": 2})
+    far = operator.ends.parts[0].limit({"lambda": spectral, "b": 2})
     near = operator.system.perturbation(x, {"b": 2})
     for j in range(2):
         lower = np.linalg.solve(b, spectral[j] * np.eye(2) - n0)
@@ -141,7 +141,7 @@ def test_second_order_follows_the_convention_of_the_paper():
 
 def test_the_far_field_keeps_its_digits_near_a_branch_point():
     operator = operator_of({**SECOND_ORDER, "B": 0.3, "N0": -1})
-    assert operator.ends.limit({"lambda": -1 + 2.0**-40})[1, 0] == pytest.approx(
+    assert operator.ends.parts[0].limit({"lambda": -1 + 2.0**-40})[1, 0] == pytest.approx(
         2.0**-40 / 0.3, rel=1e-15, abs=0
     )
 

@@ -4,8 +4,8 @@ import pytest
 from fredcore.expression import Formula, parse
 from fredcore.expression.scope import Scope
 from fredcore.limits import DEFAULT_LIMITS
-from fredcore.operators.birman_schwinger import (
-    BirmanSchwingerOperator,
+from fredcore.operators.birman_schwinger import BirmanSchwingerOperator
+from fredcore.operators.factored_kernel import (
     FactoredKernel,
     minimal_factors,
     polar_factors,

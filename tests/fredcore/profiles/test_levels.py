@@ -82,10 +82,16 @@ def test_the_zeros_of_a_pulse_on_a_background_a_kink_and_a_dark_soliton():
     assert_zeros(both | {"B": [[1, 0], [0, 1]]}, {1: 2, 4: 1}, 1e-8)
 
 
-@pytest.mark.parametrize("well", ["u(x)-1.000001", "(u(x)-1)^2+1e-13", "u(x)^16", "u(x)-1+1e-9*sin(x)"])
-def test_a_true_limit_does_not_decay(well):
+@pytest.mark.parametrize("limit", [-1e-6, 1e-13, 0.5])
+def test_a_true_limit_moves_into_the_far_field(limit):
+    kernel = well_kernel(f"3.75*(u(x)-1)^2+{limit}", samples(LONG, 1 + sech(LONG), "constant"))
+    result = fredcore.determinant(kernel, {"lambda": 3})
+    assert abs(result.value - jost(3 - limit, 1.5)) <= result.error.estimate < 1e-7
+
+
+def test_a_ripple_that_lasts_does_not_decay():
     with pytest.raises(FredholmError, match="stays at 1 ± ") as refusal:
-        poschl_teller(well, LONG, 1 + sech(LONG), "constant")
+        poschl_teller("u(x)-1+1e-9*sin(x)", LONG, 1 + sech(LONG), "constant")
     assert refusal.value.code == "no_decay"
 
 
@@ -96,7 +102,9 @@ def test_a_scanned_parameter_may_enter_the_part_that_vanishes():
     assert (np.abs(scan.values - jost(3, depths)) <= scan.error_estimates).all()
     assert set(scan.statuses) == {"converged"}
     scan = fredcore.scan(well_kernel("u(x)-c", profiles), [1, 1.1, 2], {"lambda": 3}, over="c")
-    assert scan.statuses.tolist() == ["not_converged", "no_decay", "no_decay"]
+    exact = jost(3 + np.array([0, 0.1, 1]), (5**0.5 - 1) / 2)
+    assert (np.abs(scan.values - exact) <= scan.error_estimates).all()
+    assert (scan.error_estimates < 1e-3).all()
 
 
 def test_two_profiles_may_share_a_limit():

@@ -51,17 +51,17 @@ def test_two_solitons_of_nearly_equal_size(b):
     assert abs(result.value - reflectionless(LAMBDA, 1, b)) <= result.error.estimate < 1e-6
 
 
-@pytest.mark.parametrize("front", ["tanh(x)", "2-(sqrt(2)*tanh(x))^2+1e-12"])
+@pytest.mark.parametrize("front", ["tanh(x)", "2-(sqrt(2)*tanh(x))^2+1e-12*tanh(x)"])
 @pytest.mark.parametrize("spectral", [LAMBDA, -1], ids=["off the spectrum", "on it"])
-def test_a_limit_that_is_no_noise_is_refused(front, spectral):
+def test_a_step_that_is_no_noise_is_refused(front, spectral):
     with pytest.raises(FredholmError) as caught:
         fredcore.determinant(well(front), {"lambda": spectral})
     assert caught.value.code == "no_decay"
 
 
-def test_a_front_is_named_before_the_spectrum_that_a_contour_crosses():
+def test_a_lasting_ripple_is_named_before_the_spectrum_that_a_contour_crosses():
     with pytest.raises(FredholmError) as caught:
-        contour_job(well("tanh(x)"), box(-2, 2, -1, 1)).run()
+        contour_job(well("cos(x)"), box(-2, 2, -1, 1)).run()
     assert caught.value.code == "no_decay"
 
 

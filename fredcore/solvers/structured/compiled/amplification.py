@@ -51,6 +51,14 @@ def _larger(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inner
+def keep_larger(target: Slots, other: Slots, count: int) -> None:
+    """Replace each entry by the larger of its size and that of the other's."""
+    for index in range(count):
+        squares = squared_size(load(target, index)), squared_size(load(other, index))
+        store(target, index, square_root(_larger(squares[0], squares[1])))
+
+
+@inner
 def _overlap(mark: Slots, n: int) -> Lanes:
     total = spread(TINY)
     for i in range(n):
@@ -69,7 +77,7 @@ def amplify(
     n: int,
     m: int,
 ) -> None:
-    """Store log₂ of each kind of amplification in `out`. The generator is overwritten.
+    """Store log₂ of each kind of amplification in `out`. `generator` has the sizes of its entries.
 
     A row of `shares` has the length, and the share of ∫|R|, that a mark stands for.
     """
@@ -80,8 +88,6 @@ def amplify(
         others = 0.0 - _larger(0.0 - rough_log2(_overlap(mark, n)), spread(0.0))
         store(mark, n, load(mark, n).real + load(mark, n).imag + others * (m - 1.0))
         largest = _larger(largest, load(mark, n).real)
-    for index in range(n * n):
-        store(generator, index, square_root(squared_size(load(generator, index))))
 
     frames, drifts, kicks = spread(TINY), spread(TINY), spread(TINY)
     for index in range(len(shares)):

@@ -4,6 +4,8 @@ The exponential is a drift and the other factor a kick. On midpoints this is Str
 Numer. Anal. 5 (1968), 506–517). Y is orthogonalised as it goes, after Godunov and Conte (SIAM Rev. 8 (1966),
 309–321). A drift is stored as F = exp(A·gap) − I and applied as Y + F·Y. Its rounding then shrinks with the
 gap, so that a fine mesh gathers no more bias than a coarse one.
+
+A front has a generator A for each side of its junction, and the basis may change there.
 """
 
 from typing import NamedTuple
@@ -39,10 +41,12 @@ from fredcore.numerics.compiled.matrices import (
     scatter,
     squared_norm,
 )
-from fredcore.solvers.structured.compiled.amplification import KINDS, amplify, leave_mark
+from fredcore.solvers.structured.compiled.amplification import KINDS, amplify, keep_larger, leave_mark
 
 _TAYLOR_RADIUS = 0.125
 """An exponential is scaled down to this norm, where ten terms of its series reach rounding."""
+CHANGE_OF_BASIS = 2
+"""After the two generators may come T − I, for a step that multiplies the frame by T."""
 
 
 class Route(NamedTuple):
@@ -50,8 +54,10 @@ class Route(NamedTuple):
 
     gaps: FloatArray
     drifts: IntArray
-    """Each step's place in `lengths`; or −1, to exponentiate on the spot."""
+    """Each step's place in `lengths`; or −1 − k, to take its drift from the k-th matrix on the spot."""
     lengths: FloatArray
+    owners: IntArray
+    """For each length, its generator."""
     halves: IntArray
     """For each length, the place of half of it; or −1."""
     stops: IntArray
@@ -104,7 +110,7 @@ class _Block(NamedTuple):
 
 
 def slots_needed(n: int, route: Route) -> int:
-    return (9 + len(route.lengths)) * n * n + 2 * len(route.levels) + len(route.shares) * (n + 1) + KINDS + 1
+    return (11 + len(route.lengths)) * n * n + 2 * len(route.levels) + len(route.shares) * (n + 1) + KINDS + 1
 
 
 @inner
@@ -208,8 +214,11 @@ def _cross(frame: Slots, first: int, last: int, marks: Slots, at: _Block, n: int
                     continue
                 drift = skip(at.table, at.drifts[here] * n * n)
                 if at.drifts[here] < 0:
-                    drift = at.drift
-                    _exponentiate(drift, at.generator, at.scratch, at.n, at.norm, at.gaps[here])
+                    owner = -1 - at.drifts[here]
+                    drift = skip(at.generator, owner * n * n)
+                    if owner != CHANGE_OF_BASIS:
+                        _exponentiate(at.drift, drift, at.scratch, at.n, at.norm, at.gaps[here])
+                        drift = at.drift
                 add_product(spare, frame, drift, frame, n, n, m)
                 frame, spare = spare, frame
             step += direction
@@ -257,14 +266,15 @@ def sweep(
     memory: FloatArray,
     results: ComplexArray,
 ) -> None:
-    """A row of `systems` holds the generator (n×n, of at most that `norm`), Y (n×m), W (m×n) and z.
+    """A row of `systems` holds one to three n×n matrices, Y (n×m), W (m×n) and z. `norm` bounds a generator.
 
     A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then the amplifications.
     """
     size, levels, width = n * n, len(route.levels), systems.shape[1]
     generator = slots_of(memory)
-    start, finish, z = skip(generator, size), skip(generator, size + n * m), skip(generator, width - 1)
-    frame = skip(generator, 3 * size + 1)
+    matrices = (width - 1 - 2 * n * m) // size
+    start, z = skip(generator, matrices * size), skip(generator, width - 1)
+    finish, frame = skip(start, n * m), skip(generator, 5 * size + 1)
     drift, scratch, values = skip(frame, 2 * size), skip(frame, 3 * size), skip(frame, 4 * size)
     table = skip(frame, 5 * size)
     found = skip(table, len(route.lengths) * size)
@@ -285,7 +295,8 @@ def sweep(
         store(z, 0, load(z, 0) * kicks.fraction)
         for place in range(len(route.lengths)):
             if route.halves[place] < 0:
-                _exponentiate(skip(table, place * size), generator, scratch, n, norm, route.lengths[place])
+                source = skip(generator, route.owners[place] * size)
+                _exponentiate(skip(table, place * size), source, scratch, n, norm, route.lengths[place])
             else:
                 _double(skip(table, place * size), skip(table, route.halves[place] * size), n)
         clear(marks, len(route.shares) * (n + 1))
@@ -297,13 +308,15 @@ def sweep(
             store(found, 2 * level, _close(scratch, finish, frame, n, m))
 
         if route.measured >= 0:
-            for place in range(len(route.lengths) + 1):
-                matrix = skip(table, place * size) if place < len(route.lengths) else generator
+            for place in range(-matrices, len(route.lengths)):
+                matrix = skip(table, place * size) if place >= 0 else skip(start, place * size)
                 _transpose(scratch, matrix, n, n)
                 copy_scaled(matrix, scratch, size, 1.0)
             _transpose(frame, finish, m, n)
             first, last = route.levels[route.measured, 0], route.levels[route.measured, 1]
             _cross_any_size(frame, last, first, marks, at, m)
             _transpose(scratch, generator, n, n)
+            _transpose(values, skip(generator, size if matrices > 1 else 0), n, n)
+            keep_larger(scratch, values, size)
             amplify(skip(found, 2 * levels), marks, route.shares, scratch, at.shears, at.shear_count, n, m)
         scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])

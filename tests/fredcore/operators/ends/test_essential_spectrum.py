@@ -41,7 +41,9 @@ def is_refused(kernel, point, method):
 )
 def test_all_give_one_verdict(kernel, point, expected):
     problem = prepare_job(known.contour(kernel)).function().problem
-    _, (by_search,) = FarField(problem, problem.operator.ends, lambda: None).classify(np.array([point + 0j]))
+    _, (by_search,) = FarField(problem, problem.operator.ends.parts[0], lambda: None).classify(
+        np.array([point + 0j])
+    )
     assert [by_search, *(is_refused(kernel, point, method) for method in METHODS)] == [expected] * 5
 
 

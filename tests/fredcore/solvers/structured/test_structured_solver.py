@@ -247,13 +247,13 @@ def test_no_perturbation_gives_one(potential):
 @pytest.mark.parametrize(
     ("potential", "code", "place"),
     [
-        ("1", "no_decay", "-inf"),
+        ("1-tanh(x)", "no_decay", "-inf"),
         ("1+tanh(x)", "no_decay", "+inf"),
         ("exp(x)", "no_decay", "+inf"),
         ("x^2", "no_decay", "inf"),
         ("cos(x)", "no_decay", "inf"),
         ("1/(1+abs(x))", "no_decay", "inf"),
-        ("sech(x)^2+1e-12", "no_decay", "inf"),
+        ("sech(x)^2+1e-12*tanh(x)", "no_decay", "inf"),
         ("sech(x)/x^2", "non_finite_kernel", "x = 0"),
         ("sech(x)/(x-0.3)", "non_finite_kernel", "x = 0.3"),
         ("sech(x)^2+1e-6*sech(x)/(x-1)", "non_finite_kernel", "x = 1"),

@@ -1,0 +1,99 @@
+"""The far field's dichotomy, continued along a straight line from a point off the essential spectrum.
+
+Each exponent keeps the kind, stable or unstable, that it had there. The Evans function continues with them
+while their overlap is less than the rate at which R decays. That is the gap lemma: Gardner and Zumbrun, Comm.
+Pure Appl. Math. 51 (1998), 797–855, and Kapitula and Sandstede, Physica D 124 (1998), 58–103.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.numerics.dichotomy import Dichotomy, Guide
+from fredcore.operators.ends.constant_part import ConstantPart
+from fredcore.operators.ends.essential_spectrum import has_met, on_essential_spectrum
+
+_FIRST_STEP, _LONGEST_STEP = 2.0**-10, 0.25
+"""As shares of the line. A long step could take two exponents to each other's places, and see no motion."""
+_USUAL_PACE, _FASTEST_PACE = 0.25, 0.4
+"""How far an exponent moves in a step, as a share of its distance from those of the other kind."""
+_MOST_STEPS = 400
+_STUCK, _BULGE = 1e-8, 1e-5
+"""A line whose steps fall below the first share of what remains is bent aside by the second."""
+
+_Exponents = Callable[[IntArray, ComplexArray], ComplexArray]
+"""At some of the points' lines, each so far along it."""
+
+
+class Continued(NamedTuple):
+    dichotomy: Dichotomy
+    starts_on_spectrum: BoolArray
+    is_lost: BoolArray
+    """Whether the line runs through a branch point, or ends where two exponents meet."""
+
+
+def continued(part: ConstantPart, bindings: Bindings, origin: Bindings, count: int) -> Continued:
+    """`origin` holds those parameters that differ at the start of the lines."""
+    start = part.split({**bindings, **origin}, count)
+    ends = {name: np.broadcast_to(bindings[name], count) for name in part.names}
+
+    def exponents(chosen: IntArray, shares: Array) -> ComplexArray:
+        shares = shares if shares.imag.any() else shares.real
+        at = {name: values[chosen] for name, values in ends.items()}
+        at |= {name: (1 - shares) * origin[name] + shares * at[name] for name in at.keys() & origin.keys()}
+        return Dichotomy.of(-part.matrices(at, len(chosen)).mT).exponents
+
+    no_start = on_essential_spectrum(start) | ~start.is_finite
+    with np.errstate(all="ignore"):
+        guide, is_lost = _march(exponents, start, np.arange(count), np.where(no_start, np.nan, 0))
+        if len(stuck := np.flatnonzero(is_lost & ~no_start)):
+            # Exponents may also cross without branching, as ±iω do at 0. Either way round then agrees.
+            twice = np.tile(stuck, 2)
+            bent, failed = _march(exponents, start, twice, np.repeat([_BULGE, -_BULGE], len(stuck)))
+            above, below = np.split(bent.is_unstable, 2)
+            is_lost[stuck] = np.logical_or(*np.split(failed, 2)) | (above != below).any(axis=1)
+            guide.exponents[stuck], guide.is_unstable[stuck] = bent.exponents[: len(stuck)], above
+        dichotomy = part.split(bindings, count, guide)
+        return Continued(dichotomy, no_start, (is_lost | has_met(dichotomy)) & ~no_start)
+
+
+def _march(
+    exponents: _Exponents, start: Dichotomy, lines: IntArray, bulges: FloatArray
+) -> tuple[Guide, BoolArray]:
+    """The exponents at the ends of these lines, and which were not reached. A bulge of NaN is not tried."""
+    guide = Guide(start.exponents[lines], start.is_unstable[lines])
+    done, steps = np.zeros(len(lines)), np.full(len(lines), _FIRST_STEP)
+    active = np.flatnonzero(~np.isnan(bulges))
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        shares = np.minimum(done[active] + steps[active], 1)
+        new = exponents(lines[active], shares + 1j * bulges[active] * shares * (1 - shares))
+        kinds, pace = _match(Guide(guide.exponents[active], guide.is_unstable[active]), new)
+        steps[active] = np.minimum(
+            (shares - done[active]) * np.clip(_USUAL_PACE / pace, 0.2, 4), _LONGEST_STEP
+        )
+        taken = pace <= _FASTEST_PACE
+        moved = active[taken]
+        done[moved], guide.exponents[moved], guide.is_unstable[moved] = (
+            shares[taken],
+            new[taken],
+            kinds[taken],
+        )
+        remaining = 1 - done[active]
+        active = active[(remaining > 0) & (steps[active] > np.maximum(_STUCK * remaining, 1e-15))]
+    return guide, done < 1
+
+
+def _match(old: Guide, new: ComplexArray) -> tuple[BoolArray, FloatArray]:
+    """The kind of each new exponent, which is that of the nearest old one; and the fastest pace of any."""
+    between = np.abs(old.exponents[:, :, None] - old.exponents[:, None, :])
+    gaps = np.where(old.is_unstable[:, :, None] == old.is_unstable[:, None, :], np.inf, between).min(axis=2)
+    moves = np.abs(new[:, :, None] - old.exponents[:, None, :])
+    nearest = moves.argmin(axis=2)
+    kinds = np.take_along_axis(old.is_unstable, nearest, axis=1)
+    pace = (moves.min(axis=2) / np.take_along_axis(gaps, nearest, axis=1)).max(axis=1)
+    is_sound = (kinds.sum(axis=1) == old.is_unstable.sum(axis=1)) & ~np.isnan(pace)
+    return kinds, np.where(is_sound, pace, np.inf)

@@ -1,0 +1,161 @@
+"""A matrix F(x) as a constant part and a rest. Towards an infinite end the constant is F's limit there."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import Array, Bindings, Interval
+from fredcore.expression import Formula, Node, apply, number, variable, walk
+from fredcore.expression.asymptotes import Asymptote, NoLimitError, asymptote
+from fredcore.operators.features.landmarks import Landmarks
+
+GENERIC = (0.7371, -1.3183)
+"""Values that stand for any value of a parameter."""
+_FAR = np.array([[-1e60, -1e70], [1e60, 1e70]])
+_STEADY = 1e-6
+_ZERO = number(0)
+
+
+class Split(NamedTuple):
+    constants: tuple[Formula, ...]
+    """One; or, for a front, those left and right of the junction."""
+    rest: Formula
+    junction: float = 0.0
+    coulomb: tuple[Formula | None, Formula | None] = (None, None)
+
+
+class UnsettledEndError(Exception):
+    """A formula has no limit as x goes to `side` times infinity."""
+
+    def __init__(self, side: int, cause: NoLimitError) -> None:
+        super().__init__(side, cause)
+        self.side, self.cause = side, cause
+
+
+def may_have_limit(formula: Formula, bindings: Bindings, generic: Collection[str]) -> bool:
+    """A quick look far out: whether some entry seems to stay at a value other than zero."""
+    trials = dict.fromkeys(generic, np.array(GENERIC)[:, None, None])
+    with np.errstate(all="ignore"):
+        values = formula({**bindings, **trials, "x": _FAR})
+        values = np.broadcast_to(values, (len(GENERIC), *_FAR.shape, *values.shape[-2:]))
+        near, far = values[:, :, 0], values[:, :, 1]
+        return bool((np.abs(near - far) < _STEADY * np.abs(far)).any())
+
+
+class FarLimits:
+    """A formula's limits at the infinite ends of a domain. Raises UnsettledEndError."""
+
+    def __init__(
+        self, formula: Formula, domain: Interval, bindings: Bindings, generic: Collection[str]
+    ) -> None:
+        self._bindings, self._generic = bindings, generic
+        self._sides = {
+            side: self._towards(side, formula.nodes)
+            for side, end in zip((-1, 1), domain, strict=True)
+            if np.isinf(end)
+        }
+        found = list(self._sides.values())
+        self._step = None
+        if len(found) == 2 and found[0].limits != found[1].limits:
+            # From the deviation, since beside a large common term a small step would be rounded away.
+            self._step = self._towards(1, found[0].deviations)
+            found.append(self._step)
+        self.decided_by = frozenset[str]().union(*(each.decided_by for each in found))
+
+    def _towards(self, side: int, nodes: Sequence[Node]) -> Asymptote:
+        try:
+            return asymptote(nodes, side, self._bindings, self._generic)
+        except NoLimitError as error:
+            raise UnsettledEndError(side, error) from None
+
+    @property
+    def are_zero(self) -> bool:
+        return all(limit is _ZERO for each in self._sides.values() for limit in each.limits)
+
+    @cached_property
+    def step(self) -> Array:
+        """The right limit less the left, at some values of the generic parameters."""
+        if self._step is None:
+            return np.zeros(())
+        trials = dict.fromkeys(self._generic, np.array(GENERIC))
+        return square(self._step.limits)({**self._bindings, **trials})
+
+    @property
+    def needs_junction(self) -> bool:
+        """Whether the rest has one form on the left and another on the right."""
+        return self._step is not None or len({each.deviations for each in self._sides.values()}) > 1
+
+    def split(self, junction: float, *, is_front: bool) -> Split:
+        """Unless it `is_front`, the left limit serves both ends, and a step between them is dropped."""
+        first, last = self._sides[min(self._sides)], self._sides[max(self._sides)]
+        is_left = apply("lt", variable("x"), number(junction))
+        pairs = zip(first.deviations, last.deviations, strict=True)
+        rest = [left if left is right else apply("where", is_left, left, right) for left, right in pairs]
+        tails = (square(self._sides[side].coulomb) if side in self._sides else None for side in (-1, 1))
+        left, right = (tail if tail and tail.pattern.any() else None for tail in tails)
+        constants = tuple(square(each.limits) for each in ((first, last) if is_front else (first,)))
+        return Split(constants, square(rest), junction, (left, right))
+
+
+def middle_of(landmarks: Landmarks) -> float:
+    """A place in the midst of what varies. A jump is preferred, since R then has no mass beside it."""
+    if not landmarks.features:
+        return landmarks.breakpoints[len(landmarks.breakpoints) // 2] if landmarks.breakpoints else 0.0
+    centre, width = landmarks.features[len(landmarks.features) // 2]
+    nearest = min(landmarks.breakpoints, key=lambda place: abs(place - centre), default=np.inf)
+    unit = 2.0 ** np.floor(np.log2(width / 4))
+    return nearest if abs(nearest - centre) <= 2 * width else float(unit * np.rint(centre / unit))
+
+
+def split_terms(formula: Formula) -> Split:
+    """For a finite interval: the terms that are free of x, which leave a rest that more points can share.
+
+    A mere number stays in its sum, where it may cancel a large x.
+    """
+    parts: dict[Node, tuple[Node, Node]] = {}
+    for node in walk(formula.nodes, descend=lambda node: "x" in node.names):
+        varying = [arg for arg in node.args if "x" in arg.names]
+        is_scaled = len(varying) == 1 and (
+            node.op == "mul" or (node.op == "div" and varying[0] is node.args[0])
+        )
+        if "x" not in node.names:
+            parts[node] = (node, _ZERO) if node.names else (_ZERO, node)
+        elif node.op in ("add", "sub", "neg") and any(parts[arg][0] is not _ZERO for arg in node.args):
+            constants, rests = zip(*(parts[arg] for arg in node.args), strict=True)
+            parts[node] = _linear(node.op, constants), _linear(node.op, rests)
+        elif is_scaled and parts[varying[0]][0] is not _ZERO:
+            constant, rest = (
+                apply(node.op, *(part if arg is varying[0] else arg for arg in node.args))
+                for part in parts[varying[0]]
+            )
+            parts[node] = constant, rest
+        else:
+            parts[node] = _ZERO, node
+    pairs = [parts[node] if "x" in node.names else (node, _ZERO) for node in formula.nodes]
+    return Split((square([pair[0] for pair in pairs]),), square([pair[1] for pair in pairs]))
+
+
+def added(first: Formula, second: Formula) -> Formula:
+    return square([_linear("add", pair) for pair in zip(first.nodes, second.nodes, strict=True)])
+
+
+def square(nodes: Sequence[Node]) -> Formula:
+    """The matrix of these entries, row by row."""
+    size = round(len(nodes) ** 0.5)
+    return Formula([nodes[row * size : (row + 1) * size] for row in range(size)])
+
+
+def padded(rows: Sequence[Sequence[Node]], size: int) -> Formula:
+    """The matrix that starts with these rows, filled up with zeros."""
+    return Formula([[*row, *[_ZERO] * (size - len(row))] for row in [*rows, *[()] * (size - len(rows))]])
+
+
+def _linear(op: str, args: Sequence[Node]) -> Node:
+    """A sum, a difference or a negation, without terms that are zero."""
+    if args[-1] is _ZERO:
+        return args[0]
+    if args[0] is _ZERO:
+        return args[1] if op == "add" else apply("neg", args[1])
+    return apply(op, *args)

@@ -45,7 +45,7 @@ class Coefficient:
         for arg in args:
             if arg.names:
                 self.names = self.names | arg.names if self.names else arg.names
-                self.is_generic |= arg.is_generic
+            self.is_generic |= arg.is_generic
 
     @classmethod
     def named(cls, name: Node, value: complex | None) -> Coefficient:
@@ -88,7 +88,7 @@ class Coefficient:
         pending = [self]
         while pending:
             top = pending[-1]
-            if top.tree is None and not top.names and _is_in_range(top):
+            if top.tree is None and not (top.names or top.is_generic) and _is_in_range(top):
                 top.tree = number(top.value)
             elif top.tree is None:
                 if missing := [arg for arg in top.args if arg.tree is None]:

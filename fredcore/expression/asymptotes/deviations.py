@@ -1,12 +1,12 @@
 """A tree less its limit, written so that no digits cancel in the tail and few names are left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON
+from fredcore.arrays import EPSILON, Bindings
 from fredcore.expression.asymptotes.coefficients import tidy
 from fredcore.expression.asymptotes.expansion import Expansion
 from fredcore.expression.asymptotes.functions import branch_taken
@@ -43,21 +43,46 @@ class _Split(NamedTuple):
     deviation: Node
 
 
-class Deviations:
-    """For the nodes of one expansion."""
+def deviations(expansion: Expansion, roots: Sequence[Node]) -> list[Node]:
+    """Of roots that converge. Where the terms of a rule grow and cancel along the line, others are tried."""
+    found: dict[Node, Node] = {}
+    for product_order in (1, -1, 0):
+        rules = _Rules(expansion, product_order)
+        splits = [rules.of(root) for root in roots if root not in found]
+        if rules.needs_check:
+            splits = _sound(splits, expansion.bindings)
+        found |= {split.node: split.deviation for split in splits}
+    return [found[root] for root in roots]
 
-    def __init__(self, expansion: Expansion) -> None:
-        self._expansion = expansion
+
+def _sound(splits: list[_Split], bindings: Bindings) -> list[_Split]:
+    values = evaluate([part for split in splits for part in split], {**bindings, "x": _PLACES})
+    sound = []
+    for at, split in enumerate(splits):
+        whole, limit, deviation = values[3 * at : 3 * at + 3]
+        with np.errstate(all="ignore"):
+            sizes = np.abs(whole) + np.abs(limit)
+            allowed = 256 * EPSILON * (sizes + np.median(np.nan_to_num(sizes)))
+            if ((np.abs(whole - limit - deviation) <= allowed) | ~np.isfinite(allowed)).all():
+                sound.append(split)
+    return sound
+
+
+class _Rules:
+    """`product_order` picks one of the two rules for a product. At 0 no rule is used that needs a check."""
+
+    def __init__(self, expansion: Expansion, product_order: int) -> None:
+        self._expansion, self._product_order = expansion, product_order
         self._known: dict[Node, _Split | None] = {}
+        self.needs_check = False
 
-    def of(self, root: Node) -> Node:
-        """The root must converge."""
+    def of(self, root: Node) -> _Split:
         for node in walk([root], descend=lambda node: "x" in node.names and node not in self._known):
             if node not in self._known:
                 self._known[node] = self._split(node)
         split = self._known[root]
         assert split is not None
-        return split.deviation
+        return split
 
     def _split(self, node: Node) -> _Split | None:
         if "x" not in node.names:
@@ -93,7 +118,7 @@ class Deviations:
             return self._power(first if exponent > 0 else self._reciprocal(first), abs(exponent)).deviation
         if node.op in _AT_FINITE_LIMIT:
             rule = apply_rule(_AT_FINITE_LIMIT[node.op], node, limit=last.limit, d=last.deviation)
-            return self._first_sound(node, limit, rule)
+            return self._at_risk(node, limit, rule)
         return None
 
     def _of_circular(self, node: Node, limit: Node, change: Node) -> Node | None:
@@ -102,7 +127,7 @@ class Deviations:
         if derivative is None:
             return None
         rule, slope = "slope*sin(d) - 2*value*sin(d/2)^2", derivative.coefficient().node()
-        return self._first_sound(node, limit, apply_rule(rule, node, slope=slope, value=limit, d=change))
+        return self._at_risk(node, limit, apply_rule(rule, node, slope=slope, value=limit, d=change))
 
     def _of_vanishing(self, node: Node, args: list[_Split]) -> Node:
         """The node, with each factor that vanishes in its stable form."""
@@ -112,7 +137,9 @@ class Deviations:
     def _whole(self, exponent: _Split) -> int:
         """Its value if that is a small whole number; else 0."""
         series = self._expansion[exponent.node] if exponent.deviation is ZERO else None
-        value = self._expansion.context.value(series.coefficient()) if series else 0j
+        if series is None or series.coefficient().is_generic:
+            return 0
+        value = self._expansion.context.value(series.coefficient())
         return int(value.real) if abs(value) <= _HIGHEST_POWER and value == int(value.real) else 0
 
     def _product(self, a: _Split, b: _Split) -> _Split:
@@ -120,25 +147,23 @@ class Deviations:
         if a.deviation is ZERO or b.deviation is ZERO:
             factor, other = (a, b) if a.deviation is ZERO else (b, a)
             return _Split(node, limit, tidy("mul", factor.node, other.deviation))
-        ways = [
-            tidy("add", tidy("mul", one.deviation, other.node), tidy("mul", one.limit, other.deviation))
-            for one, other in ((a, b), (b, a))
-        ]
-        return _Split(node, limit, self._first_sound(node, limit, *ways))
+        a, b = (b, a) if self._product_order < 0 else (a, b)
+        terms = tidy("mul", a.deviation, b.node), tidy("mul", a.limit, b.deviation)
+        return _Split(node, limit, self._at_risk(node, limit, tidy("add", *terms)))
 
     def _reciprocal(self, b: _Split) -> _Split:
         if b.node.op == "pow" and (base := self._known[b.node.args[0]]):
             power = self._known[b.node.args[1]]
             if power and (exponent := self._whole(power)) > 0:
                 return self._power(self._reciprocal(base), exponent)
-        limit = tidy("div", ONE, b.limit)
-        if b.deviation.op == "exp":
-            # As −d/b it would be ∞/∞ on the other half of the line.
-            growing = simplified("exp", tidy("neg", b.deviation.args[0]))
-            share = tidy("div", ONE, tidy("add", ONE, tidy("mul", b.limit, growing)))
-        else:
-            share = tidy("div", b.deviation, b.node)
-        return _Split(tidy("div", ONE, b.node), limit, tidy("neg", tidy("mul", limit, share)))
+        node, limit = tidy("div", ONE, b.node), tidy("div", ONE, b.limit)
+        if b.deviation.op != "exp":
+            deviation = tidy("neg", tidy("mul", limit, tidy("div", b.deviation, b.node)))
+            return _Split(node, limit, self._at_risk(node, limit, deviation))
+        # As −d/b it would be ∞/∞ on the other half of the line.
+        growing = simplified("exp", tidy("neg", b.deviation.args[0]))
+        share = tidy("div", ONE, tidy("add", ONE, tidy("mul", b.limit, growing)))
+        return _Split(node, limit, tidy("neg", tidy("mul", limit, share)))
 
     def _power(self, a: _Split, exponent: int) -> _Split:
         if exponent == 1:
@@ -171,11 +196,12 @@ class Deviations:
             return self._collected(tidy("sub", node, limit), _is_number)
         if node.op == "div":
             return tidy("div", self._collected(tidy("sub", first, tidy("mul", limit, last)), _is_level), last)
-        if node.op in _AT_INFINITY and (series := self._expansion[last]) and not series.is_bounded:
-            side = number(series.sign())
+        series = self._expansion[last] if node.op in _AT_INFINITY else None
+        if series and (side := series.direction()):
             if node.op == "atan" and last.op == "exp":
                 return tidy("neg", simplified("atan", simplified("exp", tidy("neg", last.args[0]))))
-            return apply_rule(_AT_INFINITY[node.op], node, side=side)
+            rule = apply_rule(_AT_INFINITY[node.op], node, side=number(side))
+            return self._at_risk(node, limit, rule)
         return None
 
     def _collected(self, total: Node, is_factor: Callable[[Node], bool]) -> Node:
@@ -204,16 +230,9 @@ class Deviations:
         ]
         return reduce(lambda first, second: tidy("add", first, second), terms, ZERO)
 
-    def _first_sound(self, node: Node, limit: Node, *ways: Node) -> Node:
-        """The first that keeps its digits along the whole line, where its terms may grow and cancel."""
-        bindings = {**self._expansion.bindings, "x": _PLACES}
-        values, level, *candidates = evaluate([node, limit, *ways], bindings)
-        with np.errstate(all="ignore"):
-            allowed = 256 * EPSILON * (np.abs(values) + np.abs(level))
-            for way, candidate in zip(ways, candidates, strict=True):
-                if ((np.abs(values - level - candidate) <= allowed) | ~np.isfinite(allowed)).all():
-                    return way
-        return tidy("sub", node, limit)
+    def _at_risk(self, node: Node, limit: Node, deviation: Node) -> Node:
+        self.needs_check = self._product_order != 0
+        return deviation if self.needs_check else tidy("sub", node, limit)
 
 
 def _less_one(tanh: Node) -> Node:

@@ -1,6 +1,8 @@
 """The series of each node of some trees at one end of the line. Where no rule applies, far values tell."""
 
+import cmath
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from math import factorial
 from typing import TypeVar
@@ -40,7 +42,7 @@ class Expansion:
         self.context, self.side, self.bindings, self.is_final = context, side, bindings, is_final
         self._probes = _MOST_PROBES if is_final else 0
         self._known: dict[Node, Series | None] = {}
-        self._constants: dict[Node, Coefficient | None] = {}
+        self._constants: dict[Node, Coefficient] = {}
 
     def __getitem__(self, root: Node) -> Series | None:
         """None if nothing is known of it. Raises ValueNeededError."""
@@ -67,9 +69,8 @@ class Expansion:
         if node.name == "x":
             return Series(self.context, [(exponential(LOG, 1), UNIT if self.side > 0 else constant(-1))])
         if "x" not in node.names:
-            self._constants[node] = None
-            self._constants[node] = coefficient = self._constant(node)
-            return self.context.constant(coefficient) if coefficient else None
+            self._constants[node] = self._constant(node)
+            return self.context.constant(self._constants[node])
         args = [self._known[arg] for arg in node.args]
         if node.op == "where":
             return piecewise(*args)
@@ -79,28 +80,28 @@ class Expansion:
             return args[0] and self._of_profile(node.profile, node.order, args[0])
         return expanded(node.op, *filter(None, args)) if all(args) else None
 
-    def _constant(self, node: Node) -> Coefficient | None:
-        if node.op == "number":
-            return constant(node.value)
-        if node.op == "name":
-            is_generic = node.name in self.context.generic
-            return Coefficient.named(node, None if is_generic else complex(self.bindings[node.name]))
+    def _constant(self, node: Node) -> Coefficient:
         args = [self._constants[arg] for arg in node.args]
-        if node.profile is None and all(args):
-            own = applied(node.op, *filter(None, args))
-            own.tree = node
-            return own
-        if node.names.isdisjoint(self.context.generic):
-            return Coefficient.named(node, complex(evaluate([node], self.bindings)[0]))
-        return Coefficient.named(node, None)
+        is_generic = not node.names.isdisjoint(self.context.generic)
+        with suppress(UndecidedError):
+            if node.op == "number":
+                return constant(node.value)
+            if args and node.profile is None and is_generic == any(arg.is_generic for arg in args):
+                own = applied(node.op, *args)
+                own.tree = node
+                return own
+        if is_generic:
+            return Coefficient.named(node, None)
+        value = complex(self.bindings[node.name] if node.name else evaluate([node], self.bindings)[0])
+        # One that is not finite is a fault for the solver to name. Until then it is some number.
+        return Coefficient.named(node, value if cmath.isfinite(value) else None)
 
     def _of_profile(self, profile: SampledFunction, order: int, argument: Series) -> Series:
         if argument.converges:
             return self._of_profile_near(profile, order, argument)
         if profile.period is not None or argument.is_bounded:
             return self.context.bounded_by(LEVEL)
-        leading = [term for term in argument.terms if term[0].size == argument.terms[0][0].size]
-        if not (sign := Series(self.context, leading).sign()):
+        if not (sign := argument.direction()):
             raise UndecidedError
         return self.context.constant(constant(complex(profile(np.array([sign * 1e300]), order)[0])))
 

@@ -64,12 +64,9 @@ def expanded(op: str, *args: Series) -> Series:
 def _rule_far_out(op: str, argument: Series) -> str | None:
     if op == "besselk":
         return FAR_OUT[op][0]
-    if not argument.terms:
+    sign = argument.direction()
+    if op in ALONG_REAL_AXIS and not all(factor.is_real for _, factor in argument.leading().terms):
         return None
-    leading = [term for term in argument.terms if term[0].size == argument.terms[0][0].size]
-    if op in ALONG_REAL_AXIS and not all(term[1].is_real or term[1].is_generic for term in leading):
-        return None
-    sign = Series(argument.context, leading).sign()
     if sign < 0 and op.startswith(("bessel", "hankel")) and (argument - argument.conjugate()).terms:
         return None
     return FAR_OUT[op][sign < 0] if sign else None
@@ -169,15 +166,21 @@ def _power(base: Series, exponent: Series) -> Series:
     return base.power(exponent.coefficient()) if exponent.is_constant else (exponent * base.log()).exp()
 
 
+def _is_real(series: Series) -> bool:
+    """Whether it has terms, and they are real and do not oscillate."""
+    is_plain = not any(factor.is_generic or monomial.oscillates for monomial, factor in series.terms)
+    return is_plain and bool(series.terms) and not (series - series.conjugate()).terms
+
+
 def _modulus(series: Series) -> Series:
-    if series.terms and not any(factor.is_generic for _, factor in series.terms):
-        is_real = not (series - series.conjugate()).terms
-        if is_real and not any(monomial.oscillates for monomial, _ in series.terms):
-            return series if series.sign() > 0 else -series
+    if _is_real(series):
+        return series if series.sign() > 0 else -series
     return (series * series.conjugate()).power(constant(0.5))
 
 
 def _sign(series: Series) -> Series:
+    if _is_real(series):
+        return series.context.constant(constant(series.sign()))
     try:
         return _quotient(series, _modulus(series))
     except UndecidedError:

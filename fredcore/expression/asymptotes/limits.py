@@ -8,7 +8,7 @@ import numpy as np
 
 from fredcore.arrays import Bindings
 from fredcore.expression.asymptotes.coefficients import tidy
-from fredcore.expression.asymptotes.deviations import Deviations
+from fredcore.expression.asymptotes.deviations import deviations
 from fredcore.expression.asymptotes.expansion import Expansion, read_expansions
 from fredcore.expression.asymptotes.monomials import COULOMB, INTEGRABLE, LEVEL
 from fredcore.expression.asymptotes.series import Series
@@ -60,32 +60,29 @@ def asymptote(roots: Sequence[Node], side: int, bindings: Bindings, generic: Col
 
 
 def _found(roots: Sequence[Node], attempts: Iterable[Expansion]) -> Asymptote:
-    found: dict[Node, tuple[Node, Node, Node]] = {}
+    limits: dict[Node, Node] = {}
+    coulomb, rests = dict.fromkeys(roots, ZERO), {root: root if "x" in root.names else ZERO for root in roots}
     for expansion in attempts:
-        deviations, consulted, is_final = (
-            Deviations(expansion),
-            expansion.context.consulted,
-            expansion.is_final,
-        )
+        consulted, settled = expansion.context.consulted, []
         for position, root in enumerate(roots):
-            if root in found:
+            if root in limits:
                 continue
             series = expansion[root]
             if "x" not in root.names:
-                found[root] = ZERO if series and not series.terms else root, ZERO, ZERO
-            elif (reason := _fault(series, is_final=is_final)) == "unknown" and not is_final:
-                continue
-            elif reason or series is None:
-                reason = reason if reason and reason != "unknown" else _seen(expansion, root)
+                limits[root] = ZERO if series and not series.terms else root
+            elif series and not _fault(series, is_final=False):
+                limits[root] = series.coefficient().node()
+                coulomb[root] = tidy("mul", number(expansion.side), series.coefficient(COULOMB).node())
+                settled += [root] if limits[root] is not ZERO else []
+            elif (reason := _fault(series, is_final=expansion.is_final) or "unknown") != "unknown":
                 raise NoLimitError(position, reason, frozenset(consulted))
-            else:
-                limit = series.coefficient().node()
-                coulomb = tidy("mul", number(expansion.side), series.coefficient(COULOMB).node())
-                found[root] = limit, root if limit is ZERO else deviations.of(root), coulomb
-        if found.keys() >= set(roots):
+            elif expansion.is_final:
+                raise NoLimitError(position, _seen(expansion, root), frozenset(consulted))
+        rests |= zip(settled, deviations(expansion, settled), strict=True)
+        if len(limits) == len(rests):
             break
-    limits, rests, coulombs = (tuple(found[root][part] for root in roots) for part in range(3))
-    return Asymptote(limits, rests, coulombs, frozenset(consulted))
+    parts = [tuple(part[root] for root in roots) for part in (limits, rests, coulomb)]
+    return Asymptote(parts[0], parts[1], parts[2], frozenset(consulted))
 
 
 def _fault(series: Series | None, *, is_final: bool) -> Reason | None:

@@ -43,6 +43,8 @@ class Context:
 
     def value(self, coefficient: Coefficient) -> complex:
         self.consult(coefficient.names)
+        if coefficient.is_generic:
+            raise UndecidedError
         return coefficient.value
 
     def vanishes(self, coefficient: Coefficient) -> bool:
@@ -160,7 +162,7 @@ class Series:
         if not real.terms:
             raise UndecidedError
         level, swing = 0j, 0j
-        leading = [term for term in real.terms if term[0].size == real.terms[0][0].size]
+        leading = real.leading().terms
         for monomial, factor in leading:
             # As a ratio, since a coefficient may be beyond the range of a double.
             share = self.context.value(factor / applied("abs", leading[0][1]))
@@ -168,6 +170,17 @@ class Series:
         if not abs(level) > 1.000001 * abs(swing):
             raise UndecidedError
         return 1 if level.real > 0 else -1
+
+    def leading(self) -> Series:
+        """The terms of the largest size."""
+        return Series(self.context, [term for term in self.terms if term[0].size == self.terms[0][0].size])
+
+    def direction(self) -> int:
+        """1 or −1 if its real part goes to that infinity, as fast as its modulus does; else 0."""
+        try:
+            return 0 if self.is_bounded else self.leading().sign()
+        except UndecidedError:
+            return 0
 
     def composed(self, coefficients: Sequence[Coefficient]) -> Series:
         """Σ aₖdᵏ + O(dⁿ) for n coefficients, where d is this series, which decays."""

@@ -226,6 +226,11 @@ def test_both_ends_of_a_pulse_give_the_same_small_trees(text):
     assert len(walk(left.deviations)) <= len(walk([parse(text, "f")])) + 1
 
 
+def test_a_constant_that_is_not_finite_is_left_to_the_solver():
+    assert found("sech(x)/a", 1, a=0).limits == (number(0),)
+    assert value(found("tanh(-1/a*x)", 1, a=0).limits[0]) == -1
+
+
 def test_profiles():
     x = np.linspace(-9, 9, 50)
     profiles = {"u": Profile(x, np.tanh(x), "constant"), "v": Profile(x, np.cos(x)), "w": Cycle(x, np.cos(x))}

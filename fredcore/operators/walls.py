@@ -15,8 +15,9 @@ from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, Node, number
 from fredcore.operators.ends import Ends, Wall
 from fredcore.operators.ends.singular import is_integrable, regular_count, regular_solutions, unmet_condition
+from fredcore.operators.ends.singular.shearing import shears
 from fredcore.operators.ode import Condition
-from fredcore.operators.splitting import padded
+from fredcore.operators.splitting import GENERIC, padded
 
 _TRIALS = np.outer(10.0 ** np.arange(-6, 13, 1.5), np.exp(1j * (0.1 + np.pi / 4 * np.arange(8)))).ravel()
 """Values of a parameter, all over its plane."""
@@ -73,7 +74,9 @@ def find_walls(
             )
             field = [each.field for each in given if (each.right if end else each.left)][unmet]
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
-        return Wall(n - count, matrix, is_singular=True)
+        trials = {**bindings, **dict.fromkeys(generic, np.array(GENERIC))}
+        residues = shears(matrix, place, inwards, bindings, generic)[0].residue(trials)
+        return Wall(n - count, matrix, is_singular=True, may_branch=len(residues) > 1)
 
     return Walls((wall(0), wall(1)))
 

@@ -16,7 +16,8 @@ from fredcore.spectrum.auxiliary import Singularities, singularities
 from fredcore.spectrum.far_field import FarField
 from fredcore.zeros.paths import Path
 
-_ZOOMS, _ZOOM_POINTS = 5, 65
+_LINE = np.linspace(0, 1, 65)
+_NEWTON_STEPS = 8
 
 
 def log_resultant(dichotomy: Dichotomy) -> tuple[ComplexArray, FloatArray]:
@@ -36,7 +37,7 @@ def meeting_points(far_field: FarField, path: Path) -> Singularities:
     except FredholmError as error:
         far_field.report()  # which raises again, if that was what raised
         place = _branch_point(far_field, error.location)
-    near = "" if place is None else f", near {format_number(np.round(place, _digits(path)))}"
+    near = "" if place is None else f", near {format_number(np.round(place, _digits(path)) + 0)}"
     detail = (
         f"it goes round or behind a branch point{near}, where a growing and a decaying solution coincide. "
         "The continued determinant is not analytic there. Keep that point out of the contour, and off the "
@@ -52,18 +53,28 @@ def _along(far_field: FarField, points: ComplexArray) -> tuple[ComplexArray, Flo
 
 
 def _branch_point(far_field: FarField, shadow: complex | None) -> complex | None:
-    """Where the exponents come closest, on the line to a point at which the continuation was seen to jump."""
+    """Where two exponents meet, near the line to a point at which the continuation was seen to jump."""
     if shadow is None or (start := far_field.problem.origin.get(far_field.problem.over)) is None:
         return shadow
-    ends = start, shadow
+    points = start + (shadow - start) * _LINE + 0j
+    dichotomy, exists = far_field.split(points)
+    nearest = int(np.argmin(np.where(exists, dichotomy.separation, np.inf)))
+    exponents, is_unstable = dichotomy.exponents[nearest], dichotomy.is_unstable[nearest]
+    pairs = np.array(
+        [(first, second) for first in exponents[is_unstable] for second in exponents[~is_unstable]]
+    )
+    place, step = complex(points[nearest]), 1e-6 * (shadow - start)
+    if not (exists.any() and len(pairs)):
+        return shadow
+    # The square of the difference of the two is analytic there, so Newton's method applies.
+    middle = -pairs[np.abs(np.diff(pairs)).argmin()].mean()
     with np.errstate(all="ignore"):
-        for _ in range(_ZOOMS):
-            points = np.linspace(*ends, _ZOOM_POINTS) + 0j
-            dichotomy, exists = far_field.split(points)
-            # Past the branch point there may be no continuation at all.
-            nearest = int(np.argmin(np.where(exists, dichotomy.separation, 0)))
-            ends = points[max(nearest - 1, 0)], points[min(nearest + 1, _ZOOM_POINTS - 1)]
-    return complex(points[nearest])
+        for _ in range(_NEWTON_STEPS):
+            exponents = far_field.classify(place + np.array([0, step]))[0]
+            two = np.take_along_axis(exponents, np.argsort(np.abs(exponents - middle))[:, :2], axis=1)
+            here, there = np.diff(two)[:, 0] ** 2
+            place, middle = place - step * here / (there - here), two[0].mean()
+    return complex(place) if abs(place - points[nearest]) < abs(shadow - start) / 4 else shadow
 
 
 def _digits(path: Path) -> int:

@@ -105,10 +105,9 @@ class ContourSearch:
 
     @cached_property
     def _may_be_singular(self) -> bool:
-        """The exponents at a singular end may branch, and no formula shows that."""
         ends = self._settled.operator.ends
-        has_singular_end = ends is not None and any(wall and wall.is_singular for wall in ends.walls)
-        return has_singular_end or not self._problem.operator.is_entire_in(self._problem.over)
+        may_branch = ends is not None and any(wall and wall.may_branch for wall in ends.walls)
+        return may_branch or not self._problem.operator.is_entire_in(self._problem.over)
 
     @cached_property
     def _poles(self) -> ComplexArray:

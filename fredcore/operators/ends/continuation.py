@@ -89,11 +89,17 @@ def _march(
 
 def _match(old: Guide, new: ComplexArray) -> tuple[BoolArray, FloatArray]:
     """The kind of each new exponent, which is that of the nearest old one; and the fastest pace of any."""
-    between = np.abs(old.exponents[:, :, None] - old.exponents[:, None, :])
-    gaps = np.where(old.is_unstable[:, :, None] == old.is_unstable[:, None, :], np.inf, between).min(axis=2)
     moves = np.abs(new[:, :, None] - old.exponents[:, None, :])
     nearest = moves.argmin(axis=2)
     kinds = np.take_along_axis(old.is_unstable, nearest, axis=1)
-    pace = (moves.min(axis=2) / np.take_along_axis(gaps, nearest, axis=1)).max(axis=1)
+    gaps = np.minimum(np.take_along_axis(_gaps(old), nearest, axis=1), _gaps(Guide(new, kinds)))
+    pace = (moves.min(axis=2) / gaps).max(axis=1)
     is_sound = (kinds.sum(axis=1) == old.is_unstable.sum(axis=1)) & ~np.isnan(pace)
     return kinds, np.where(is_sound, pace, np.inf)
+
+
+def _gaps(guide: Guide) -> FloatArray:
+    """From each exponent to the nearest of the other kind."""
+    exponents, kinds = guide
+    between = np.abs(exponents[:, :, None] - exponents[:, None, :])
+    return np.asarray(np.where(kinds[:, :, None] == kinds[:, None, :], np.inf, between).min(axis=2))

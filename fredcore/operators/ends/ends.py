@@ -21,6 +21,8 @@ class Wall:
     formula: Formula
     """Its first rows are the conditions. At a singular end it is all of A + R, whose poles set them."""
     is_singular: bool = False
+    may_branch: bool = False
+    """Whether a scanned parameter moves the exponents of a singular end, which no formula then shows."""
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ and Makarov, Integr. Equ. Oper. Theory 47 (2003), 457–497. Each module imports
     perturbation.py      where R lives, how rough it is, how it decays
     lost_digits.py       R whose formula cancels
     examination.py       R for a group of points, remembered
-    reach.py             how far R's decay lets a determinant be continued
     frames.py            the frames at the two ends
     route.py             the drifts, kicks and stops of one sweep
     mesh.py              the cells, and their ever finer levels
+    reach.py             how far R's decay lets a determinant be continued
     coordinates.py       the scaling of the components, or the far field's modes
     sweeper.py           sweeps of a group of points, and their rounding
     riccati.py           tails that are too long to sweep

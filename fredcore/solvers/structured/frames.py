@@ -68,7 +68,7 @@ class Boundary:
         for end, wall in enumerate(walls):
             if wall and wall.is_singular:
                 room = _room(system.landmarks, domain, end, float(parts.spread.max()))
-                places[end], solutions = _regular(wall, domain[end], end, room, bindings, len(system))
+                places[end], solutions = _regular(wall, domain[end], end, room, system)
                 found.append(solutions)
             else:
                 found.append(_conditions(wall, domain[end], end, bindings, len(system)) if wall else None)
@@ -123,11 +123,10 @@ def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: i
     return _AtWall(columns, uncertainty, np.zeros(count, np.complex128))
 
 
-def _regular(
-    wall: Wall, place: float, end: int, room: float, bindings: Bindings, count: int
-) -> tuple[float, _AtWall]:
-    wanted = wall.formula.size - wall.conditions
-    found = regular_solutions(wall.formula, place, 1 - 2 * end, room, wanted, bindings, count)
+def _regular(wall: Wall, place: float, end: int, room: float, system: AdjointSystem) -> tuple[float, _AtWall]:
+    wanted, problem = wall.formula.size - wall.conditions, system.problem
+    bindings, count = problem.bindings(system.points), len(system)
+    found = regular_solutions(wall.formula, place, 1 - 2 * end, room, wanted, bindings, count, [problem.over])
     lengths = np.abs(found.bases / found.scales[:, :, None]).max(axis=1, keepdims=True)
     uncertainty = found.errors[:, None, None] * found.scales[:, :, None] * lengths
     # Conditions are solutions of the adjoint system, and so lack Liouville's factor.

@@ -9,7 +9,7 @@ See Ledoux, Malham and Thümmler, Math. Comp. 79 (2010), 1585–1619. They step 
 fast modes is found by iteration on each panel alone, however many wavelengths long that is.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -38,12 +38,13 @@ _VALUES_AT_ONCE = 2**19
 _DERIVATIVE = legendre.legval(NODES, legendre.legder(TO_COEFFICIENTS)).T
 
 
-@dataclass(frozen=True)
-class _Tail:
+class _Tail(NamedTuple):
     graph: ComplexArray
     """X at the inner end."""
     logs: ComplexArray
     errors: FloatArray
+    """Of the graph and what follows from it, as a mass."""
+    log_rounding: FloatArray
 
 
 def slow_tails(
@@ -82,7 +83,7 @@ def attach_tails(sweeper: Sweeper, left: LegendrePanels, right: LegendrePanels) 
             part, tail = sweeper.parts.at(end), _follow(sweeper, panels, end)
             modes = part.inverses.mT * scales if end else part.bases / scales
             sweeper.set_frame(end, modes[:, :, :m] + modes[:, :, m:] @ tail.graph)
-            sweeper.log_factors += tail.logs
+            sweeper.multiply(tail.logs, tail.log_rounding)
             errors += tail.errors
     return errors
 
@@ -90,7 +91,7 @@ def attach_tails(sweeper: Sweeper, left: LegendrePanels, right: LegendrePanels) 
 def _follow(sweeper: Sweeper, panels: LegendrePanels, end: int) -> _Tail:
     """X along one tail. The right tail is the left tail of the transposed system, read backwards."""
     count, n, m, direction = len(sweeper.system), sweeper.n, sweeper.m, 1 - 2 * end
-    tail = _Tail(np.zeros((count, n - m, m), np.complex128), np.zeros(count, np.complex128), np.zeros(count))
+    parts = []
     rows, columns = sweeper.system.entries
     x = panels.nodes[:, ::direction]
     for chosen in np.array_split(np.arange(count), min(count, count * x.size * n * n // _VALUES_AT_ONCE + 1)):
@@ -105,9 +106,8 @@ def _follow(sweeper: Sweeper, panels: LegendrePanels, end: int) -> _Tail:
         perturbation = (values @ units.reshape(len(chosen), len(rows), n * n)).reshape(
             len(chosen), *x.shape, n, n
         )
-        part = _solve_riccati(far_field, perturbation, panels.lengths / 2, m, sweeper.system.p)
-        tail.graph[chosen], tail.logs[chosen], tail.errors[chosen] = part.graph, part.logs, part.errors
-    return tail
+        parts.append(_solve_riccati(far_field, perturbation, panels.lengths / 2, m, sweeper.system.p))
+    return _Tail(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _solve_riccati(far_field: Array, perturbation: Array, halves: FloatArray, m: int, p: int) -> _Tail:
@@ -141,8 +141,8 @@ def _solve_riccati(far_field: Array, perturbation: Array, halves: FloatArray, m:
     unresolved = np.abs(TO_COEFFICIENTS[-2:] @ inner).max(axis=(1, 2), initial=0)
     coupling = np.abs(r12).sum(axis=(3, 4)) @ WEIGHTS * halves
     errors = s * m * (unresolved + changes[:, -1]) + (changes * coupling).sum(axis=1)
-    errors += 8 * EPSILON * (np.abs(growth) @ WEIGHTS @ halves)
-    return _Tail((AT_ENDS[1] @ inner).reshape(count, s, m), growth @ WEIGHTS @ halves, errors)
+    rounding = 8 * EPSILON * (np.abs(growth) @ WEIGHTS @ halves)
+    return _Tail((AT_ENDS[1] @ inner).reshape(count, s, m), growth @ WEIGHTS @ halves, errors, rounding)
 
 
 def _times(left: Array, right: Array) -> Array:

@@ -5,7 +5,6 @@ The value is the Evans function, normalised so that it is the Birman–Schwinger
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,16 +13,15 @@ from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
-from fredcore.operators.splitting import middle_of
 from fredcore.solvers.problem import Cut, Problem
-from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies, Envelope
+from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 from fredcore.solvers.structured.coordinates import BalancedCoordinates, ModalCoordinates
-from fredcore.solvers.structured.examination import Perturbation, perturbation_of, sample_sizes, standing_for
+from fredcore.solvers.structured.examination import Perturbation, perturbation_of, sample_sizes
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import alike
 from fredcore.solvers.structured.levels import Levels
 from fredcore.solvers.structured.mesh import cut_tails
-from fredcore.solvers.structured.reach import decay_rates, rounded_up
+from fredcore.solvers.structured.reach import by_reach
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
@@ -31,8 +29,6 @@ _MOST_DECAY_CHECKS = 512
 """For one call, on points that have no value in any case. Each takes some milliseconds."""
 _LEAST_MASS = 1e-17
 """A tail whose L¹ norm is below this changes the determinant by less than rounding."""
-_HARMLESS_GROWTH = 4
-"""Continued solutions need no coordinates of their own if they part by less than e to this power across R."""
 
 _WARNINGS = {
     "truncation": (
@@ -107,31 +103,14 @@ class StructuredSolver:
         if not (system.problem.origin and system.ends.far_fields):
             return self._sweep(boundary, perturbation, tolerance)
 
-        evaluation, panels = Evaluation.blank(system.points), perturbation.resolved.panels
-        walls = [*filter(np.isfinite, interval), *perturbation.resolved.junctions]
-        centre = walls[0] if walls else middle_of(system.landmarks)
-        overlaps = np.array([part.overlap for part in boundary.parts.each])
-        weights = 1 / np.maximum(panels.masses.sum(axis=0), 1e-300)
-        extent = np.ptp(cut_tails(perturbation.resolved, weights, _LEAST_MASS).ends)
-        needs_modes = overlaps.max(axis=0) * extent > _HARMLESS_GROWTH
-        if len(plain := np.flatnonzero(~needs_modes)):
-            evaluation.put(plain, self._sweep(boundary[plain], perturbation, tolerance))
-        if not needs_modes.any():
-            return evaluation
-        sides = decay_rates(
-            replace(standing_for(system), mends=perturbation.blur is not None), centre, interval
-        )
-        reaches = np.array(sides if len(overlaps) > 1 else [min(sides)])
-        is_past = needs_modes & (overlaps >= reaches[:, None]).any(axis=0)
-        if is_past.any():
-            reach = reaches[np.argmax((overlaps[:, is_past] >= reaches[:, None]).any(axis=1))]
-            system.fail(
-                evaluation, is_past, ProblemCode.ESSENTIAL_SPECTRUM, _past_reach(reach), "continue_from"
-            )
-        if len(modal := np.flatnonzero(needs_modes & ~is_past)):
-            envelope = Envelope(centre, tuple(map(rounded_up, overlaps[:, modal], reaches)))
-            weighted = perturbation_of(system[modal], interval, envelope)
-            evaluation.put(modal, self._sweep(boundary[modal], weighted, tolerance))
+        evaluation = Evaluation.blank(system.points)
+        for positions, need in by_reach(boundary, perturbation.resolved):
+            if isinstance(need, str):
+                is_past = np.isin(np.arange(len(system)), positions)
+                system.fail(evaluation, is_past, ProblemCode.ESSENTIAL_SPECTRUM, need, "continue_from")
+            else:
+                own = perturbation_of(system[positions], interval, need) if need else perturbation
+                evaluation.put(positions, self._sweep(boundary[positions], own, tolerance))
         return evaluation
 
     def _sweep(self, boundary: Boundary, perturbation: Perturbation, tolerance: Tolerance) -> Evaluation:
@@ -171,20 +150,6 @@ class StructuredSolver:
         elif perturbation.jumps and self.problem.p == 1:
             evaluation.warnings[WarningCode.NOT_TRACE_CLASS] = _NOT_TRACE_CLASS
         return evaluation
-
-
-def _past_reach(reach: float) -> str:
-    if reach < 1e-12:
-        return (
-            "the point lies past the essential spectrum, and the coefficients reach their limits more slowly "
-            "than any exponential, so the determinant has no continuation there. If a term such as "
-            "2/x*v_x is the cause, remove it by a change of the unknown."
-        )
-    return (
-        "the point is past the reach of the continuation. A continued solution may outgrow another only "
-        f"more slowly than the coefficients reach their limits, which allows a rate of {reach:.3g}. "
-        "Stay nearer to the essential spectrum."
-    )
 
 
 def is_symmetric_at(problem: Problem, points: ComplexArray) -> BoolArray:

@@ -103,16 +103,19 @@ class Sweeper:
         frames = [boundary.frame(end, coordinates.scales) for end in (0, 1)]
         for end, frame in enumerate(frames):
             self.set_frame(end, frame.columns)
-        self._factor_errors = frames[0].factor_errors + frames[1].factor_errors
         self._frame_errors = frames[0].errors + frames[1].errors
-        self.log_factors = frames[0].logs + frames[1].logs
-        """The logarithm of what multiplies det(W·Y), for the normalisation and for what is not swept."""
+        self._log_factors = frames[0].logs + frames[1].logs
+        self._factor_errors = frames[0].factor_errors + frames[1].factor_errors
         if not ends.is_pulse:
             left, right = boundary.origins
             middle = left if self._junction is None else self._junction
             growth = m * (means[0] * (middle - left) + means[-1] * (right - middle))
-            self.log_factors += growth + 1j * np.angle(ends.sign)
-            self._factor_errors += 2 * EPSILON * np.abs(growth)
+            self.multiply(growth + 1j * np.angle(ends.sign), 2 * EPSILON * np.abs(growth))
+
+    def multiply(self, logs: ComplexArray, errors: FloatArray) -> None:
+        """Multiply every later det(W·Y) by exp(logs), for a normalisation or for what is not swept."""
+        self._log_factors += logs
+        self._factor_errors += errors
 
     def set_frame(self, end: int, columns: ComplexArray) -> None:
         """Start (0) or close (1) every later sweep with this Y or Wᵀ, in the balanced coordinates."""
@@ -125,9 +128,9 @@ class Sweeper:
         for end, place in enumerate(outermost):
             if self.system.p == 1 and (tail := self.system.coulomb(end)) is not None:
                 terms = self._trace_weights(np.arange(len(self.system)), end).sum(axis=2) * tail[:, 0]
-                self.log_factors += (1 - 2 * end) * terms.sum(axis=1) * np.log(abs(place))
-                error = _POWER_SPAN * self.parts.at(end).angle_error + 4 * EPSILON * abs(np.log(abs(place)))
-                self._factor_errors += np.abs(terms).sum(axis=1) * error
+                distance = np.log(abs(place))
+                error = _POWER_SPAN * self.parts.at(end).angle_error + 4 * EPSILON * abs(distance)
+                self.multiply((1 - 2 * end) * terms.sum(axis=1) * distance, np.abs(terms).sum(axis=1) * error)
 
     def run(self, steps: Steps, chosen: IntArray, measured: int | None, *, exact: bool = False) -> Swept:
         rate = self._parting
@@ -160,7 +163,7 @@ class Sweeper:
         sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
-        logs = np.repeat(self.log_factors[chosen, None], len(route.levels), axis=1)
+        logs = np.repeat(self._log_factors[chosen, None], len(route.levels), axis=1)
         trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.p == 2:
             integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
@@ -170,6 +173,8 @@ class Sweeper:
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
             modal_trace_size = np.abs((integrals[:, -1, :, None] * weights).sum(axis=1)).sum(axis=1)
         gains = results[:, :0] if measured is None else results[:, -KINDS:]
+        # A frame with no columns has nothing to amplify.
+        gains = gains if self.m else np.zeros_like(gains)
         return mantissas, exponents, gains.real, logs, trace_size, modal_trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:

@@ -36,6 +36,7 @@ class OdeOperator(BirmanSchwingerOperator):
 
     def __init__(self, kind: str, problem: OdeProblem, defaults: Mapping[str, complex]) -> None:
         self._reduction = reduction = problem.reduction
+        self._written_names = problem.names
         formulas = {"A": padded([], reduction.matrix.size), "R": reduction.matrix}
         if conditions := reduction.conditions:
             size = max(reduction.matrix.size, len(conditions))
@@ -58,8 +59,7 @@ class OdeOperator(BirmanSchwingerOperator):
 
     @cached_property
     def kernel_names(self) -> frozenset[str]:
-        outputs = [node for row in self._reduction.outputs for node in row]
-        return (free_names([*self.nodes, *outputs]) | self._reduction.leading.names) - {"x"}
+        return (free_names(self.nodes) | self._written_names) - {"x"}
 
     @cached_property
     def _tag(self) -> str:
@@ -98,11 +98,10 @@ class OdeOperator(BirmanSchwingerOperator):
         return () if len(chains) == 1 and np.triu(pattern[np.ix_(order, order)], 2).any() else chains
 
     def _split(self, bindings: Bindings, generic: frozenset[str], over: str) -> Settled[Self]:
-        if needed := generic & self.domain_names:
+        if needed := generic & (self.domain_names | (self._reduction.leading.names - {over})):
             return Settled(None, needed)
         domain = self.domain(bindings)
-        if not generic & self._reduction.leading.names:
-            require_leading(self._reduction.leading, domain, bindings)
+        require_leading(self._reduction.leading.without(generic), domain, bindings)
         if np.isfinite(domain).all():
             splits = [split_terms(each.system.varying) for each in self._with_its_variants]
             return Settled(self._built_with_variants(splits, bindings, generic), frozenset())

@@ -16,6 +16,7 @@ from fredcore.errors import FredholmError
 from fredcore.expression import Node, differentiate, number, walk
 from fredcore.expression.rules import ZERO, simplified
 from fredcore.limits import Limits
+from fredcore.operators.ode.real_parts import for_real_x
 
 Powers = dict[Node, int]
 Monomial = tuple[complex, Powers]
@@ -75,7 +76,7 @@ class Algebra:
         if node not in self._derivatives:
             self.walk(node, lambda part: "x" in part.names)
             (slope,) = differentiate([node], "x", self.field, limits=self.limits)
-            self._derivatives[node] = self.normal(slope)
+            self._derivatives[node] = self.normal(for_real_x(slope))
             self.differentiated[node] = self.field
         return self._derivatives[node]
 

@@ -1,6 +1,6 @@
 """What the reduction assumed: its divisors do not vanish, and what it differentiated does not jump."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from fredcore.arrays import Bindings, Interval
@@ -29,6 +29,14 @@ class Leading:
     def names(self) -> frozenset[str]:
         """Their parameters."""
         return free_names(node for node, _ in self.factors + self.differentiated) - {"x"}
+
+    def without(self, names: Collection[str]) -> "Leading":
+        """The part that can be checked while those parameters have no value."""
+        factors, differentiated = (
+            tuple(item for item in group if item[0].names.isdisjoint(names))
+            for group in (self.factors, self.differentiated)
+        )
+        return Leading(factors, differentiated)
 
 
 def leading_of(divisors: Iterable[tuple[Node, str]], algebra: Algebra) -> Leading:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from fredcore.expression import Node
+from fredcore.expression import Node, free_names
 from fredcore.expression.equations import EquationScope
 from fredcore.expression.scope import Entry, Scope
 from fredcore.expression.tree import SampledFunction
@@ -27,6 +27,8 @@ class OdeProblem:
     reduction: Reduction
     domain: tuple[Node, Node]
     breakpoints: tuple[Node, ...]
+    names: frozenset[str]
+    """The parameters of the equations and conditions, also those that cancel in the reduction."""
 
 
 def read_ode(kernel: OdeKernel, profiles: Mapping[str, SampledFunction], limits: Limits) -> OdeProblem:
@@ -46,7 +48,8 @@ def read_ode(kernel: OdeKernel, profiles: Mapping[str, SampledFunction], limits:
         )
     except RefusedTermError as error:
         raise scope.refusal(error.field, error.node, error.problem) from None
-    return OdeProblem(scope, reduction, (left, right), tuple(breakpoints))
+    names = free_names(side for each in (equations | conditions).values() for side in each)
+    return OdeProblem(scope, reduction, (left, right), tuple(breakpoints), names - {"x", *scope.unknowns})
 
 
 def _read_places(

@@ -1,7 +1,6 @@
 """A tree less its limit, written so that no digits cancel in the tail and few names are left."""
 
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +9,34 @@ from fredcore.arrays import EPSILON, Bindings
 from fredcore.expression.asymptotes.coefficients import tidy
 from fredcore.expression.asymptotes.expansion import Expansion
 from fredcore.expression.asymptotes.functions import branch_taken
+from fredcore.expression.asymptotes.like_terms import difference, factored, remaining_terms, summed
 from fredcore.expression.program import evaluate
+from fredcore.expression.rounding import rounding_bounds
 from fredcore.expression.rules import ONE, ZERO, apply_rule, simplified
 from fredcore.expression.tree import Node, number, walk
 
 _TWO = number(2)
 _HIGHEST_POWER = 16
-_LONGEST_SUM = 200
 _PLACES = np.outer([-1, 1], 1.0371 * 2.0 ** np.arange(-20, 21)).ravel()
+_LOG_RATIO = "asinh(d/limit*(1 + limit/x)/2)"
 _AT_FINITE_LIMIT = {
     "exp": "2*exp(limit + d/2)*sinh(d/2)",
     "sinh": "2*cosh(limit + d/2)*sinh(d/2)",
     "cosh": "2*sinh(limit + d/2)*sinh(d/2)",
     "tanh": "sinh(d)*sech(x)*sech(limit)",
     "sqrt": "d/(sqrt(x) + sqrt(limit))",
+    "log": _LOG_RATIO,
     "real": "real(d)",
     "imag": "imag(d)",
     "conj": "conj(d)",
 }
 """f(x) − f(limit), with d = x − limit."""
+_OF_POWER = f"2*sqrt(a^b)*sqrt(limit^b)*sinh(b/2*{_LOG_RATIO.replace('x', 'a')})"
+_AT_ONE = {
+    "asin": "-2*limit*atan(sqrt(-limit*d/(1 + limit*x)))",
+    "acos": "2*limit*atan(sqrt(-limit*d/(1 + limit*x)))",
+}
+"""The same at their branch points ±1, where they would lose half their digits."""
 _AT_INFINITY = {
     "coth": "coth(x)*(1 - tanh(side*x))",
     "erfc": "-erfc(-x)",
@@ -48,24 +56,25 @@ def deviations(expansion: Expansion, roots: Sequence[Node]) -> list[Node]:
     found: dict[Node, Node] = {}
     for product_order in (1, -1, 0):
         rules = _Rules(expansion, product_order)
-        splits = [rules.of(root) for root in roots if root not in found]
-        if rules.needs_check:
-            splits = _sound(splits, expansion.bindings)
-        found |= {split.node: split.deviation for split in splits}
+        for root in roots:
+            if root not in found:
+                split = rules.of(root)
+                if not rules.needs_check or _is_sound(split, expansion.bindings):
+                    found[root] = split.deviation
     return [found[root] for root in roots]
 
 
-def _sound(splits: list[_Split], bindings: Bindings) -> list[_Split]:
-    values = evaluate([part for split in splits for part in split], {**bindings, "x": _PLACES})
-    sound = []
-    for at, split in enumerate(splits):
-        whole, limit, deviation = values[3 * at : 3 * at + 3]
-        with np.errstate(all="ignore"):
-            sizes = np.abs(whole) + np.abs(limit)
-            allowed = 256 * EPSILON * (sizes + np.median(np.nan_to_num(sizes)))
-            if ((np.abs(whole - limit - deviation) <= allowed) | ~np.isfinite(allowed)).all():
-                sound.append(split)
-    return sound
+def _is_sound(split: _Split, bindings: Bindings) -> bool:
+    """Whether the deviation is the difference all along the line, to the rounding of that difference."""
+    bindings = {**bindings, "x": _PLACES}
+    whole, limit, deviation = evaluate(split, bindings)
+    with np.errstate(all="ignore"):
+        sizes, errors = np.abs(whole) + np.abs(limit), np.abs(whole - limit - deviation)
+        allowed = 256 * EPSILON * (sizes + np.median(np.nan_to_num(sizes)))
+        if not (is_wrong := ~(errors <= allowed) & np.isfinite(allowed)).any():
+            return True
+        bound = evaluate([rounding_bounds([split.node])[split.node]], bindings)[0].real
+        return not (is_wrong & ~(errors <= allowed + 4 * np.nan_to_num(bound, nan=np.inf))).any()
 
 
 class _Rules:
@@ -106,7 +115,10 @@ class _Rules:
             return tidy(node.op, *(arg.deviation for arg in args))
         if node.op in ("sin", "cos") and (limit is not ZERO or last.limit is not ZERO):
             return self._of_circular(node, limit, last.deviation)
-        if limit is ZERO:
+        if node.op in _AT_ONE and last.limit in (ONE, number(-1)):
+            rule = apply_rule(_AT_ONE[node.op], node, limit=last.limit, d=last.deviation)
+            return self._at_risk(node, limit, rule)
+        if limit is ZERO and node.op != "log":
             return self._of_vanishing(node, args)
         if node.op == "mul":
             return self._power(first, 2).deviation if first is last else self._product(first, last).deviation
@@ -116,6 +128,10 @@ class _Rules:
             return self._product(first, self._reciprocal(last)).deviation
         if node.op == "pow" and (exponent := self._whole(last)):
             return self._power(first if exponent > 0 else self._reciprocal(first), abs(exponent)).deviation
+        if node.op == "pow" and last.deviation is ZERO and first.limit is not ZERO:
+            return self._at_risk(
+                node, limit, apply_rule(_OF_POWER, node, limit=first.limit, d=first.deviation)
+            )
         if node.op in _AT_FINITE_LIMIT:
             rule = apply_rule(_AT_FINITE_LIMIT[node.op], node, limit=last.limit, d=last.deviation)
             return self._at_risk(node, limit, rule)
@@ -175,7 +191,7 @@ class _Rules:
             return _Split(node, limit, tidy("add", *terms))
         if exponent > 2:
             return self._power(self._power(a, 2), exponent // 2)
-        factor, atom = _factored(a.node)
+        factor, atom = factored(a.node)
         if atom.op == "tanh" and (inner := self._expansion[atom.args[0]]) and not inner.is_bounded:
             # One tree serves both ends.
             return _Split(node, limit, tidy("mul", tidy("mul", factor, factor), _less_one(atom)))
@@ -184,18 +200,18 @@ class _Rules:
     def _of_branches(self, node: Node, limit: Node, taken: bool | None) -> Node | None:
         if taken is None or not (split := self._known[node.args[1 if taken else 2]]):
             return None
-        other = self._collected(tidy("sub", node.args[2 if taken else 1], limit), _is_number)
+        other = difference(node.args[2 if taken else 1], limit)
         return simplified("where", node.args[0], *(split.deviation, other)[:: 1 if taken else -1])
 
     def _of_unbounded(self, node: Node, limit: Node) -> Node | None:
         """Of a node with an argument that has no limit."""
-        first, last = node.args[0], node.args[-1]
+        last = node.args[-1]
         if limit is ZERO:
             return node
         if node.op in ("add", "sub"):
-            return self._collected(tidy("sub", node, limit), _is_number)
+            return difference(node, limit)
         if node.op == "div":
-            return tidy("div", self._collected(tidy("sub", first, tidy("mul", limit, last)), _is_level), last)
+            return self._of_ratio(node, limit)
         series = self._expansion[last] if node.op in _AT_INFINITY else None
         if series and (side := series.direction()):
             if node.op == "atan" and last.op == "exp":
@@ -204,31 +220,17 @@ class _Rules:
             return self._at_risk(node, limit, rule)
         return None
 
-    def _collected(self, total: Node, is_factor: Callable[[Node], bool]) -> Node:
-        """A sum, without the terms that cancel. Terms are alike if they differ by such factors."""
-        factors: dict[Node, Node] = {}
-        pending = [(ONE, total)]
-        for _ in range(_LONGEST_SUM):
-            if not pending:
-                break
-            outer, node = pending.pop()
-            factor, atom = _factored(node, is_factor)
-            factor = tidy("mul", outer, factor)
-            if atom.op in ("sinh", "cosh") and is_factor is _is_level:
-                atom = apply_rule(f"exp(x)/2 {'-' if atom.op == 'sinh' else '+'} exp(-x)/2", atom)
-            if atom.op in ("add", "sub"):
-                second = factor if atom.op == "add" else tidy("neg", factor)
-                pending += [(second, atom.args[1]), (factor, atom.args[0])]
-            else:
-                factors[atom] = tidy("add", factors.get(atom, ZERO), factor)
-        if pending:
-            return total
-        terms = [
-            tidy("mul", factor if factor.op == "number" else self._collected(factor, _is_number), atom)
-            for atom, factor in factors.items()
-            if (series := self._expansion[factor]) is None or series.terms
-        ]
-        return reduce(lambda first, second: tidy("add", first, second), terms, ZERO)
+    def _of_ratio(self, node: Node, limit: Node) -> Node | None:
+        """(a − limit·b)/b, if the leading terms cancel in the tree."""
+        a, b = node.args
+        terms = remaining_terms(tidy("sub", a, tidy("mul", limit, b)), self._expansion)
+        shares = {term: self._expansion[tidy("div", term, b)] for term in terms}
+        large = [term for term, share in shares.items() if not (share and share.decays)]
+        if len(large) > 1 or not all(shares.values()):
+            return None
+        # The sum is small beside b. So the factor of a lone term that is not can only be rounding.
+        terms = {term: factor for term, factor in terms.items() if term not in large}
+        return self._at_risk(node, limit, tidy("div", summed(terms), b))
 
     def _at_risk(self, node: Node, limit: Node, deviation: Node) -> Node:
         self.needs_check = self._product_order != 0
@@ -238,26 +240,3 @@ class _Rules:
 def _less_one(tanh: Node) -> Node:
     """tanh² − 1."""
     return tidy("neg", simplified("pow", simplified("sech", *tanh.args), _TWO))
-
-
-def _is_number(node: Node) -> bool:
-    return node.op == "number"
-
-
-def _is_level(node: Node) -> bool:
-    return "x" not in node.names
-
-
-def _factored(node: Node, is_factor: Callable[[Node], bool] = _is_level) -> tuple[Node, Node]:
-    """The node as a factor times the rest."""
-    factor = ONE
-    while not is_factor(node):
-        if node.op == "neg":
-            factor, node = tidy("neg", factor), node.args[0]
-        elif node.op in ("mul", "div") and is_factor(node.args[1]):
-            factor, node = tidy(node.op, factor, node.args[1]), node.args[0]
-        elif node.op == "mul" and is_factor(node.args[0]):
-            factor, node = tidy("mul", factor, node.args[0]), node.args[1]
-        else:
-            return factor, node
-    return tidy("mul", factor, node), ONE

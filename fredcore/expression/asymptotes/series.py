@@ -95,6 +95,10 @@ class Series:
         return self.order is None or self.order.size <= LEVEL.size
 
     @property
+    def decays(self) -> bool:
+        return self.order is None or self.order.size < LEVEL.size
+
+    @property
     def converges(self) -> bool:
         others = [monomial for monomial, _ in self.terms if monomial.key] + [self.rest]
         return all(monomial is None or monomial.size < LEVEL.size for monomial in others)

@@ -12,6 +12,7 @@ import numpy as np
 from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
+from fredcore.expression.repair import ORDINARY
 from fredcore.operators import Landmarks
 from fredcore.solvers.structured.adjoint import Envelope, non_finite_error
 from fredcore.solvers.structured.legendre_panels import LegendrePanels, Sample
@@ -168,7 +169,7 @@ def _follow_coulomb_tail(
         sizes = np.abs(values - tail / x[:, None])
         # The square of C/x acts too, through the turning of the modes.
         square = np.abs(tail * start) / x[:, None] ** 2
-        return np.asarray(np.where(sizes > 8 * EPSILON * np.abs(values), sizes, 0) + square)
+        return np.asarray(np.where(sizes > 2 * ORDINARY * np.abs(values), sizes, 0) + square)
 
     first = np.sort(start * 2.0 ** np.arange(6))
     found, beyond = _follow_tail(rest, LegendrePanels.sampled(rest, first[:-1], first[1:]), 0.0, side)

@@ -41,9 +41,12 @@ def precisely(root, x):
 
 def assert_splits(root, result):
     values, limit = value(root, x=LINE), value(result.limits[0])
-    usable = np.isfinite(values)
-    error = np.abs(values - limit - value(result.deviations[0], x=LINE))
-    assert (error <= 1e-11 * (1 + np.abs(values) + abs(limit)))[usable].all()
+    sums = limit + value(result.deviations[0], x=LINE) + 0 * LINE
+    is_off = ~(np.abs(values - sums) <= 1e-11 * (1 + np.abs(values) + abs(limit))) & np.isfinite(values)
+    # There it may be the tree as written that has lost its digits.
+    with mp.workdps(60):
+        expected = [complex(precisely(root, x)) for x in LINE[is_off]]
+    assert sums[is_off] == pytest.approx(expected, rel=1e-13, abs=1e-13)
 
 
 LIMITS = [
@@ -203,7 +206,10 @@ def test_a_refusal_names_the_values_that_it_rests_on():
         "lambda + erf(x/4) + erfc(x/5)",
         "lambda + coth(x)",
         "lambda + sqrt(2 + tanh(x)) + exp(tanh(x))",
-        "lambda + sinh(x)/cosh(x)",
+        "lambda + sinh(x)/cosh(x) + cosh(x + 1)/cosh(x - 1)",
+        "lambda + log(cosh(k*(x + 1))/cosh(k*x - a))",
+        "lambda + (3 + tanh(x))^0.7 + log(2 + tanh(x))",
+        "lambda + asin(tanh(x)) + 3*acos(tanh(x))",
         "where(x < 0, lambda - 1, lambda + tanh(x)) + sech(x)",
         "lambda + atan(x^13)",
         "(lambda*x^14 + lambda + 1)/(1 + x^14)",

@@ -22,8 +22,6 @@ from fredcore.expression.asymptotes import Order, orders_at
 _SAME = 1e-9
 _ROOTS = (1, 2, 3, 4, 5, 6, 8)
 """The q for which A may be a series in t^(1/q). The last also smooths logarithms and other powers best."""
-_Values = tuple[tuple[str, complex], ...]
-_known: WeakKeyDictionary[Formula, dict[tuple[float, int], tuple[_Values, list[Order]]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -58,31 +56,45 @@ class Shear:
         return np.stack(np.broadcast_arrays(*entries))
 
 
-def _orders(
+@dataclass
+class _Analysis:
+    values: tuple[tuple[str, complex], ...]
+    orders: list[Order]
+    shears: list[Shear]
+
+
+_known: WeakKeyDictionary[Formula, dict[tuple[float, int], _Analysis]] = WeakKeyDictionary()
+
+
+def _analysis(
     matrix: Formula, place: float, inwards: int, bindings: Bindings, generic: Collection[str]
-) -> list[Order]:
+) -> _Analysis:
     names = sorted(matrix.names - {"x"})
     scalars = {name: complex(np.ravel(bindings[name])[0]) for name in names}
     free = {name for name in names if name in generic or np.ndim(bindings[name])}
     key = tuple((name, value) for name, value in scalars.items() if name not in free)
     known = _known.setdefault(matrix, {})
-    if (last := known.get((place, inwards))) is None or last[0] != key:
-        last = known[place, inwards] = key, orders_at(matrix.nodes, place, inwards, scalars, free)
-    return last[1]
+    if (last := known.get((place, inwards))) is None or last.values != key:
+        last = known[place, inwards] = _Analysis(
+            key, orders_at(matrix.nodes, place, inwards, scalars, free), []
+        )
+    return last
 
 
 def is_singular(
     matrix: Formula, place: float, inwards: int, bindings: Bindings, generic: Collection[str] = ()
 ) -> bool:
     """Whether some entry is unbounded at the end. A removable 0/0 is not."""
-    return not all(order.is_bounded for order in _orders(matrix, place, inwards, bindings, generic))
+    return not all(order.is_bounded for order in _analysis(matrix, place, inwards, bindings, generic).orders)
 
 
 def is_integrable(
     matrix: Formula, place: float, inwards: int, bindings: Bindings, generic: Collection[str] = ()
 ) -> bool:
     """Whether all entries are so at the end, as 1/√t and log t are. Then every solution has a limit there."""
-    return all(order.power > _SAME - 1 for order in _orders(matrix, place, inwards, bindings, generic))
+    return all(
+        order.power > _SAME - 1 for order in _analysis(matrix, place, inwards, bindings, generic).orders
+    )
 
 
 def refusal(place: float, cause: str) -> FredholmError:
@@ -97,7 +109,15 @@ def shears(
     matrix: Formula, place: float, inwards: int, bindings: Bindings, generic: Collection[str]
 ) -> list[Shear]:
     """The better first: it keeps parameters out of A(0) where it can. Refuses an irregular end."""
-    orders, size = _orders(matrix, place, inwards, bindings, generic), matrix.size
+    known = _analysis(matrix, place, inwards, bindings, generic)
+    if not known.shears:
+        # With a copy, since what is kept for a formula must not keep that formula alive.
+        known.shears = _shears(Formula(matrix.entries), place, inwards, known.orders)
+    return known.shears
+
+
+def _shears(matrix: Formula, place: float, inwards: int, orders: Sequence[Order]) -> list[Shear]:
+    size = matrix.size
     bounds = np.array([order.power + 1 for order in orders]).reshape(size, size)
     if np.isnan(bounds).any():
         raise refusal(place, "where a coefficient is not finite, or follows no power of the distance")

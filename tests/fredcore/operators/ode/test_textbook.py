@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
+from tests.fredcore.operators.build import operator_of
 
 
 def roots(function, low, high):
@@ -124,3 +125,11 @@ def test_a_parameter_that_cancels_may_still_be_given():
 def test_a_job_refuses_a_leading_coefficient_that_vanishes(text):
     with pytest.raises(FredholmError, match=r"equations\[0\]: the leading coefficient vanishes at x = 0\.25"):
         solve("determinant", kernel("v", text, ["v(0) = v(1) = 0"], (0, 1)), parameters={"lambda": 0.25})
+
+
+def test_the_cache_tells_unknowns_apart_but_not_spellings():
+    first, respelt, renamed = (
+        operator_of(kernel(name, text)).fingerprint
+        for name, text in (("v", "v'' = lambda*v"), ("v", "lambda*v - v_xx"), ("u", "u'' = lambda*u"))
+    )
+    assert first == respelt != renamed

@@ -62,12 +62,16 @@ def find_walls(
         if is_across_regular:
             count = _matched(count, n, len(rows[end]), len(rows[1 - end]), place)
         room = min(1, (domain[1] - domain[0]) / 4)
-        solutions = (
-            regular_solutions(matrix, place, inwards, room, count, bindings, 1, generic)
-            if rows[end]
-            else None
-        )
-        if solutions and (unmet := unmet_condition(solutions, rows[end], bindings)) is not None:
+
+        def first_unmet(smooth: bool) -> int | None:
+            found = regular_solutions(
+                matrix, place, inwards, room, count, bindings, 1, generic, smooth=smooth
+            )
+            return unmet_condition(found, rows[end], bindings)
+
+        # Where √t is bounded as well as 1, a condition can ask for it instead.
+        unmet = first_unmet(smooth=True) if rows[end] else None
+        if unmet is not None and first_unmet(smooth=False) is not None:
             detail = (
                 f"the equations are singular at {format_number(domain[end])}, and their regular solutions do "
                 "not meet this condition. Leave it out, or move that end a little."
@@ -76,7 +80,9 @@ def find_walls(
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
         trials = {**bindings, **dict.fromkeys(generic, np.array(GENERIC))}
         residues = shears(matrix, place, inwards, bindings, generic)[0].residue(trials)
-        return Wall(n - count, matrix, is_singular=True, may_branch=len(residues) > 1)
+        return Wall(
+            n - count, matrix, is_singular=True, may_branch=len(residues) > 1, is_smooth=unmet is None
+        )
 
     return Walls((wall(0), wall(1)))
 

@@ -126,7 +126,9 @@ def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: i
 def _regular(wall: Wall, place: float, end: int, room: float, system: AdjointSystem) -> tuple[float, _AtWall]:
     wanted, problem = wall.formula.size - wall.conditions, system.problem
     bindings, count = problem.bindings(system.points), len(system)
-    found = regular_solutions(wall.formula, place, 1 - 2 * end, room, wanted, bindings, count, [problem.over])
+    found = regular_solutions(
+        wall.formula, place, 1 - 2 * end, room, wanted, bindings, count, [problem.over], smooth=wall.is_smooth
+    )
     lengths = np.abs(found.bases / found.scales[:, :, None]).max(axis=1, keepdims=True)
     uncertainty = found.errors[:, None, None] * found.scales[:, :, None] * lengths
     # Conditions are solutions of the adjoint system, and so lack Liouville's factor.

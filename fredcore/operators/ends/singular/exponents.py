@@ -42,7 +42,7 @@ class _Group(NamedTuple):
     size: int
     has_log: bool
     is_rough: bool = False
-    """Whether it is a whole power, yet not smooth at the centre, as r is not in a ball."""
+    """Whether smoother solutions go before it, even with a smaller exponent."""
 
     @property
     def rank(self) -> tuple[bool, float, bool]:
@@ -77,24 +77,28 @@ def _groups(residue: Array) -> list[_Group]:
     return [group for group in groups if group.size]
 
 
-def _with_parity(groups: list[_Group]) -> list[_Group]:
-    """Of a scalar equation. A power of Laplace's operator has two ladders of exponents, each in steps of 2.
+def _with_roughness(groups: list[_Group]) -> list[_Group]:
+    """Of one unknown's equation, of order 2k. In two cases k solutions are smooth, and others bounded too.
 
-    Only the higher is smooth, even where the other passes through it: 1 and r² in a ball, not 1/r and r.
+    A power of Laplace's operator has two ladders of whole exponents in steps of 2. Only the higher is smooth:
+    1 and r² in a ball, not 1/r and r. And where the leading coefficient vanishes weakly, as in Chebyshev's
+    equation, the exponents 0, …, k − 1 are passed by fractions below 2k − 1.
     """
-    exponents = np.array([group.exponent for group in groups])
-    whole = np.rint(exponents.real)
-    is_rough = (whole.max() - whole) % 2 == 1
-    ladders = [np.sort(whole[is_rough]), np.sort(whole[~is_rough])]
-    is_simple = all(group.size == 1 for group in groups) and np.abs(exponents - whole).max() < _TIE
-    if (
-        not is_simple
-        or 2 * is_rough.sum() != len(groups)
-        or (np.diff(ladders) != 2).any()
-        or ladders[1][0] < 0
-    ):
+    if any(group.size > 1 for group in groups):
         return groups
-    return [group._replace(is_rough=bool(rough)) for group, rough in zip(groups, is_rough, strict=True)]
+    exponents, half = np.array([group.exponent for group in groups]), len(groups) // 2
+    whole = np.rint(exponents.real)
+    is_rough = np.abs(exponents - whole) > _TIE
+    if is_rough.any():
+        applies = sorted(whole[~is_rough]) == list(range(half)) and exponents.real.max() < 2 * half - 1
+    else:
+        is_rough = (whole.max() - whole) % 2 == 1
+        steps = np.concatenate([np.diff(np.sort(whole[chosen])) for chosen in (is_rough, ~is_rough)])
+        applies = is_rough.sum() == half and (steps == 2).all() and whole[~is_rough].min() >= 0
+    return [
+        group._replace(is_rough=bool(applies and rough))
+        for group, rough in zip(groups, is_rough, strict=True)
+    ]
 
 
 def bounded_count(residue: Array) -> int:
@@ -102,10 +106,11 @@ def bounded_count(residue: Array) -> int:
     return sum(group.size for group in _groups(residue) if group.rank[0])
 
 
-def choose(residue: Array, count: int, chains: Sequence[range]) -> Choice:
+def choose(residue: Array, count: int, chains: Sequence[range], *, smooth: bool) -> Choice:
     """`chains` are the components that are one unknown and its derivatives. Raises AmbiguousError.
 
-    If half of all solutions are wanted, an unknown that A(0) couples to no other gives half of its own.
+    If half of all solutions are wanted, an unknown that A(0) couples to no other gives half of its own: the
+    smooth ones if there are such and `smooth` is set, and else those that vanish fastest.
     """
     size = len(residue)
     links = np.abs(residue) + np.abs(residue.T)
@@ -119,7 +124,9 @@ def choose(residue: Array, count: int, chains: Sequence[range]) -> Choice:
     is_left = np.zeros(size, bool)
     for part in [*alone, others] if others else alone:
         block, share = residue[np.ix_(part, part)], len(part) // 2 if alone else count
-        own = _deflated(block, _groups(block) if part is others else _with_parity(_groups(block)), share)
+        own = _deflated(
+            block, _with_roughness(_groups(block)) if smooth and part is not others else _groups(block), share
+        )
         frame[np.ix_(part, part)], exponents[part], is_left[part[share:]] = own.frame, own.exponents, True
         error = max(error, own.error)
     order = np.lexsort((-np.round(exponents.real / _TIE), is_left))

@@ -73,8 +73,10 @@ def regular_solutions(
     bindings: Bindings,
     points: int,
     generic: Collection[str] = (),
+    *,
+    smooth: bool = True,
 ) -> RegularSolutions:
-    """The `count` solutions whose exponents have the largest real parts, but see `exponents.py`.
+    """The `count` most regular solutions. `exponents.choose` says which they are, and what `smooth` does.
 
     Within `room` of the end, F has no breakpoint, no other end and no narrow feature. An irregular end is
     refused, and so is a choice that is ambiguous at all points. Where it is so at some, their errors are
@@ -84,19 +86,21 @@ def regular_solutions(
     try:
         for shear in others:
             try:
-                return _solutions(shear, room, count, bindings, points)
+                return _solutions(shear, room, count, bindings, points, smooth)
             except AmbiguousError:
                 continue
-        return _solutions(last, room, count, bindings, points)
+        return _solutions(last, room, count, bindings, points, smooth)
     except AmbiguousError as error:
         first, second = (format_number(np.round(exponent, 8)) for exponent in error.exponents)
         cause = f"where solutions with the exponents {first} and {second} are equally regular"
         raise refusal(place, cause) from None
 
 
-def _solutions(shear: Shear, room: float, count: int, bindings: Bindings, points: int) -> RegularSolutions:
+def _solutions(
+    shear: Shear, room: float, count: int, bindings: Bindings, points: int, smooth: bool
+) -> RegularSolutions:
     fitted = _widest_fit(shear, room, bindings)
-    frames, exponents, doubts = _choices(fitted.residue, count, shear.chains)
+    frames, exponents, doubts = _choices(fitted.residue, count, shear.chains, smooth)
     found = series(fitted, shear.root, frames, exponents, count)
     if found.logarithms.max() > _FORCED_LOGARITHM:
         raise refusal(shear.place, f"where fewer than {count} solutions are free of logarithms")
@@ -173,12 +177,14 @@ def _shortened(shear: Shear, reach: float, bindings: Bindings) -> Fit:
     return best
 
 
-def _choices(residues: Array, count: int, chains: Sequence[range]) -> tuple[Array, Array, FloatArray]:
+def _choices(
+    residues: Array, count: int, chains: Sequence[range], smooth: bool
+) -> tuple[Array, Array, FloatArray]:
     """The frames, exponents and errors of a `Choice` for each. Raises AmbiguousError if none has one."""
     found: list[Choice | AmbiguousError] = []
     for residue in residues:
         try:
-            found.append(choose(residue, count, chains))
+            found.append(choose(residue, count, chains, smooth=smooth))
         except AmbiguousError as error:
             found.append(error)
     good = next((choice for choice in found if isinstance(choice, Choice)), found[0])

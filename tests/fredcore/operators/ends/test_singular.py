@@ -6,6 +6,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+import fredcore
 from fredcore.errors import FredholmError
 from fredcore.expression import Formula, parse
 from fredcore.operators.ends.singular import (
@@ -284,6 +285,30 @@ def test_kinds_of_end(text, place, singular, integrable):
     matrix = system(text, profiles={"u": Profile(x, np.sin(x))})
     assert is_singular(matrix, place, 1, {"a": 2}) == singular
     assert is_integrable(matrix, place, 1, {"a": 2}) == integrable
+
+
+@pytest.mark.parametrize(
+    ("conditions", "roots"),
+    [
+        ([], [0, 1, 2]),
+        (["sqrt(1 - x^2)*v'(1) = 0"], [0, 1, 2]),
+        (["v(1) = 0"], [0.5, 1.5]),
+        (["v(-1) = 0", "v(1) = 0"], [1, 2]),
+    ],
+)
+def test_a_condition_chooses_between_two_bounded_solutions(conditions, roots):
+    """With x = cos θ, Chebyshev's equation is v″ + λv = 0 on [0, π]."""
+    equation = "(1 - x^2)*v'' - x*v' + lambda*v = 0"
+    kernel = {
+        "kind": "ode",
+        "unknowns": "v",
+        "equations": equation,
+        "domain": [-1, 1],
+        "conditions": conditions,
+    }
+    contour = {"shape": "rectangle", "re": [-0.5, 5], "im": [-1, 1]}
+    zeros = fredcore.run({"type": "contour", "kernel": kernel, "contour": contour}).zeros
+    assert sorted(zero.location.real for zero in zeros) == pytest.approx(np.square(roots), abs=1e-10)
 
 
 def test_an_odd_order_takes_the_bounded_solutions():

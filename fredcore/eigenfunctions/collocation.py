@@ -16,6 +16,7 @@ from numpy.polynomial import legendre
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.eigenfunctions.discretisation import (
+    MOST_WORK,
     Functions,
     Matrix,
     NullSpace,
@@ -33,8 +34,7 @@ if TYPE_CHECKING:
 _BLEND = 0.4 + 0.3j
 """The share of the right edge in a panel's unknown. No real or purely oscillating solution cancels in it."""
 _ORDERS, _ORDERS_IF_LARGE, _LARGE = (12, 16), (8, 10), 16
-_MOST_PANELS, _MOST_WORK = 20_000, 4e10
-"""The work is the sum of the cubes of the panels' matrices' sizes. This much takes some seconds."""
+_MOST_PANELS = 20_000
 _FIRST_PHASE, _FIRST_PANELS = 6.0, 256
 """At first a panel's length times its largest exponent is at most this, if so many more panels can do it."""
 _SHORTEST = 1e-12
@@ -78,7 +78,7 @@ class Collocation:
         parts = np.ceil(phases * min(1, _FIRST_PANELS / max(phases.sum(), 1))).astype(int)
         edges = _divided(edges, np.maximum(parts, 1 + 3 // len(parts)))
         mesh = cls(edges, scales, conditions, (shown[0], shown[1]), steps)
-        if not mesh._is_affordable:
+        if len(edges) > _MOST_PANELS or mesh.work > MOST_WORK:
             detail = f"{len(edges) - 1:,} panels are too many for a system of order {len(scales)}."
             raise FredholmError(ProblemCode.LIMIT_EXCEEDED, detail)
         return mesh
@@ -92,13 +92,13 @@ class Collocation:
         return len(self.scales)
 
     @property
-    def _is_affordable(self) -> bool:
-        return len(self.edges) <= min(_MOST_PANELS, _MOST_WORK / (self.orders[1] * len(self.scales)) ** 3)
+    def work(self) -> float:
+        return (len(self.edges) - 1) * (self.orders[1] * len(self.scales)) ** 3
 
     def split(self, chosen: Array) -> Self | None:
         chosen = chosen & (np.diff(self.edges) > _SHORTEST * np.abs(self.edges[1:]))
         finer = replace(self, edges=_divided(self.edges, 1 + chosen))
-        return finer if chosen.any() and finer._is_affordable else None
+        return finer if chosen.any() and len(finer.edges) <= _MOST_PANELS else None
 
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
         posed, n = _posed(problem, point), len(self.scales)

@@ -12,6 +12,9 @@ import numpy as np
 from fredcore.arrays import EPSILON, Array, FloatArray
 from fredcore.solvers.problem import Problem
 
+MOST_WORK = 4e10
+"""For all the meshes of one zero together. With the steps after them it takes up to some tens of seconds."""
+
 _ITERATIONS = 3
 _SHAKES, _ROUNDINGS = 2, 4
 _SAMPLES, _LEAST_SAMPLES_IN_A_PANEL = 2000, 32
@@ -77,11 +80,15 @@ class Discretisation(Protocol):
     def largest_dimension(self) -> int:
         """No zero has more eigenfunctions."""
 
+    @property
+    def work(self) -> float:
+        """The sum of the cubes of the sizes of the matrices that the higher order factors."""
+
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
         """On this mesh, for the problem and point that it was made for, or for ones very near them."""
 
     def split(self, chosen: Array) -> Self | None:
-        """With those panels divided; None if none can be, or if that would be too much work."""
+        """With those panels divided; None if none can be, or if that would take too much memory."""
 
 
 def samples_in_a_panel(panels: int) -> int:

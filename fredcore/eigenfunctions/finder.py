@@ -13,7 +13,7 @@ import numpy as np
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.eigenfunctions.collocation import Collocation
-from fredcore.eigenfunctions.discretisation import Discretisation, Functions, Matrix, NullSpace
+from fredcore.eigenfunctions.discretisation import MOST_WORK, Discretisation, Functions, Matrix, NullSpace
 from fredcore.eigenfunctions.nystrom import NystromMesh
 from fredcore.eigenfunctions.plotting_points import plain_basis, plotting_points
 from fredcore.errors import FredholmError
@@ -123,6 +123,7 @@ class _Search:
     def _refine(self, point: complex) -> _Solved:
         """Split panels until the lower order resolves the null space. Gives that, on the last mesh."""
         history: list[float] = []
+        work = self.mesh.work
         while True:
             solved = self._with_dimension(point)
             defects = np.nan_to_num(solved.matrix.defects(solved.null), nan=np.inf)
@@ -130,9 +131,9 @@ class _Search:
             recent = history[-1 - _STALLED_ROUNDS :]
             has_stalled = len(recent) > _STALLED_ROUNDS and recent[0] / 2 < recent[-1] < _NOISE
             finer = self.mesh.split(defects > _DEFECT)
-            if finer is None or has_stalled or len(history) == _MOST_ROUNDS:
+            if finer is None or has_stalled or len(history) == _MOST_ROUNDS or work + finer.work > MOST_WORK:
                 return solved
-            self.mesh = finer
+            self.mesh, work = finer, work + finer.work
 
     def _with_dimension(self, point: complex) -> _Solved:
         """A vector for each singular value that vanishes at the zero: its geometric multiplicity."""
@@ -175,7 +176,7 @@ def _compare(answer: _Solved, check: _Solved) -> tuple[Functions, FloatArray]:
     values, *shaken = np.split(both.values, both.values.shape[-1] // count, axis=-1)
     usable = np.isfinite(values).all(axis=(1, 2))
     plain = np.full_like(values, np.nan)
-    plain[usable] = plain_basis(values[usable], both.unknowns)
+    plain[usable] = plain_basis(both.x[usable], values[usable], both.unknowns)
     found = both._replace(values=plain)
     # Both orders would agree on a vector that is no null vector, but its residual gives it away.
     residual = null.sizes.max() * np.sqrt(answer.matrix.size)

@@ -46,25 +46,26 @@ class InfiniteEnd:
     def cut(self, x: FloatArray, coefficients: Array) -> tuple[float, float]:
         """How far to solve, and how far to show the solution, from F at ascending places."""
         x, coefficients = x[:: self.direction], coefficients[:: self.direction]
-        if self.decays:
-            return self._where_spent(x, coefficients), self.direction * np.inf
-        # Rounding in F is magnified by all the growth up to the cut, so that is made as soon as F is A.
-        sizes = np.abs(coefficients - self.far_field).max(axis=(1, 2))
-        floors = 4 * EPSILON * np.abs(self.far_field).max(), _SHOWN * sizes.max()
-        lasts = [np.flatnonzero(sizes > floor).max(initial=len(x) // 2) + 1 for floor in floors]
-        solved, shown = x[np.minimum([lasts[0], min(lasts)], len(x) - 1)]
-        return float(solved), float(shown)
+        perturbation, sizes = np.abs(coefficients - self.far_field), np.abs(self.far_field)
 
-    def _where_spent(self, x: FloatArray, coefficients: Array) -> float:
+        def past(matters: Array) -> float:
+            """The place after the last at which that holds, but not before the largest perturbation."""
+            last = np.flatnonzero(matters).max(initial=perturbation.max(axis=(1, 2)).argmax())
+            return float(x[min(last + 1, len(x) - 1)])
+
+        def exceeds(floor: Array | float) -> Array:
+            return np.asarray((perturbation > floor).any(axis=(1, 2)))
+
+        nearer = min if self.direction > 0 else max
+        if not self.decays:
+            # Rounding in F is magnified by all the growth up to the cut, so that is made as soon as F is A.
+            solved = past(exceeds(4 * EPSILON * sizes.max()))
+            return solved, nearer(solved, past(exceeds(_SHOWN * perturbation.max())))
         limits = np.sort(np.linalg.eigvals(self.far_field).real)
-        rates = np.sort(np.linalg.eigvals(coefficients).real)
-        is_core = (np.abs(rates - limits) > _NEAR_THE_LIMIT * np.abs(limits)).any(axis=1)
-        # A perturbation may couple the solutions strongly and yet leave the exponents alone.
-        strongest = np.abs(coefficients - self.far_field).max(axis=(1, 2)).argmax()
-        start = x[min(np.flatnonzero(is_core).max(initial=strongest) + 1, len(x) - 1)]
-        start = self.direction * max(self.direction * start, self.direction * x[strongest])
-        slowest = (1 - _NEAR_THE_LIMIT) * np.abs(limits).min()
-        return float(start + self.direction * _SPENT / slowest)
+        changes = np.abs(np.sort(np.linalg.eigvals(coefficients).real) - limits)
+        tail = past((changes > _NEAR_THE_LIMIT * np.abs(limits)).any(axis=1))
+        spent = tail + self.direction * _SPENT / ((1 - _NEAR_THE_LIMIT) * float(np.abs(limits).min()))
+        return nearer(spent, past(exceeds(EPSILON * sizes[sizes > 0].min()))), self.direction * np.inf
 
     def steps(self) -> list[float]:
         """The step of each run of samples beyond the edge. Very slow decay is not followed to its end."""

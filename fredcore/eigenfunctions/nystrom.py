@@ -48,7 +48,6 @@ class NystromMesh:
     shown: Interval
     clearance: float
     """Nothing is shown so near to a singular point."""
-    most_nodes: int
 
     @classmethod
     def first(cls, problem: Problem, point: complex, earlier: Self | None) -> Self:
@@ -57,12 +56,11 @@ class NystromMesh:
             return earlier
         operator, bindings = problem.operator, problem.bindings(point)
         kernel = operator.kernel(bindings, landmarks=operator.landmarks(bindings))
-        most = most_nodes(kernel.size, problem.limits)
-        refiner = Refiner(kernel, problem.p, most)
+        refiner = Refiner(kernel, problem.p, most_nodes(kernel.size, problem.limits))
         core = refiner.refine(_TARGET, abs(bindings["z"])).mesh
         shown = _shown(refiner.kernel, refiner.mesh, core)
         length = min([shown[1] - shown[0], *(width for _, width in kernel.features)])
-        return cls(refiner.mesh, refiner, _identity(problem, point), shown, _CLEARANCE * length, most)
+        return cls(refiner.mesh, refiner, _identity(problem, point), shown, _CLEARANCE * length)
 
     @property
     def orders(self) -> tuple[int, int]:
@@ -73,11 +71,15 @@ class NystromMesh:
     def largest_dimension(self) -> int:
         return len(self.mesh) * self.orders[0] * self.refiner.kernel.size
 
+    @property
+    def work(self) -> float:
+        return (len(self.mesh) * self.orders[1] * self.refiner.kernel.size) ** 3
+
     def split(self, chosen: Array) -> Self | None:
         kernel, panels = self.refiner.kernel, []
         for panel, is_chosen in zip(self.mesh.panels, chosen, strict=True):
             panels += panel.split(kernel, alone=True) if is_chosen else [panel]
-        is_finer = len(self.mesh) < len(panels) <= self.most_nodes / self.orders[1]
+        is_finer = len(self.mesh) < len(panels) <= self.refiner.effort / self.orders[1]
         return replace(self, mesh=Mesh(panels)) if is_finer else None
 
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:

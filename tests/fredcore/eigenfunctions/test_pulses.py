@@ -54,6 +54,27 @@ def test_a_square_well():
     assert_spans(basis, lambda x: np.cos(inner * x.clip(-1, 1)) * np.exp(-outer * np.abs(x - x.clip(-1, 1))))
 
 
+def test_an_integrable_singularity_away_from_the_origin():
+    definitions = {
+        "r": "abs(x - 1)",
+        "slope": "1.5*r^0.5 - 2*r^2.5",
+        "bend": "0.75/r^0.5 - 8*r^1.5 + 4*r^3.5",
+        "g": "exp(-r^2)",
+    }
+    kernel = well("2*sech(r)^2 + g*(2*tanh(r)*slope - bend)/(1 + g*r^1.5)") | {"definitions": definitions}
+    basis = basis_at(kernel, 1, error=1e-7)
+    assert_spans(
+        basis, lambda x: sech(x - 1) * (1 + np.abs(x - 1) ** 1.5 * np.exp(-((x - 1) ** 2))), accuracy=1e-6
+    )
+
+
+def test_a_zero_beside_the_essential_spectrum_gives_a_part_of_its_wave_train():
+    rate = 1e-6 + 2j
+    basis = basis_at(well("k*(k + 1)*sech(x)^2"), rate**2, error=1e-13, parameters={"k": rate})
+    assert_spans(basis, lambda x: np.exp(-rate * np.logaddexp(x, -x)))
+    assert np.diff(basis.x[0]).max() < 0.1 < 50 < basis.x[0][-1]
+
+
 def test_an_algebraic_tail():
     basis = basis_at(well("1/(1+x^2)^1.5 + 1/(1+x^2)"), 1)
     assert_spans(basis, lambda x: np.exp(-np.sqrt(1 + x * x)))
@@ -69,6 +90,12 @@ def test_the_fourfold_zero_of_nls_has_two_members():
     basis = basis_at(catalog("nls_sech"), 0, multiplicity=4)
     assert_spans(basis, lambda x: [sech(x) * np.tanh(x), 0 * x], lambda x: [0 * x, sech(x)])
     assert all(np.abs(values[:, :2]).max(axis=0).min() < 1e-9 for values in basis.values)
+
+
+def test_translation_and_phase_are_separate_members():
+    basis = basis_at(catalog("hocking_stewartson"), 0, multiplicity=2)
+    centres = [np.abs(values[np.abs(x).argmin(), 0]) for x, values in zip(basis.x, basis.values, strict=True)]
+    assert sorted(centres) == pytest.approx([0, 1], abs=0.1)
 
 
 def test_a_jordan_block_has_one_member():

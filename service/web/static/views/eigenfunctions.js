@@ -78,5 +78,5 @@ export function eigenfunctions(zeros, over) {
   const titles = members.map(({ title }) => title);
   const names = members[0].components.map(({ name }) => name);
   const menus = h("div.actions", menu("Eigenfunction", titles), menu("Component", names));
-  return h("section", h("h2", "Eigenfunctions"), menus, body);
+  return h("section.eigenfunctions", h("h2", "Eigenfunctions"), menus, body);
 }

@@ -42,7 +42,6 @@ _SHORTEST = 1e-12
 _FAINT = 1e-3
 """A component of Y is resolved as if its peak were at least this share of the largest's."""
 _ENTRIES_AT_ONCE = 2**21
-_SAMPLES_NEAR_AN_END = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +100,7 @@ class Collocation:
         return finer if chosen.any() and len(finer.edges) <= _MOST_PANELS else None
 
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
-        posed, n = _posed(problem, point), len(self.scales)
+        posed, n = _posed(problem, point, (self.edges[0], self.edges[-1])), len(self.scales)
         x, halves = _nodes(self.edges, order), np.diff(self.edges) / 2
         coefficients = _coefficients(posed, x.ravel()).reshape(*x.shape, n, n)
         coefficients = coefficients * (halves[:, None, None, None] * self.scales / self.scales[:, None])
@@ -112,11 +111,12 @@ class Collocation:
         rows = np.linalg.solve(rows @ self.conditions.conj().T, rows)
         matrix = _condensed(series, rows)
         factors = _factored(matrix)
+        noise = np.repeat([1, 1 + posed.uncertainty / EPSILON], [n * len(x) - n, n])[:, None]
         return Matrix(
             n * len(x),
             factors.solve,
             partial(factors.solve, trans="H"),
-            lambda columns: abs(matrix) @ columns,
+            lambda columns: noise * (abs(matrix) @ columns),
             partial(self._functions, posed, rows, series),
             partial(_defects, series),
         )
@@ -131,21 +131,19 @@ class Collocation:
         for side, end in _infinite_ends(posed, self.scales, rows).items():
             places, beyond = end.beyond(self.steps[side], edges[-side], Y[-side])
             parts[side] = places, beyond * scales
-        for side, near_end in enumerate(posed.near_end):
+        for side, near_end in enumerate(posed.near_ends):
             if near_end:
-                places = np.linspace(posed.domain[side], edges[-side], _SAMPLES_NEAR_AN_END, endpoint=False)
-                places, columns = np.sort(places), (Y[-side] * scales).T
-                parts[side] = places, np.stack([near_end(places, column) for column in columns], axis=-1)
+                parts[side] = near_end(Y[-side] * scales)
         x, Y = map(np.concatenate, zip(*(parts[side] for side in sorted(parts)), strict=True))
         shown = (self.shown[0] <= x) & (x <= self.shown[1])
         return Functions(x[shown], posed.outputs(x[shown]) @ Y[shown], posed.names, posed.unknowns)
 
 
-def _posed(problem: Problem, point: complex) -> "BoundaryProblem":
+def _posed(problem: Problem, point: complex, cuts: Interval | None = None) -> "BoundaryProblem":
     # Imported late: Numba is slow to load, and a process that only reads requests never needs it.
     from fredcore.solvers.structured.boundary_problem import boundary_problem
 
-    return boundary_problem(problem, point)
+    return boundary_problem(problem, point, cuts)
 
 
 def _nodes(edges: FloatArray, order: int) -> FloatArray:

@@ -48,7 +48,7 @@ class Matrix(NamedTuple):
     solve: Callable[[Array], Array]
     solve_adjoint: Callable[[Array], Array]
     magnitudes: Callable[[Array], Array]
-    """|M| times these columns."""
+    """|M| times these columns. A row that has more error than its rounding counts so much more."""
     functions: Callable[[Array], Functions]
     """What these vectors stand for."""
     defects: Callable[[NullSpace], FloatArray]

@@ -15,7 +15,7 @@ from fredcore.operators import Landmarks
 from fredcore.operators.ends import Wall
 from fredcore.operators.ends.charts import far_frame, minor, minor_error
 from fredcore.operators.ends.constant_part import cancellation
-from fredcore.operators.ends.singular import regular_solutions
+from fredcore.operators.ends.singular import RegularSolutions, regular_solutions
 from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 
 _WAVELENGTHS = 8
@@ -57,6 +57,8 @@ class Boundary:
     interval: Interval
     """The domain, less what series cover at its singular ends."""
     at_walls: tuple[_AtWall | None, ...]
+    regular: tuple[RegularSolutions | None, ...] = (None, None)
+    """At a singular end, for all the points that it was made for."""
 
     @classmethod
     def of(cls, system: AdjointSystem, parts: Dichotomies) -> Self:
@@ -64,15 +66,16 @@ class Boundary:
         if not any(walls):
             return cls(system, parts, (-np.inf, np.inf), (-np.inf, np.inf), (None, None))
         domain, found = system.domain, list[_AtWall | None]()
-        places = list(domain)
+        places, regular = list(domain), list[RegularSolutions | None]([None, None])
         for end, wall in enumerate(walls):
             if wall and wall.is_singular:
                 room = _room(system.landmarks, domain, end, float(parts.spread.max()))
-                places[end], solutions = _regular(wall, domain[end], end, room, system)
+                series, solutions = _regular(wall, domain[end], end, room, system)
+                places[end], regular[end] = series.place, series
                 found.append(solutions)
             else:
                 found.append(_conditions(wall, domain[end], end, bindings, len(system)) if wall else None)
-        return cls(system, parts, domain, (places[0], places[1]), tuple(found))
+        return cls(system, parts, domain, (places[0], places[1]), tuple(found), tuple(regular))
 
     def __getitem__(self, chosen: IntArray) -> Self:
         at_walls = tuple(each and each[chosen] for each in self.at_walls)
@@ -123,7 +126,9 @@ def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: i
     return _AtWall(columns, uncertainty, np.zeros(count, np.complex128))
 
 
-def _regular(wall: Wall, place: float, end: int, room: float, system: AdjointSystem) -> tuple[float, _AtWall]:
+def _regular(
+    wall: Wall, place: float, end: int, room: float, system: AdjointSystem
+) -> tuple[RegularSolutions, _AtWall]:
     wanted, problem = wall.formula.size - wall.conditions, system.problem
     bindings, count = problem.bindings(system.points), len(system)
     found = regular_solutions(
@@ -133,7 +138,7 @@ def _regular(wall: Wall, place: float, end: int, room: float, system: AdjointSys
     uncertainty = found.errors[:, None, None] * found.scales[:, :, None] * lengths
     # Conditions are solutions of the adjoint system, and so lack Liouville's factor.
     logs = found.log_factors if end else found.log_factors - found.log_volumes
-    return found.place, _AtWall(found.bases, uncertainty, logs)
+    return found, _AtWall(found.bases, uncertainty, logs)
 
 
 def _room(landmarks: Landmarks, domain: Interval, end: int, spread: float) -> float:

@@ -63,7 +63,8 @@ class Collocation:
         rates = np.abs(np.linalg.eigvals(coefficients)).max(axis=1)
         # No panel counts for more than one wavelength, however long it is.
         typical = np.tensordot(lengths / np.maximum(1, rates * lengths), np.abs(coefficients), 1)
-        np.fill_diagonal(typical, 0)
+        # With this diagonal, an entry that hardly acts over the whole domain is not balanced against.
+        np.fill_diagonal(typical, 1)
         scales = scipy.linalg.matrix_balance(typical, permute=False, separate=True)[1][0]
         conditions = np.linalg.qr(_rows(posed, scales).conj().T).Q.conj().T
         cuts, shown = posed.edges[[0, -1]], [-np.inf, np.inf]
@@ -103,12 +104,18 @@ class Collocation:
         posed, n = _posed(problem, point, (self.edges[0], self.edges[-1])), len(self.scales)
         x, halves = _nodes(self.edges, order), np.diff(self.edges) / 2
         coefficients = _coefficients(posed, x.ravel()).reshape(*x.shape, n, n)
-        coefficients = coefficients * (halves[:, None, None, None] * self.scales / self.scales[:, None])
+        ratios = self.scales / self.scales[:, None]
+        coefficients = coefficients * (halves[:, None, None, None] * ratios)
         blocks = np.array_split(coefficients, min(len(x), 1 + coefficients.size * order // _ENTRIES_AT_ONCE))
         series = np.concatenate([_local_solutions(block) for block in blocks])
         rows = _rows(posed, self.scales)
         # This basis of the rows is analytic in the point, whichever one was given.
         rows = np.linalg.solve(rows @ self.conditions.conj().T, rows)
+        ends = _infinite_ends(posed, self.scales, rows)
+        for side, end in ends.items():
+            if not end.decays:
+                half, tail = np.hsplit(rows, 2)[side], partial(posed.perturbation, side)
+                half += half @ end.correction(self.edges[-side], posed.edges, tail, ratios)
         matrix = _condensed(series, rows)
         factors = _factored(matrix)
         noise = np.repeat([1, 1 + posed.uncertainty / EPSILON], [n * len(x) - n, n])[:, None]
@@ -117,18 +124,20 @@ class Collocation:
             factors.solve,
             partial(factors.solve, trans="H"),
             lambda columns: noise * (abs(matrix) @ columns),
-            partial(self._functions, posed, rows, series),
+            partial(self._functions, posed, ends, series),
             partial(_defects, series),
         )
 
-    def _functions(self, posed: "BoundaryProblem", rows: Array, series: Array, vectors: Array) -> Functions:
+    def _functions(
+        self, posed: "BoundaryProblem", ends: dict[int, InfiniteEnd], series: Array, vectors: Array
+    ) -> Functions:
         series, edges, scales = _combined(series, vectors), self.edges, self.scales[:, None]
         local = np.linspace(-1, 1, samples_in_a_panel(len(series)), endpoint=False)
         inside = legendre.legvander(local, series.shape[1] - 1) @ series.reshape(*series.shape[:2], -1)
         x = np.append(edges[:-1, None] + np.outer(np.diff(edges), (local + 1) / 2), edges[-1])
         Y = np.concatenate([inside.reshape(-1, *series.shape[2:]), series[-1:].sum(axis=1)])
         parts = {0.5: (x, Y * scales)}
-        for side, end in _infinite_ends(posed, self.scales, rows).items():
+        for side, end in ends.items():
             places, beyond = end.beyond(self.steps[side], edges[-side], Y[-side])
             parts[side] = places, beyond * scales
         for side, near_end in enumerate(posed.near_ends):

@@ -7,6 +7,8 @@ import numpy as np
 import scipy
 
 from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, Interval
+from fredcore.codes import ProblemCode
+from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation
 from fredcore.expression import evaluate
 from fredcore.operators import Operator
@@ -15,12 +17,13 @@ from fredcore.solvers.problem import Problem
 from fredcore.solvers.structured.adjoint import AdjointSystem
 from fredcore.solvers.structured.examination import perturbation_of
 from fredcore.solvers.structured.frames import Boundary
+from fredcore.solvers.structured.reach import by_reach
 
 NearEnd = Callable[[Array], tuple[FloatArray, Array]]
-"""From solutions at an edge, as columns, to ascending places between it and its end, and the solutions there."""
+"""From solutions at an edge, as columns, to ascending places towards its end, and the solutions there."""
 
 _MAGNIFIED = 1e4
-"""Towards a singular end a derivative loses digits. It is followed until its rounding is so many times larger."""
+"""Towards a singular end a derivative loses digits. It is followed until its rounding has grown so much."""
 _SAMPLES_NEAR_AN_END = 64
 _COULOMB_DOUBLINGS = 48
 """A tail like 1/x never ends, so it gets so many more panels, each twice as long as the last."""
@@ -30,6 +33,8 @@ _COULOMB_DOUBLINGS = 48
 class BoundaryProblem:
     coefficients: Callable[[FloatArray], Array]
     """F = A + zR, shaped (x, n, n)."""
+    perturbation: Callable[[int, FloatArray], Array]
+    """F less the far field of the left end (0) or the right (1), with the digits that F would lose."""
     edges: FloatArray
     """The finite, sorted ends of panels on which F is smooth and resolved. They reach as far as R matters."""
     left: Array
@@ -49,7 +54,7 @@ class BoundaryProblem:
 
 
 def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = None) -> BoundaryProblem:
-    """For a settled problem. Given `cuts`, a singular end has its condition there, as a nearby point's had."""
+    """For a settled problem. With `cuts`, from a nearby point, a singular end has its condition there."""
     adjoint, bindings = AdjointSystem(problem, np.array([point], complex)), problem.bindings(point)
     system, ends, evaluation = adjoint.original, adjoint.ends, Evaluation.blank(adjoint.points)
     parts = adjoint.split(evaluation)[1]
@@ -59,9 +64,16 @@ def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = N
     constants = [part.matrices(bindings, 1)[0, :n, :n] for part in ends.parts]
     edges = _edges(boundary)
 
+    def constant(x: FloatArray) -> Array:
+        return np.where((x > ends.junction)[:, None, None], constants[-1], constants[0])
+
     def coefficients(x: FloatArray) -> Array:
-        constant = np.where((x > ends.junction)[:, None, None], constants[-1], constants[0])
-        return np.asarray(constant + bindings["z"] * system.perturbation(x, bindings)[..., :n, :n])
+        return np.asarray(constant(x) + bindings["z"] * system.perturbation(x, bindings)[..., :n, :n])
+
+    def perturbation(end: int, x: FloatArray) -> Array:
+        return np.asarray(
+            constant(x) - constants[-end] + bindings["z"] * system.mended.perturbation(x, bindings)
+        )
 
     rows, near_ends, uncertainty = [], list[NearEnd | None]([None, None]), 0.0
     for end, at_wall in enumerate(boundary.at_walls):
@@ -81,6 +93,7 @@ def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = N
     outputs, names, unknowns = _components(problem.operator, bindings, n)
     return BoundaryProblem(
         coefficients,
+        perturbation,
         edges,
         left,
         right,
@@ -94,10 +107,16 @@ def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = N
 
 
 def _edges(boundary: Boundary) -> FloatArray:
-    panels = perturbation_of(boundary.system, boundary.interval).resolved.panels
-    edges = np.append(panels.left, panels.right[-1])
+    system, interval = boundary.system, boundary.interval
+    resolved = perturbation_of(system, interval).resolved
+    if system.problem.origin and system.ends.far_fields:
+        _, need = next(iter(by_reach(boundary, resolved)))
+        if isinstance(need, str):
+            raise FredholmError(ProblemCode.ESSENTIAL_SPECTRUM, need)
+        resolved = perturbation_of(system, interval, need).resolved
+    edges = np.append(resolved.panels.left, resolved.panels.right[-1])
     steps = np.ptp(edges) * (2.0 ** np.arange(1, _COULOMB_DOUBLINGS) - 1)
-    tails = [edges[-end] + (2 * end - 1) * steps for end in (0, 1) if boundary.system.ends.coulomb[end]]
+    tails = [edges[-end] + (2 * end - 1) * steps for end in (0, 1) if system.ends.coulomb[end]]
     return np.sort(np.concatenate([edges, *tails]))
 
 
@@ -117,7 +136,7 @@ def _at_singular_end(regular: RegularSolutions, end: float, place: float) -> tup
 
 
 def _without_carried(left: Array, right: Array, n: int) -> list[Array]:
-    """Conditions on n components at both ends, from those of each end that hold further, constant ones too."""
+    """Conditions that couple the ends, from those of each end on n components and some constant ones."""
     rows = np.hstack(
         [scipy.linalg.block_diag(left[:, :n], right[:, :n]), np.vstack([left[:, n:], right[:, n:]])]
     )
@@ -135,7 +154,7 @@ def _components(
         assert operator.system is not None, "only a differential kernel has a boundary problem"
         k = operator.system.varying.size
         unknowns = [f"{'Y' if k == n else 'v'}{index + 1 if k > 1 else ''}" for index in range(k)]
-        names = (*unknowns, *(f"{name}_x" for name in unknowns[: n - k]))
+        names = (*unknowns, *(f"{name}'" for name in unknowns[: n - k]))
         return lambda x: np.broadcast_to(np.eye(n), (len(x), n, n)), names, k
     others = {name: at for at, name in enumerate(reduction.variables) if name not in reduction.unknowns}
 

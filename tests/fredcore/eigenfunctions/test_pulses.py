@@ -34,7 +34,7 @@ def test_poschl_teller(depth, level):
 
 def test_derivatives_follow_the_unknowns():
     basis = basis_at(well("2*sech(x)^2"), 1)
-    assert (basis.names, basis.unknowns) == (("v", "v_x"), 1)
+    assert (basis.names, basis.unknowns) == (("v", "v'"), 1)
     assert_spans(basis, lambda x: [sech(x), -sech(x) * np.tanh(x)])
 
 

@@ -295,5 +295,5 @@ def test_eigenfunctions_are_asked_for_and_drawn(page):
     assert crossings("v") == 0
     field(page, "Eigenfunction").select_option(index=1)
     assert crossings("v") == 1
-    field(page, "Component").select_option(label="v_x")
-    assert crossings("v_x") == 2
+    field(page, "Component").select_option(label="v'")
+    assert crossings("v'") == 2

@@ -9,6 +9,31 @@ def sech_squared_well(depth, kappa):
     return mp.gammaprod([1 + kappa, kappa], [1 + kappa + level, kappa - level])
 
 
+def sech_squared_solution(depth, kappa, x):
+    """The solution of that equation which is asymptotic to exp(−κx), and its slope; both times exp(κx)."""
+    level, t = (mp.sqrt(1 + 4 * depth) - 1) / 2, 1 / (1 + mp.exp(2 * x))
+    value = mp.hyp2f1(-level, level + 1, 1 + kappa, t)
+    change = 2 * t * (1 - t) * depth / (1 + kappa) * mp.hyp2f1(1 - level, level + 2, 2 + kappa, t)
+    return value, change - kappa * value
+
+
+def rosen_morse(depth, left, right):
+    """f′g − fg′ for the solutions f ~ exp(left·x) at −∞ and g ~ exp(−right·x) at +∞ of
+    u″ + depth·sech²(x)·u = (left²·(1 − tanh x) + right²·(1 + tanh x))/2·u."""
+    level, mean = (mp.sqrt(1 + 4 * depth) - 1) / 2, (left + right) / 2
+    return 2 * mp.gammaprod([1 + left, 1 + right], [mean - level, mean + level + 1])
+
+
+def airy_solution(gradient, level, start, x):
+    """u(x) and u′(x) for u″ = (level + gradient·x)·u from `start` at 0, by the Taylor series."""
+    reach = int(abs(x) * mp.sqrt(abs(level) + abs(gradient * x)))
+    with mp.extradps(reach):
+        terms = [0, start[0], start[1] * x]
+        for n in range(2, 120 + 6 * reach):
+            terms.append(x**2 * (level * terms[-2] + gradient * x * terms[-3]) / (n * (n - 1)))
+        return mp.fsum(terms), mp.fsum(n * term for n, term in enumerate(terms[1:])) / x
+
+
 def nls_soliton(spectral):
     """The Evans function of the sech pulse, and the operator's trace."""
     mu, nu = mp.sqrt(1 - 2j * spectral), mp.sqrt(1 + 2j * spectral)

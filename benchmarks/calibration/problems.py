@@ -23,6 +23,8 @@ class Known:
     """Of zK. A problem that has one is sometimes asked for as det₂."""
     fields: dict = field(default_factory=dict)
     """More of the request."""
+    takes_z: bool = True
+    """False where the value is known only for z = 1."""
 
     def as_det2(self):
         value = self.determinant * mp.exp(-self.trace)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import mpmath as mp
 
-from benchmarks.calibration import fixed_rules  # noqa: F401  (it imports, and so registers, every family)
+from benchmarks.calibration import ends, fixed_rules  # noqa: F401  (they import and register every family)
 from benchmarks.calibration.problems import FAMILIES, Dice
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
@@ -89,7 +89,8 @@ def request_for(known, dice):
     parameters, exact = {"z": 1, **known.parameters}, known.determinant
     if dice.chance(0.15):
         # Scans share meshes and factorisations, so they are judged too: by their last point.
-        over = dice.choice(["z", "lambda" if "lambda" in parameters else "z", *parameters])
+        names = ["z", "lambda" if "lambda" in parameters else "z", *parameters]
+        over = dice.choice([name for name in names if known.takes_z or name != "z"])
         last = parameters.pop(over)
         others = [0.25 + step / 8 for step in range(24)] if over == "z" else [0.7, 0.9, 1.02]
         points = [written(last * factor) for factor in (*others, 1)]

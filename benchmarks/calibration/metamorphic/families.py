@@ -1,11 +1,11 @@
-"""The determinants that are disguised: every family of the calibration, and more.
+"""The determinants that are disguised: the calibration's families but those of `ode` kernels, and more.
 
 A problem whose `determinant` is None has no closed form, and is judged against its plain form.
 """
 
 import mpmath as mp
 
-from benchmarks.calibration import closed_forms
+from benchmarks.calibration import closed_forms, ends
 from benchmarks.calibration.metamorphic.bumps import pair_of_bumps
 from benchmarks.calibration.metamorphic.draft import LINE, UNIT
 from benchmarks.calibration.problems import REAL_LINE, Family, Known, exactly, expression, schrodinger
@@ -25,6 +25,8 @@ _SLOW = {
 DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))
     for name, family in FAMILIES.items()
+    # The disguises rewrite matrices, and know no equation that is text.
+    if family.draw.__module__ != ends.__name__
 }
 
 

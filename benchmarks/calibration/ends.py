@@ -57,7 +57,7 @@ def pulse_as_text(dice):
 def _front(parameters, root=mp.sqrt):
     g, k, c, step, spectral = exactly(parameters, "g k c h lambda")
     left, right = root(spectral / k**2 - step), root(spectral / k**2 + step)
-    value = k * mp.exp(k * c * (left - right)) * closed_forms.rosen_morse(g, left, right)
+    value = -k * mp.exp(k * c * (left - right)) * closed_forms.rosen_morse(g, left, right)
     return _with_ends(ode(f"v_xx + ({WELL} - h*k^2*tanh(k*(x-c)))*v = lambda*v"), parameters, value)
 
 
@@ -150,8 +150,9 @@ def _momentum(dice):
     return dice.choice([0.0, 1.0, 2.0, dice.uniform(-0.4, 6)])
 
 
-def _radial(potential, parameters, value):
-    return _with_ends(ode(f"v_xx + ({potential})*v = lambda*v", domain=[0, "inf"]), parameters, value)
+def _radial(potential, parameters, jost):
+    """`jost` is u′f − uf′, for the regular solution u and the decaying one f."""
+    return _with_ends(ode(f"v_xx + ({potential})*v = lambda*v", domain=[0, "inf"]), parameters, -jost)
 
 
 @family

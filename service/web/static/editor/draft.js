@@ -5,7 +5,8 @@ import { isRecord } from "./text.js";
 
 const NAME = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:[ij](?!\w))?|([A-Za-zΑ-ω]\w*)(['′]*\s*\()?/g;
 const RESERVED = ["x", "y", "z", "i", "pi", "inf", "Inf"];
-const EXPRESSION_FIELDS = ["entries", "domain", "A", "R", "B", "N0", "M", "definitions", "breakpoints"];
+const MATRICES = ["entries", "A", "R", "B", "N0", "M"];
+const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "definitions", "breakpoints"];
 
 /** A path as the server's messages write it: kernel.M[0][1]. */
 export const fieldName = (path) =>
@@ -86,10 +87,22 @@ export class Draft {
   /** Keep values for just the parameters that the kernel now uses. */
   followKernel() {
     const names = this.names;
-    for (const name of Object.keys(this.record("parameters"))) {
-      if (!names.includes(spellOut(name))) this.shelve(["parameters", name]);
+    this.#keepOnly("parameters", names);
+    this.#keepOnly("continue_from", this.continuedNames);
+  }
+
+  /** The parameters in which the job can be continued across an essential spectrum. */
+  get continuedNames() {
+    const { kind } = this.catalogEntry?.kernel ?? this.record("kernel");
+    const canCross = kind !== "expression" && this.get("type") !== "convergence";
+    return canCross ? this.names.filter((name) => name !== "z") : [];
+  }
+
+  #keepOnly(field, names) {
+    for (const name of Object.keys(this.record(field))) {
+      if (!names.includes(spellOut(name))) this.shelve([field, name]);
     }
-    for (const name of names) this.restore(["parameters", name]);
+    for (const name of names) this.restore([field, name]);
   }
 }
 
@@ -103,7 +116,8 @@ function freeNames(kernel) {
     for (const [, name, call] of text.matchAll(NAME)) if (name && !call) names.add(spellOut(name));
   }
   for (const name of [...RESERVED, ...Object.keys(kernel.definitions ?? {})]) names.delete(spellOut(name));
-  return [...names];
+  const unknowns = [kernel.unknowns ?? []].flat().map((name) => spellOut(String(name)));
+  return [...names].filter((name) => !unknowns.includes(name) && !unknowns.includes(name.replace(/_x+$/, "")));
 }
 
 /** A stored request without the empty fields that the server filled in, and with real numbers as such. */

@@ -2,7 +2,7 @@
 
 import { byId, fill, h } from "../dom.js";
 import { spellOut, symbol } from "../names.js";
-import { box, hint, row, section } from "./controls.js";
+import { box, fold, hint, row, section } from "./controls.js";
 import { kernelSection } from "./kernel.js";
 import { accuracyFold } from "./method.js";
 import { scannedNames, taskSection } from "./task.js";
@@ -25,18 +25,33 @@ export function drawAfterKernel(draft) {
   });
   label.classList.add("prose");
   const rest = h("div.field", { "data-field": "method" }, accuracyFold(draft), row("Label", label));
-  fill(byId("after-kernel"), taskSection(draft), parameterSection(draft), rest);
+  fill(byId("after-kernel"), taskSection(draft), parameterSection(draft), continuationFold(draft), rest);
+}
+
+/** These names as the request spells them in `field`, and any others that it has there. */
+function withGiven(draft, field, names) {
+  const given = Object.keys(draft.record(field));
+  const spelled = (name) => given.find((key) => spellOut(key) === name) ?? name;
+  return [...new Set([...names.map(spelled), ...given])];
 }
 
 function parameterSection(draft) {
-  const given = Object.keys(draft.record("parameters"));
-  const spelled = (name) => given.find((key) => spellOut(key) === name) ?? name;
   const scanned = scannedNames(draft);
-  const names = [...new Set([...draft.names.map(spelled), ...given])];
-  const rows = names
+  const rows = withGiven(draft, "parameters", draft.names)
     .filter((name) => !scanned.includes(spellOut(name)))
     .map((name) => parameterRow(draft, name));
   return rows.length > 0 && section("Parameters", "parameters", rows);
+}
+
+function continuationFold(draft) {
+  const start = (name) =>
+    row(h("var", symbol(name)), box(draft, ["continue_from", name], `Continue from ${name}`));
+  const rows = withGiven(draft, "continue_from", draft.continuedNames).map(start);
+  const meaning = hint(
+    "Give a point off the essential spectrum. Its decaying solutions are continued along a straight line.",
+  );
+  const fields = h("div.field", { "data-field": "continue_from" }, meaning, rows);
+  return rows.length > 0 && fold("Continue across the essential spectrum", draft.get("continue_from"), fields);
 }
 
 function parameterRow(draft, name) {

@@ -1,20 +1,9 @@
 // The part of the form that says which operator is meant.
 
 import { h } from "../dom.js";
-import {
-  action,
-  box,
-  fold,
-  hint,
-  listBox,
-  menu,
-  place,
-  row,
-  section,
-  segments,
-  textBox,
-} from "./controls.js";
+import { action, fold, hint, listBox, menu, place, row, section, segments, textBox } from "./controls.js";
 import { tidied } from "./draft.js";
+import { domainRow, equationFields, shownEquations } from "./equations.js";
 import { matrixBoxes, shownMatrix, sizeMenu } from "./matrices.js";
 import { catalogProfiles, ownProfiles } from "./profiles.js";
 import { followScan } from "./task.js";
@@ -23,6 +12,7 @@ import { readValue, writeValue } from "./text.js";
 const KERNEL_KINDS = {
   catalog: "Catalog",
   expression: "K(x, y)",
+  ode: "Equations",
   second_order: "Second order",
   birman_schwinger: "First-order system",
 };
@@ -33,13 +23,17 @@ const WRITTEN = {
     matrices: { entries: "K(x, y)" },
     fresh: { entries: "exp(-abs(x-y))", domain: [0, 1] },
   },
+  ode: {
+    meaning: "A linear eigenvalue problem, as it is printed. Solutions decay towards an infinite end.",
+    fresh: { unknowns: ["v"], equations: ["v_xx + 6*sech(x)^2*v = lambda*v"] },
+  },
   second_order: {
-    meaning: "For B ∂² + N₀ + M(x) − λ on the real line, where M decays. Its eigenvalues are the zeros in λ.",
+    meaning: "For B ∂² + N₀ + M(x) − λ on the real line, where M has limits. Its eigenvalues are the zeros in λ.",
     matrices: { B: "B", N0: "N₀", M: "M(x)" },
     fresh: { B: 1, N0: 0, M: "6*sech(x)^2" },
   },
   birman_schwinger: {
-    meaning: "The Birman–Schwinger operator of Y′ = (A + R(x)) Y on the real line, where R decays.",
+    meaning: "The Birman–Schwinger operator of Y′ = (A + R(x)) Y on the real line, where R has limits.",
     matrices: { A: "A", R: "R(x)" },
     fresh: {
       A: [
@@ -90,6 +84,7 @@ function catalogFields(draft) {
       ["parameters"],
       lambda !== undefined && draft.names.includes("lambda") ? { lambda } : undefined,
     );
+    draft.set(["continue_from"], undefined);
     followScan(draft);
   };
   return [
@@ -107,12 +102,13 @@ function definitionOf(draft, { kernel, convention, parameters }) {
       draft.set(["parameters", name], draft.get("parameters", name) ?? parameter.default);
     }
   };
-  const { matrices } = WRITTEN[kernel.kind];
+  const { matrices = {} } = WRITTEN[kernel.kind];
   return fold(
     "Definition",
     false,
     hint(convention),
     Object.entries(matrices).map(([name, caption]) => row(h("var", caption), shownMatrix(kernel[name]))),
+    shownEquations(kernel),
     kernel.domain && row("on", h("code", `[${kernel.domain.map(writeValue).join(", ")}]`)),
     Object.entries(kernel.definitions ?? {}).map(([name, value]) =>
       row(h("var", name), h("code", writeValue(value))),
@@ -125,9 +121,7 @@ function writtenFields(draft, { meaning, matrices }) {
   const breakpoints = ["kernel", "breakpoints"];
   return [
     hint(meaning),
-    row("Size", sizeMenu(draft, Object.keys(matrices))),
-    Object.entries(matrices).map(([name, caption]) => row(h("var", caption), matrixBoxes(draft, name))),
-    "entries" in matrices && domainRow(draft),
+    matrices ? matrixFields(draft, matrices) : equationFields(draft),
     fold("Named parts", draft.get("kernel", "definitions"), definitionRows(draft)),
     ownProfiles(draft),
     fold(
@@ -145,11 +139,12 @@ function writtenFields(draft, { meaning, matrices }) {
   ];
 }
 
-function domainRow(draft) {
-  const end = (index, label, placeholder) => box(draft, ["kernel", "domain", index], label, { placeholder });
-  const element = row("Domain", end(0, "Domain from", "-inf"), "to", end(1, "Domain to", "inf"));
-  element.dataset.field = "kernel.domain";
-  return element;
+function matrixFields(draft, matrices) {
+  return [
+    row("Size", sizeMenu(draft, Object.keys(matrices))),
+    Object.entries(matrices).map(([name, caption]) => row(h("var", caption), matrixBoxes(draft, name))),
+    "entries" in matrices && domainRow(draft, { isRequired: true }),
+  ];
 }
 
 /** One row for each definition, and always an empty one at the end. */

@@ -47,7 +47,7 @@ const TYPES = {
     draw: (draft) => shapeFields(draft, "grid", GRIDS),
   },
   contour: {
-    meaning: "Counts and locates the zeros inside a contour, which must not meet the essential spectrum.",
+    meaning: "Counts and locates the zeros inside a contour, clear of the essential spectrum unless continued.",
     has: ["over", "contour", "eigenfunctions"],
     draw: (draft) => [
       shapeFields(draft, "contour", CONTOURS),
@@ -101,6 +101,7 @@ function switchType(draft, type) {
     else draft.shelve([field]);
   }
   if (type === "convergence") enterStudy(draft);
+  draft.followKernel();
   followScan(draft);
 }
 

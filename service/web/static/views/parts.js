@@ -6,6 +6,7 @@ import { symbol, words } from "../names.js";
 
 const OWN_KERNELS = {
   expression: "Kernel K(x, y)",
+  ode: "Differential equations",
   second_order: "Second-order operator",
   birman_schwinger: "First-order system",
 };

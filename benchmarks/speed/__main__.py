@@ -9,10 +9,12 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks.speed import growth, in_process, served
+from benchmarks.speed import equations, growth, in_process, served
 
 MEASUREMENTS = {
-    measure.__name__: measure for module in (in_process, served, growth) for measure in module.MEASUREMENTS
+    measure.__name__: measure
+    for module in (in_process, equations, served, growth)
+    for measure in module.MEASUREMENTS
 }
 
 

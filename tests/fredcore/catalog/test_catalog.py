@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvals, null_space
 from scipy.special import airy, expit, gamma, i0
 
 import fredcore
@@ -55,6 +56,14 @@ def fourier(half_width, count):
     x = np.linspace(-half_width, half_width, count, endpoint=False)
     k = 2 * np.pi * np.fft.fftfreq(count, x[1] - x[0])
     return x, np.fft.ifft(1j * k[:, None] * np.fft.fft(np.eye(count), axis=0), axis=0).real
+
+
+def chebyshev(start, stop, count):
+    """Points from start to stop, and the matrix that differentiates on them."""
+    t, series = np.polynomial.chebyshev.chebpts2(count), np.polynomial.chebyshev
+    slopes = series.chebval(t, series.chebder(np.eye(count))).T
+    half = (stop - start) / 2
+    return start + (t + 1) * half, slopes @ np.linalg.inv(series.chebvander(t, count - 1)) / half
 
 
 def nls_evans(spectral):
@@ -138,6 +147,45 @@ def test_zakharov_shabat():
     w = 0.5 - 1j * (0.4 + 0.6j)
     want = gamma(w) ** 2 / (gamma(w + 1.3) * gamma(w - 1.3))
     assert value("zakharov_shabat", p=2, lambda_=0.4 + 0.6j, a=1.3) == close_to(want)
+
+
+def test_nagumo():
+    assert zeros("nagumo", [-0.41, 1], [-1, 1], a=0.57) == pytest.approx([-1.5 * 0.57 * 0.43, 0], abs=1e-9)
+
+
+def test_burgers():
+    [zero] = fredcore.run(ENTRIES["burgers"].examples[0].job | {"parameters": {"a": 3, "nu": 2}}).zeros
+    assert (zero.location, zero.multiplicity) == (pytest.approx(0, abs=1e-9), 1)
+    assert zeros("burgers", [0.01, 5], [-5, 5], a=3, nu=2).size == 0
+
+
+def test_orr_sommerfeld():
+    k, reynolds, (x, slope) = 1.3, 2000, chebyshev(-1, 1, 70)
+    laplacian = slope @ slope - k**2 * np.eye(len(x))
+    operator = laplacian @ laplacian / reynolds - 1j * k * (
+        (1 - x**2)[:, None] * laplacian + 2 * np.eye(len(x))
+    )
+    clamped = null_space(np.vstack([np.eye(len(x))[[0, -1]], slope[[0, -1]]]))
+    spectrum = eigvals(operator[2:-2] @ clamped, laplacian[2:-2] @ clamped)
+    want = spectrum[(abs(spectrum.real) < 0.25) & (abs(spectrum.imag + 0.45) < 0.35)]
+    found = zeros("orr_sommerfeld", [-0.25, 0.25], [-0.8, -0.1], k=k, Re=reynolds)
+    assert len(want) > 1
+    assert found == pytest.approx(np.sort_complex(want), abs=1e-7)
+
+
+def test_the_critical_reynolds_number():
+    [crossing] = fredcore.run(ENTRIES["orr_sommerfeld"].examples[1].job).crossings
+    assert crossing.value == pytest.approx(5772.22, abs=0.01)
+
+
+def test_yukawa():
+    assert zeros("yukawa", [0.08, 2], [-1, 1], mu=0, l=1) == pytest.approx([1 / 9, 1 / 4], abs=1e-9)
+    x, slope = chebyshev(0, 120, 120)
+    r = x[1:-1]
+    spectrum = np.linalg.eigvals((slope @ slope)[1:-1, 1:-1] + np.diag(2 * np.exp(-r / 20) / r - 2 / r**2))
+    want = np.sort_complex(spectrum[spectrum.real > 0.02])
+    assert len(want) == 2
+    assert zeros("yukawa", [0.02, 2], [-1, 1], mu=0.05, l=1) == pytest.approx(want, abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ _INFINITY = re.compile(r"\s*+(?:\+|(-))?\s*+(?:inf|infinity|∞)\s*", re.I)
 _CUT_SHORT = re.compile(r"System\.(Collections\.|Object\[\])|@\{\w+=")
 _LARGEST_COUNT = 2**63
 _NUMBERS, _PARTS = {float, int}, {"re", "im"}
+_WORD = re.compile(r"\s*+[\w-]*+\s*")
 _DIGITS = re.compile(r"[-+.0-9eEij]+")
 
 _NULL = (
@@ -158,7 +159,11 @@ def _name(value: Any) -> Any:
 
 def _conform_scalar(value: Any, form: Form, field: str) -> Any:
     if not form.takes_number:
-        return value if field == FREE_TEXT else _name(value)
+        if field == FREE_TEXT or not isinstance(value, str):
+            return value
+        # More than a word is an equation, whose columns must stay where the user sees them.
+        text = value.translate(_PASTED)
+        return _name(text) if _WORD.fullmatch(text) else text
     if value is None:
         raise _refusal(field, _NULL)
     if isinstance(value, str):

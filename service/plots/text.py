@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from fredcore.catalog import entries
 from fredcore.errors import format_number
 from fredcore.expression.tokens import spell_out
-from fredcore.spec.kernels import CatalogKernel, ExpressionKernel, Kernel, SecondOrderKernel
+from fredcore.spec.kernels import CatalogKernel, ExpressionKernel, Kernel, OdeKernel, SecondOrderKernel
 from service.plots.style import MUTED
 from service.report import AnyReport
 
@@ -58,7 +58,12 @@ def determinant_formula(report: AnyReport) -> str:
     """The determinant's name in TeX, without the dollars."""
     scanned = report.job.scanned.values() if report.job else [report.over]
     has_z = "z" in scanned or report.request.parameters.get("z", 1) != 1
-    return rf"\det{{}}{'_2' if report.request.p == 2 else ''}(I + {'z' if has_z else ''}K)"
+    name, kernel = rf"\det{{}}{'_2' if report.request.p == 2 else ''}", report.request.kernel
+    entry = entries().get(kernel.name) if isinstance(kernel, CatalogKernel) else None
+    # With boundaries or unequal limits, the determinant is that of the ends' conditions, and there is no K.
+    if isinstance(entry.kernel if entry else kernel, OdeKernel) and not has_z:
+        return name
+    return f"{name}(I + {'z' if has_z else ''}K)"
 
 
 def typeset(number: str) -> str:
@@ -86,6 +91,8 @@ def _describe(kernel: Kernel) -> str:
             return f"K(x, y) = {text}"
         case SecondOrderKernel(M=[[str(text)]]):
             return f"M(x) = {text}"
+        case OdeKernel(equations=equations):
+            return ";  ".join(equations)
     return "Fredholm determinant"
 
 

@@ -15,7 +15,7 @@ from fredcore.evaluation import STATUSES, Tolerance
 from fredcore.jobs import prepare_job
 from fredcore.jobs.determinant import DeterminantResult
 from fredcore.jobs.grid import GridResult
-from fredcore.jobs.results import Outcome, Result
+from fredcore.jobs.results import Outcome, Result, System
 from fredcore.spec.kernels import FunctionKernel
 from fredcore.spec.messages import refusal
 
@@ -35,6 +35,8 @@ class ScanResult:
     """Absolute error estimates; infinite where none can be given."""
     statuses: NDArray[np.object_]
     warnings: list[str]
+    system: System | None = None
+    """For an `ode` kernel, the first-order system that was solved."""
 
     @property
     def converged(self) -> BoolArray:
@@ -134,4 +136,5 @@ def _arrange(outcome: Outcome[GridResult], shape: tuple[int, ...] | None) -> Sca
         error_estimates=samples.error_estimates.reshape(shape),
         statuses=np.array(STATUSES, dtype=object)[samples.statuses].reshape(shape),
         warnings=result.warnings,
+        system=result.system,
     )

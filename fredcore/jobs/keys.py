@@ -38,7 +38,10 @@ def job_key(prepared: PreparedJob) -> str:
     job, points = prepared.job.split_long_points()
     digest = [] if points is None else [hashlib.sha256(points.astype("<c16", copy=False).data).hexdigest()]
     # The result warns of unused profiles, so it cannot stand for that of a request without them.
-    return _key(job, prepared, _NOT_OF_THE_JOB, *digest, *prepared.operator.unused_profiles)
+    unused = prepared.operator.unused_profiles
+    # It also shows the system, in the user's own names.
+    shown = [] if (system := prepared.system) is None else [system.model_dump_json()]
+    return _key(job, prepared, _NOT_OF_THE_JOB, *digest, *unused, *shown)
 
 
 def function_key(prepared: PreparedJob) -> str:

@@ -12,11 +12,12 @@ from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, suggestion
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.registry import JOB_TYPES, request_model
-from fredcore.jobs.results import Outcome
+from fredcore.jobs.results import Outcome, System
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, compile_kernel
 from fredcore.operators.settling import UnlikeCutsError
 from fredcore.operators.splitting import GENERIC
+from fredcore.operators.ode import describe
 from fredcore.progress import Monitor, unmonitored
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval
@@ -71,17 +72,25 @@ class PreparedJob:
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
         """The whole job, in this process."""
-        return self.with_warnings(self.job_type.work.run(self.with_samples, self.function(), monitor))
+        return self.annotated(self.job_type.work.run(self.with_samples, self.function(), monitor))
 
-    def with_warnings(self, outcome: Outcome[Any]) -> Outcome[Any]:
-        """The outcome of its work, with what the request itself is to be warned of."""
-        if not (unused := self.operator.unused_profiles):
-            return outcome
-        warning = (
-            f"{WarningCode.PROFILE_UNUSED}: the kernel never uses {', '.join(unused[:12])}, so those samples"
-            f" have no part in this result. Write {unused[0]}(x) where it belongs, or leave it out."
-        )
-        result = outcome.result.model_copy(update={"warnings": [warning, *outcome.result.warnings]})
+    @property
+    def system(self) -> System | None:
+        """The first-order system of a kernel that was written as equations."""
+        reduction = self.operator.reduction
+        return None if reduction is None else System(**describe(reduction))
+
+    def annotated(self, outcome: Outcome[Any]) -> Outcome[Any]:
+        """The outcome of its work, with what is to be said of the request itself."""
+        warnings = outcome.result.warnings
+        if unused := self.operator.unused_profiles:
+            warning = (
+                f"{WarningCode.PROFILE_UNUSED}: the kernel never uses {', '.join(unused[:12])}, so those"
+                f" samples have no part in this result. Write {unused[0]}(x) where it belongs, or leave"
+                " it out."
+            )
+            warnings = [warning, *warnings]
+        result = outcome.result.model_copy(update={"warnings": warnings, "system": self.system})
         return Outcome(result, outcome.samples)
 
 

@@ -95,6 +95,7 @@ def _deliver(finished: Finished, order: Order) -> ExitCode:
     result, job_type = finished.result, JOB_TYPES[finished.result.type]
     if not order.as_json:
         say([finished.label] if finished.label else [])
+        say(summary_lines(result.system.summarise()) if result.system else [])
         say(summary_lines(job_type.summary(result, finished.p)))
     say((f"Warning: {warning}" for warning in result.warnings), aside=True)
     write_outputs(order.outputs, finished.export)

@@ -28,7 +28,7 @@ def write_mat(report: AnyReport) -> Iterator[bytes]:
 def _as_matlab_has_it(array: Array) -> Array:
     if array.dtype.kind == "U" and array.ndim:
         # Objects make a cell array, where strings would make rows padded with spaces.
-        return np.array([_in_ascii(text) for text in array.tolist()], object)
+        return np.array([_in_ascii(text) for text in array.ravel().tolist()], object).reshape(array.shape)
     # Arithmetic with one of MATLAB's integers would round its result.
     return array.astype(np.float64) if array.dtype.kind == "i" else array
 

@@ -41,6 +41,8 @@ def _fields(result: BaseModel) -> Variables:
     """The variables of a list of records exist even when it is empty, so that a script need not ask."""
     for name, field in type(result).model_fields.items():
         value, record = getattr(result, name), _model_in(field.annotation)
+        if field.exclude_if and field.exclude_if(value):
+            continue
         if record is Curve and isinstance(value, list):
             yield name, _joined_curves(value)
         elif record and isinstance(value, list):

@@ -86,4 +86,4 @@ class PointsRunner(Runner):
 
     def make_result(self, claim: Claim, monitor: Monitor) -> Outcome[Result]:
         heads = self.context.read(lambda connection: blocks.of_computation(connection, claim.computation_id))
-        return self.prepared.with_warnings(Outcome(self._work.join(self.job, blocks.tally(heads))))
+        return self.prepared.annotated(Outcome(self._work.join(self.job, blocks.tally(heads))))

@@ -32,4 +32,4 @@ class StepsRunner(Runner):
     def make_result(self, claim: Claim, monitor: Monitor) -> Outcome[Result]:
         outputs = self.context.read(lambda connection: chunks.outputs(connection, claim.computation_id))
         steps = [self._work.step_model.model_validate(step) for text in outputs for step in json.loads(text)]
-        return self.prepared.with_warnings(Outcome(self._work.join(self.job, self._function, steps, monitor)))
+        return self.prepared.annotated(Outcome(self._work.join(self.job, self._function, steps, monitor)))

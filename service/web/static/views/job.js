@@ -20,6 +20,7 @@ import {
 import { plainResult } from "./plain.js";
 import { pointTable } from "./points.js";
 import { RESULTS } from "./results.js";
+import { reducedSystem } from "./system.js";
 
 const WAIT_SECONDS = 0.7;
 const RETRY_MILLISECONDS = 2000;
@@ -97,6 +98,7 @@ function result(job, signal) {
   return [
     h("section.result", { "aria-label": "Result" }, above, warnings([...lines])),
     files(job, {}, signal, below),
+    job.result.system && reducedSystem(job.result.system),
   ];
 }
 

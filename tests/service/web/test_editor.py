@@ -23,7 +23,7 @@ from tests.service.web.actions import (
     unfold,
 )
 
-KINDS = ("Catalog", "K(x, y)", "Second order", "First-order system")
+KINDS = ("Catalog", "K(x, y)", "Equations", "Second order", "First-order system")
 TYPES = ("One value", "Grid", "Zeros", "Track zeros", "Convergence")
 
 

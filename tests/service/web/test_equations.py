@@ -33,6 +33,13 @@ def test_a_boundary_problem_is_written_with_the_form_alone(page):
     expect(page.get_by_role("list", name="Conditions").locator("li")).to_have_count(2)
 
 
+def test_derivatives_are_not_taken_for_parameters(page):
+    choose(page, "Equations")
+    unfold(page, "Named parts")
+    fill(page, {"Name of part 1": "U", "Part 1": "tanh(x)", "Equation 1": "(U*v_x)_xx + U_xx*v = k_x*dx(v)"})
+    expect(page.get_by_role("group", name="Parameters").locator("var")).to_have_text(["k_x", "z"])
+
+
 def test_a_refusal_finds_its_equation_past_an_empty_box(page):
     choose(page, "Equations")
     fill(

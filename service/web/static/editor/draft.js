@@ -4,6 +4,7 @@ import { spellOut } from "../names.js";
 import { isRecord } from "./text.js";
 
 const NAME = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:[ij](?!\w))?|([A-Za-zΑ-ω]\w*)(['′]*\s*\()?/g;
+const DERIVATIVE_OF_BRACKET = /\)['′]*_x+\b/g;
 const RESERVED = ["x", "y", "z", "i", "pi", "inf", "Inf"];
 const MATRICES = ["entries", "A", "R", "B", "N0", "M"];
 const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "definitions", "breakpoints"];
@@ -113,11 +114,14 @@ function freeNames(kernel) {
   });
   const names = new Set(kernel.kind === "second_order" ? ["lambda"] : []);
   for (const text of texts.filter((item) => typeof item === "string")) {
-    for (const [, name, call] of text.matchAll(NAME)) if (name && !call) names.add(spellOut(name));
+    for (const [, name, call] of text.replace(DERIVATIVE_OF_BRACKET, ")").matchAll(NAME))
+      if (name && !call) names.add(spellOut(name));
   }
   for (const name of [...RESERVED, ...Object.keys(kernel.definitions ?? {})]) names.delete(spellOut(name));
-  const unknowns = [kernel.unknowns ?? []].flat().map((name) => spellOut(String(name)));
-  return [...names].filter((name) => !unknowns.includes(name) && !unknowns.includes(name.replace(/_x+$/, "")));
+  if (kernel.kind !== "ode") return [...names];
+  const functions = [kernel.unknowns ?? [], Object.keys({ ...kernel.definitions, ...kernel.profiles })].flat();
+  const known = functions.map((name) => spellOut(String(name)));
+  return [...names].filter((name) => !known.includes(name) && !known.includes(name.replace(/_x+$/, "")));
 }
 
 /** A stored request without the empty fields that the server filled in, and with real numbers as such. */

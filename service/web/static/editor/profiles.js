@@ -26,7 +26,8 @@ export function catalogProfiles(draft) {
 
 export function ownProfiles(draft) {
   const names = Object.keys(draft.record("kernel", "profiles"));
-  const taken = [...names, ...draft.names, ...Object.keys(draft.record("kernel", "definitions"))];
+  const definitions = Object.keys(draft.record("kernel", "definitions"));
+  const taken = [names, draft.names, definitions, draft.get("kernel", "unknowns")].flat();
   const next = NAMES.find((name) => !taken.includes(name));
   const rows = names.map((name) => {
     const remove = () => draft.set(["kernel", "profiles", name], undefined);

@@ -54,6 +54,7 @@ def determinant(
     atol: float = Tolerance.atol,
     method: Mapping[str, Any] | None = None,
     bound: bool | Mapping[str, Any] = False,
+    continue_from: Mapping[str, Any] | None = None,
 ) -> DeterminantResult:
     """det_p(I + zK), with its error estimate. `z` is one of the `parameters`, and defaults to 1.
 
@@ -62,9 +63,8 @@ def determinant(
     Raises `FredholmError` for a bad request, or where the determinant does not exist.
     """
     fields = {"type": "determinant", "bound": bound, "p": p, "rtol": rtol, "atol": atol}
-    result: DeterminantResult = _run(
-        fields, _kernel_of(kernel, domain, breakpoints), parameters, method
-    ).result
+    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
+    result: DeterminantResult = outcome.result
     return result
 
 
@@ -80,6 +80,7 @@ def scan(
     rtol: float = Tolerance.rtol,
     atol: float = Tolerance.atol,
     method: Mapping[str, Any] | None = None,
+    continue_from: Mapping[str, Any] | None = None,
 ) -> ScanResult:
     """`determinant` at an array of values of the parameter `over`, or on a request's `grid`.
 
@@ -87,7 +88,7 @@ def scan(
     """
     grid = points if isinstance(points, Mapping) else {"shape": "points", "points": np.ravel(points)}
     fields = {"type": "grid", "grid": grid, "over": over, "p": p, "rtol": rtol, "atol": atol}
-    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method)
+    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
     return _arrange(outcome, None if isinstance(points, Mapping) else np.shape(points))
 
 
@@ -103,9 +104,10 @@ def _run(
     kernel: object,
     parameters: Mapping[str, Any] | None,
     method: Mapping[str, Any] | None,
+    continue_from: Mapping[str, Any] | None,
 ) -> Outcome[Any]:
     given = {"kernel": kernel, "parameters": dict(parameters or {}), "method": dict(method or {})}
-    return prepare_job(fields | given).run()
+    return prepare_job(fields | given | {"continue_from": dict(continue_from or {})}).run()
 
 
 def _kernel_of(kernel: KernelLike, domain: Sequence[Any] | None, breakpoints: Sequence[Any]) -> object:

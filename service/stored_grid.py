@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainSerializer, WithJsonSchema
+from pydantic import Field, PlainSerializer, WithJsonSchema
 
 from fredcore.spec import Kernel, Method
 from fredcore.spec.base import Reply
@@ -22,6 +22,7 @@ class ScannedFunction(Reply):
     p: int
     method: Method
     over: str
+    continue_from: dict[str, Number] = Field(default_factory=dict, exclude_if=lambda value: not value)
     profiles: list[str]
     """The names of the kernel's profiles."""
 

@@ -78,7 +78,7 @@ def front_near_an_eigenvalue(dice):
     gap = dice.uniform(-0.9, 0.9) * mean
     parameters = _well(dice) | {"g": level * (level + 1), "h": 2 * mean * gap}
     spectral = mean**2 + gap**2 + dice.number(1e-9, 1e-4) * (mean - abs(gap)) ** 2
-    return replace(_front(parameters | {"lambda": spectral * parameters["k"] ** 2}), fields={"atol": 1e-6})
+    return _front(parameters | {"lambda": spectral * parameters["k"] ** 2})
 
 
 @family
@@ -168,7 +168,7 @@ def radial_bessel(dice):
     slope = l / b * value + b**l * spectral * b / (2 * order) * mp.hyp0f1(order + 1, argument)
     equation = "v_xx + (d-1)/x*v_x - l*(l+d-2)/x^2*v = lambda*v"
     kernel = ode(equation, domain=[0, "b"], conditions=[RIGHT_ROBIN])
-    return _with_ends(kernel, parameters, r * slope + s * value)
+    return _with_ends(kernel, parameters, -(b ** (d - 1)) * (r * slope + s * value))
 
 
 @family
@@ -185,7 +185,8 @@ def radial_hulthen(dice):
 @family
 def radial_poschl_teller(dice):
     rate = _rate(dice)
-    parameters = {"g": dice.number(0.05, 40), "k": rate, "l": _momentum(dice)}
+    # With l = 0 the end would not be singular.
+    parameters = {"g": dice.number(0.05, 40), "k": rate, "l": _momentum(dice) or 3.0}
     parameters["lambda"] = _spectral(dice) * rate**2
     g, k, l, spectral = exactly(parameters, "g k l lambda")  # noqa: E741
     kappa, root = mp.sqrt(spectral) / k, mp.sqrt(g + 0.25)

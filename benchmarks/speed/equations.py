@@ -54,7 +54,7 @@ def text_and_fronts() -> Iterator[Row]:
         _per_point(ode(f"v_xx + {WELL}*v = lambda*v"), _jost),
         _per_point(
             ode(f"v_xx + ({WELL} - {STEP}*(1 + tanh(x)))*v = lambda*v"),
-            lambda points: _wronskian(np.sqrt(points), np.sqrt(points + 2 * STEP)),
+            lambda points: -_wronskian(np.sqrt(points), np.sqrt(points + 2 * STEP)),
         ),
         rounds=15,
     )

@@ -15,9 +15,9 @@ from fredcore.jobs.registry import JOB_TYPES, request_model
 from fredcore.jobs.results import Outcome, System
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, compile_kernel
+from fredcore.operators.ode import describe
 from fredcore.operators.settling import UnlikeCutsError
 from fredcore.operators.splitting import GENERIC
-from fredcore.operators.ode import describe
 from fredcore.progress import Monitor, unmonitored
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval

@@ -30,7 +30,7 @@ class System(Reply):
 
     def summarise(self) -> Summary:
         def factor(text: str) -> str:
-            return text if re.fullmatch(r"-?[\w.]+", text) else f"({text})"
+            return text if re.fullmatch(r"-?[\w.']+", text) else f"({text})"
 
         def rate(row: list[str]) -> str:
             terms = [

@@ -77,6 +77,8 @@ def count_of(count: int, noun: str) -> str:
 def add_heading(figure: Figure, report: AnyReport) -> None:
     title = report.label.strip() or _describe(report.request.kernel)
     settings = _settings(report.request.parameters)
+    if start := getattr(report.request, "continue_from", None):
+        settings = ", ".join(filter(None, [settings, f"continued from {_settings(start)}"]))
     most = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
     together = f"{title}  ({settings})" if settings else title
     lines = [together] if len(together) <= most else [title, settings]

@@ -24,9 +24,8 @@ _SAMPLES_PER_BAND = 256
 
 def describe_function(job: BaseJob) -> dict[str, Any]:
     """The fields of a scan that say which function it is. Profiles are only named: samples can be long."""
-    function = job.model_dump(
-        mode="json", include={"kernel", "parameters", "p", "method", "over"}, exclude={"kernel": {"profiles"}}
-    )
+    fields = {"kernel", "parameters", "p", "method", "over", "continue_from"}
+    function = job.model_dump(mode="json", include=fields, exclude={"kernel": {"profiles"}})
     return function | {"profiles": sorted(job.kernel.profiles)}
 
 

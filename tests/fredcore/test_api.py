@@ -60,3 +60,12 @@ def test_run_takes_any_request():
 def test_misuse_is_explained(kernel, options, words):
     with pytest.raises(fredcore.FredholmError, match=words):
         fredcore.determinant(kernel, **options)
+
+
+def test_a_scan_and_a_value_are_continued_and_show_their_system():
+    well = {"kind": "ode", "unknowns": ["v"], "equations": ["v_xx + 2*sech(x)^2*v = k^2*v"]}
+    k, start = -0.2 + 1j, {"k": 1 + 1j}
+    one = fredcore.determinant(well, {"k": k}, continue_from=start)
+    many = fredcore.scan(well, [k], over="k", continue_from=start)
+    assert [one.value, *many.values] == pytest.approx([(k - 1) / (k + 1)] * 2, rel=1e-10)
+    assert one.system.variables == many.system.variables == ["v", "v'"]

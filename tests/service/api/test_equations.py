@@ -13,11 +13,11 @@ STRING = {
     "kind": "ode",
     "unknowns": ["v"],
     "equations": ["v_xx + c*lambda*v = 0"],
-    "domain": [0, "pi"],
-    "conditions": ["v(0) = 0", "v(pi) = 0"],
+    "domain": [0, 3],
+    "conditions": ["v(0) = 0", "v(3) = 0"],
 }
 SYSTEM = {
-    "variables": ["v", "v_x"],
+    "variables": ["v", "v'"],
     "matrix": [["0", "1"], ["-c*lambda", "0"]],
     "conditions": STRING["conditions"],
 }
@@ -63,11 +63,23 @@ def test_another_name_for_the_unknown_shares_the_points_but_not_the_result(bench
     bench = bench_with()
     first = bench.run(job("grid"))
     second = bench.run(job("grid", json.loads(json.dumps(STRING).replace("v", "w"))))
-    assert second["result"]["system"]["variables"] == ["w", "w_x"]
+    assert second["result"]["system"]["variables"] == ["w", "w'"]
     assert (second["grid_id"], second["result"]["reused"]) == (first["grid_id"], 9)
     points, values = (bench.client.result(second)[name]["re"] for name in ("points", "values"))
-    np.testing.assert_allclose(np.abs(values), np.pi * abs(np.sinc(np.sqrt(points))), atol=1e-10)
+    np.testing.assert_allclose(values, np.sin(3 * np.sqrt(points)) / np.sqrt(points), atol=1e-10)
     assert bench.client.get(f"/v1/grids/{first['grid_id']}/plot").status_code == 200
+
+
+def test_the_two_sheets_are_cached_apart_and_say_which_they_are(bench_with):
+    """The determinant of this well is (κ − 1)/(κ + 1), and across the cut κ = √λ changes its sign."""
+    bench, kappa = bench_with(), 0.2 - 2j
+    kernel = {"kind": "ode", "unknowns": ["v"], "equations": ["v_xx + 2*sech(x)^2*v = lambda*v"]}
+    scan = {"type": "grid", "kernel": kernel, "grid": {"shape": "points", "points": ["(0.2-2i)^2"]}}
+    for more, root in (({}, kappa), ({"continue_from": {"lambda": {"re": -4, "im": 1}}}, -kappa)):
+        grid = bench.client.get(f"/v1/grids/{bench.run(scan | more)['grid_id']}").json()
+        assert grid.get("continue_from") == more.get("continue_from")
+        [value] = map(complex, *grid["values"].values())
+        assert value == pytest.approx((root - 1) / (root + 1), rel=1e-10)
 
 
 def test_a_refusal_counts_columns_in_the_equation_as_it_was_typed(bench_with):

@@ -6,7 +6,16 @@ import { fill, h } from "../dom.js";
 import { writeValue } from "../editor/text.js";
 import { symbol, words } from "../names.js";
 import { downloads, picture } from "./files.js";
-import { assignments, byline, determinantName, gridLink, heading, kernelTitle, moment } from "./parts.js";
+import {
+  assignments,
+  byline,
+  continuation,
+  determinantName,
+  gridLink,
+  heading,
+  kernelTitle,
+  moment,
+} from "./parts.js";
 import { pointTable } from "./points.js";
 
 const LONGEST_FORMULA = 80;
@@ -15,17 +24,18 @@ const EDGES = { re_min: "Re from", re_max: "Re to", im_min: "Im from", im_max: "
 export const gridTitle = (catalog, { kernel }) => kernelTitle(catalog, kernel.name ?? kernel.kind);
 
 /** The part of a written kernel that best tells it from others. */
-function formula({ entries, M, R }) {
-  const matrix = entries ?? M ?? R ?? [];
+function formula({ entries, M, R, equations }) {
+  const matrix = entries ?? M ?? R ?? equations?.map((equation) => [equation]) ?? [];
   const text = matrix.map((row) => row.map(writeValue).join(", ")).join("; ");
   return text.length > LONGEST_FORMULA ? `${text.slice(0, LONGEST_FORMULA)}…` : text;
 }
 
-export const gridFunction = ({ kernel, p, over, parameters, method }) =>
+export const gridFunction = ({ kernel, p, over, parameters, method, continue_from: start }) =>
   [
     formula(kernel),
     `${determinantName(p)} against ${symbol(over)}`,
     assignments(parameters),
+    continuation(start),
     method.rule !== "auto" && words(method.rule),
   ]
     .filter(Boolean)

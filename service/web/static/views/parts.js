@@ -46,6 +46,8 @@ export function assignments(parameters) {
   return shown.map(([name, value]) => `${symbol(name)} = ${plain(value)}`).join(", ");
 }
 
+export const continuation = (start) => start && `continued from ${assignments(start)}`;
+
 export function heading(title, ...aside) {
   document.title = `${title} · Fredholm`;
   return h("div.heading", h("h1", title), aside);

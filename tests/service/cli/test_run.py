@@ -333,3 +333,20 @@ def test_trouble_with_the_server_is_a_failure(reply, code):
     with pytest.raises(FailedError) as caught:
         run_against(reply)
     assert caught.value.code == code
+
+
+def test_the_summary_of_equations_begins_with_their_system(where):
+    kernel = {
+        "kind": "ode",
+        "unknowns": "v",
+        "equations": "v'' + c*v' = (lambda + x)*v",
+        "domain": [0, 1],
+        "conditions": "v(0) = v'(1) = 0",
+    }
+    ran = run(SINGLE | {"kernel": kernel}, "--set", "c=2", *where)
+    assert ran.stdout.splitlines()[1:5] == [
+        "  dx(v) = v'",
+        "  dx(v') = (lambda + x)*v - c*v'",
+        "  v(0) = 0",
+        "  v'(1) = 0",
+    ]

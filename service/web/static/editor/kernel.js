@@ -68,6 +68,8 @@ export function kernelSection(draft) {
 
 function switchKind(draft, kind) {
   const fresh = kind === "catalog" ? { name: draft.catalog[0].name } : structuredClone(WRITTEN[kind].fresh);
+  // If z was varied only for want of another parameter, the new kernel chooses again.
+  if (draft.names.length === 1) draft.set(["over"], undefined);
   draft.switchForm(["kernel"], "kind", { kind, ...fresh });
   draft.followKernel();
   followScan(draft);

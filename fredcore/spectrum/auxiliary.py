@@ -1,6 +1,7 @@
 """The zeros of a function that is far cheaper than the determinant, and says where that is singular."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Evaluation, Tolerance, split_exponential
-from fredcore.zeros.evaluator import Evaluator
+from fredcore.zeros.evaluator import Evaluator, Function
 from fredcore.zeros.finder import find_zeros
 from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
@@ -20,6 +21,8 @@ Logarithm = Callable[[ComplexArray], tuple[ComplexArray, FloatArray]]
 _BUDGET = 20_000
 _STEP = 1e-7
 """Of the contour's radius, for a difference quotient."""
+_ASIDE, _DOUBT = 1e-11 * np.exp(1j), 10
+"""A point with no value takes one from this share of the contour's radius away, with this relative error."""
 
 
 class Singularities(NamedTuple):
@@ -29,6 +32,20 @@ class Singularities(NamedTuple):
     """Samples of the path that resolve the function."""
     margins: Margins
     """About how near its zeros and branch points come."""
+
+
+def beside_gaps(function: Function, path: Path, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+    """The function, with a rough value at isolated points where it has none.
+
+    Just where two exponents meet there is no dichotomy. A search that converges on such a point lands on it.
+    """
+    evaluation = function(points, tolerance)
+    if len(gaps := np.flatnonzero(np.isnan(evaluation.mantissas))):
+        beside = function(points[gaps] + _ASIDE * (path.radius + abs(path.center)), tolerance)
+        beside.rounding = beside.rounding + _DOUBT * np.abs(beside.mantissas)
+        beside.failures = {}
+        evaluation.put(gaps, beside)
+    return evaluation
 
 
 def singularities(
@@ -47,7 +64,7 @@ def singularities(
         return np.asarray(_STEP * path.radius / np.abs(np.expm1(there - here)))
 
     with np.errstate(all="ignore"):
-        evaluator = Evaluator(function, Tolerance(1e-12, 0), _BUDGET)
+        evaluator = Evaluator(partial(beside_gaps, function, path), Tolerance(1e-12, 0), _BUDGET)
         found = find_zeros(path, evaluator, may_be_singular=may_be_singular, positions=positions)
         if not found.complete:
             detail = "the poles of the determinant's normalisation could not be located. Divide the contour."

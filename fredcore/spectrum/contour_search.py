@@ -19,7 +19,7 @@ from fredcore.evaluation import Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.problem import Problem
-from fredcore.spectrum.auxiliary import Singularities
+from fredcore.spectrum.auxiliary import Singularities, beside_gaps
 from fredcore.spectrum.branch_points import meeting_points
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
 from fredcore.spectrum.essential_curves import trace
@@ -89,8 +89,11 @@ class ContourSearch:
         return [curve for field in moving for curve in trace(field, centre, radius, self._poles)]
 
     def _evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
-        evaluation = self._function.evaluate(points, tolerance)
-        return self._gauge.applied(evaluation) if self._gauge else evaluation
+        if (gauge := self._gauge) is None:
+            return self._function.evaluate(points, tolerance)
+        return beside_gaps(
+            lambda *given: gauge.applied(self._function.evaluate(*given)), self._path, points, tolerance
+        )
 
     @cached_property
     def _settled(self) -> Problem:

@@ -52,19 +52,24 @@ class Gauge:
     def removed(self, samples: Samples) -> Samples:
         with np.errstate(all="ignore"):
             factors, powers = split_exponential(-self._logarithm(samples.points)[0])
-        return replace(
+        own = replace(
             samples,
             mantissas=samples.mantissas * factors,
             exponents=samples.exponents + powers,
             errors=samples.errors * np.abs(factors),
         )
+        return own[np.isfinite(own.mantissas)]
 
     def _logarithm(self, points: ComplexArray) -> tuple[ComplexArray, FloatArray]:
         poles = np.concatenate([np.empty(0), *(each.zeros for each in self.poles)])
         logs, errors = np.log(points[:, None] - poles).sum(axis=1), np.zeros(len(points))
-        chains, dichotomies = self.ends.chains, {field: field.split(points)[0] for _, field in self.far_ends}
+        chains, splits = (
+            self.ends.chains,
+            {field: field.split(points) for field in {field for _, field in self.far_ends}},
+        )
         for end, field in self.far_ends:
-            dichotomy = dichotomies[field]
+            dichotomy, exists = splits[field]
+            logs[~exists] = np.nan
             wanted = (
                 minor(dichotomy, end, chains) if is_free_of_poles(chains) else generic_minor(dichotomy, end)
             )

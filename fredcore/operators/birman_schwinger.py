@@ -123,7 +123,10 @@ class BirmanSchwingerOperator(Operator):
     ) -> Settled[Self]:
         domain, variants = self.domain(bindings), self.sampling_variants()
         limits = FarLimits(self.system.varying, domain, bindings, generic)
-        decided_by = limits.decided_by | (self.landmark_names if limits.needs_junction else frozenset())
+        # Any junction gives the same value, unless it stands for the end of some samples.
+        decided_by = limits.decided_by | (
+            self.landmark_names if variants and limits.needs_junction else set()
+        )
         if generic & decided_by:
             return Settled(None, decided_by)
         if limits.are_zero and self.reduction is None:

@@ -18,6 +18,7 @@ from fredcore.expression.removable import with_limits
 from fredcore.expression.repair import Repair, repair_of
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.ends import ConstantPart, Ends
+from fredcore.operators.ends.constant_part import lost_in
 
 _SINGULAR = 1e-14
 """B is singular if its determinant is below this, with rows and columns scaled. Past 4×4, a power of it."""
@@ -91,7 +92,7 @@ class MatrixSystem(FirstOrderSystem):
     ) -> None:
         self.size, self.field, self.varying = R.size, field, R
         self.ends = Ends(
-            tuple(ConstantPart(each, each.names, may_cancel=True) for each in (A, A_right) if each)
+            tuple(ConstantPart(each, each.names, lost_in(each)) for each in (A, A_right) if each)
         )
         self.perturbation_names = R.names - {"x"}
 
@@ -112,7 +113,7 @@ class SecondOrderSystem(FirstOrderSystem):
         self._fixed_inverse = None if B.names else _invert(B({}))
         # λ − N0 is exact near a branch point, so nothing cancels there.
         parts = tuple(
-            ConstantPart(partial(self._far_field, each), B.names | each.names | {"lambda"}, may_cancel=False)
+            ConstantPart(partial(self._far_field, each), B.names | each.names | {"lambda"})
             for each in (N0, N0_right)
             if each
         )

@@ -11,7 +11,6 @@ from fredcore.arrays import Bindings, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, free_names
-from fredcore.expression.rounding import may_cancel
 from fredcore.operators.birman_schwinger import BirmanSchwingerOperator, Settled
 from fredcore.operators.ends.ends import Chains
 from fredcore.operators.first_order_system import FirstOrderSystem, MatrixSystem
@@ -82,12 +81,7 @@ class OdeOperator(BirmanSchwingerOperator):
         self, A: Formula, R: Formula, A_right: Formula | None = None, **_: Formula
     ) -> FirstOrderSystem:
         system = MatrixSystem(A, R, A_right, field="kernel.equations")
-        constants = [A] if A_right is None else [A, A_right]
-        parts = tuple(
-            replace(part, may_cancel=may_cancel(constant.nodes))
-            for part, constant in zip(system.ends.parts, constants, strict=True)
-        )
-        system.ends = replace(system.ends, parts=parts, chains=self._chains)
+        system.ends = replace(system.ends, chains=self._chains)
         return system
 
     @cached_property
@@ -105,7 +99,7 @@ class OdeOperator(BirmanSchwingerOperator):
         domain = self.domain(bindings)
         require_leading(self._reduction.leading.without(generic), domain, bindings)
         if np.isfinite(domain).all():
-            splits = [split_terms(each.system.varying) for each in self._with_its_variants]
+            splits = [split_terms(each.system.varying, domain, bindings) for each in self._with_its_variants]
             return Settled(self._built_with_variants(splits, bindings, generic), frozenset())
         try:
             settled = self._with_limits(bindings, generic, may_be_front=True)
@@ -137,5 +131,6 @@ class OdeOperator(BirmanSchwingerOperator):
     def _no_limit(self, error: UnsettledEndError) -> FredholmError:
         row, column = (self._reduction.variables[at] for at in divmod(error.cause.position, self.size))
         problem = _NO_LIMIT[error.cause.reason].format("+inf" if error.side > 0 else "-inf")
-        detail = f"solved for dx({row}), the coefficient of {column} {problem}"
+        slope = f"{row}'" if row.rstrip("'").isidentifier() else f"dx({row})"
+        detail = f"solved for {slope}, the coefficient of {column} {problem}"
         return FredholmError(ProblemCode.NO_DECAY, detail, field="kernel.equations")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fredcore.arrays import Array, Bindings, Interval
-from fredcore.expression import Formula, Node, apply, number, variable, walk
+from fredcore.expression import Formula, Node, apply, evaluate, number, substitute, variable, walk
 from fredcore.expression.asymptotes import Asymptote, NoLimitError, asymptote
 from fredcore.operators.features.landmarks import Landmarks
 
@@ -15,6 +15,8 @@ GENERIC = (0.7371, -1.3183)
 """Values that stand for any value of a parameter."""
 _FAR = np.array([[-1e60, -1e70], [1e60, 1e70]])
 _STEADY = 1e-6
+_ACROSS = np.append(0.5, np.linspace(0.013, 0.991, 12))
+"""Shares of an interval, with the middle first."""
 _ZERO = number(0)
 
 
@@ -109,10 +111,10 @@ def middle_of(landmarks: Landmarks) -> float:
     return nearest if abs(nearest - centre) <= 2 * width else float(unit * np.rint(centre / unit))
 
 
-def split_terms(formula: Formula) -> Split:
+def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split:
     """For a finite interval: the terms that are free of x, which leave a rest that more points can share.
 
-    A mere number stays in its sum, where it may cancel a large x.
+    A rest that stays near one value gives that up too, since it may cancel a large term.
     """
     parts: dict[Node, tuple[Node, Node]] = {}
     for node in walk(formula.nodes, descend=lambda node: "x" in node.names):
@@ -133,8 +135,18 @@ def split_terms(formula: Formula) -> Split:
             parts[node] = constant, rest
         else:
             parts[node] = _ZERO, node
-    pairs = [parts[node] if "x" in node.names else (node, _ZERO) for node in formula.nodes]
-    return Split((square([pair[0] for pair in pairs]),), square([pair[1] for pair in pairs]))
+    constants, rests = [], []
+    x = domain[0] + (domain[1] - domain[0]) * _ACROSS
+    for node, values in zip(
+        formula.nodes, evaluate([parts[node][1] for node in formula.nodes], {**bindings, "x": x}), strict=True
+    ):
+        constant, rest = parts[node] if "x" in node.names else (node, _ZERO)
+        if rest is not _ZERO and np.abs(values - values[0]).max() < abs(values[0]) / 4:
+            (level,) = substitute([rest], {"x": number(x[0])})
+            constant, rest = _linear("add", (constant, level)), apply("sub", rest, level)
+        constants.append(constant)
+        rests.append(rest)
+    return Split((square(constants),), square(rests))
 
 
 def added(first: Formula, second: Formula) -> Formula:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from fredcore.arrays import ComplexArray, FloatArray
-from fredcore.codes import ProblemCode, warning_lines
+from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
@@ -26,7 +26,12 @@ from fredcore.spectrum.essential_curves import trace
 from fredcore.spectrum.far_field import FarField
 from fredcore.spectrum.gauge import Gauge
 from fredcore.spectrum.kernel_margin import kernel_margins
-from fredcore.spectrum.poles import possible_poles, refuse_poles, require_analytic_form
+from fredcore.spectrum.poles import (
+    possible_poles,
+    refuse_critical_layers,
+    refuse_poles,
+    require_analytic_form,
+)
 from fredcore.spectrum.suggest_contour import starts_for, suggest_contour
 from fredcore.zeros.boundary import LostValueError
 from fredcore.zeros.cauchy import SingularInsideError
@@ -56,6 +61,7 @@ class ContourSearch:
 
     def run(self) -> Findings:
         require_analytic_form(self._problem)
+        refuse_critical_layers(self._problem, self._path)
         positions, margins = self._survey()
         with np.errstate(all="ignore"):
             margins += kernel_margins(self._settled, self._path)
@@ -74,6 +80,9 @@ class ContourSearch:
             if len(self._poles) == 1:
                 raise SingularInsideError(self._path.tidy(complex(self._poles[0]))) from None
             raise
+        if self._problem.operator.reduction:
+            # Equations name no kernel, and their zeros need no convention for its trace.
+            findings.warnings.pop(WarningCode.NOT_TRACE_CLASS, None)
         return findings
 
     def samples(self, first: ComplexArray) -> Samples:

@@ -9,11 +9,12 @@ import numpy as np
 
 from fredcore.arrays import EPSILON, ComplexArray
 from fredcore.codes import ProblemCode
-from fredcore.errors import FredholmError
+from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation, Tolerance
-from fredcore.expression import Node, evaluate
+from fredcore.expression import Node, evaluate, number, substitute
 from fredcore.expression.analyticity import denominator_of, singular_nodes
 from fredcore.expression.tree import varies
+from fredcore.numerics.bracketing import mesh_about
 from fredcore.solvers.problem import Problem
 from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator
@@ -23,6 +24,7 @@ from fredcore.zeros.paths import Path
 _MOST_DENOMINATORS = 32
 _MOST_PROBES = 64
 _DENOMINATOR_BUDGET = 20_000
+_LAYER_SAMPLES, _LAYER_PLACES, _LAYER_HALVINGS = 128, 400, 12
 _RING = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 _INNER_RADIUS, _AGREEMENT = 0.6, 0.02
 """The second circle's share of the first's radius, and how closely their coefficients must agree."""
@@ -37,6 +39,49 @@ def require_analytic_form(problem: Problem) -> None:
         "zeros cannot be counted. Write the kernel without these, or scan it with a grid job."
     )
     raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="over")
+
+
+def refuse_critical_layers(problem: Problem, path: Path) -> None:
+    """Refuse a path round values at which a leading coefficient, such as U(x) − c, vanishes for some x.
+
+    Those are a continuous spectrum. They show by the winding number of the coefficient, one x at a time.
+    """
+    reduction, over = problem.operator.reduction, problem.over
+    factors = (
+        [node for node, _ in reduction.leading.factors if node.names >= {"x", over}] if reduction else []
+    )
+    if not factors:
+        return
+    points = path.locate(np.union1d(path.scatter(_LAYER_SAMPLES), path.vertices))
+    bindings = problem.bindings(complex(points[0]))
+    landmarks, (start, stop) = problem.operator.landmarks(bindings), problem.operator.domain(bindings)
+    anchors = [*(centre for centre, _ in landmarks.features), *landmarks.breakpoints]
+    mesh = mesh_about(anchors[:8], (start, stop))
+    for node in factors:
+        x = mesh[(start < mesh) & (mesh < stop)][:: len(mesh) // _LAYER_PLACES + 1]
+        for _ in range(_LAYER_HALVINGS):
+            with np.errstate(all="ignore"):
+                values = evaluate([node], {**bindings, over: points, "x": x[:, None]})[0]
+                windings = np.angle(np.roll(values, -1, axis=1) / values).sum(axis=1) / (2 * np.pi)
+                # Between two places the coefficient may move further than it is from zero.
+                is_gap = np.abs(np.diff(values, axis=0)).max(axis=1) > np.abs(values[1:]).min(axis=1)
+            if len(inside := np.flatnonzero(windings > 0.5)):
+                raise _critical_layer(node, problem, path, float(x[inside[len(inside) // 2]]))
+            if not is_gap.any() or len(x) > 4 * _LAYER_PLACES:
+                break
+            x = np.union1d(x, (x[:-1] + np.diff(x) / 2)[is_gap])
+
+
+def _critical_layer(node: Node, problem: Problem, path: Path, x: float) -> FredholmError:
+    places = _vanishing(substitute([node], {"x": number(x)})[0], problem, path)
+    value = f" {format_number(path.tidy(places[0]))}" if places else ""
+    detail = (
+        f"it holds a value{value} of {problem.over} at which a leading coefficient vanishes, at x = {x:.6g}. "
+        "Such values are a continuous spectrum. Keep the contour and its inside clear of them."
+    )
+    return FredholmError(
+        ProblemCode.ESSENTIAL_SPECTRUM, detail, field="contour", location=next(iter(places), None)
+    )
 
 
 def possible_poles(problem: Problem, path: Path) -> ComplexArray:

@@ -19,7 +19,9 @@ _FIRST_STEP, _LONGEST_STEP = 2.0**-10, 0.25
 """As shares of the line. A long step could take two exponents to each other's places, and see no motion."""
 _USUAL_PACE, _FASTEST_PACE = 0.25, 0.4
 """How far an exponent moves in a step, as a share of its distance from those of the other kind."""
-_MOST_STEPS = 400
+_OVERSTEP = 1.5
+"""A step that was tried ahead may be so many times what the one before it would have allowed."""
+_MOST_ROUNDS, _MOST_AHEAD, _STEPS_AT_ONCE = 400, 12, 400
 _STUCK, _BULGE = 1e-8, 1e-5
 """A line whose steps fall below the first share of what remains is bent aside by the second."""
 
@@ -62,44 +64,52 @@ def continued(part: ConstantPart, bindings: Bindings, origin: Bindings, count: i
 def _march(
     exponents: _Exponents, start: Dichotomy, lines: IntArray, bulges: FloatArray
 ) -> tuple[Guide, BoolArray]:
-    """The exponents at the ends of these lines, and which were not reached. A bulge of NaN is not tried."""
+    """The exponents at the ends of these lines, and which were not reached. A bulge of NaN is not tried.
+
+    A call costs more than a few lines do, so these try several steps at once, and keep those that are sound.
+    """
     guide = Guide(start.exponents[lines], start.is_unstable[lines])
-    done, steps = np.zeros(len(lines)), np.full(len(lines), _FIRST_STEP)
+    done, steps, growth = np.zeros(len(lines)), np.full(len(lines), _FIRST_STEP), np.full(len(lines), 4.0)
     active = np.flatnonzero(~np.isnan(bulges))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_ROUNDS):
         if not len(active):
             break
-        shares = np.minimum(done[active] + steps[active], 1)
-        new = exponents(lines[active], shares + 1j * bulges[active] * shares * (1 - shares))
+        ahead, rows = np.clip(_STEPS_AT_ONCE // len(active), 1, _MOST_AHEAD), np.arange(len(active))
+        planned = np.minimum(steps[active, None] * growth[active, None] ** np.arange(ahead), _LONGEST_STEP)
+        shares = np.minimum(done[active, None] + np.cumsum(planned, axis=1), 1)
+        taken = np.diff(shares, axis=1, prepend=done[active, None])
+        bent = shares + 1j * bulges[active, None] * shares * (1 - shares)
+        new = exponents(np.repeat(lines[active], ahead), bent.ravel()).reshape(len(active), ahead, -1)
         kinds, pace = _match(Guide(guide.exponents[active], guide.is_unstable[active]), new)
-        steps[active] = np.minimum(
-            (shares - done[active]) * np.clip(_USUAL_PACE / pace, 0.2, 4), _LONGEST_STEP
+        allowed = taken * np.clip(_USUAL_PACE / pace, 0.2, 4)
+        is_sound = pace <= _FASTEST_PACE
+        is_sound[:, 1:] &= taken[:, 1:] <= _OVERSTEP * allowed[:, :-1]
+        last = np.logical_and.accumulate(is_sound, axis=1).sum(axis=1) - 1
+        basis = rows, np.maximum(last, 0)
+        steps[active], growth[active] = (
+            allowed[basis],
+            np.fmin(np.fmax(allowed[basis] / taken[basis], 0.5), 4),
         )
-        taken = pace <= _FASTEST_PACE
-        moved = active[taken]
-        done[moved], guide.exponents[moved], guide.is_unstable[moved] = (
-            shares[taken],
-            new[taken],
-            kinds[taken],
-        )
+        moved, kept = active[last >= 0], (rows[last >= 0], last[last >= 0])
+        done[moved], guide.exponents[moved], guide.is_unstable[moved] = shares[kept], new[kept], kinds[kept]
         remaining = 1 - done[active]
         active = active[(remaining > 0) & (steps[active] > np.maximum(_STUCK * remaining, 1e-15))]
     return guide, done < 1
 
 
-def _match(old: Guide, new: ComplexArray) -> tuple[BoolArray, FloatArray]:
-    """The kind of each new exponent, which is that of the nearest old one; and the fastest pace of any."""
-    moves = np.abs(new[:, :, None] - old.exponents[:, None, :])
-    nearest = moves.argmin(axis=2)
-    kinds = np.take_along_axis(old.is_unstable, nearest, axis=1)
-    gaps = np.minimum(np.take_along_axis(_gaps(old), nearest, axis=1), _gaps(Guide(new, kinds)))
-    pace = (moves.min(axis=2) / gaps).max(axis=1)
-    is_sound = (kinds.sum(axis=1) == old.is_unstable.sum(axis=1)) & ~np.isnan(pace)
-    return kinds, np.where(is_sound, pace, np.inf)
+def _match(start: Guide, new: ComplexArray) -> tuple[BoolArray, FloatArray]:
+    """The kinds of exponents shaped (lines, steps, n), and the fastest pace of any in each step.
 
-
-def _gaps(guide: Guide) -> FloatArray:
-    """From each exponent to the nearest of the other kind."""
-    exponents, kinds = guide
-    between = np.abs(exponents[:, :, None] - exponents[:, None, :])
-    return np.asarray(np.where(kinds[:, :, None] == kinds[:, None, :], np.inf, between).min(axis=2))
+    Each has the kind of the nearest one a step before.
+    """
+    exponents = np.concatenate([start.exponents[:, None], new], axis=1)
+    moves = np.abs(new[..., None] - exponents[:, :-1, None])
+    nearest, lines = moves.argmin(axis=3), np.arange(len(new))[:, None]
+    kinds = np.repeat(start.is_unstable[:, None], exponents.shape[1], axis=1)
+    for step in range(new.shape[1]):
+        kinds[:, step + 1] = kinds[lines, step, nearest[:, step]]
+    between = np.abs(exponents[..., None] - exponents[..., None, :])
+    gaps = np.where(kinds[..., None] == kinds[..., None, :], np.inf, between).min(axis=3)
+    gaps = np.minimum(np.take_along_axis(gaps[:, :-1], nearest, axis=2), gaps[:, 1:])
+    pace, counts = (moves.min(axis=3) / gaps).max(axis=2), kinds.sum(axis=2)
+    return kinds[:, 1:], np.where((counts[:, 1:] == counts[:, :1]) & ~np.isnan(pace), pace, np.inf)

@@ -6,9 +6,10 @@ determinant: Gesztesy, Latushkin and Makarov, Arch. Ration. Mech. Anal. 186 (200
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from fredcore.expression import Formula
-from fredcore.operators.ends.constant_part import ConstantPart
+from fredcore.operators.ends.constant_part import ConstantPart, LostDigits, lost_in
 
 Chains = tuple[tuple[int, ...], ...]
 
@@ -23,6 +24,11 @@ class Wall:
     is_singular: bool = False
     may_branch: bool = False
     """Whether a scanned parameter moves the exponents of a singular end, which no formula then shows."""
+
+    @cached_property
+    def lost_digits(self) -> LostDigits | None:
+        return lost_in(self.formula)
+
     is_smooth: bool = True
     """Whether a singular end takes its smooth solutions, where others vanish faster."""
 

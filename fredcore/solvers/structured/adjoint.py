@@ -19,9 +19,11 @@ from fredcore.numerics.dichotomy import Dichotomy
 from fredcore.operators import FirstOrderSystem, Landmarks
 from fredcore.operators.ends import Ends, on_essential_spectrum
 from fredcore.operators.ends.continuation import continued
-from fredcore.operators.features.landmarks import tidy_breakpoints
+from fredcore.operators.features.landmarks import tidy_breakpoints, tidy_features
 from fredcore.solvers.problem import Problem
 
+MOST_WITH_OWN_LANDMARKS = 16
+"""So many points whose landmarks differ may share a mesh."""
 _FAILURES_NAMED_SINGLY = 100
 _ON_SPECTRUM = (
     "the far-field matrix has an imaginary eigenvalue: this is the essential spectrum, "
@@ -102,12 +104,20 @@ class AdjointSystem:
 
     @property
     def domain(self) -> Interval:
-        """At the first point. Those at which it or the landmarks differ are not swept together."""
+        """At the first point. Those at which it or the breakpoints differ are not swept together."""
         return self.problem.operator.domain(self.problem.bindings(self.points[0]))
 
     @property
+    def moves_landmarks(self) -> bool:
+        return self.problem.over in self.problem.operator.landmark_names
+
+    @cached_property
     def landmarks(self) -> Landmarks:
-        return self.problem.operator.landmarks(self.problem.bindings(self.points[0]))
+        """If they move, with the features of all the points; or of the first few, if there are many."""
+        problem, points = self.problem, self.points[: MOST_WITH_OWN_LANDMARKS if self.moves_landmarks else 1]
+        first, *others = (problem.operator.landmarks(problem.bindings(point)) for point in points)
+        features = [feature for each in (first, *others) for feature in each.features]
+        return replace(first, features=tidy_features(features, self.domain)) if others else first
 
     def landmarks_within(self, interval: Interval, kink: float | None) -> Landmarks:
         """With a feature, if they have none, and with one more breakpoint at exactly that place."""

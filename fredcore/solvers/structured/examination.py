@@ -11,7 +11,7 @@ from fredcore.arrays import Array, FloatArray, Interval
 from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.operators import Landmarks, Operator
 from fredcore.solvers.problem import Problem
-from fredcore.solvers.structured.adjoint import AdjointSystem, Envelope
+from fredcore.solvers.structured.adjoint import MOST_WITH_OWN_LANDMARKS, AdjointSystem, Envelope
 from fredcore.solvers.structured.lost_digits import blur_of, loses_digits
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation, resolve_perturbation
 
@@ -55,6 +55,8 @@ def standing_for(system: AdjointSystem) -> AdjointSystem:
     """The points at which some part of R is largest, which stand for the rest."""
     if system.shares_perturbation:
         return system[:1]
+    if system.moves_landmarks and len(system) <= MOST_WITH_OWN_LANDMARKS:
+        return system
     leaders, counts = np.unique(np.argmax(sample_sizes(system), axis=0), return_counts=True)
     ends = [0, len(system) // 2, len(system) - 1]
     return system[np.union1d(leaders[np.argsort(-counts)[:_MOST_VERSIONS]], ends)]

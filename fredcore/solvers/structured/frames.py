@@ -9,12 +9,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray, FloatArray, IntArray, Interval
+from fredcore.arrays import EPSILON, Bindings, ComplexArray, FloatArray, IntArray, Interval
 from fredcore.expression.removable import with_limits
 from fredcore.operators import Landmarks
 from fredcore.operators.ends import Wall
 from fredcore.operators.ends.charts import far_frame, minor, minor_error
-from fredcore.operators.ends.constant_part import cancellation
 from fredcore.operators.ends.singular import RegularSolutions, regular_solutions
 from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 
@@ -97,6 +96,14 @@ class Boundary:
         largest = (largest * (sizes[-carried:] > 0)).max(axis=1)
         return np.append(scales[:-carried], np.exp2(-np.rint(np.log2(np.where(largest > 0, largest, 1)))))
 
+    def lost_mass(self, scales: FloatArray) -> FloatArray | float:
+        """∫|δA| dx between two walls, for digits that A has lost. A far field has that in its dichotomy."""
+        ends, bindings = self.system.ends, self.system.problem.bindings(self.system.points)
+        if ends.far_fields or not (lost_digits := ends.parts[0].lost_digits):
+            return 0.0
+        errors = lost_digits(bindings, self.parts.at(0).matrices.mT) * (scales[:, None] / scales)
+        return np.asarray(errors.sum(axis=(1, 2)) * (self.interval[1] - self.interval[0]))
+
     def frame(self, end: int, scales: FloatArray) -> Frame:
         """Y for the left end (0), or Wᵀ for the right (1). Conditions are divided by `scales`."""
         ends, count = self.system.ends, len(self.system)
@@ -113,16 +120,12 @@ class Boundary:
 
 
 def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: int) -> _AtWall:
-    def rows(at: Bindings) -> Array:
-        # Just inside, where a coefficient that jumps at the end has the value that the equations use.
-        inside = place + (4 - 8 * end) * np.spacing(abs(place))
-        return with_limits(wall.formula, "x", {**at, "x": inside})[..., : wall.conditions, :]
-
-    values = rows(bindings)
-    errors = cancellation(rows, wall.formula.names - {"x"}, bindings, values)
-    shape = (count, *values.mT.shape[-2:])
-    columns = np.broadcast_to(values.mT.astype(complex), shape)
-    uncertainty = np.broadcast_to(0.0 if errors is None else errors.mT, shape)
+    # Just inside, where a coefficient that jumps at the end has the value that the equations use.
+    at = {**bindings, "x": place + (4 - 8 * end) * np.spacing(abs(place))}
+    values, rows = with_limits(wall.formula, "x", at), np.s_[..., : wall.conditions]
+    shape = (count, wall.formula.size, wall.conditions)
+    columns = np.broadcast_to(values.mT[rows].astype(complex), shape)
+    uncertainty = np.broadcast_to(wall.lost_digits(at, values).mT[rows] if wall.lost_digits else 0.0, shape)
     return _AtWall(columns, uncertainty, np.zeros(count, np.complex128))
 
 

@@ -1,13 +1,20 @@
 """Which points can share a mesh and a scaling: those whose exponents, z and R are of like size."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fredcore.arrays import FloatArray, IntArray
-from fredcore.solvers.structured.adjoint import Dichotomies
+from fredcore.errors import FredholmError
+from fredcore.operators import Landmarks
+from fredcore.operators.features.landmarks import tidy_features
+from fredcore.solvers.structured.adjoint import MOST_WITH_OWN_LANDMARKS, AdjointSystem, Dichotomies
 
 _MANY_POINTS = 1000
 _LARGEST_GROUP = 4096
 """Points whose arrays stay within the processor's cache."""
+_MORE_FEATURES = 3
+"""Points share a mesh only while it has no more than so many times the features of each."""
 
 
 def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
@@ -26,3 +33,23 @@ def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
     order = np.argsort(keys, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     return [part for group in groups for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
+
+
+def with_like_landmarks(system: AdjointSystem, positions: IntArray) -> Iterator[IntArray]:
+    """Runs of those positions that have one domain and the same breakpoints, and features close together."""
+    first, shared, features = 0, object(), Landmarks().features
+    for last in range(len(positions)):
+        point = system[positions[last : last + 1]]
+        try:
+            own = point.landmarks
+            kind: object = point.domain, own.breakpoints, own.complete
+        except FredholmError:
+            # It is left alone, for the solver to fail.
+            own, kind = Landmarks(), object()
+        joined = tidy_features([*features, *own.features], (-np.inf, np.inf))
+        fits = kind == shared and len(joined) <= _MORE_FEATURES * len(own.features)
+        if last and not (fits and last - first < MOST_WITH_OWN_LANDMARKS):
+            yield positions[first:last]
+            first, joined = last, own.features
+        shared, features = kind, joined
+    yield positions[first:]

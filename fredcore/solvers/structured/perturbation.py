@@ -164,16 +164,25 @@ def _follow_coulomb_tail(
     edge, width, outwards = edges[-side], edges[-1] - edges[0], 2 * side - 1
     start = outwards * (2 * np.abs(edges).max() + width)
 
-    def rest(x: FloatArray) -> Array:
+    def difference(x: FloatArray) -> tuple[FloatArray, FloatArray]:
         values = sample(x)
-        sizes = np.abs(values - tail / x[:, None])
+        return np.abs(values - tail / x[:, None]), np.abs(values)
+
+    def rest(x: FloatArray) -> Array:
+        sizes, whole = difference(x)
         # The square of C/x acts too, through the turning of the modes.
         square = np.abs(tail * start) / x[:, None] ** 2
-        return np.asarray(np.where(sizes > 2 * ORDINARY * np.abs(values), sizes, 0) + square)
+        return np.asarray(np.where(sizes > 2 * ORDINARY * whole, sizes, 0) + square)
 
     first = np.sort(start * 2.0 ** np.arange(6))
     found, beyond = _follow_tail(rest, LegendrePanels.sampled(rest, first[:-1], first[1:]), 0.0, side)
-    places = np.unique([edge, *found.left, *found.right])
+    further = np.cumsum(found.masses[::-outwards], axis=0)[::-outwards]
+    is_spent = (further <= _NEGLIGIBLE * _totals(found)).all(axis=1) & (np.abs(found.left) > 64 * abs(start))
+    places = np.unique([edge, *found[~is_spent].left, *found[~is_spent].right])
+    # If C is not quite the formula's, the power of x that is divided out is a little off.
+    sizes, whole = difference(end := places[[-side]])
+    mismatch = np.maximum(sizes - 4 * EPSILON * whole, 0).max(axis=(0, 1)) * abs(end) * np.log(end / start)
+    beyond += found.masses[is_spent].sum(axis=0) + mismatch
     return LegendrePanels.sampled(sample, places[:-1], places[1:]), beyond
 
 

@@ -18,7 +18,7 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 from fredcore.solvers.structured.coordinates import BalancedCoordinates, ModalCoordinates
 from fredcore.solvers.structured.examination import Perturbation, perturbation_of, sample_sizes
 from fredcore.solvers.structured.frames import Boundary
-from fredcore.solvers.structured.grouping import alike
+from fredcore.solvers.structured.grouping import alike, with_like_landmarks
 from fredcore.solvers.structured.levels import Levels
 from fredcore.solvers.structured.mesh import cut_tails
 from fredcore.solvers.structured.reach import by_reach
@@ -193,8 +193,11 @@ def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntA
 
 
 def _groups(system: AdjointSystem, parts: Dichotomies) -> Iterator[IntArray]:
-    if len(system) <= 1 or system.problem.over in system.problem.operator.landmark_names:
+    if len(system) <= 1:
         yield from np.arange(len(system))[:, None]
+    elif system.moves_landmarks:
+        for group in alike(parts):
+            yield from with_like_landmarks(system, group)
     elif system.shares_perturbation:
         yield from alike(parts, np.abs(system.z))
     else:

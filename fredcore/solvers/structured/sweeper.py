@@ -103,7 +103,7 @@ class Sweeper:
         frames = [boundary.frame(end, coordinates.scales) for end in (0, 1)]
         for end, frame in enumerate(frames):
             self.set_frame(end, frame.columns)
-        self._frame_errors = frames[0].errors + frames[1].errors
+        self._frame_errors = frames[0].errors + frames[1].errors + boundary.lost_mass(coordinates.scales)
         self._log_factors = frames[0].logs + frames[1].logs
         self._factor_errors = frames[0].factor_errors + frames[1].factor_errors
         if not ends.is_pulse:

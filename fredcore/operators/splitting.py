@@ -135,18 +135,14 @@ def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split
             parts[node] = constant, rest
         else:
             parts[node] = _ZERO, node
-    constants, rests = [], []
+    pairs = [parts[node] if "x" in node.names else (node, _ZERO) for node in formula.nodes]
     x = domain[0] + (domain[1] - domain[0]) * _ACROSS
-    for node, values in zip(
-        formula.nodes, evaluate([parts[node][1] for node in formula.nodes], {**bindings, "x": x}), strict=True
-    ):
-        constant, rest = parts[node] if "x" in node.names else (node, _ZERO)
-        if rest is not _ZERO and np.abs(values - values[0]).max() < abs(values[0]) / 4:
+    for position, values in enumerate(evaluate([rest for _, rest in pairs], {**bindings, "x": x})):
+        if np.ndim(values) and np.abs(values - values[0]).max() < abs(values[0]) / 4:
+            constant, rest = pairs[position]
             (level,) = substitute([rest], {"x": number(x[0])})
-            constant, rest = _linear("add", (constant, level)), apply("sub", rest, level)
-        constants.append(constant)
-        rests.append(rest)
-    return Split((square(constants),), square(rests))
+            pairs[position] = _linear("add", (constant, level)), apply("sub", rest, level)
+    return Split((square([constant for constant, _ in pairs]),), square([rest for _, rest in pairs]))
 
 
 def added(first: Formula, second: Formula) -> Formula:

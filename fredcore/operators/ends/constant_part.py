@@ -49,6 +49,6 @@ def lost_in(formula: Formula) -> LostDigits | None:
 
     def errors(bindings: Bindings, values: Array) -> FloatArray:
         beyond = 4 * np.abs(bound(bindings)) - _ORDINARY_ROUNDINGS * EPSILON * np.abs(values)
-        return np.nan_to_num(np.maximum(beyond, 0), posinf=0)
+        return np.asarray(np.nan_to_num(np.maximum(beyond, 0), posinf=0))
 
     return errors

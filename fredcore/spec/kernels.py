@@ -56,7 +56,8 @@ _OUTSIDE = Field(
     default=None,
     exclude_if=lambda value: value is None,
     description="What the profile is beyond its samples: zero, constant at the level of each end, or "
-    "periodic. Left out, it is zero.",
+    "periodic. Left out, it is zero; but in an ode kernel, samples that "
+    "have levelled off stay at their level.",
 )
 
 

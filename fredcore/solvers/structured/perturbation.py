@@ -150,8 +150,8 @@ def _follow_tail(
     if not decaying.all():
         end = "+inf" if side else "-inf"
         remedy = (
-            "It must reach a limit, and integrably. For the value of a front, whose two limits differ, "
-            "or for a tail like 1/x, write the problem as an ode kernel."
+            "It must reach a limit, and integrably. Only an ode kernel has a single value for a front, "
+            "whose two limits differ, or may have a tail like 1/x."
         )
         raise FredholmError(ProblemCode.NO_DECAY, f"the perturbation does not decay as x → {end}. {remedy}")
     return panels[outwards][: last + 1][outwards], masses[last] * ratios / (1 - ratios)

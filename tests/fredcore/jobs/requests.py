@@ -20,6 +20,11 @@ def well_with_energy(energy):
     return {"kind": "birman_schwinger", "A": [[0, 1], [energy, 0]], "R": [[0, 0], ["-6*sech(x)^2", 0]]}
 
 
+def ode(equations, conditions=(), domain=("-inf", "inf"), unknowns="v", **more):
+    texts = {"unknowns": list(unknowns), "equations": equations, "conditions": list(conditions)}
+    return {"kind": "ode", **texts, "domain": list(domain), **more}
+
+
 def rank_one(determinant):
     return {"kind": "expression", "entries": f"({determinant})-1", "domain": [0, 1]}
 

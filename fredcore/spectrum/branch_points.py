@@ -17,7 +17,7 @@ from fredcore.spectrum.far_field import FarField
 from fredcore.zeros.paths import Path
 
 _LINE = np.linspace(0, 1, 65)
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _CHORDS = 8, 48
 
 
 def log_resultant(dichotomy: Dichotomy) -> tuple[ComplexArray, FloatArray]:
@@ -32,11 +32,13 @@ def log_resultant(dichotomy: Dichotomy) -> tuple[ComplexArray, FloatArray]:
 
 def meeting_points(far_field: FarField, path: Path) -> Singularities:
     """Where exponents of the two kinds cross inside the path. Raises not_analytic if they branch."""
-    try:
-        return singularities(partial(_along, far_field), path, may_be_singular=True)
-    except FredholmError as error:
-        far_field.report()  # which raises again, if that was what raised
-        place = _branch_point(far_field, error.location)
+    if (shadow := _first_jump(far_field, path)) is None:
+        try:
+            return singularities(partial(_along, far_field), path, may_be_singular=True)
+        except FredholmError as error:
+            far_field.report()  # which raises again, if that was what raised
+            shadow = error.location
+    place = _branch_point(far_field, shadow)
     near = "" if place is None else f", near {format_number(np.round(place, _digits(path)) + 0)}"
     detail = (
         f"it goes round or behind a branch point{near}, where a growing and a decaying solution coincide. "
@@ -44,6 +46,33 @@ def meeting_points(far_field: FarField, path: Path) -> Singularities:
         "straight lines from continue_from to it."
     )
     raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="contour", location=place)
+
+
+def _first_jump(far_field: FarField, path: Path) -> complex | None:
+    """A point near which the continuation jumps, if one shows from one sample of the path to the next.
+
+    This is far quicker than to close in on the jump.
+    """
+    points = path.locate(np.union1d(path.scatter(_CHORDS), path.vertices))
+    dichotomy, exists = far_field.split(points)
+    carried = far_field.carried(dichotomy, points, np.roll(points, -1))
+    with np.errstate(all="ignore"):
+        own, other = (
+            _sum_of_unstable(each)
+            for each in (dichotomy[np.roll(np.arange(len(points)), -1)], carried.dichotomy)
+        )
+        jumps = (
+            exists
+            & np.roll(exists, -1)
+            & ~carried.is_lost
+            & (np.abs(own - other) > 1e-3 * carried.dichotomy.separation)
+        )
+    middles = np.append(points[~exists], (points + np.roll(points, -1))[jumps] / 2)
+    return complex(middles[0]) if len(middles) else None
+
+
+def _sum_of_unstable(dichotomy: Dichotomy) -> ComplexArray:
+    return np.asarray((dichotomy.exponents * dichotomy.is_unstable).sum(axis=1))
 
 
 def _along(far_field: FarField, points: ComplexArray) -> tuple[ComplexArray, FloatArray]:

@@ -192,8 +192,8 @@ class ContourSearch:
             )
             other = ContourSearch(function, path, _ROUGH, self._monitor)
             with suppress(FredholmError):
+                other._survey()
                 if other._failure_at(path.locate(path.scatter(_TRIAL_POINTS))) is None:
-                    other._survey()
                     written = json.dumps(format_number(start) if start.imag else start.real)
                     yield f"To go across the spectrum, set {over} to {written} in continue_from."
                     return

@@ -8,7 +8,7 @@ import numpy as np
 from fredcore.arrays import Bindings, BoolArray, ComplexArray
 from fredcore.numerics.dichotomy import Dichotomy
 from fredcore.operators.ends import ConstantPart, on_essential_spectrum
-from fredcore.operators.ends.continuation import continued
+from fredcore.operators.ends.continuation import Continued, continued
 from fredcore.solvers.problem import Problem
 
 _BLOCK = 2**17
@@ -48,6 +48,12 @@ class FarField:
             return dichotomy, dichotomy.is_finite & ~on_essential_spectrum(dichotomy)
         found = continued(self.part, bindings, self.problem.origin, len(points))
         return found.dichotomy, found.dichotomy.is_finite & ~(found.starts_on_spectrum | found.is_lost)
+
+    def carried(self, dichotomy: Dichotomy, starts: ComplexArray, points: ComplexArray) -> Continued:
+        """The dichotomy that holds at each of `starts`, continued to each of `points`."""
+        return continued(
+            self.part, self._bindings(points), {self.problem.over: starts}, len(points), dichotomy
+        )
 
     def _bindings(self, points: ComplexArray) -> Bindings:
         self.report()

@@ -36,18 +36,26 @@ class Continued(NamedTuple):
     """Whether the line runs through a branch point, or ends where two exponents meet."""
 
 
-def continued(part: ConstantPart, bindings: Bindings, origin: Bindings, count: int) -> Continued:
-    """`origin` holds those parameters that differ at the start of the lines."""
-    start = part.split({**bindings, **origin}, count)
+def continued(
+    part: ConstantPart, bindings: Bindings, origin: Bindings, count: int, start: Dichotomy | None = None
+) -> Continued:
+    """`origin` holds those parameters that differ at the start of the lines. One may be an array.
+
+    `start` is the dichotomy there, if that is a continued one itself.
+    """
+    no_start = np.zeros(count, bool)
+    if start is None:
+        start = part.split({**bindings, **origin}, count)
+        no_start = on_essential_spectrum(start) | ~start.is_finite
+    firsts = {name: np.broadcast_to(origin[name], count) for name in part.names & origin.keys()}
     ends = {name: np.broadcast_to(bindings[name], count) for name in part.names}
 
     def exponents(chosen: IntArray, shares: Array) -> ComplexArray:
         shares = shares if shares.imag.any() else shares.real
         at = {name: values[chosen] for name, values in ends.items()}
-        at |= {name: (1 - shares) * origin[name] + shares * at[name] for name in at.keys() & origin.keys()}
+        at |= {name: (1 - shares) * values[chosen] + shares * at[name] for name, values in firsts.items()}
         return Dichotomy.of(-part.matrices(at, len(chosen)).mT).exponents
 
-    no_start = on_essential_spectrum(start) | ~start.is_finite
     with np.errstate(all="ignore"):
         guide, is_lost = _march(exponents, start, np.arange(count), np.where(no_start, np.nan, 0))
         if len(stuck := np.flatnonzero(is_lost & ~no_start)):

@@ -72,6 +72,17 @@ def rosen_morse_front(dice):
 
 
 @family
+def travelling_front(dice):
+    """The same front times exp(−sx), which changes no value while s is less than both rates of decay."""
+    known = rosen_morse_front(dice)
+    k, h, spectral = (known.parameters[name] for name in ("k", "h", "lambda"))
+    room = min(cmath.sqrt(spectral + side * h * k**2).real for side in (-1, 1))
+    speed = dice.sign() * (1 - dice.spread(1e-3, 1)) * room
+    equation = known.kernel["equations"][0].replace("v_xx", "v_xx + 2*s*v_x + s^2*v")
+    return replace(known, kernel=ode(equation), parameters=known.parameters | {"s": speed})
+
+
+@family
 def front_near_an_eigenvalue(dice):
     level = dice.uniform(1.1, 6)
     mean = level - dice.randrange(int(level - 0.1) + 1)
@@ -88,10 +99,11 @@ def robin_half_line(dice):
     parameters["p"], parameters["q"] = _robin(dice, rate)
     parameters |= {"a": dice.uniform(-4, 4) / rate, "lambda": _spectral(dice) * rate**2}
     g, k, c, a, p, q, spectral = exactly(parameters, "g k c a p q lambda")
-    kappa, start = mp.sqrt(spectral) / k, k * (a - c)
-    value, slope = closed_forms.sech_squared_solution(g, kappa, start)
-    kernel = ode(f"v_xx + {WELL}*v = lambda*v", domain=["a", "inf"], conditions=[LEFT_ROBIN])
-    return _with_ends(kernel, parameters, p * k * slope + q * value)
+    inwards = dice.sign()
+    value, slope = closed_forms.sech_squared_solution(g, mp.sqrt(spectral) / k, inwards * k * (a - c))
+    domain = ["a", "inf"] if inwards > 0 else ["-inf", "a"]
+    kernel = ode(f"v_xx + {WELL}*v = lambda*v", domain=domain, conditions=[LEFT_ROBIN])
+    return _with_ends(kernel, parameters, p * k * slope + inwards * q * value)
 
 
 def _interval(dice):
@@ -114,6 +126,21 @@ def robin_interval(dice):
     conditions = [LEFT_ROBIN, "r*v_x(b) + (s + m*lambda)*v(b) = 0"]
     kernel = ode("v_xx = (lambda + g*x)*v", domain=["a", "b"], conditions=conditions)
     return _with_ends(kernel, parameters, p * slope + q * value)
+
+
+@family
+def stiff_interval(dice):
+    """The Orr–Sommerfeld operator of a fluid at rest, whose solutions grow at very different rates."""
+    rate, parameters = _interval(dice)
+    parameters["k"] = dice.spread(0.1, 5) * rate
+    a, b, k, spectral = exactly(parameters, "a b k lambda")
+    root = mp.sqrt(spectral)
+    slow, fast = k * (b - a), root * (b - a)
+    mixing = (k / root + root / k) * mp.sinh(slow) * mp.sinh(fast)
+    value = (2 - 2 * mp.cosh(slow) * mp.cosh(fast) + mixing) / (spectral - k**2) ** 2
+    clamped = ["v(a) = v_x(a) = 0", "v(b) = v_x(b) = 0"]
+    kernel = ode("v_xxxx - (k^2 + lambda)*v_xx + k^2*lambda*v = 0", domain=["a", "b"], conditions=clamped)
+    return _with_ends(kernel, parameters, value)
 
 
 def _bloch(dice, potential, parameters, discriminant):

@@ -21,7 +21,7 @@ _DEGREE, _SAMPLES = 14, 22
 _NODES = np.sin(np.pi / 2 * np.arange(1, _SAMPLES + 1) / _SAMPLES) ** 2
 """Chebyshev's points on [0, 1] but for 0, where A is known exactly."""
 _BITS = 12
-_MOST_TERMS, _TERMS_AT_ONCE = 160, 8
+_MOST_TERMS, _TERMS_AT_ONCE = 400, 8
 _NEAR_RESONANCE, _AT_RESONANCE = 0.25, 1e-9
 
 

@@ -19,6 +19,8 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 
 _WAVELENGTHS = 8
 """With nothing else to go by, a series at a singular end may reach this far, in units of 1/exponent."""
+_LOGARITHM = 8
+"""An error along log t, beside the solution 1, does not fade: it grows by about this factor. Empirical."""
 
 
 class Frame(NamedTuple):
@@ -41,6 +43,8 @@ class _AtWall:
     uncertainty: FloatArray
     """Of each of their entries, beyond its last place."""
     logs: ComplexArray
+    relative: FloatArray
+    """An error of their exterior product that stays the same share of it along the way."""
 
     def __getitem__(self, chosen: IntArray) -> Self:
         return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))
@@ -126,7 +130,7 @@ def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: i
     shape = (count, wall.formula.size, wall.conditions)
     columns = np.broadcast_to(values.mT[rows].astype(complex), shape)
     uncertainty = np.broadcast_to(wall.lost_digits(at, values).mT[rows] if wall.lost_digits else 0.0, shape)
-    return _AtWall(columns, uncertainty, np.zeros(count, np.complex128))
+    return _AtWall(columns, uncertainty, np.zeros(count, np.complex128), np.zeros(count))
 
 
 def _regular(
@@ -138,10 +142,12 @@ def _regular(
         wall.formula, place, 1 - 2 * end, room, wanted, bindings, count, [problem.over], smooth=wall.is_smooth
     )
     lengths = np.abs(found.bases / found.scales[:, :, None]).max(axis=1, keepdims=True)
-    uncertainty = found.errors[:, None, None] * found.scales[:, :, None] * lengths
+    # Close to the end an error is large in the sweep's scales, but mostly in a solution that soon fades.
+    lasting = np.zeros(count) if found.is_dominant else found.errors
+    uncertainty = lasting[:, None, None] * found.scales[:, :, None] * lengths
     # Conditions are solutions of the adjoint system, and so lack Liouville's factor.
     logs = found.log_factors if end else found.log_factors - found.log_volumes
-    return found, _AtWall(found.bases, uncertainty, logs)
+    return found, _AtWall(found.bases, uncertainty, logs, _LOGARITHM * found.errors)
 
 
 def _room(landmarks: Landmarks, domain: Interval, end: int, spread: float) -> float:
@@ -172,5 +178,5 @@ def _at_wall(at_wall: _AtWall, end: int, scales: FloatArray, are_solutions: bool
         frame = q[:, :, k:].conj()
         order = q if are_solutions else np.roll(q, n - k, axis=2)
         logs += 1j * np.angle(np.linalg.det(order)) - np.log(scales).sum()
-    logs, errors = np.broadcast_to(logs, count) + at_wall.logs, np.broadcast_to(errors, count)
+    logs, errors = np.broadcast_to(logs, count) + at_wall.logs, errors + at_wall.relative
     return Frame(np.broadcast_to(frame, (count, *frame.shape[1:])), logs, EPSILON * np.abs(logs), errors)

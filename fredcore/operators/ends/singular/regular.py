@@ -20,7 +20,7 @@ _LEAST_REACH, _LEAST_SHARE = 1e-60, 1e-12
 """The shortest way from the end: absolutely, and as a share of the end's own distance from 0."""
 _SAFETY = 8.0
 _FORCED_LOGARITHM = 1e-7
-_PIVOT = 1e-9
+_PIVOT = _EQUAL = 1e-9
 _DECADES = 10.0 ** -np.arange(1, 9)
 _LOST = 1e-11
 """Below this share of its natural size, a value near the end is noise."""
@@ -50,6 +50,8 @@ class RegularSolutions(NamedTuple):
     """Relative errors of the exterior product. Where one is infinite, the rest is finite but void."""
     scales: FloatArray
     """Shaped (points, n): the sizes of the components at `place`."""
+    is_dominant: bool
+    """Whether no other solution grows faster away from the end, so that errors keep their relative size."""
     local: _Local
 
 
@@ -127,7 +129,10 @@ def _solutions(
     parts = scales[:, None] * bases + 0j, log_factors, log_volumes, np.where(failed, np.inf, _SAFETY * errors)
     spread = [np.broadcast_to(part, (points, *part.shape[1:])).copy() for part in (*parts, scales[None])]
     local = _Local(shear, found, np.linalg.inv(triangles))
-    return RegularSolutions(fitted.place, spread[0], spread[1], spread[2], spread[3], spread[4], local)
+    is_dominant = bool((exponents.real[:, :count, None] > exponents.real[:, None, count:] - _EQUAL).all())
+    return RegularSolutions(
+        fitted.place, spread[0], spread[1], spread[2], spread[3], spread[4], is_dominant, local
+    )
 
 
 def _excess(fitted: Fit) -> FloatArray:

@@ -311,6 +311,22 @@ def test_a_condition_chooses_between_two_bounded_solutions(conditions, roots):
     assert sorted(zero.location.real for zero in zeros) == pytest.approx(np.square(roots), abs=1e-10)
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_start_close_to_the_end_costs_the_estimate_little(dimension):
+    """The solution is exp(x²·log x), and the logarithm keeps the series very short."""
+    potential = f"(2*x*log(x) + x)^2 + {dimension}*(2*log(x) + 1) + 2"
+    equation = f"v'' + {dimension - 1}/x*v' = ({potential})*v"
+    kernel = {
+        "kind": "ode",
+        "unknowns": "v",
+        "equations": equation,
+        "domain": [0, 1],
+        "conditions": "v(1) = 0",
+    }
+    result = fredcore.run({"type": "determinant", "kernel": kernel})
+    assert abs(abs(result.value) - 1) <= result.error.estimate < 1e-10
+
+
 def test_an_odd_order_takes_the_bounded_solutions():
     assert regular_count(system("0;1;0", "0;0;1", "1;1/x^2;-1/x"), 0, 1, {}) == 2
 

@@ -19,8 +19,8 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 
 _WAVELENGTHS = 8
 """With nothing else to go by, a series at a singular end may reach this far, in units of 1/exponent."""
-_LOGARITHM = 8
-"""An error along log t, beside the solution 1, does not fade: it grows by about this factor. Empirical."""
+_TIE, _LOGARITHM = 1e-9, 8
+"""Between exponents as close as the first, an error grows like log t. It counts the second times over."""
 
 
 class Frame(NamedTuple):
@@ -143,11 +143,13 @@ def _regular(
     )
     lengths = np.abs(found.bases / found.scales[:, :, None]).max(axis=1, keepdims=True)
     # Close to the end an error is large in the sweep's scales, but mostly in a solution that soon fades.
-    lasting = np.zeros(count) if found.is_dominant else found.errors
+    lasting = np.where(found.gaps > -_TIE, 0, found.errors)
     uncertainty = lasting[:, None, None] * found.scales[:, :, None] * lengths
     # Conditions are solutions of the adjoint system, and so lack Liouville's factor.
     logs = found.log_factors if end else found.log_factors - found.log_volumes
-    return found, _AtWall(found.bases, uncertainty, logs, _LOGARITHM * found.errors)
+    return found, _AtWall(
+        found.bases, uncertainty, logs, found.errors / np.clip(found.gaps, 1 / _LOGARITHM, 1)
+    )
 
 
 def _room(landmarks: Landmarks, domain: Interval, end: int, spread: float) -> float:

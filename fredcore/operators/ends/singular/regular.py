@@ -20,7 +20,7 @@ _LEAST_REACH, _LEAST_SHARE = 1e-60, 1e-12
 """The shortest way from the end: absolutely, and as a share of the end's own distance from 0."""
 _SAFETY = 8.0
 _FORCED_LOGARITHM = 1e-7
-_PIVOT = _EQUAL = 1e-9
+_PIVOT = 1e-9
 _DECADES = 10.0 ** -np.arange(1, 9)
 _LOST = 1e-11
 """Below this share of its natural size, a value near the end is noise."""
@@ -50,8 +50,8 @@ class RegularSolutions(NamedTuple):
     """Relative errors of the exterior product. Where one is infinite, the rest is finite but void."""
     scales: FloatArray
     """Shaped (points, n): the sizes of the components at `place`."""
-    is_dominant: bool
-    """Whether no other solution grows faster away from the end, so that errors keep their relative size."""
+    gaps: FloatArray
+    """The least exponent taken, less the greatest left. An error fades like t to minus this power."""
     local: _Local
 
 
@@ -121,17 +121,26 @@ def _solutions(
         growth /= np.abs(diagonals).min(axis=1, initial=1)
         errors = growth * (fitted.misfits + fitted.noise + found.logarithms + found.errors)
         errors += doubts * (1 + abs(log_reach)) / np.abs(minors) + EPSILON * np.abs(log_powers)
+    gaps = exponents.real[:, :count].min(axis=1, initial=np.inf)
+    gaps = gaps - exponents.real[:, count:].max(axis=1, initial=-np.inf)
     failed = ~(np.isfinite(errors + fitted.sizes) & np.isfinite(log_factors))
     triangles[failed], log_factors[failed] = np.eye(count), 0
     traces = fitted.terms[:, fitted.rows == fitted.columns].sum(axis=1)
     log_volumes = (np.trace(fitted.residue, axis1=1, axis2=2) + shear.powers.sum()) * log_reach + 0j
     log_volumes = log_volumes + shear.root / np.arange(1, len(traces) + 1) @ traces
-    parts = scales[:, None] * bases + 0j, log_factors, log_volumes, np.where(failed, np.inf, _SAFETY * errors)
-    spread = [np.broadcast_to(part, (points, *part.shape[1:])).copy() for part in (*parts, scales[None])]
-    local = _Local(shear, found, np.linalg.inv(triangles))
-    is_dominant = bool((exponents.real[:, :count, None] > exponents.real[:, None, count:] - _EQUAL).all())
+
+    def spread(part: Array) -> Array:
+        return np.broadcast_to(part, (points, *part.shape[1:])).copy()
+
     return RegularSolutions(
-        fitted.place, spread[0], spread[1], spread[2], spread[3], spread[4], is_dominant, local
+        place=fitted.place,
+        bases=spread(scales[:, None] * bases + 0j),
+        log_factors=spread(log_factors),
+        log_volumes=spread(log_volumes),
+        errors=spread(np.where(failed, np.inf, _SAFETY * errors)),
+        scales=spread(scales[None]),
+        gaps=spread(gaps),
+        local=_Local(shear, found, np.linalg.inv(triangles)),
     )
 
 

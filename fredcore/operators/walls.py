@@ -14,7 +14,13 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, Node, number
 from fredcore.operators.ends import Ends, Wall
-from fredcore.operators.ends.singular import is_integrable, regular_count, regular_solutions, unmet_condition
+from fredcore.operators.ends.singular import (
+    is_integrable,
+    is_singular,
+    regular_count,
+    regular_solutions,
+    unmet_condition,
+)
 from fredcore.operators.ends.singular.shearing import shears
 from fredcore.operators.ode import Condition
 from fredcore.operators.splitting import GENERIC, padded
@@ -38,12 +44,14 @@ def find_walls(
 ) -> Walls:
     """Raises invalid_spec if the count of conditions is wrong, as far as that shows without a far field."""
     n = matrix.size
-    # Where the entries are integrable every solution has a limit, on which a condition can be set.
-    singular = [
-        bool(np.isfinite(place)) and not is_integrable(matrix, place, inwards, bindings, generic)
-        for place, inwards in zip(domain, (1, -1), strict=True)
-    ]
     rows = [[row for each in given if (row := each.right if end else each.left)] for end in (0, 1)]
+
+    def is_left_to_regularity(end: int) -> bool:
+        at = matrix, domain[end], 1 - 2 * end, bindings, generic
+        # Where the entries are integrable every solution has a limit, on which a condition can be set.
+        return not is_integrable(*at) if rows[end] or len(given) == n else is_singular(*at)
+
+    singular = [bool(np.isfinite(domain[end])) and is_left_to_regularity(end) for end in (0, 1)]
     coupled = [each for each in given if each.left and each.right]
     if np.isfinite(domain).all() and not any(singular):
         if len(given) != n:

@@ -327,6 +327,17 @@ def test_a_start_close_to_the_end_costs_the_estimate_little(dimension):
     assert abs(abs(result.value) - 1) <= result.error.estimate < 1e-10
 
 
+@pytest.mark.parametrize(
+    ("conditions", "order"), [([], 2 / 3), (["v(0) = 0"], 2 / 3), (["v'(0) = 0"], -2 / 3)]
+)
+def test_an_integrable_end_takes_any_condition_or_none(conditions, order):
+    kernel = {"kind": "ode", "unknowns": "v", "equations": "v'' + 3/sqrt(x)*v = 0", "domain": [0, 1]}
+    result = fredcore.run(
+        {"type": "determinant", "kernel": kernel | {"conditions": [*conditions, "v(1) = 0"]}}
+    )
+    assert abs(result.value) == pytest.approx(float(abs(mp.hyp0f1(1 + order, -4 / 3))), rel=1e-9)
+
+
 def test_an_odd_order_takes_the_bounded_solutions():
     assert regular_count(system("0;1;0", "0;0;1", "1;1/x^2;-1/x"), 0, 1, {}) == 2
 

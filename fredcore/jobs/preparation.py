@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, suggestion
+from fredcore.jobs.grid import GridJob
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.registry import JOB_TYPES, request_model
 from fredcore.jobs.results import Outcome, System
@@ -18,14 +19,24 @@ from fredcore.operators import Operator, compile_kernel
 from fredcore.operators.ode import describe
 from fredcore.operators.settling import UnlikeCutsError
 from fredcore.operators.splitting import GENERIC
+from fredcore.operators.walls import require_matching_count
 from fredcore.progress import Monitor, unmonitored
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval
 from fredcore.solvers.problem import Problem
 from fredcore.solvers.selection import choose_solver, require_solvable
-from fredcore.spec import BaseJob, ContinuableJob, Method, ProfileReference, SampledProfile, ScanJob
+from fredcore.spec import (
+    BaseJob,
+    ContinuableJob,
+    EnclosingJob,
+    Method,
+    ProfileReference,
+    SampledProfile,
+    ScanJob,
+)
 from fredcore.spec.messages import refusal
 from fredcore.spec.methods import SIZE_FIELDS
+from fredcore.spectrum.contour_paths import path_of
 
 
 class Uploads(Protocol):
@@ -222,6 +233,9 @@ def _check_ends(prepared: PreparedJob) -> None:
             settled = replace(at, operator=at.operator.settled(at.bindings(np.array(GENERIC)), at.over))
             for method in job.methods:
                 require_solvable(settled, method, z)
+            if ends := settled.operator.ends:
+                bindings = {**at.bindings(_one_point(job)), **at.origin}
+                require_matching_count(ends, settled.operator.domain(bindings), bindings)
         except UnlikeCutsError:
             return
         except FredholmError as error:
@@ -229,3 +243,12 @@ def _check_ends(prepared: PreparedJob) -> None:
         else:
             return
     raise errors[0]
+
+
+def _one_point(job: BaseJob) -> complex:
+    """A value of the scanned parameter that the job needs."""
+    if isinstance(job, EnclosingJob):
+        return complex(path_of(job.contour).locate(np.zeros(1))[0])
+    if isinstance(job, GridJob):
+        return complex(job.grid.locate(job.grid.size // 2, job.grid.size // 2 + 1)[0])
+    return job.parameters.get("z", 1)

@@ -18,7 +18,7 @@ from fredcore.operators.ode import Condition, OdeProblem, Reduction, require_lea
 from fredcore.operators.protocol import interval_between
 from fredcore.operators.settling import Levels
 from fredcore.operators.splitting import Split, UnsettledEndError, padded, split_terms
-from fredcore.operators.walls import find_walls, require_matching_count
+from fredcore.operators.walls import find_walls
 
 _USE_AN_INTERVAL = "Use a finite interval as the domain, with conditions at its ends."
 _NO_LIMIT = {
@@ -102,12 +102,9 @@ class OdeOperator(BirmanSchwingerOperator):
             splits = [split_terms(each.system.varying, domain, bindings) for each in self._with_its_variants]
             return Settled(self._built_with_variants(splits, bindings, generic), frozenset())
         try:
-            settled = self._with_limits(bindings, generic, may_be_front=True)
+            return self._with_limits(bindings, generic, may_be_front=True)
         except UnsettledEndError as error:
             return Settled(self._no_limit(error), error.cause.decided_by)
-        if isinstance(operator := settled.outcome, OdeOperator) and not generic & settled.decided_by:
-            require_matching_count(operator.system.ends, domain, bindings)
-        return settled
 
     def _built(self, split: Split, bindings: Bindings, generic: frozenset[str]) -> Self:
         matrix, domain = self._formulas["R"], self.domain(bindings)

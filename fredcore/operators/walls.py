@@ -128,7 +128,10 @@ def _regular_walls(given: Sequence[Condition], n: int) -> Walls:
 
 
 def require_matching_count(ends: Ends, domain: Interval, bindings: Bindings) -> None:
-    """On a half-line there must be a condition for each decaying solution, at some value of a parameter."""
+    """On a half-line there must be a condition for each decaying solution, at some value of a parameter.
+
+    `bindings` are scalars. Where the count is wrong for some values only, those are essential spectrum.
+    """
     walls = [(end, wall) for end, wall in enumerate(ends.walls) if wall]
     if len(walls) != 1:
         return

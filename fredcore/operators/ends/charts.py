@@ -53,7 +53,18 @@ def generic_minor(dichotomy: Dichotomy, end: int) -> Minor:
     """In a chart with no structure, whose poles no symmetry can put on an eigenvalue."""
     n, m = dichotomy.exponents.shape[1], int(dichotomy.unstable_dimension[0])
     rows, columns = np.ogrid[1 : m + 1, 1 : n + 1]
-    return _minor(dichotomy, end, np.cos((rows + end / 2) * (columns**2 + np.sqrt(2))))
+    chart = np.cos((rows + end / 2) * (columns**2 + np.sqrt(2)))
+    if m < 2:
+        return _minor(dichotomy, end, chart)
+    # Each row would be lost in the largest component, so the m largest are first eliminated from the others.
+    largest = np.argsort(-_lengths(dichotomy, end), axis=1, kind="stable")[:, :m]
+    choices, chosen = np.unique(largest, axis=0, return_inverse=True)
+    pivots = chart[:, choices].swapaxes(0, 1)
+    reduced = np.linalg.solve(pivots, chart)
+    np.put_along_axis(reduced, choices[:, None], np.eye(m), axis=2)
+    found = _minor(dichotomy, end, reduced[chosen])
+    logs, condition = np.log(np.linalg.det(pivots) + 0j), np.linalg.cond(pivots)
+    return Minor(found.logs + logs[chosen], found.condition * np.sqrt(condition[chosen]))
 
 
 def minor_error(dichotomy: Dichotomy, found: Minor) -> FloatArray:
@@ -61,13 +72,18 @@ def minor_error(dichotomy: Dichotomy, found: Minor) -> FloatArray:
     return np.asarray((dichotomy.angle_error + 2 * EPSILON) * found.condition)
 
 
+def _lengths(dichotomy: Dichotomy, end: int) -> FloatArray:
+    """The size of each component of a far frame. Rounding is alike in all only beside these."""
+    return dichotomy.projection_norm[:, None] / dichotomy.scales if end else dichotomy.scales
+
+
 def _minor(dichotomy: Dichotomy, end: int, chart: FloatArray) -> Minor:
-    square = chart @ far_frame(dichotomy, end)
-    # Rounding is alike in all components only where the far field is balanced.
-    lengths = dichotomy.projection_norm[:, None] / dichotomy.scales if end else dichotomy.scales
-    if len(chart) == 1:
-        return Minor(np.log(square[:, 0, 0]), lengths @ np.abs(chart[0]) / np.abs(square[:, 0, 0]))
-    signs, sizes = np.linalg.slogdet(square)
-    square[singular := ~np.isfinite(sizes)] = np.eye(len(chart))
-    condition = np.linalg.norm(np.linalg.inv(square) @ chart * lengths[:, None], axis=(1, 2))
-    return Minor(sizes + 1j * np.angle(signs), np.where(singular, np.inf, np.sqrt(len(chart)) * condition))
+    """The chart is one matrix, or one for each point."""
+    square, m = chart @ far_frame(dichotomy, end), chart.shape[-2]
+    sizes = np.abs(chart) * _lengths(dichotomy, end)[:, None]
+    if m == 1:
+        return Minor(np.log(square[:, 0, 0]), sizes.sum(axis=(1, 2)) / np.abs(square[:, 0, 0]))
+    signs, logs = np.linalg.slogdet(square)
+    square[singular := ~np.isfinite(logs)] = np.eye(m)
+    condition = np.sqrt(m) * np.linalg.norm(np.abs(np.linalg.inv(square)) @ sizes, axis=(1, 2))
+    return Minor(logs + 1j * np.angle(signs), np.where(singular, np.inf, condition))

@@ -143,6 +143,24 @@ def test_samples_that_stop_short_of_their_levels_are_covered():
         assert_value(fredcore.determinant(kernel, {"lambda": LAMBDA}, rtol=1e-4), value)
 
 
+def test_the_generic_minor_keeps_its_digits_when_components_differ_in_scale():
+    scales, exponents = 2.0 ** np.array([20, 0, -20]), np.array([-1, -2, 3])
+    modes = scales[:, None] * np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
+    matrix = modes * exponents @ (np.array([[1, -1, 1], [1, 1, -1], [-1, 1, 1]]) / 2 / scales)
+    equations = [f"{name}_x = {a}*u + {b}*v + {c}*w" for name, (a, b, c) in zip("uvw", matrix, strict=True)]
+    kernel = ode(equations, ["u(0) = 0", "v(0) = 0"], HALF_LINE, "uvw")
+    chart = np.cos(np.outer([1.5, 2.5], np.arange(1, 4) ** 2 + np.sqrt(2)))
+    # By Cauchy and Binet, whose terms do not cancel here.
+    pairs = [[0, 1], [0, 2], [1, 2]]
+    minor = sum(np.linalg.det(chart[:, pair]) * np.linalg.det(modes[pair, :2]) for pair in pairs)
+    assert_value(fredcore.determinant(kernel, rtol=1e-12), np.linalg.det(modes[:2, :2]) / minor)
+
+
+def test_a_count_of_conditions_that_fits_only_a_small_region_is_accepted_there():
+    kernel = ode("v_x = (abs(lambda - 5) - 1e-3)*v", ["v(0) = 0"], HALF_LINE)
+    assert_value(fredcore.determinant(kernel, {"lambda": 5}), 1)
+
+
 def test_a_constant_part_that_has_lost_digits_owns_up():
     kernel = ode("v_xx = ((lambda + big) - big)*v", ["v(0) = 0", "v(2) = 0"], [0, 2])
     result = fredcore.determinant(kernel, {"lambda": 0.1, "big": 1e9})

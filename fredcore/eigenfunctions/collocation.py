@@ -26,6 +26,7 @@ from fredcore.eigenfunctions.discretisation import (
 from fredcore.eigenfunctions.infinite_ends import InfiniteEnd
 from fredcore.errors import FredholmError
 from fredcore.numerics.legendre import gauss
+from fredcore.operators import Operator
 from fredcore.solvers.problem import Problem
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _BLEND = 0.4 + 0.3j
 """The share of the right edge in a panel's unknown. No real or purely oscillating solution cancels in it."""
 _ORDERS, _ORDERS_IF_LARGE, _LARGE = (12, 16), (8, 10), 16
 _MOST_PANELS = 20_000
-_FIRST_PHASE, _FIRST_PANELS = 6.0, 256
+_FIRST_PHASE, _FIRST_PANELS = 3.0, 256
 """At first a panel's length times its largest exponent is at most this, if so many more panels can do it."""
 _SHORTEST = 1e-12
 """A panel this short beside its coordinates has nodes that doubles barely tell apart."""
@@ -46,14 +47,16 @@ _ENTRIES_AT_ONCE = 2**21
 
 @dataclass(frozen=True, eq=False)
 class Collocation:
+    posed: dict[tuple[Operator, complex], "BoundaryProblem"]
+    """Those met so far, which finer meshes share."""
     edges: FloatArray
     scales: FloatArray
     """The matrix is for Y divided by these, which balances F."""
     conditions: ComplexArray
     """The orthonormal rows [left, right] at the point that the mesh was made for."""
     shown: Interval
-    steps: tuple[list[float], list[float]]
-    """Those of the samples beyond each edge."""
+    steps: dict[int, list[float]]
+    """Those of the samples beyond the edge, for each infinite end."""
 
     @classmethod
     def first(cls, problem: Problem, point: complex) -> Self:
@@ -67,17 +70,11 @@ class Collocation:
         np.fill_diagonal(typical, 1)
         scales = scipy.linalg.matrix_balance(typical, permute=False, separate=True)[1][0]
         conditions = np.linalg.qr(_rows(posed, scales).conj().T).Q.conj().T
-        cuts, shown = posed.edges[[0, -1]], [-np.inf, np.inf]
-        steps: tuple[list[float], list[float]] = [], []
-        for side, end in _infinite_ends(posed, scales, conditions).items():
-            cut, shown[side] = end.cut(x, coefficients * scales / scales[:, None])
-            cuts[side] = np.clip(cut, *posed.edges[[0, -1]])
-            steps[side].extend(end.steps())
-        edges = np.unique(np.clip(posed.edges, *cuts))
-        phases = np.diff(edges) * np.interp((edges[:-1] + edges[1:]) / 2, x, rates) / _FIRST_PHASE
-        parts = np.ceil(phases * min(1, _FIRST_PANELS / max(phases.sum(), 1))).astype(int)
-        edges = _divided(edges, np.maximum(parts, 1 + 3 // len(parts)))
-        mesh = cls(edges, scales, conditions, (shown[0], shown[1]), steps)
+        ends = _infinite_ends(posed, scales, conditions)
+        edges, shown = _cut(posed, ends, scales)
+        edges = _first_edges(edges, np.interp((edges[:-1] + edges[1:]) / 2, x, rates))
+        steps = {side: end.steps() for side, end in ends.items()}
+        mesh = cls({(problem.operator, point): posed}, edges, scales, conditions, shown, steps)
         if len(edges) > _MOST_PANELS or mesh.work > MOST_WORK:
             detail = f"{len(edges) - 1:,} panels are too many for a system of order {len(scales)}."
             raise FredholmError(ProblemCode.LIMIT_EXCEEDED, detail)
@@ -101,7 +98,9 @@ class Collocation:
         return finer if chosen.any() and len(finer.edges) <= _MOST_PANELS else None
 
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
-        posed, n = _posed(problem, point, (self.edges[0], self.edges[-1])), len(self.scales)
+        if (key := (problem.operator, point)) not in self.posed:
+            self.posed[key] = _posed(problem, point, (self.edges[0], self.edges[-1]))
+        posed, n = self.posed[key], len(self.scales)
         x, halves = _nodes(self.edges, order), np.diff(self.edges) / 2
         coefficients = _coefficients(posed, x.ravel()).reshape(*x.shape, n, n)
         ratios = self.scales / self.scales[:, None]
@@ -157,6 +156,37 @@ def _posed(problem: Problem, point: complex, cuts: Interval | None = None) -> "B
 
 def _nodes(edges: FloatArray, order: int) -> FloatArray:
     return edges[:-1, None] + np.outer(np.diff(edges), (gauss(order).nodes + 1) / 2)
+
+
+def _cut(
+    posed: "BoundaryProblem", ends: dict[int, InfiniteEnd], scales: FloatArray
+) -> tuple[FloatArray, Interval]:
+    """The edges as far as the infinite ends need them, and the interval to show."""
+    edges, cuts, shown = posed.edges, posed.edges[[0, -1]], [-np.inf, np.inf]
+    # Just past each edge too, where a perturbation may have ended with a jump.
+    margins = _SHORTEST / 8 * np.abs(edges[1:-1])
+    x = np.sort(np.concatenate([_nodes(edges, 3).ravel(), edges[1:-1] - margins, edges[1:-1] + margins]))
+    coefficients = posed.coefficients(x) * scales / scales[:, None]
+    finite = np.isfinite(coefficients).all(axis=(1, 2))
+    for side, end in ends.items():
+        cut, shown[side] = end.cut(x[finite], coefficients[finite])
+        cuts[side] = np.clip(cut, edges[0], edges[-1])
+    # The cuts meet if F steps from one far field to the other at once.
+    if cuts[1] - cuts[0] <= _SHORTEST * np.abs(cuts).max():
+        return edges, (-np.inf, np.inf)
+    return np.unique(np.clip(edges, *cuts)), (shown[0], shown[1])
+
+
+def _first_edges(edges: FloatArray, rates: FloatArray) -> FloatArray:
+    """Panels short enough for the largest exponent on each; or if those are too many, for its layers."""
+    phases = np.diff(edges) * rates / _FIRST_PHASE
+    share = min(1, _FIRST_PANELS / max(phases.sum(), 1))
+    found = [_divided(edges, np.maximum(np.ceil(share * phases).astype(int), 1 + 3 // len(phases)))]
+    # Gauss's rule does not damp a layer that it fails to resolve, which would then trouble every panel.
+    for panel in np.flatnonzero(phases > 4) if share < 1 else ():
+        depths = _FIRST_PHASE / rates[panel] * 2.0 ** np.arange(np.log2(min(phases[panel] / 2, 1 / share)))
+        found += [edges[panel] + depths, edges[panel + 1] - depths]
+    return np.unique(np.concatenate(found))
 
 
 def _divided(edges: FloatArray, parts: Array) -> FloatArray:

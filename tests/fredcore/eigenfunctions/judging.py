@@ -13,7 +13,7 @@ def sech(x):
 
 def basis_at(kernel, location, *, multiplicity=1, error=1e-11, **fields):
     """As a contour would give the zero: off by half its estimate, and with a cluster's usual radius."""
-    problem = contour_job(kernel, circle(location, 1), **fields).function().problem
+    problem = contour_job(kernel, circle(0, 1), **fields).function().problem
     error *= abs(location) or 1
     spread = 1e-12 ** (1 / multiplicity) if multiplicity > 1 else error
     return EigenfunctionFinder(problem).basis(Root(location + error / 2, multiplicity, error, spread))

@@ -31,6 +31,19 @@ CASES = {
         0,
         lambda x: [0 * x, sech(x) ** 2.5],
     ),
+    "a delta function": (ode("v_xx + 2*dx(x > 0)*v = lambda*v"), 1, lambda x: np.exp(-np.abs(x))),
+    "a narrow well between distant walls": (
+        ode(
+            "v_xx + where(abs(x) < 1e-9, 2*k^2, 0)*v = lambda*v",
+            (-1, 1),
+            ["v(-1) = 0", "v(1) = 0"],
+            k="pi/4e-9",
+        ),
+        (np.pi / 4e-9) ** 2,
+        lambda x: (
+            np.cos(np.pi / 4 * (1e9 * x).clip(-1, 1)) * np.exp(-np.pi / 4 * (1e9 * np.abs(x) - 1).clip(0))
+        ),
+    ),
     "Robin": (
         ode("v_xx + 2*sech(x)^2*v = lambda*v", (0, "inf"), ["v_x(0) + 1.5*v(0) = 0"]),
         4,

@@ -31,7 +31,8 @@ _NOISE, _STALLED_ROUNDS = 1e-6, 3
 """Defects below this are rounding if so many rounds in a row have not halved them."""
 _SAFETY = 4
 """The gap between the two orders is a third of the error if that falls only as one over the order."""
-_ROUNDING = 256 * EPSILON
+_ROUNDING = 4096 * EPSILON
+"""The least estimate. The rounding of x and of the coefficients is alike in both orders. Empirical."""
 _CLUSTER_RADII, _VANISHING = 6, 3
 """A singular value belongs to a cluster if, so many radii from the mean, it is so many times larger."""
 _LEEWAY = 16

@@ -115,8 +115,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(("kernel", "location", "exact"), CASES.values(), ids=CASES)
-def test_closed_forms(kernel, location, exact):
+QUICK = {"a front", "a delta function", "Robin", "an interface", "Bloch", "a constant", "hydrogen"}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if name in QUICK else pytest.mark.long) for name in CASES]
+)
+def test_closed_forms(name):
+    kernel, location, exact = CASES[name]
     assert_spans(basis_at(kernel, location), exact)
 
 
@@ -140,6 +146,7 @@ def test_the_double_zero_of_kdv_inside_the_essential_spectrum_has_one_member():
     assert_spans(basis, lambda x: sech(x / 2) ** 2 * np.tanh(x / 2))
 
 
+@pytest.mark.long
 def test_orr_sommerfeld_against_galerkins_method():
     x, weights = np.polynomial.legendre.leggauss(140)
     # Twice integrated Legendre polynomials are clamped, and keep the matrices well conditioned.

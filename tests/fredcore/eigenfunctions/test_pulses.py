@@ -54,6 +54,7 @@ def test_a_square_well():
     assert_spans(basis, lambda x: np.cos(inner * x.clip(-1, 1)) * np.exp(-outer * np.abs(x - x.clip(-1, 1))))
 
 
+@pytest.mark.long
 def test_an_integrable_singularity_away_from_the_origin():
     definitions = {
         "r": "abs(x - 1)",
@@ -68,6 +69,7 @@ def test_an_integrable_singularity_away_from_the_origin():
     )
 
 
+@pytest.mark.long
 def test_a_zero_beside_the_essential_spectrum_gives_a_part_of_its_wave_train():
     rate = 1e-6 + 2j
     basis = basis_at(well("k*(k + 1)*sech(x)^2"), rate**2, error=1e-13, parameters={"k": rate})
@@ -92,6 +94,7 @@ def test_the_fourfold_zero_of_nls_has_two_members():
     assert all(np.abs(values[:, :2]).max(axis=0).min() < 1e-9 for values in basis.values)
 
 
+@pytest.mark.long
 def test_translation_and_phase_are_separate_members():
     basis = basis_at(catalog("hocking_stewartson"), 0, multiplicity=2)
     centres = [np.abs(values[np.abs(x).argmin(), 0]) for x, values in zip(basis.x, basis.values, strict=True)]
@@ -118,6 +121,7 @@ def test_a_rough_location_costs_no_digits():
     assert_spans(basis_at(well("6*sech(x)^2"), 1, error=1e-3), bound_state(2, 1), accuracy=1e-9)
 
 
+@pytest.mark.long
 def test_the_estimate_covers_a_coarse_profile():
     x = np.linspace(-20, 20, 101)
     kernel = well("6*u(x)^2") | {"profiles": {"u": {"x": x.tolist(), "values": sech(x).tolist()}}}

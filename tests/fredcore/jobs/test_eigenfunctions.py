@@ -53,6 +53,7 @@ def test_trouble_at_one_zero_leaves_the_others(monkeypatch):
     assert "1 of 2 zeros. At lambda = 4" in result.warnings[0]
 
 
+@pytest.mark.long
 def test_a_coarse_profile_is_warned_of():
     x = np.linspace(-20, 20, 121)
     kernel = well("2*u(x)^2") | {"profiles": {"u": {"x": x.tolist(), "values": (1 / np.cosh(x)).tolist()}}}

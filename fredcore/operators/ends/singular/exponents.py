@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgebal
+import scipy
 
 from fredcore.arrays import EPSILON, Array, FloatArray
 from fredcore.expression.elementary import real_if_possible
@@ -53,7 +53,7 @@ class _Group(NamedTuple):
 
 def balancing(sizes: FloatArray) -> FloatArray:
     """Scales for the components that leave no entry much above its share, or above 1. The first is 1."""
-    scales: FloatArray = dgebal(sizes + np.eye(len(sizes)), scale=1, permute=0)[3]
+    scales: FloatArray = scipy.linalg.lapack.dgebal(sizes + np.eye(len(sizes)), scale=1, permute=0)[3]
     return np.asarray(scales / scales[0])
 
 

@@ -126,8 +126,8 @@ class AdjointSystem:
         if kink is not None and start < kink < stop:
             sides = (tidy_breakpoints(breakpoints, part) for part in ((start, kink), (kink, stop)))
             breakpoints = (*next(sides), kink, *next(sides))
-        centre = next((place for place in (kink, (start + stop) / 2, *interval) if _is_place(place)), 0.0)
-        feature = (centre or 0.0, (stop - start) / 4 if stop - start < np.inf else 1.0)
+        places = [*breakpoints, *filter(np.isfinite, interval)] or [0.0]
+        feature = (min(places) + max(places)) / 2, (max(places) - min(places)) / 4 or 1.0
         return replace(found, breakpoints=breakpoints, features=found.features or (feature,))
 
     @property
@@ -216,10 +216,6 @@ class AdjointSystem:
             detail = f"at {place}, {reason}" if place else reason
             error = FredholmError(code, detail, field=field, location=values[self.problem.over])
             evaluation.fail(positions[count - 1 :] if count == _FAILURES_NAMED_SINGLY else [position], error)
-
-
-def _is_place(place: float | None) -> bool:
-    return place is not None and bool(np.isfinite(place))
 
 
 def _whole_region(left: int, right: int, order: int, *, is_continued: bool) -> str:

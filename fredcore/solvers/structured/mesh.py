@@ -78,15 +78,20 @@ def cut_tails(resolved: ResolvedPerturbation, entry_weights: FloatArray, allowed
         last = max(int(np.searchsorted(cumulative, allowed_mass, side="right")) - 1, 0)
         ends.append(float(places[::inwards][last]))
         left_out.append(float(cumulative[last]))
+    matters = ends[0] < ends[1]
     for end in np.flatnonzero(resolved.is_uncut):
         ends[end], left_out[end] = float(places[-end]), float(resolved.beyond[end] @ entry_weights)
     anchors = [*places[[0, -1]][[*resolved.is_uncut]].tolist(), *resolved.junctions]
     if anchors:
         # Some length on each side of an anchor, however little mass it has.
         slivers = _SLIVER * panels.lengths.min() + 64 * np.spacing(np.abs(anchors))
-        held = [*(ends if ends[0] < ends[1] else []), *(anchors - slivers), *(anchors + slivers)]
+        held = [
+            *(ends if matters or masses.sum() > allowed_mass else []),
+            *(anchors - slivers),
+            *(anchors + slivers),
+        ]
         ends = np.clip([min(held), max(held)], places[0], places[-1]).tolist()
-    elif ends[0] >= ends[1]:
+    elif not matters:
         # Nothing matters, as at z = 0. The shorter the sweep, the less its rounding.
         shortest = int(np.argmin(panels.lengths))
         ends = [float(panels.left[shortest]), float(panels.right[shortest])]

@@ -22,6 +22,9 @@ _RESOLVED = 1e-13
 _NEGLIGIBLE = 1e-18
 """A tail has ended once its last panel has less than this share of the mass, which is far below rounding."""
 
+_FOR_LONG_WAVES = 2.0 ** np.arange(1, 21)
+"""A tail like 1/x is followed so much further, since a wavelength may far exceed the width of all else."""
+
 _MOST_PANELS = 8000
 _DOUBLINGS = (8, 24, 64, 128, 128)
 """How many more panels, each twice as long as the last, each round adds in search of a tail's end."""
@@ -179,6 +182,7 @@ def _follow_coulomb_tail(
     further = np.cumsum(found.masses[::-outwards], axis=0)[::-outwards]
     is_spent = (further <= _NEGLIGIBLE * _totals(found)).all(axis=1) & (np.abs(found.left) > 64 * abs(start))
     places = np.unique([edge, *found[~is_spent].left, *found[~is_spent].right])
+    places = np.union1d(places, places[-side] * _FOR_LONG_WAVES)
     # If C is not quite the formula's, the power of x that is divided out is a little off.
     sizes, whole = difference(end := places[[-side]])
     mismatch = np.maximum(sizes - 4 * EPSILON * whole, 0).max(axis=(0, 1)) * abs(end) * np.log(end / start)

@@ -23,8 +23,8 @@ from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS, Steps, plan_
 _VALUES_AT_ONCE = 2**20
 _FEWEST_STOPS = 8
 """Between walls the solutions may turn where R is zero, and only a stop measures what that amplifies."""
-_POWER_SPAN = 10
-"""The logarithm of the range of x over which an error in the power of a Coulomb tail is taken to act."""
+_SQUARE_SAFETY, _POWER_SPAN = 4, 10
+"""For a Coulomb tail: a margin on its square, and the range of log x in which its power can be off."""
 
 
 class Amplification(NamedTuple):
@@ -124,12 +124,21 @@ class Sweeper:
         self._systems[:, first : first + size] = (columns.mT if end else columns).reshape(len(columns), size)
 
     def divide_by_powers(self, outermost: Interval) -> None:
-        """If R is followed to these places, take out the power of x by which a Coulomb tail grows there."""
+        """If R is followed to these places, take out the power of x by which a Coulomb tail grows there.
+
+        What the square of the tail would add further out is counted as an error.
+        """
         for end, place in enumerate(outermost):
-            if self.system.p == 1 and (tail := self.system.coulomb(end)) is not None:
+            if (tail := self.system.coulomb(end)) is None:
+                continue
+            part, (rows, columns), m = self.parts.at(end), self.system.entries, self.m
+            modal = np.abs(self.z[:, None, None] * part.inverses[:, :, rows] * tail @ part.bases[:, columns])
+            square = modal[:, :m, m:].sum(axis=(1, 2)) * modal[:, m:, :m].sum(axis=(1, 2))
+            self._factor_errors += _SQUARE_SAFETY * square / (part.separation * abs(place))
+            if self.system.p == 1:
                 terms = self._trace_weights(np.arange(len(self.system)), end).sum(axis=2) * tail[:, 0]
                 distance = np.log(abs(place))
-                error = _POWER_SPAN * self.parts.at(end).angle_error + 4 * EPSILON * abs(distance)
+                error = _POWER_SPAN * part.angle_error + 4 * EPSILON * abs(distance)
                 self.multiply((1 - 2 * end) * terms.sum(axis=1) * distance, np.abs(terms).sum(axis=1) * error)
 
     def run(self, steps: Steps, chosen: IntArray, measured: int | None, *, exact: bool = False) -> Swept:

@@ -71,10 +71,16 @@ def test_a_value_is_normalised_as_the_manual_says(name, p):
     assert_value(fredcore.determinant(kernel, {"lambda": LAMBDA}, p=p), exact)
 
 
-@pytest.mark.parametrize("unit", [1e-10, 1e9])
+@pytest.mark.parametrize("unit", [1e-10, 1e12])
 def test_nothing_depends_on_the_unit_of_length(unit):
+    inner = np.sqrt(LAMBDA - 1)
     kernels = {
         front_value(LAMBDA) / unit: ode("v_xx + (8.75*sech(x/L)^2 + tanh(x/L))*v/L^2 = lambda*v"),
+        np.exp(-K) * (np.cosh(inner) + (K / inner + inner / K) / 2 * np.sinh(inner)): ode(
+            "v_xx + (abs(x) < L/2)*v/L^2 = lambda*v"
+        ),
+        1 - K: ode(FREE, ["v(0) + L*v_x(0) = 0"], HALF_LINE),
+        coulomb(1, K) * unit ** (1 / K): ode("v_xx + 2/L/x*v = lambda*v", [], HALF_LINE),
         np.sinh(K) / K * unit: ode(FREE, ["v(0) = 0", "v(L) = 0"], [0, "L"]),
         2 - 2 * np.cosh(K): ode(FREE, ["v(L) = v(0)", "v_x(L) = v_x(0)"], [0, "L"]),
     }

@@ -164,7 +164,10 @@ class BirmanSchwingerOperator(Operator):
         pairs = zip(self.sampling_variants(), others, strict=True)
         operator._variants = [variant._replace(operator=other) for variant, other in pairs]
         ends = operator.system.ends
-        walls = [wall and (wall.conditions, wall.is_singular, wall.may_branch) for wall in ends.walls]
+        walls = [
+            wall and (wall.conditions, wall.is_singular, wall.may_branch, wall.is_smooth)
+            for wall in ends.walls
+        ]
         tails = [tail and tail.nodes for tail in ends.coulomb]
         if len(self._interned) >= _REMEMBERED_SPLITS:
             self._interned.clear()

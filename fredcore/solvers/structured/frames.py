@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Bindings, ComplexArray, FloatArray, IntArray, Interval
+from fredcore.arrays import EPSILON, Bindings, BoolArray, ComplexArray, FloatArray, IntArray, Interval
 from fredcore.expression.removable import with_limits
 from fredcore.operators import Landmarks
 from fredcore.operators.ends import Wall
@@ -90,6 +90,12 @@ class Boundary:
         anchor = next((end for end in self.domain if np.isfinite(end)), 0.0)
         left, right = (place if np.isfinite(place) else anchor for place in self.interval)
         return left, right
+
+    @property
+    def has_no_conditions(self) -> BoolArray:
+        """Where some condition is not finite."""
+        found = [~np.isfinite(each.columns).all(axis=(1, 2)) for each in self.at_walls if each]
+        return np.asarray(np.any(found, axis=0))
 
     def carried_scales(self, scales: FloatArray) -> FloatArray:
         """The scales, with each constant that carries a coupled condition as large as what it carries."""

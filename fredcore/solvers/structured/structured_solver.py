@@ -87,9 +87,14 @@ class StructuredSolver:
             try:
                 boundary = Boundary.of(system[members], parts[group])
                 evaluation.put(members, self._solve_group(boundary, tolerance))
+                if (is_lost := boundary.has_no_conditions).any():
+                    where = np.isin(np.arange(len(system)), members[is_lost])
+                    reason = "a condition is not finite. Multiply it by its denominator."
+                    system.fail(evaluation, where, ProblemCode.NON_FINITE_KERNEL, reason, "kernel.conditions")
             except FredholmError as error:
-                is_shared = system.shares_perturbation and not any(system.ends.walls)
-                if len(members) == 1 or (is_shared and error.code != ProblemCode.LIMIT_EXCEEDED):
+                if len(members) == 1 or (
+                    system.shares_perturbation and error.code != ProblemCode.LIMIT_EXCEEDED
+                ):
                     evaluation.fail(members, error)
                 else:
                     # Only some of them may be at fault.

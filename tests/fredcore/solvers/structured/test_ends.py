@@ -167,6 +167,12 @@ def test_a_count_of_conditions_that_fits_only_a_small_region_is_accepted_there()
     assert_value(fredcore.determinant(kernel, {"lambda": 5}), 1)
 
 
+def test_a_pole_of_a_condition_spares_the_other_points():
+    scan = fredcore.scan(ode(FREE, ["v(0) = 0", "v(1)/(lambda - 4) = 0"], [0, 1]), [1, 4])
+    assert scan.statuses.tolist() == ["converged", "non_finite_kernel"]
+    assert scan.values[0] == pytest.approx(-np.sinh(1) / 3)
+
+
 def test_a_constant_part_that_has_lost_digits_owns_up():
     kernel = ode("v_xx = ((lambda + big) - big)*v", ["v(0) = 0", "v(2) = 0"], [0, 2])
     result = fredcore.determinant(kernel, {"lambda": 0.1, "big": 1e9})

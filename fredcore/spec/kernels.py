@@ -135,7 +135,7 @@ class BirmanSchwingerKernel(WrittenKernel):
     A: Matrix
     """The far field: an n×n matrix, free of x."""
     R: Matrix
-    """The perturbation: an n×n matrix of expressions in x that decay."""
+    """The perturbation: an n×n matrix of expressions in x, with limits at both ends."""
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -151,7 +151,7 @@ class SecondOrderKernel(WrittenKernel):
     N0: Matrix
     """A k×k matrix, free of x."""
     M: Matrix
-    """A k×k matrix of expressions in x that decay."""
+    """A k×k matrix of expressions in x, with limits at both ends."""
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

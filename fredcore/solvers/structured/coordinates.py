@@ -15,6 +15,9 @@ from fredcore.solvers.structured.route import plan_kicks
 class BalancedCoordinates:
     """Each component of Y, divided by a power of two."""
 
+    exponent_roundings = 1
+    """How many times a dichotomy's error the exponents of `matrices` may be off."""
+
     def __init__(self, boundary: Boundary, peaks: FloatArray, masses: FloatArray) -> None:
         """`peaks` and `masses` are the largest size and the integral of the size of each entry of R."""
         self._system, self._parts = boundary.system, boundary.parts
@@ -46,6 +49,9 @@ class ModalCoordinates(BalancedCoordinates):
     In other coordinates, rounding would seed stable modes that then outgrow the solution. The damping
     exp(−γx) removes the overlap γ from A, and puts exp(±γx) on those blocks of R that couple the two kinds.
     """
+
+    exponent_roundings = 3
+    """Each of the two products in V⁻¹·A·V rounds them again."""
 
     def __init__(self, boundary: Boundary, peaks: FloatArray, masses: FloatArray, envelope: Envelope) -> None:
         super().__init__(boundary, peaks, masses)

@@ -243,7 +243,8 @@ class Sweeper:
                 np.asarray(distortion)[chosen] * self.m * (gain.any_change + noise / EPSILON * gain.kicks / 4)
             )
         normalisation = self._factor_errors[chosen] + 4 * EPSILON
-        relative = normalisation * (1 + swept.trace_size) + 2 * self.m * length * exponent
+        drifted = 2 * self.m * length * exponent * self.coordinates.exponent_roundings
+        relative = normalisation * (1 + swept.trace_size) + drifted
         if self.system.p == 2:
             # Near a branch point the trace goes as one over the gap between two exponents.
             relative += 10 * self.n * swept.modal_trace_size * exponent / parts[0][chosen].separation

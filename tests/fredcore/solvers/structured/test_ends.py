@@ -1,10 +1,12 @@
 """The values of problems with each kind of end, against closed forms."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.special import gamma, iv, rgamma
 
 import fredcore
+from benchmarks.calibration.closed_forms import sech_squared_well
 from fredcore import FredholmError
 from tests.fredcore.jobs.requests import ode, well
 
@@ -223,3 +225,12 @@ def test_a_refusal_names_its_cause(kernel, fields, code, words):
     with pytest.raises(FredholmError, match=words) as refusal:
         fredcore.run({"type": "determinant", "kernel": kernel, "parameters": {"lambda": 2}, **fields})
     assert refusal.value.code == code
+
+
+def test_the_rounding_of_continued_exponents_counts_over_many_wavelengths():
+    depth, wavenumber = 0.02633, 35.2 - 0.107j
+    with mpmath.workdps(30):
+        exact = complex(sech_squared_well(mpmath.mpf(depth), -1j * mpmath.mpc(wavenumber)))
+    kernel = ode("v_xx + (w^2 + g*sech(x)^2)*v = 0")
+    result = fredcore.determinant(kernel, {"g": depth, "w": wavenumber}, continue_from={"w": 35.2 + 1j})
+    assert_value(result, exact)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from fredcore.jobs.determinant import DeterminantJob
 from fredcore.jobs.preparation import PreparedJob
+from fredcore.operators.ode import describe
 from fredcore.spec import BaseJob, Method, ScanJob
 from fredcore.spec.bound_constants import BoundConstants
 
@@ -39,8 +40,9 @@ def job_key(prepared: PreparedJob) -> str:
     digest = [] if points is None else [hashlib.sha256(points.astype("<c16", copy=False).data).hexdigest()]
     # The result warns of unused profiles, so it cannot stand for that of a request without them.
     unused = prepared.operator.unused_profiles
-    # It also shows the system, in the user's own names.
-    shown = [] if (system := prepared.system) is None else [system.model_dump_json()]
+    # It also shows the user's own names, in the system and in eigenfunctions.
+    reduction = prepared.operator.reduction
+    shown = [] if reduction is None else [json.dumps([reduction.unknowns, describe(reduction)])]
     return _key(job, prepared, _NOT_OF_THE_JOB, *digest, *unused, *shown)
 
 

@@ -62,11 +62,9 @@ class OdeOperator(BirmanSchwingerOperator):
 
     @cached_property
     def _tag(self) -> str:
-        """The chains fix the normalisation, and the outputs the eigenfunctions. Results show the names."""
-        reduction = self._reduction
-        outputs = [node.digest.hex() for row in reduction.outputs for node in row]
-        names = reduction.unknowns, reduction.variables
-        return f"{self._kind} {reduction.chains} {len(reduction.conditions)} {outputs} {names}"
+        """The chains fix the normalisation, and the outputs the eigenfunctions."""
+        outputs = [node.digest.hex() for row in self._reduction.outputs for node in row]
+        return f"{self._kind} {self._reduction.chains} {len(self._reduction.conditions)} {outputs}"
 
     @cached_property
     def _levels(self) -> Levels:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
-from tests.fredcore.operators.build import operator_of
+from fredcore.jobs.keys import job_key
 
 
 def roots(function, low, high):
@@ -129,7 +129,9 @@ def test_a_job_refuses_a_leading_coefficient_that_vanishes(text):
 
 def test_the_cache_tells_unknowns_apart_but_not_spellings():
     first, respelt, renamed = (
-        operator_of(kernel(name, text)).fingerprint
+        job_key(
+            prepare_job({"type": "determinant", "kernel": kernel(name, text), "parameters": {"lambda": 1}})
+        )
         for name, text in (("v", "v'' = lambda*v"), ("v", "lambda*v - v_xx"), ("u", "u'' = lambda*u"))
     )
     assert first == respelt != renamed

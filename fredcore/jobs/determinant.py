@@ -74,8 +74,6 @@ class DeterminantResult(Result):
 
 def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[DeterminantResult]:
     monitor(0, 1)
-    if job.bound is not False:
-        _require_kernel(function.settled_at(job.parameters["z"]))
     evaluation = function.evaluate(np.array([job.parameters["z"]]), job.tolerance)
     result = result_of(evaluation, job.tolerance)
     if job.bound is False:
@@ -85,7 +83,8 @@ def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -
     return Outcome(result.model_copy(update={"bound": bounds}))
 
 
-def _require_kernel(problem: Problem) -> None:
+def require_bounded_kernel(problem: Problem) -> None:
+    """Refuse a settled problem to which the a priori bounds do not apply."""
     if problem.origin or ((ends := problem.operator.ends) and not ends.is_plain):
         detail = (
             "the bounds are for a Birman–Schwinger kernel: one limit on the whole line, reached integrably, "

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, suggestion
+from fredcore.jobs.determinant import DeterminantJob, require_bounded_kernel
 from fredcore.jobs.grid import GridJob
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.registry import JOB_TYPES, request_model
@@ -233,6 +234,8 @@ def _check_ends(prepared: PreparedJob) -> None:
             settled = replace(at, operator=at.operator.settled(at.bindings(np.array(GENERIC)), at.over))
             for method in job.methods:
                 require_solvable(settled, method, z)
+            if isinstance(job, DeterminantJob) and job.bound is not False:
+                require_bounded_kernel(settled)
             if ends := settled.operator.ends:
                 bindings = {**at.bindings(_one_point(job)), **at.origin}
                 require_matching_count(ends, settled.operator.domain(bindings), bindings)

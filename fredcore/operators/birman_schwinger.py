@@ -113,6 +113,9 @@ class BirmanSchwingerOperator(Operator):
         """
         if not may_have_limit(self.system.varying, bindings, generic):
             return Settled(self, frozenset())
+        if any(reason.has_remedy for reason in self._reasons_for_no_decay):
+            # A limit that comes of samples which end too soon is a slip, and the refusal says how to mend it.
+            return Settled(self, frozenset())
         try:
             return self._with_limits(bindings, generic, may_be_front=over != "z")
         except UnsettledEndError as error:

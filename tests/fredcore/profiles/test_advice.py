@@ -17,7 +17,7 @@ JOBS = {
     "contour": {"contour": RECTANGLE},
     "track": {"contour": RECTANGLE, "track": {"parameter": "z", "values": [1]}},
 }
-REMEDIES = ["--recentre", "abs(x)", '"constant"', '"periodic"', "wider range", "move the contour", "Fronts"]
+REMEDIES = ["--recentre", "abs(x)", '"constant"', '"periodic"', "wider range", "move the contour", "front"]
 
 
 def split(centre=0.0):
@@ -66,7 +66,7 @@ def test_every_job_names_the_one_true_cause(job_type, well, x, values, remedy):
         ("phi(x)*sech(x/9)", RING, np.cos(RING * np.pi / 5), '"periodic" or wider range'),
         ("phi(x)^2", WHOLE / 20, sech(WHOLE / 20), "wider range"),
         ("phi(x)^2", WHOLE, sech(WHOLE - 17) + sech(WHOLE + 17), "wider range"),
-        ("phi(x)+1", WHOLE, sech(WHOLE), "Fronts"),
+        ("phi(x)+tanh(x)", WHOLE, sech(WHOLE), "front"),
     ],
 )
 def test_the_shape_of_the_samples_chooses_the_remedy(well, x, values, remedy):

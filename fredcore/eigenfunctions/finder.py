@@ -102,9 +102,8 @@ class _Search:
         if errors.max() > _GOOD_ENOUGH and self.root.multiplicity == 1:
             answer, check = (self._located(self.problem, order) for order in (higher, lower))
             found, errors = _compare(answer, check)
-        own = errors
         for variant in self.problem.operator.sampling_variants():
-            other = self._located(replace(self.problem, operator=variant.operator), lower, len(own))
+            other = self._located(replace(self.problem, operator=variant.operator), lower, len(errors))
             change = _distances(found, other.functions().values)
             # The zero's estimate is not finite either, unless a variant of infinite factor changes nothing.
             errors = errors + (variant.factor if np.isfinite(variant.factor) else 1) * 2 * change

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,12 @@ class Formula:
         self.pattern.flags.writeable = False
         self._places = [(int(row), int(column)) for row, column in np.argwhere(self.pattern)]
 
+    @classmethod
+    def of_nodes(cls, nodes: Sequence[Node]) -> "Formula":
+        """The matrix of these entries, row by row."""
+        size = isqrt(len(nodes))
+        return cls([nodes[row * size : (row + 1) * size] for row in range(size)])
+
     def __call__(self, bindings: Bindings) -> Array:
         """A new array (..., k, k), where ... is the broadcast shape of the names it uses."""
         values = self._program(bindings)
@@ -45,8 +52,7 @@ class Formula:
 
     def replace(self, replacements: Mapping[Node, Node]) -> "Formula":
         """The same matrix with some sub-trees replaced."""
-        nodes, size = replace(self.nodes, replacements), self.size
-        return Formula([nodes[row * size : (row + 1) * size] for row in range(size)])
+        return Formula.of_nodes(replace(self.nodes, replacements))
 
 
 def spread(matrices: Array, *shapes: tuple[int, ...]) -> Array:

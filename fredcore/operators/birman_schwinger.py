@@ -10,6 +10,7 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.errors import FredholmError
 from fredcore.expression import Formula, Node
+from fredcore.expression.asymptotes import NoLimitError
 from fredcore.expression.scope import Scope
 from fredcore.operators.factored_kernel import FactoredKernel
 from fredcore.operators.first_order_system import FirstOrderSystem
@@ -20,7 +21,6 @@ from fredcore.operators.splitting import (
     GENERIC,
     FarLimits,
     Split,
-    UnsettledEndError,
     added,
     may_have_limit,
     middle_of,
@@ -118,8 +118,8 @@ class BirmanSchwingerOperator(Operator):
             return Settled(self, frozenset())
         try:
             return self._with_limits(bindings, generic, may_be_front=over != "z")
-        except UnsettledEndError as error:
-            return Settled(self, error.cause.decided_by)
+        except NoLimitError as error:
+            return Settled(self, error.decided_by)
 
     def _with_limits(
         self, bindings: Bindings, generic: frozenset[str], *, may_be_front: bool
@@ -220,5 +220,5 @@ def _limits_if_any(
     assert operator.system is not None, "a variant of a system is one"
     try:
         return FarLimits(operator.system.varying, domain, bindings, generic)
-    except UnsettledEndError:
+    except NoLimitError:
         return None

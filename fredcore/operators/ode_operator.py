@@ -11,13 +11,14 @@ from fredcore.arrays import Bindings, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Formula, free_names
+from fredcore.expression.asymptotes import NoLimitError
 from fredcore.operators.birman_schwinger import BirmanSchwingerOperator, Settled
 from fredcore.operators.ends.ends import Chains
 from fredcore.operators.first_order_system import FirstOrderSystem, MatrixSystem
 from fredcore.operators.ode import Condition, OdeProblem, Reduction, require_leading
 from fredcore.operators.protocol import interval_between
 from fredcore.operators.settling import Levels
-from fredcore.operators.splitting import Split, UnsettledEndError, padded, split_terms
+from fredcore.operators.splitting import Split, padded, split_terms
 from fredcore.operators.walls import find_walls
 
 _USE_AN_INTERVAL = "Use a finite interval as the domain, with conditions at its ends."
@@ -101,8 +102,8 @@ class OdeOperator(BirmanSchwingerOperator):
             return Settled(self._built_with_variants(splits, bindings, generic), frozenset())
         try:
             return self._with_limits(bindings, generic, may_be_front=True)
-        except UnsettledEndError as error:
-            return Settled(self._no_limit(error), error.cause.decided_by)
+        except NoLimitError as error:
+            return Settled(self._no_limit(error), error.decided_by)
 
     def _built(self, split: Split, bindings: Bindings, generic: frozenset[str]) -> Self:
         matrix, domain = self._formulas["R"], self.domain(bindings)
@@ -123,9 +124,9 @@ class OdeOperator(BirmanSchwingerOperator):
             formulas, junction=split.junction, coulomb=split.coulomb, walls=walls, carried=carried, sign=sign
         )
 
-    def _no_limit(self, error: UnsettledEndError) -> FredholmError:
-        row, column = (self._reduction.variables[at] for at in divmod(error.cause.position, self.size))
-        problem = _NO_LIMIT[error.cause.reason].format("+inf" if error.side > 0 else "-inf")
+    def _no_limit(self, error: NoLimitError) -> FredholmError:
+        row, column = (self._reduction.variables[at] for at in divmod(error.position, self.size))
+        problem = _NO_LIMIT[error.reason].format("+inf" if error.side > 0 else "-inf")
         slope = f"{row}'" if row.rstrip("'").isidentifier() else f"dx({row})"
         detail = f"solved for {slope}, the coefficient of {column} {problem}"
         return FredholmError(ProblemCode.NO_DECAY, detail, field="kernel.equations")

@@ -8,7 +8,8 @@ import numpy as np
 
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.expression import Formula, Node, apply, evaluate, number, substitute, variable, walk
-from fredcore.expression.asymptotes import Asymptote, NoLimitError, asymptote
+from fredcore.expression.asymptotes import asymptote
+from fredcore.expression.rules import ZERO
 from fredcore.operators.features.landmarks import Landmarks
 
 GENERIC = (0.7371, -1.3183)
@@ -17,7 +18,6 @@ _FAR = np.array([[-1e60, -1e70], [1e60, 1e70]])
 _STEADY = 1e-6
 _ACROSS = np.append(0.5, np.linspace(0.013, 0.991, 12))
 """Shares of an interval, with the middle first."""
-_ZERO = number(0)
 
 
 class Split(NamedTuple):
@@ -26,14 +26,6 @@ class Split(NamedTuple):
     rest: Formula
     junction: float = 0.0
     coulomb: tuple[Formula | None, Formula | None] = (None, None)
-
-
-class UnsettledEndError(Exception):
-    """A formula has no limit as x goes to `side` times infinity."""
-
-    def __init__(self, side: int, cause: NoLimitError) -> None:
-        super().__init__(side, cause)
-        self.side, self.cause = side, cause
 
 
 def may_have_limit(formula: Formula, bindings: Bindings, generic: Collection[str]) -> bool:
@@ -47,14 +39,14 @@ def may_have_limit(formula: Formula, bindings: Bindings, generic: Collection[str
 
 
 class FarLimits:
-    """A formula's limits at the infinite ends of a domain. Raises UnsettledEndError."""
+    """A formula's limits at the infinite ends of a domain. Raises NoLimitError."""
 
     def __init__(
         self, formula: Formula, domain: Interval, bindings: Bindings, generic: Collection[str]
     ) -> None:
         self._bindings, self._generic = bindings, generic
         self._sides = {
-            side: self._towards(side, formula.nodes)
+            side: asymptote(formula.nodes, side, bindings, generic)
             for side, end in zip((-1, 1), domain, strict=True)
             if np.isinf(end)
         }
@@ -62,19 +54,13 @@ class FarLimits:
         self._step = None
         if len(found) == 2 and found[0].limits != found[1].limits:
             # From the deviation, since beside a large common term a small step would be rounded away.
-            self._step = self._towards(1, found[0].deviations)
+            self._step = asymptote(found[0].deviations, 1, bindings, generic)
             found.append(self._step)
         self.decided_by = frozenset[str]().union(*(each.decided_by for each in found))
 
-    def _towards(self, side: int, nodes: Sequence[Node]) -> Asymptote:
-        try:
-            return asymptote(nodes, side, self._bindings, self._generic)
-        except NoLimitError as error:
-            raise UnsettledEndError(side, error) from None
-
     @property
     def are_zero(self) -> bool:
-        return all(limit is _ZERO for each in self._sides.values() for limit in each.limits)
+        return all(limit is ZERO for each in self._sides.values() for limit in each.limits)
 
     @cached_property
     def step(self) -> Array:
@@ -82,7 +68,7 @@ class FarLimits:
         if self._step is None:
             return np.zeros(())
         trials = dict.fromkeys(self._generic, np.array(GENERIC))
-        return square(self._step.limits)({**self._bindings, **trials})
+        return Formula.of_nodes(self._step.limits)({**self._bindings, **trials})
 
     @property
     def needs_junction(self) -> bool:
@@ -95,10 +81,12 @@ class FarLimits:
         is_left = apply("lt", variable("x"), number(junction))
         pairs = zip(first.deviations, last.deviations, strict=True)
         rest = [left if left is right else apply("where", is_left, left, right) for left, right in pairs]
-        tails = (square(self._sides[side].coulomb) if side in self._sides else None for side in (-1, 1))
+        tails = (
+            Formula.of_nodes(self._sides[side].coulomb) if side in self._sides else None for side in (-1, 1)
+        )
         left, right = (tail if tail and tail.pattern.any() else None for tail in tails)
-        constants = tuple(square(each.limits) for each in ((first, last) if is_front else (first,)))
-        return Split(constants, square(rest), junction, (left, right))
+        constants = tuple(Formula.of_nodes(each.limits) for each in ((first, last) if is_front else (first,)))
+        return Split(constants, Formula.of_nodes(rest), junction, (left, right))
 
 
 def middle_of(landmarks: Landmarks) -> float:
@@ -123,47 +111,44 @@ def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split
             node.op == "mul" or (node.op == "div" and varying[0] is node.args[0])
         )
         if "x" not in node.names:
-            parts[node] = (node, _ZERO) if node.names else (_ZERO, node)
-        elif node.op in ("add", "sub", "neg") and any(parts[arg][0] is not _ZERO for arg in node.args):
+            parts[node] = (node, ZERO) if node.names else (ZERO, node)
+        elif node.op in ("add", "sub", "neg") and any(parts[arg][0] is not ZERO for arg in node.args):
             constants, rests = zip(*(parts[arg] for arg in node.args), strict=True)
             parts[node] = _linear(node.op, constants), _linear(node.op, rests)
-        elif is_scaled and parts[varying[0]][0] is not _ZERO:
+        elif is_scaled and parts[varying[0]][0] is not ZERO:
             constant, rest = (
                 apply(node.op, *(part if arg is varying[0] else arg for arg in node.args))
                 for part in parts[varying[0]]
             )
             parts[node] = constant, rest
         else:
-            parts[node] = _ZERO, node
-    pairs = [parts[node] if "x" in node.names else (node, _ZERO) for node in formula.nodes]
+            parts[node] = ZERO, node
+    pairs = [parts[node] if "x" in node.names else (node, ZERO) for node in formula.nodes]
     x = domain[0] + (domain[1] - domain[0]) * _ACROSS
     for position, values in enumerate(evaluate([rest for _, rest in pairs], {**bindings, "x": x})):
         if np.ndim(values) and np.abs(values - values[0]).max() < abs(values[0]) / 4:
             constant, rest = pairs[position]
             (level,) = substitute([rest], {"x": number(x[0])})
             pairs[position] = _linear("add", (constant, level)), apply("sub", rest, level)
-    return Split((square([constant for constant, _ in pairs]),), square([rest for _, rest in pairs]))
+    return Split(
+        (Formula.of_nodes([constant for constant, _ in pairs]),),
+        Formula.of_nodes([rest for _, rest in pairs]),
+    )
 
 
 def added(first: Formula, second: Formula) -> Formula:
-    return square([_linear("add", pair) for pair in zip(first.nodes, second.nodes, strict=True)])
-
-
-def square(nodes: Sequence[Node]) -> Formula:
-    """The matrix of these entries, row by row."""
-    size = round(len(nodes) ** 0.5)
-    return Formula([nodes[row * size : (row + 1) * size] for row in range(size)])
+    return Formula.of_nodes([_linear("add", pair) for pair in zip(first.nodes, second.nodes, strict=True)])
 
 
 def padded(rows: Sequence[Sequence[Node]], size: int) -> Formula:
     """The matrix that starts with these rows, filled up with zeros."""
-    return Formula([[*row, *[_ZERO] * (size - len(row))] for row in [*rows, *[()] * (size - len(rows))]])
+    return Formula([[*row, *[ZERO] * (size - len(row))] for row in [*rows, *[()] * (size - len(rows))]])
 
 
 def _linear(op: str, args: Sequence[Node]) -> Node:
     """A sum, a difference or a negation, without terms that are zero."""
-    if args[-1] is _ZERO:
+    if args[-1] is ZERO:
         return args[0]
-    if args[0] is _ZERO:
+    if args[0] is ZERO:
         return args[1] if op == "add" else apply("neg", args[1])
     return apply(op, *args)

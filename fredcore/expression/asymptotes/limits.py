@@ -34,9 +34,9 @@ class Asymptote(NamedTuple):
 class NoLimitError(Exception):
     """The root at `position` has no limit, or is "slow": it nears it neither integrably nor like 1/x."""
 
-    def __init__(self, position: int, reason: Reason, decided_by: frozenset[str]) -> None:
-        super().__init__(position, reason, decided_by)
-        self.position, self.reason, self.decided_by = position, reason, decided_by
+    def __init__(self, position: int, side: int, reason: Reason, decided_by: frozenset[str]) -> None:
+        super().__init__(position, side, reason, decided_by)
+        self.position, self.side, self.reason, self.decided_by = position, side, reason, decided_by
 
 
 def asymptote(roots: Sequence[Node], side: int, bindings: Bindings, generic: Collection[str]) -> Asymptote:
@@ -75,9 +75,9 @@ def _found(roots: Sequence[Node], attempts: Iterable[Expansion]) -> Asymptote:
                 coulomb[root] = tidy("mul", number(expansion.side), series.coefficient(COULOMB).node())
                 settled += [root] if limits[root] is not ZERO else []
             elif (reason := _fault(series, is_final=expansion.is_final) or "unknown") != "unknown":
-                raise NoLimitError(position, reason, frozenset(consulted))
+                raise NoLimitError(position, expansion.side, reason, frozenset(consulted))
             elif expansion.is_final:
-                raise NoLimitError(position, _seen(expansion, root), frozenset(consulted))
+                raise NoLimitError(position, expansion.side, _seen(expansion, root), frozenset(consulted))
         rests |= zip(settled, deviations(expansion, settled), strict=True)
         if len(limits) == len(rests):
             break

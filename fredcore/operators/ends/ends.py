@@ -24,13 +24,12 @@ class Wall:
     is_singular: bool = False
     may_branch: bool = False
     """Whether a scanned parameter moves the exponents of a singular end, which no formula then shows."""
+    is_smooth: bool = True
+    """Whether a singular end takes its smooth solutions, where others vanish faster."""
 
     @cached_property
     def lost_digits(self) -> LostDigits | None:
         return lost_in(self.formula)
-
-    is_smooth: bool = True
-    """Whether a singular end takes its smooth solutions, where others vanish faster."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Bindings, BoolArray, ComplexArray, FloatArray, IntArray, Interval
+from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray, IntArray, Interval
 from fredcore.expression.removable import with_limits
 from fredcore.operators import Landmarks
 from fredcore.operators.ends import Wall
@@ -65,7 +65,7 @@ class Boundary:
 
     @classmethod
     def of(cls, system: AdjointSystem, parts: Dichotomies) -> Self:
-        walls, bindings = system.ends.walls, system.problem.bindings(system.points)
+        walls = system.ends.walls
         if not any(walls):
             return cls(system, parts, (-np.inf, np.inf), (-np.inf, np.inf), (None, None))
         domain, found = system.domain, list[_AtWall | None]()
@@ -77,7 +77,7 @@ class Boundary:
                 places[end], regular[end] = series.place, series
                 found.append(solutions)
             else:
-                found.append(_conditions(wall, domain[end], end, bindings, len(system)) if wall else None)
+                found.append(_conditions(wall, domain[end], end, system) if wall else None)
         return cls(system, parts, domain, (places[0], places[1]), tuple(found), tuple(regular))
 
     def __getitem__(self, chosen: IntArray) -> Self:
@@ -108,9 +108,10 @@ class Boundary:
 
     def lost_mass(self, scales: FloatArray) -> FloatArray | float:
         """∫|δA| dx between two walls, for digits that A has lost. A far field has that in its dichotomy."""
-        ends, bindings = self.system.ends, self.system.problem.bindings(self.system.points)
+        ends = self.system.ends
         if ends.far_fields or not (lost_digits := ends.parts[0].lost_digits):
             return 0.0
+        bindings = self.system.problem.bindings(self.system.points)
         errors = lost_digits(bindings, self.parts.at(0).matrices.mT) * (scales[:, None] / scales)
         return np.asarray(errors.sum(axis=(1, 2)) * (self.interval[1] - self.interval[0]))
 
@@ -129,7 +130,8 @@ class Boundary:
         return Frame(columns, -found.logs, minor_error(dichotomy, found), none)
 
 
-def _conditions(wall: Wall, place: float, end: int, bindings: Bindings, count: int) -> _AtWall:
+def _conditions(wall: Wall, place: float, end: int, system: AdjointSystem) -> _AtWall:
+    bindings, count = system.problem.bindings(system.points), len(system)
     # Just inside, where a coefficient that jumps at the end has the value that the equations use.
     at = {**bindings, "x": place + (4 - 8 * end) * np.spacing(abs(place))}
     values, rows = with_limits(wall.formula, "x", at), np.s_[..., : wall.conditions]

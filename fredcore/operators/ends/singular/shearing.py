@@ -195,5 +195,4 @@ def _shear(
         order.coefficient if order.coefficient and order.power + shift < _SAME else number(0)
         for order, shift in pairs
     ]
-    rows = [leading[start : start + matrix.size] for start in range(0, len(leading), matrix.size)]
-    return Shear(matrix, place, inwards, powers, chains, root, Formula(rows))
+    return Shear(matrix, place, inwards, powers, chains, root, Formula.of_nodes(leading))

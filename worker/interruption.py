@@ -2,9 +2,10 @@
 
 import os
 import signal
+import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 
 _SIGNAL = signal.SIGUSR1
@@ -28,8 +29,21 @@ class Interruptions:
     def __init__(self) -> None:
         self._is_allowed = self._was_raised = False
 
-    def listen(self) -> None:
-        signal.signal(_SIGNAL, self._handle)
+    def listen(self, number: signal.Signals = _SIGNAL) -> ExitStack:
+        """For good, unless the stack that this gives is closed."""
+        undoing, report = ExitStack(), sys.unraisablehook
+
+        def on_unraisable(fault: "sys.UnraisableHookArgs") -> None:
+            # No exception leaves a finaliser or a weak reference's callback, so the next request must count.
+            if fault.exc_type is UnwantedError:
+                self._is_allowed = True
+            else:
+                report(fault)
+
+        sys.unraisablehook = on_unraisable
+        undoing.callback(setattr, sys, "unraisablehook", report)
+        undoing.callback(signal.signal, number, signal.signal(number, self._handle))
+        return undoing
 
     @contextmanager
     def allowed(self) -> Iterator[None]:

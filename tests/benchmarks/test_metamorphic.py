@@ -2,6 +2,8 @@
 
 import json
 import sys
+import time
+import weakref
 from dataclasses import replace
 from functools import cache
 
@@ -178,5 +180,19 @@ def test_an_exception_is_a_fault_and_a_hang_is_given_up(monkeypatch):
 
     monkeypatch.setattr(trials, "prepare_job", lambda *_: 1 / 0)
     assert trials.run_trial(0).is_fault
+    monkeypatch.setattr(trials, "prepare_job", hang)
+    assert trials.run_trial(0, patience=0.05).verdict == Verdict.OUT_OF_TIME
+
+
+def test_a_trial_is_given_up_though_its_time_ends_in_a_finaliser(monkeypatch):
+    def spin(seconds):
+        end = time.process_time() + seconds
+        while time.process_time() < end:
+            pass
+
+    def hang(*_):
+        weakref.finalize(set(), spin, 0.2)
+        spin(np.inf)
+
     monkeypatch.setattr(trials, "prepare_job", hang)
     assert trials.run_trial(0, patience=0.05).verdict == Verdict.OUT_OF_TIME

@@ -1,6 +1,8 @@
 import os
 import signal
+import sys
 import time
+import weakref
 from contextlib import suppress
 
 import pytest
@@ -10,10 +12,9 @@ from worker.interruption import Interruptions, UnwantedError, interrupt
 
 @pytest.fixture
 def interruptions():
-    before, listening = signal.getsignal(signal.SIGUSR1), Interruptions()
-    listening.listen()
-    yield listening
-    signal.signal(signal.SIGUSR1, before)
+    listening = Interruptions()
+    with listening.listen():
+        yield listening
 
 
 def interrupted():
@@ -45,6 +46,27 @@ def test_interrupted_work_is_neither_a_result_nor_a_failure(interruptions, work)
         work()
     with pytest.raises(KeyError), interruptions.allowed():
         raise KeyError
+
+
+def test_a_request_that_meets_a_finaliser_can_be_made_again(interruptions):
+    went_on = []
+
+    def work():
+        weakref.finalize(set(), interrupted)
+        interrupted()
+        went_on.append(True)
+
+    with pytest.raises(UnwantedError), interruptions.allowed():
+        work()
+    assert not went_on
+
+
+def test_other_faults_of_finalisers_are_still_reported(monkeypatch):
+    reported = []
+    monkeypatch.setattr(sys, "unraisablehook", lambda fault: reported.append(fault.exc_type))
+    with Interruptions().listen():
+        weakref.finalize(set(), divmod, 1, 0)
+    assert reported == [ZeroDivisionError]
 
 
 def test_a_request_is_dropped_at_a_bad_moment(interruptions, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 from fredcore.limits import Limits
+from worker.interruption import Interruptions, UnwantedError
 
 LIMITS = Limits(dense_bytes=2**22, nodes=200_001, contour_evaluations=2000)
 """Far below the defaults, so that many trials can run. An estimate must be honest with less effort, too."""
@@ -40,24 +41,20 @@ class Trial:
         return f"{self.verdict}: {name}: {self.detail}"
 
 
-class _OutOfTime(BaseException):
-    """Not an Exception, so that no handler in a solver takes it for a failure of its own."""
-
-
 def run_trial(index, seed=0, limits=LIMITS, patience=0):
     """`patience` is the processor time in seconds after which the trial is given up; 0 is never."""
     started, expected = time.process_time(), None
     with mp.workdps(DIGITS):
         case = draw_case(seed, index)
         try:
-            with _given_up_after(patience):
+            with _interrupted_after(patience) as interruptions, interruptions.allowed():
                 verdict, detail, expected = case.judge(prepare_job(case.request, limits).run(), limits)
         except FredholmError as error:
             # In a bad enough basis B is singular to rounding, and it is honest to say so.
             invalid = error.code == ProblemCode.INVALID_SPEC and error.field != "kernel.B"
             verdict = Verdict.REJECTED if invalid else Verdict.REFUSED
             detail = f"{error.code}: {error.detail}"
-        except _OutOfTime:
+        except UnwantedError:
             verdict, detail = Verdict.OUT_OF_TIME, f"after {patience} s"
         except Exception:
             verdict, detail = Verdict.CRASHED, traceback.format_exc(limit=-3)
@@ -66,15 +63,12 @@ def run_trial(index, seed=0, limits=LIMITS, patience=0):
 
 
 @contextmanager
-def _given_up_after(seconds):
-    def give_up(*_):
-        raise _OutOfTime
-
-    handler = signal.signal(signal.SIGPROF, give_up)
-    # Again and again, since compiled code that is interrupted may swallow the exception.
-    signal.setitimer(signal.ITIMER_PROF, seconds, seconds / 10)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        signal.signal(signal.SIGPROF, handler)
+def _interrupted_after(seconds):
+    interruptions = Interruptions()
+    with interruptions.listen(signal.SIGPROF):
+        # Again and again, since a request that comes at a bad moment is dropped.
+        signal.setitimer(signal.ITIMER_PROF, seconds, seconds / 10)
+        try:
+            yield interruptions
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)

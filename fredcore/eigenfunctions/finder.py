@@ -109,7 +109,7 @@ class _Search:
             errors = errors + (variant.factor if np.isfinite(variant.factor) else 1) * 2 * change
         if not (errors < 1).all():
             raise FredholmError(ProblemCode.NUMERICAL_FAILURE, "no digit of them could be had.")
-        usable = np.isfinite(found.values).all(axis=(1, 2)) & (np.diff(found.x, prepend=-np.inf) > 0)
+        usable = np.isfinite(found.values).all(axis=(1, 2))
         return found._replace(x=found.x[usable], values=found.values[usable]), errors
 
     @property
@@ -174,7 +174,8 @@ def _compare(answer: _Solved, check: _Solved) -> tuple[Functions, FloatArray]:
     null, count = answer.null, len(answer.null.sizes)
     both = answer.matrix.functions(np.hstack([null.right, *answer.matrix.shaken(null)]))
     values, *shaken = np.split(both.values, both.values.shape[-1] // count, axis=-1)
-    usable = np.isfinite(values).all(axis=(1, 2))
+    # An edge is sampled from both of its panels. The one that is dropped must not be scaled to 1.
+    usable = np.isfinite(values).all(axis=(1, 2)) & (np.diff(both.x, prepend=-np.inf) > 0)
     plain = np.full_like(values, np.nan)
     plain[usable] = plain_basis(both.x[usable], values[usable], both.unknowns)
     found = both._replace(values=plain)

@@ -7,7 +7,7 @@ Guide to Splines (Springer 2001), chapter 3.
 import numpy as np
 import scipy
 
-from fredcore.arrays import Array, FloatArray, IntArray
+from fredcore.arrays import EPSILON, Array, FloatArray, IntArray
 
 _VISIBLE = 1e-7
 """A tail is reported until it has sunk below this share of the peak."""
@@ -24,7 +24,11 @@ def plain_basis(x: FloatArray, values: Array, unknowns: int) -> Array:
     if values.shape[-1] > 1:
         values = values @ _separating(x, values[:, :unknowns])
     rows = values[:, :unknowns].reshape(-1, values.shape[-1])
-    return np.asarray(values / rows[np.abs(rows).argmax(axis=0), np.arange(rows.shape[1])])
+    peaks, members = np.abs(rows).argmax(axis=0), np.arange(rows.shape[1])
+    # A little small, or rounding could make the trough of an odd function its largest value, and that −1.
+    plain = values / rows[peaks, members] * (1 - 8 * EPSILON)
+    plain[peaks // unknowns, peaks % unknowns, members] = 1
+    return np.asarray(plain)
 
 
 def _separating(x: FloatArray, values: Array) -> Array:

@@ -85,6 +85,8 @@ def eigenfunctions_of(problem: Problem, roots: Sequence[Root], report: Callable[
 def _basis(finder: EigenfunctionFinder, root: Root) -> Basis:
     try:
         return finder.basis(root)
+    except FredholmError:
+        raise
     except (ArithmeticError, ValueError, RuntimeError, MemoryError, TooCostlyError) as error:
         # A matrix that NumPy or SciPy refuses must not cost the job its zeros.
         raise FredholmError(

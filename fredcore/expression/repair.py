@@ -7,25 +7,26 @@ anchor, is meant to vanish there, and has the residue taken off.
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray, FloatArray
+from fredcore.arrays import EPSILON, Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.expression.ball_arithmetic import Budget, Column, precise_values
 from fredcore.expression.build import apply, replace, substitute
 from fredcore.expression.elementary import real_if_possible
 from fredcore.expression.formula import Formula
 from fredcore.expression.program import evaluate
 from fredcore.expression.rounding import may_cancel, rounding_bounds
-from fredcore.expression.tree import COORDINATES, Node, free_names, variable, walk
+from fredcore.expression.tree import COORDINATES, Node, free_names, number, variable, walk
 from fredcore.numerics.offset_points import OffsetPoints
 
 ORDINARY = 64 * EPSILON
 """A relative bound up to this is what any formula of some length has."""
-_STEPS_FOR_RESIDUES = 200
-"""What each node costs for one more set of parameters, in the steps of a `Budget`."""
+_STEPS_FOR_RESIDUES, _STEPS_FOR_A_SET = 200, 20
+"""What each node costs for an anchor, and for each set of parameters there, in the steps of a `Budget`."""
+_MOST_REMEMBERED_SETS = 256
 _MOST_NODES = 5000
 """A larger tree is not analysed."""
 _FAR = np.array([1e60, 1e70])
@@ -39,13 +40,20 @@ _SAME_LIMIT = 1e-14
 
 
 class _Trees(NamedTuple):
-    """Some trees, with a value for each of their names but x and y."""
+    """Some trees, with one or more sets of values for their names but x and y."""
 
     roots: tuple[Node, ...]
-    values: tuple[tuple[str, complex], ...]
+    values: tuple[tuple[str, tuple[complex, ...]], ...]
+    sets: int
 
-    def columns(self, count: int) -> dict[str, Column]:
-        return {name: Column(np.array([[value]]), np.zeros(count, np.int64)) for name, value in self.values}
+    def columns(self, sets: IntArray) -> dict[str, Column]:
+        """For points that have these sets."""
+        return {name: Column.of(np.array(values))[sets] for name, values in self.values}
+
+    def with_values(self, name: Node, values: Array | float) -> Self:
+        return self._replace(
+            values=(*self.values, (name.name, (*np.broadcast_to(values, self.sets).tolist(),)))
+        )
 
 
 class Repair:
@@ -88,19 +96,21 @@ class Repair:
     def _precise(
         self, settings: Mapping[str, Array], places: Mapping[str, OffsetPoints], budget: Budget
     ) -> ComplexArray:
-        """Points that share their parameters, anchors and signs share their residues."""
+        """Points that share their anchors and signs are done together, so what is free of x is done once."""
         marks = [part for at in places.values() for part in (at.anchors, np.where(at.places < 0, -1.0, 1.0))]
-        groups = Column.of(*marks, *settings.values())
+        groups = Column.of(*marks)
         values = np.empty((len(groups.index), len(self._nodes)), complex)
-        budget.spend(len(groups.parts) * _STEPS_FOR_RESIDUES * len(walk(self._nodes)))
         for group, row in enumerate(groups.parts.tolist()):
             members = np.flatnonzero(groups.index == group)
-            trees = _Trees(self._nodes, tuple(zip(settings, row[len(marks) :], strict=True)))
+            sets = Column.of(np.zeros(len(members)), *(each[members] for each in settings.values()))
+            budget.spend((_STEPS_FOR_RESIDUES + _STEPS_FOR_A_SET * len(sets.parts)) * len(walk(self._nodes)))
+            given = zip(settings, map(tuple, sets.parts.T[1:].tolist()), strict=True)
+            trees = _Trees(self._nodes, tuple(given), len(sets.parts))
             for position, name in enumerate(places):
                 anchor, sign = row[2 * position : 2 * position + 2]
-                trees = _without_residues(trees, name, anchor.real, sign.real)
+                trees = _without_residues(trees, name, anchor, sign)
             own = {name: at[members] for name, at in places.items()}
-            columns = trees.columns(len(members))
+            columns = trees.columns(sets.index)
             columns |= {name: Column.of(at.anchors, at.offsets) for name, at in own.items()}
             values[members] = _with_limits(trees.roots, columns, own, budget)
         return values
@@ -137,7 +147,8 @@ def _with_limits(
 
 def _without_residues(trees: _Trees, name: str, anchor: float, sign: float) -> _Trees:
     # A profile may be huge, and must not be kept alive by the cache.
-    find = _less_residues.__wrapped__ if any(root.sampled for root in trees.roots) else _less_residues
+    is_large = trees.sets > _MOST_REMEMBERED_SETS or any(root.sampled for root in trees.roots)
+    find = _less_residues.__wrapped__ if is_large else _less_residues
     trees = find(trees, name, tuple(sign * _FAR))
     return find(trees, name, (anchor, anchor)) if anchor else trees
 
@@ -146,26 +157,36 @@ def _without_residues(trees: _Trees, name: str, anchor: float, sign: float) -> _
 def _less_residues(trees: _Trees, name: str, places: tuple[float, float]) -> _Trees:
     """The trees, less the residues at these two places of the parts that hold that coordinate alone."""
     there = variable(f"({name} = {places[0]})")
-    trees = trees._replace(values=(*trees.values, (there.name, places[0])))
-    bindings = {**dict(trees.values), name: np.array(places)}
-    columns = trees.columns(2) | {name: Column.of(np.array(places))}
+    trees, sets = trees.with_values(there, places[0]), np.tile(np.arange(trees.sets), 2)
+    both = np.repeat(places, trees.sets)
     done: set[Node] = set()
     for _ in range(_MOST_RESIDUES):
         parts = [
             node for node in walk(trees.roots) if node.names & COORDINATES == {name} and node not in done
         ]
-        bounds = rounding_bounds(parts, exact_leaves=False)
-        noises = evaluate([bounds[part] for part in parts], bindings) if parts else []
-        for part, noise, value in zip(parts, noises, precise_values(parts, columns, Budget()).T, strict=True):
-            # Noise that grows without end hides a true limit, as in √(x² + x) − x.
-            least = np.min(noise.real)
-            is_steady = np.ptp(noise.real) < least and abs(value[1] - value[0]) < _RESIDUE[0] * least
-            if is_steady and _RESIDUE[0] * least < abs(value[0]) < _RESIDUE[1] * least:
-                # As a tree, since a double could not cancel the residue to its last bit.
-                less = apply("sub", part, substitute([part], {name: there})[0])
-                trees = trees._replace(roots=tuple(replace(trees.roots, {part: less})))
-                done.add(part)
-                break
-        else:
+        if not parts:
             break
+        bounds = rounding_bounds(parts, exact_leaves=False)
+        bindings = {**{key: np.array(row) for key, row in trees.values}, name: np.array(places)[:, None]}
+        each = evaluate([bounds[part] for part in parts], bindings)
+        noises = np.stack([np.broadcast_to(noise.real, (2, trees.sets)) for noise in each], axis=-1)
+        values = precise_values(parts, trees.columns(sets) | {name: Column.of(both)}, Budget())
+        is_residue = _is_residue(values.reshape(noises.shape), noises)
+        if not is_residue.any():
+            break
+        first = int(is_residue.any(axis=0).argmax())
+        # As a tree, since a double could not cancel the residue to its last bit.
+        part, applies = parts[first], variable(f"(residue {len(trees.values)})")
+        residue = apply("where", applies, substitute([part], {name: there})[0], number(0))
+        trees = trees.with_values(applies, 1.0 * is_residue[:, first])
+        trees = trees._replace(roots=tuple(replace(trees.roots, {part: apply("sub", part, residue)})))
+        done.add(part)
     return trees
+
+
+def _is_residue(values: ComplexArray, noises: FloatArray) -> BoolArray:
+    """From the precise values at two places, along the first axis, and their rounding bounds."""
+    least, size = noises.min(axis=0), np.abs(values[0])
+    # Noise that grows without end hides a true limit, as in √(x² + x) − x.
+    is_steady = (np.ptp(noises, axis=0) < least) & (np.abs(values[1] - values[0]) < _RESIDUE[0] * least)
+    return np.asarray(is_steady & (_RESIDUE[0] * least < size) & (size < _RESIDUE[1] * least))

@@ -12,7 +12,7 @@ from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.operators import Landmarks, Operator
 from fredcore.solvers.problem import Problem
 from fredcore.solvers.structured.adjoint import MOST_WITH_OWN_LANDMARKS, AdjointSystem, Envelope
-from fredcore.solvers.structured.lost_digits import blur_of, loses_digits
+from fredcore.solvers.structured.lost_digits import Loss, blur_of, loss_of_digits
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation, resolve_perturbation
 
 _MOST_VERSIONS = 8
@@ -75,14 +75,14 @@ def _examine(system: AdjointSystem, interval: Interval, envelope: Envelope | Non
     landmarks = system.landmarks_within(
         interval, envelope.centre if envelope else next(iter(junctions), None)
     )
-    found, is_blurred = None, loses_digits(system, landmarks, interval)
-    if is_blurred:
+    found, loss = None, loss_of_digits(system, landmarks, interval)
+    if loss is Loss.GRAVE:
         with suppress(TooCostlyError):
             found = _resolve(replace(system, mends=True), landmarks, interval, envelope)
     found = found or _resolve(system, landmarks, interval, envelope)
     return found._replace(
         resolved=replace(found.resolved, junctions=junctions, envelope=envelope),
-        blur=blur_of(system, found.resolved.panels, envelope) if is_blurred else None,
+        blur=blur_of(system, found.resolved.panels, envelope) if loss > Loss.ORDINARY else None,
     )
 
 
@@ -97,7 +97,8 @@ def _resolve(
         is_real = is_real and not (np.iscomplexobj(values) and (np.abs(values.imag) > 0).any())
         return values * envelope(x)[:, None] if envelope else values
 
-    found = resolve_perturbation(sample, landmarks, interval, [system.coulomb(end) for end in (0, 1)])
+    coulomb, is_known = [system.coulomb(end) for end in (0, 1)], system.problem.operator.reduction is not None
+    found = resolve_perturbation(sample, landmarks, interval, coulomb, is_known=is_known)
     return Perturbation(found, system.ends.is_pulse and _jumps(system, found), is_real, None)
 
 

@@ -4,6 +4,8 @@ Its panels are laid from mended values, so that neither noise nor a tail that ha
 R. A sweep needs only ∫|δR| dx to be small, and mostly does with doubles.
 """
 
+from enum import IntEnum, auto
+
 import numpy as np
 
 from fredcore.arrays import FloatArray, Interval
@@ -14,21 +16,33 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Envelope
 from fredcore.solvers.structured.legendre_panels import WEIGHTS, LegendrePanels
 
 _MOST_ANCHORS = 64
+_SLIGHT = 1e-12
+"""Noise of this share of an entry's mass costs its panels a few halvings at most."""
 _LIKELY_SHARE = 0.5
 """A rounding bound takes every error at its largest and of one sign. Their integral is far below this share.
 """
 
 
-def loses_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval) -> bool:
-    """Whether the rounding of some entry is more than ordinary in the L¹ norm, or is all of a tail."""
+class Loss(IntEnum):
+    ORDINARY = auto()
+    SLIGHT = auto()
+    """It must be counted, as in a long formula; but panels can be laid in doubles."""
+    GRAVE = auto()
+
+
+def loss_of_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval) -> Loss:
+    """By the entry whose rounding is largest in the L¹ norm. It is grave if it is all of a tail."""
     anchors = [*(centre for centre, _ in landmarks.features), *landmarks.breakpoints]
     x = mesh_about(anchors[:_MOST_ANCHORS], interval)
     if (bound := system.rounding(x)) is None:
-        return False
+        return Loss.ORDINARY
     sizes = np.nan_to_num(np.abs(system.perturbation(x)), posinf=0).max(axis=0)
     steps = np.gradient(x)
     has_sunk = (bound > sizes)[[0, -1]][np.isinf(interval)].any()
-    return bool(has_sunk or (steps @ bound > ORDINARY * steps @ sizes).any())
+    noise, masses = steps @ bound, steps @ sizes
+    if has_sunk or (noise > _SLIGHT * masses).any():
+        return Loss.GRAVE
+    return Loss.SLIGHT if (noise > ORDINARY * masses).any() else Loss.ORDINARY
 
 
 def blur_of(system: AdjointSystem, panels: LegendrePanels, envelope: Envelope | None) -> FloatArray:

@@ -30,6 +30,10 @@ _DOUBLINGS = (8, 24, 64, 128, 128)
 """How many more panels, each twice as long as the last, each round adds in search of a tail's end."""
 _SLOWEST_DECAY = 0.99
 """A tail whose mass keeps more than this share from one doubling of x to the next is 1/x or slower."""
+_RESIDUE_PANELS, _LARGEST_RESIDUE, _UNDER_RESIDUE = 32, 1e-9, 64
+"""A residue like 1/x is read on so many last panels, each with at most this share of the mass. The tail that
+has sunk below it counts as so many of them.
+"""
 _SHELLS = np.outer([2.0**8, 2.0**20], [1, -1, 0.8, -0.8, 0.6, -0.6])
 """Where R is read near a singular panel and far from it, in its lengths."""
 _SAFETY = 4
@@ -67,9 +71,17 @@ class ResolvedPerturbation:
 
 
 def resolve_perturbation(
-    sample: Sample, landmarks: Landmarks, interval: Interval, coulomb: Sequence[Array | None]
+    sample: Sample,
+    landmarks: Landmarks,
+    interval: Interval,
+    coulomb: Sequence[Array | None],
+    *,
+    is_known: bool,
 ) -> ResolvedPerturbation:
-    """Panels that hold R on the interval. `coulomb` has for each end the C of a tail like C/x, or None."""
+    """Panels that hold R on the interval. `coulomb` has for each end the C of a tail like C/x, or None.
+
+    The rest `is_known` to be integrable if R's asymptotic series has shown so.
+    """
     features = landmarks.features
     fixed = np.unique([*landmarks.breakpoints, *filter(np.isfinite, interval)])
     edges = _first_edges(features, fixed)
@@ -79,7 +91,7 @@ def resolve_perturbation(
     for side in np.flatnonzero(np.isinf(interval)).tolist():
         centre, tail = (edges[0] + edges[-1]) / 2, coulomb[side]
         if tail is None:
-            panels, beyond[side] = _follow_tail(sample, panels, centre, side)
+            panels, beyond[side] = _follow_tail(sample, panels, centre, side, is_known=is_known)
         else:
             outer, beyond[side] = _follow_coulomb_tail(sample, tail, edges, side)
             panels = LegendrePanels.joined([panels, outer])
@@ -129,7 +141,7 @@ def _totals(panels: LegendrePanels) -> FloatArray:
 
 
 def _follow_tail(
-    sample: Sample, panels: LegendrePanels, centre: float, side: int
+    sample: Sample, panels: LegendrePanels, centre: float, side: int, *, is_known: bool
 ) -> tuple[LegendrePanels, FloatArray]:
     """Add panels on the left (0) or the right (1) until no mass is left. Gives the mass beyond them too."""
     outwards = slice(None, None, 1 if side else -1)
@@ -150,6 +162,17 @@ def _follow_tail(
             outwards
         ]
         panels = LegendrePanels.joined([panels, LegendrePanels.sampled(sample, edges[:-1], edges[1:])])
+    panels, beyond = panels[outwards][: last + 1], masses[last] * ratios / (1 - ratios)
+    if not decaying.all() and is_known:
+        # Terms like 1/x that cancel leave the rounding of their factors, as in 0.3/x − 0.1·3/(x + 1).
+        floor = np.where(decaying, 0, panels.masses[-_RESIDUE_PANELS:].max(axis=0))
+        if (floor <= _LARGEST_RESIDUE * totals).all():
+            is_clear = (panels.masses > np.maximum(4 * floor, _NEGLIGIBLE * totals)).any(axis=1)
+            last = int(np.flatnonzero(is_clear)[-1])
+            beyond = np.where(
+                decaying, beyond + panels.masses[last + 1 :].sum(axis=0), _UNDER_RESIDUE * floor
+            )
+            return panels[: last + 1][outwards], beyond
     if not decaying.all():
         end = "+inf" if side else "-inf"
         remedy = (
@@ -157,7 +180,7 @@ def _follow_tail(
             "whose two limits differ, or may have a tail like 1/x."
         )
         raise FredholmError(ProblemCode.NO_DECAY, f"the perturbation does not decay as x → {end}. {remedy}")
-    return panels[outwards][: last + 1][outwards], masses[last] * ratios / (1 - ratios)
+    return panels[outwards], beyond
 
 
 def _follow_coulomb_tail(
@@ -178,7 +201,9 @@ def _follow_coulomb_tail(
         return np.asarray(np.where(sizes > 2 * ORDINARY * whole, sizes, 0) + square)
 
     first = np.sort(start * 2.0 ** np.arange(6))
-    found, beyond = _follow_tail(rest, LegendrePanels.sampled(rest, first[:-1], first[1:]), 0.0, side)
+    found, beyond = _follow_tail(
+        rest, LegendrePanels.sampled(rest, first[:-1], first[1:]), 0.0, side, is_known=True
+    )
     further = np.cumsum(found.masses[::-outwards], axis=0)[::-outwards]
     is_spent = (further <= _NEGLIGIBLE * _totals(found)).all(axis=1) & (np.abs(found.left) > 64 * abs(start))
     places = np.unique([edge, *found[~is_spent].left, *found[~is_spent].right])

@@ -76,6 +76,19 @@ def test_a_rounded_constant_leaves_no_residue_at_infinity():
     np.testing.assert_allclose(mended("0.3-(0.1+0.2)*tanh(x)^2", x)[2], 0.3 / np.cosh(x) ** 2, rtol=1e-14)
 
 
+def test_each_value_of_a_parameter_has_its_own_residue_or_limit():
+    formula, x, a = (
+        Formula([[parse("a-(sqrt(2)*tanh(x))^2", "f")]]),
+        np.array([20.0, 100]),
+        np.array([[2], [2 + 1e-12]]),
+    )
+    better = repair_of(formula, shifts=True).mended(
+        formula({"x": x, "a": a}), {"a": a}, {"x": OffsetPoints.at(x)}, Budget()
+    )
+    np.testing.assert_allclose(better[0].ravel(), 2 / np.cosh(x) ** 2, rtol=1e-14)
+    np.testing.assert_allclose(better[1].ravel(), 1e-12, rtol=1e-3)
+
+
 def test_a_limit_that_is_meant_stays():
     np.testing.assert_allclose(mended("2-(sqrt(2)*tanh(x))^2+1e-13", [100])[2], 1e-13, rtol=1e-2)
 

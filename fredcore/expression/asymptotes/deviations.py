@@ -59,7 +59,9 @@ def deviations(expansion: Expansion, roots: Sequence[Node]) -> list[Node]:
         for root in roots:
             if root not in found:
                 split = rules.of(root)
-                if not rules.needs_check or _is_sound(split, expansion.bindings):
+                if split.limit is ZERO and (split.deviation is root or not product_order):
+                    found[root] = root
+                elif not rules.needs_check or _is_sound(split, expansion.bindings):
                     found[root] = split.deviation
     return [found[root] for root in roots]
 

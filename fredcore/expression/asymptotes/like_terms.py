@@ -53,7 +53,9 @@ def _terms(total: Node, is_factor: Callable[[Node], bool], *, of_exponentials: b
             exponent = _terms(term.args[0], _is_level)
             factor = tidy("mul", factor, simplified("exp", exponent.pop(ONE, ZERO)))
             term = simplified("exp", summed(exponent))
-        if term.op in ("add", "sub"):
+        if term.op == "pow" and term.args[0].op == "sqrt" and term.args[1].value == 2:
+            pending.append((factor, term.args[0].args[0]))
+        elif term.op in ("add", "sub"):
             second = factor if term.op == "add" else tidy("neg", factor)
             pending += [(second, term.args[1]), (factor, term.args[0])]
         else:

@@ -24,7 +24,7 @@ class Asymptote(NamedTuple):
     limits: tuple[Node, ...]
     """Free of x. It is `number(0)` where it vanishes, or is only the rounding of its own terms."""
     deviations: tuple[Node, ...]
-    """The root less its limit, on the whole line. It is the root itself where the limit is 0."""
+    """The root less its limit, on the whole line. Terms whose limits cancel have each lost theirs."""
     coulomb: tuple[Node, ...]
     """Free of x: c, such that the deviation less c/x is integrable."""
     decided_by: frozenset[str]
@@ -73,7 +73,7 @@ def _found(roots: Sequence[Node], attempts: Iterable[Expansion]) -> Asymptote:
             elif series and not _fault(series, is_final=False):
                 limits[root] = series.coefficient().node()
                 coulomb[root] = tidy("mul", number(expansion.side), series.coefficient(COULOMB).node())
-                settled += [root] if limits[root] is not ZERO else []
+                settled.append(root)
             elif (reason := _fault(series, is_final=expansion.is_final) or "unknown") != "unknown":
                 raise NoLimitError(position, expansion.side, reason, frozenset(consulted))
             elif expansion.is_final:

@@ -285,3 +285,14 @@ def check_random_trees(seeds):
 
 def test_random_trees():
     assert check_random_trees(range(300)) > 100
+
+
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("x^2/sqrt(x^2 + 2)^2", -2e-60),
+        ("3 - 3*x^2/(x^2 + 1)", 3e-60),
+    ],
+)
+def test_an_algebraic_deviation_keeps_its_digits(text, exact):
+    assert value(found(text, 1).deviations[0], x=1e30) == pytest.approx(exact, rel=1e-14, abs=0)

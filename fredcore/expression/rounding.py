@@ -7,8 +7,11 @@ This is the running error analysis of Higham, Accuracy and Stability of Numerica
 from collections.abc import Sequence
 from functools import reduce
 
-from fredcore.arrays import EPSILON
+import numpy as np
+
+from fredcore.arrays import EPSILON, Bindings, BoolArray
 from fredcore.expression.functions import OPERATIONS, OPERATORS, having
+from fredcore.expression.program import evaluate
 from fredcore.expression.rules import ZERO, apply_rule, simplified
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import Node, number, varies, walk
@@ -47,6 +50,15 @@ def _is_affine(node: Node, affine: set[Node]) -> bool:
     varying = [arg for arg in node.args if varies(arg)]
     scales = len(varying) == 1 and (node.op == "mul" or (node.op == "div" and varying[0] is node.args[0]))
     return affine.issuperset(varying) and (scales or node.op in ("name", "add", "sub", "neg"))
+
+
+def is_lost_in_rounding(node: Node, bindings: Bindings, margin: float = 2) -> BoolArray:
+    """Whether it is zero, or no larger than the rounding of its own terms."""
+    value = evaluate([node], bindings)[0]
+    if not node.args:
+        return np.asarray(value == 0)
+    bound = evaluate([rounding_bounds([node], exact_leaves=False)[node]], bindings)[0]
+    return np.asarray((value == 0) | ((np.abs(value) / margin <= bound) & np.isfinite(bound)))
 
 
 def may_cancel(roots: Sequence[Node]) -> bool:

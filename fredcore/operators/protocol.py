@@ -120,7 +120,10 @@ class Operator(ABC):
 
     @cached_property
     def _landmark_finder(self) -> LandmarkFinder:
-        return LandmarkFinder(self.system.varying.nodes if self.system else self.nodes)
+        if (system := self.system) is None:
+            return LandmarkFinder(self.nodes)
+        singular = [end for end, wall in enumerate(system.ends.walls) if wall and wall.is_singular]
+        return LandmarkFinder(system.varying.nodes, singular)
 
     @property
     @abstractmethod

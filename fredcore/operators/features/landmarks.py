@@ -16,6 +16,7 @@ from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.bracketing import REACH, Feature
 from fredcore.operators.features.lines import Line
 from fredcore.operators.features.probes import BREAKS, Kind, Probe, find_probes
+from fredcore.operators.features.singular_ends import LineWithSingularEnds, SingularEnds
 
 _MOST_SLICES = 4
 _GRID_LADDER = 0.937 * 2.0 ** np.arange(-8, 24, 2)
@@ -43,16 +44,21 @@ class Landmarks:
 class LandmarkFinder:
     """Finds the landmarks of some trees in x and perhaps y, for any values of their parameters."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
+    def __init__(self, roots: Sequence[Node], singular_ends: Sequence[int] = ()) -> None:
+        """Only trees in x alone may have `singular_ends`: 0 for the left and 1 for the right."""
         self._roots = tuple(dict.fromkeys(roots))
         self._probes = find_probes(self._roots)
+        self._singular = SingularEnds(self._probes, singular_ends) if singular_ends else None
         self._mixed = [probe for probe in self._probes if probe.node.names >= COORDINATES]
         self.names = free_names(probe.node for probe in self._probes) - COORDINATES
 
     def find(self, bindings: Bindings, domain: tuple[float, float], given: Iterable[float]) -> Landmarks:
         """The landmarks for these bindings, with the user's own breakpoints, which are `given`."""
         with np.errstate(all="ignore"):
-            diagonal = Line(self._roots, ("x", "y"), bindings, domain)
+            if self._singular:
+                diagonal: Line = LineWithSingularEnds(self._roots, bindings, domain, self._singular)
+            else:
+                diagonal = Line(self._roots, ("x", "y"), bindings, domain)
             diagonal.find(self._probes)
             found = diagonal.features + self._off_diagonal(diagonal, bindings, domain)
             breakpoints = tidy_breakpoints([*given, *diagonal.breakpoints], domain)

@@ -5,6 +5,7 @@ A probe that is affine along the line, a·t + b, is solved exactly. Any other is
 
 import cmath
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ class Line:
         return values if values.shape == t.shape else np.broadcast_to(values, t.shape)
 
     def _along(self, node: Node, part: bracketing.RealFunction) -> bracketing.RealFunction:
-        return lambda t: part(self._values(node, t))
+        return _composed(part, partial(self._values, node))
 
     def _is_large(self, power: Node) -> bool:
         affine = self._as_affine(power)
@@ -194,19 +195,26 @@ class Line:
             self.breakpoints += places
             self.complete &= len(places) < bracketing.MOST_ZEROS
         else:
-            # A well's tails are long, and its probe has poles, which noise could make into narrow pulses.
-            features, is_sharp = [], probe.kind is not Kind.WELL
-            for height in _heights(probe.kind, values):
-                function, points, heights = self._along(probe.node, height), mesh, height(values)
-                if is_sharp and not probe.repeats and bracketing.peaks_further(mesh, heights, self._domain):
-                    points = bracketing.with_all_scales(mesh, self._domain)
-                    heights = function(points)
-                    self.complete &= not bracketing.peaks_further(points, heights, self._domain)
-                features += bracketing.peaks(function, points, heights, self._domain, past_jumps=is_sharp)
+            features = self._features(probe, partial(self._values, probe.node), mesh, values)
             self.features += features
             self.complete &= len(features) < bracketing.MOST_PEAKS
             places = [centre for centre, _ in features]
         self._anchors.setdefault(probe.node, []).extend(places)
+
+    def _features(
+        self, probe: Probe, along: bracketing.RealFunction, mesh: FloatArray, values: Array
+    ) -> list[Feature]:
+        """`along` gives the probe, as `values` do on the mesh."""
+        # A well's tails are long, and its probe has poles, which noise could make into narrow pulses.
+        features, is_sharp = [], probe.kind is not Kind.WELL
+        for height in _heights(probe.kind, values):
+            function, points, heights = _composed(height, along), mesh, height(values)
+            if is_sharp and not probe.repeats and bracketing.peaks_further(mesh, heights, self._domain):
+                points = bracketing.with_all_scales(mesh, self._domain)
+                heights = function(points)
+                self.complete &= not bracketing.peaks_further(points, heights, self._domain)
+            features += bracketing.peaks(function, points, heights, self._domain, past_jumps=is_sharp)
+        return features
 
     def _zeros(self, probe: Probe, mesh: FloatArray, values: Array) -> FloatArray:
         if not np.iscomplexobj(values):
@@ -223,6 +231,10 @@ class Line:
             return found[there.real < 0]
         nearby = self._values(probe.node, found + 1e-7 * np.maximum(np.abs(found), 1e-3))
         return found[np.abs(there) <= 1e-6 * np.abs(nearby)]
+
+
+def _composed(outer: bracketing.RealFunction, inner: bracketing.RealFunction) -> bracketing.RealFunction:
+    return lambda t: outer(inner(t))
 
 
 def _heights(kind: Kind, values: Array) -> list[bracketing.RealFunction]:

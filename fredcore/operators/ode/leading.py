@@ -8,10 +8,11 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.expression import Node, free_names
 from fredcore.expression.functions import having
+from fredcore.expression.rounding import is_lost_in_rounding
 from fredcore.expression.traits import Trait
 from fredcore.operators.ode.algebra import Algebra
 from fredcore.operators.ode.smoothness import jumps_inside, may_jump
-from fredcore.operators.ode.vanishing import is_lost_in_rounding, zeros_inside
+from fredcore.operators.ode.vanishing import zeros_inside
 
 _NEVER_ZERO, _SAME_ZEROS = having(Trait.NEVER_ZERO), having(Trait.MULTIPLICATIVE)
 

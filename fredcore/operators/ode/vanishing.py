@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, Interval
+from fredcore.arrays import Array, Bindings, FloatArray, Interval
 from fredcore.expression import Node, evaluate
-from fredcore.expression.rounding import rounding_bounds
+from fredcore.expression.rounding import is_lost_in_rounding
 
 _SAMPLES = 4001
 _FARTHEST = 1e8
@@ -17,15 +17,6 @@ _DEPTH = 1e-7
 """A zero falls this far below the samples beside it, even that of a square root."""
 _UNDERFLOW = 1e-150
 _CLEAR_OF_ROUNDING = 100
-
-
-def is_lost_in_rounding(node: Node, bindings: Bindings, margin: float = 2) -> BoolArray:
-    """Whether it is zero, or no larger than the rounding of its own terms."""
-    value = evaluate([node], bindings)[0]
-    if not node.args:
-        return np.asarray(value == 0)
-    bound = evaluate([rounding_bounds([node], exact_leaves=False)[node]], bindings)[0]
-    return np.asarray((value == 0) | ((np.abs(value) / margin <= bound) & np.isfinite(bound)))
 
 
 def zeros_inside(node: Node, domain: Interval, bindings: Bindings) -> FloatArray:

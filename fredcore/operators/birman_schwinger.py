@@ -156,6 +156,11 @@ class BirmanSchwingerOperator(Operator):
     def _with_its_variants(self) -> list[Self]:
         return [self, *(cast(Self, variant.operator) for variant in self.sampling_variants())]
 
+    def _take_variants(self, source: Self, operators: Sequence[Self]) -> None:
+        """Those of the operator that this one was made from, each changed in the same way."""
+        pairs = zip(source.sampling_variants(), operators, strict=True)
+        self._variants = [variant._replace(operator=other) for variant, other in pairs]
+
     def _built_with_variants(
         self, splits: Sequence[Split | None], bindings: Bindings, generic: frozenset[str]
     ) -> Self:
@@ -164,8 +169,7 @@ class BirmanSchwingerOperator(Operator):
             each._built(split, bindings, generic) if split else each
             for each, split in zip(self._with_its_variants, splits, strict=True)
         ]
-        pairs = zip(self.sampling_variants(), others, strict=True)
-        operator._variants = [variant._replace(operator=other) for variant, other in pairs]
+        operator._take_variants(self, others)
         ends = operator.system.ends
         walls = [
             wall and (wall.conditions, wall.is_singular, wall.may_branch, wall.is_smooth)

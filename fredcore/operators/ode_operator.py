@@ -15,7 +15,7 @@ from fredcore.expression.asymptotes import NoLimitError
 from fredcore.operators.birman_schwinger import BirmanSchwingerOperator, Settled
 from fredcore.operators.ends.ends import Chains
 from fredcore.operators.first_order_system import FirstOrderSystem, MatrixSystem
-from fredcore.operators.ode import Condition, OdeProblem, Reduction, require_leading
+from fredcore.operators.ode import Condition, OdeProblem, Reduction, opened, require_leading
 from fredcore.operators.protocol import interval_between
 from fredcore.operators.settling import Levels
 from fredcore.operators.splitting import Split, padded, split_terms
@@ -93,6 +93,26 @@ class OdeOperator(BirmanSchwingerOperator):
         return () if len(chains) == 1 and np.triu(pattern[np.ix_(order, order)], 2).any() else chains
 
     def _split(self, bindings: Bindings, generic: frozenset[str], over: str) -> Settled[Self]:
+        return self._opened_for(generic)._split_as_written(bindings, generic, over)
+
+    @cached_property
+    def _opened(self) -> dict[frozenset[str], Self]:
+        return {}
+
+    def _opened_for(self, names: frozenset[str]) -> Self:
+        """With these parameters out of the brackets of F, also in its variants."""
+        if names not in self._opened:
+            operator, *others = [
+                each._with_formulas(
+                    {**each.formulas, "R": Formula.of_nodes(opened(each.formulas["R"].nodes, names))}
+                )
+                for each in self._with_its_variants
+            ]
+            operator._take_variants(self, others)
+            self._opened[names] = self if operator.nodes == self.nodes else operator
+        return self._opened[names]
+
+    def _split_as_written(self, bindings: Bindings, generic: frozenset[str], over: str) -> Settled[Self]:
         if needed := generic & (self.domain_names | (self._reduction.leading.names - {over})):
             return Settled(None, needed)
         domain = self.domain(bindings)

@@ -9,7 +9,7 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.expression import Formula, Node, apply, evaluate, number, substitute, variable, walk
 from fredcore.expression.asymptotes import asymptote
-from fredcore.expression.rules import ZERO
+from fredcore.expression.rules import ZERO, simplified
 from fredcore.operators.features.landmarks import Landmarks
 
 GENERIC = (0.7371, -1.3183)
@@ -114,7 +114,7 @@ def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split
             parts[node] = (node, ZERO) if node.names else (ZERO, node)
         elif node.op in ("add", "sub", "neg") and any(parts[arg][0] is not ZERO for arg in node.args):
             constants, rests = zip(*(parts[arg] for arg in node.args), strict=True)
-            parts[node] = _linear(node.op, constants), _linear(node.op, rests)
+            parts[node] = simplified(node.op, *constants), simplified(node.op, *rests)
         elif is_scaled and parts[varying[0]][0] is not ZERO:
             constant, rest = (
                 apply(node.op, *(part if arg is varying[0] else arg for arg in node.args))
@@ -129,7 +129,7 @@ def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split
         if np.ndim(values) and np.abs(values - values[0]).max() < abs(values[0]) / 4:
             constant, rest = pairs[position]
             (level,) = substitute([rest], {"x": number(x[0])})
-            pairs[position] = _linear("add", (constant, level)), apply("sub", rest, level)
+            pairs[position] = simplified("add", constant, level), apply("sub", rest, level)
     return Split(
         (Formula.of_nodes([constant for constant, _ in pairs]),),
         Formula.of_nodes([rest for _, rest in pairs]),
@@ -137,18 +137,11 @@ def split_terms(formula: Formula, domain: Interval, bindings: Bindings) -> Split
 
 
 def added(first: Formula, second: Formula) -> Formula:
-    return Formula.of_nodes([_linear("add", pair) for pair in zip(first.nodes, second.nodes, strict=True)])
+    return Formula.of_nodes(
+        [simplified("add", *pair) for pair in zip(first.nodes, second.nodes, strict=True)]
+    )
 
 
 def padded(rows: Sequence[Sequence[Node]], size: int) -> Formula:
     """The matrix that starts with these rows, filled up with zeros."""
     return Formula([[*row, *[ZERO] * (size - len(row))] for row in [*rows, *[()] * (size - len(rows))]])
-
-
-def _linear(op: str, args: Sequence[Node]) -> Node:
-    """A sum, a difference or a negation, without terms that are zero."""
-    if args[-1] is ZERO:
-        return args[0]
-    if args[0] is ZERO:
-        return args[1] if op == "add" else apply("neg", args[1])
-    return apply(op, *args)

@@ -52,3 +52,10 @@ def track_job(kernel, contour, parameter, values, **fields):
 
 def result_of(job, limits=DEFAULT_LIMITS, monitor=unmonitored):
     return replace(job, limits=limits).run(monitor).result
+
+
+def gas_shock(right):
+    """A viscous shock in an isothermal gas, whose specific volume V falls from 1 to `right`."""
+    volume = f"(1 + {right})/2 - (1 - {right})/2*tanh((1 - {right})*x/2)"
+    equations = ["lambda*v + v_x = u_x", f"lambda*u + u_x = dx(({right} - V_x)/V^2*v + u_x/V)"]
+    return ode(equations, unknowns="vu", definitions={"V": volume})

@@ -21,8 +21,10 @@ Logarithm = Callable[[ComplexArray], tuple[ComplexArray, FloatArray]]
 _BUDGET = 20_000
 _STEP = 1e-7
 """Of the contour's radius, for a difference quotient."""
-_ASIDE, _DOUBT = 1e-11 * np.exp(1j), 10
-"""A point with no value takes one from this share of the contour's radius away, with this relative error."""
+_ASIDE, _DOUBT = np.array([1e-11, 1e-8, 1e-5]) * np.exp(1j), 10
+"""A point with no value takes one from the first of these shares of the contour's radius that has one,
+with this relative error. At a Jordan block the gap is as wide as the square root of the rounding.
+"""
 
 
 class Singularities(NamedTuple):
@@ -40,8 +42,10 @@ def beside_gaps(function: Function, path: Path, points: ComplexArray, tolerance:
     Just where two exponents meet there is no dichotomy. A search that converges on such a point lands on it.
     """
     evaluation = function(points, tolerance)
-    if len(gaps := np.flatnonzero(np.isnan(evaluation.mantissas))):
-        beside = function(points[gaps] + _ASIDE * (path.radius + abs(path.center)), tolerance)
+    for share in _ASIDE:
+        if not len(gaps := np.flatnonzero(np.isnan(evaluation.mantissas))):
+            break
+        beside = function(points[gaps] + share * (path.radius + abs(path.center)), tolerance)
         beside.rounding = beside.rounding + _DOUBT * np.abs(beside.mantissas)
         beside.failures = {}
         evaluation.put(gaps, beside)

@@ -63,7 +63,7 @@ def find_zeros(
     require_analytic(boundary, [])
     # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
     warnings = dict(evaluator.warnings)
-    locator = Locator(path, evaluator)
+    locator = Locator(boundary, evaluator)
     obstacle = _locate(boundary, evaluator, locator)
     roots = _accounted_for(boundary, locator.roots)
     located, count = sum(root.multiplicity for root in roots), boundary.winding_number

@@ -8,23 +8,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from fredcore.zeros.boundary import Boundary
 from fredcore.zeros.discs import Disc, DiscModel, Root
 from fredcore.zeros.evaluator import Evaluator, NoValueError
-from fredcore.zeros.paths import Path
 from fredcore.zeros.weierstrass import Guess
 
 _SPARE_SAMPLES = 5
 """Samples on a rim beyond the number of zeros. Their coefficients measure the polynomial's error."""
 _MOST_SPARE_SAMPLES = 48
 _MOST_ATTEMPTS = 10
+_WIDE = 0.3
+"""A wide disc has this share of the room about its centre."""
+_ERROR_PEAK = np.log(16)
+"""An error this far above that on the contour peaks at the zero, as where two exponents of a shock cross."""
 
 
 class Locator:
     """Collects zeros inside the path. Their discs are disjoint, so none is counted twice."""
 
-    def __init__(self, path: Path, evaluator: Evaluator) -> None:
+    def __init__(self, boundary: Boundary, evaluator: Evaluator) -> None:
         self.roots: list[Root] = []
-        self._path, self._evaluator = path, evaluator
+        self._path, self._contour_points, self._evaluator = boundary.path, boundary.points, evaluator
 
     @property
     def count(self) -> int:
@@ -32,7 +36,7 @@ class Locator:
 
     def confirm(self, guesses: Sequence[Guess]) -> None:
         """Sample a disc about each guess, and vary it until Rouché's theorem confirms a zero there."""
-        discs = [Disc(guess.center, guess.radius, guess.count + _SPARE_SAMPLES) for guess in guesses]
+        discs = [self._first_disc(guess) for guess in guesses]
         pending = [(guess, disc) for guess, disc in zip(guesses, discs, strict=True) if self._is_near(disc)]
         for _ in range(_MOST_ATTEMPTS):
             models, retries = self._models([disc for _, disc in pending]), []
@@ -58,6 +62,8 @@ class Locator:
                 self.roots += better
                 if len(better) > 1:
                     retries += [(part, self._sharpening_disc(part)) for part in better]
+                elif model and (wider := self._clear_of_error_peak(better[0], model)):
+                    retries.append((better[0], wider))
                 elif not (model and model.is_resolved):
                     retries.append((better[0], _better_resolved(disc, model, root.multiplicity)))
             pending = [(root, disc) for root, disc in retries if self._is_inaccurate(root)]
@@ -72,6 +78,25 @@ class Locator:
     def _is_near(self, disc: Disc) -> bool:
         return abs(disc.center - self._path.center) < 1.1 * self._path.radius > disc.radius / 2
 
+    def _clearance(self, location: complex) -> float:
+        return float(self._path.distance(np.array([location]))[0])
+
+    def _first_disc(self, guess: Guess) -> Disc:
+        """A guess that fell where the function has no digits has a radius that means nothing."""
+        is_void = guess.radius > 2 * self._path.radius and self._path.contains(np.array([guess.center]))[0]
+        radius = _WIDE * self._clearance(guess.center) if is_void else guess.radius
+        return Disc(guess.center, radius, guess.count + _SPARE_SAMPLES)
+
+    def _clear_of_error_peak(self, root: Root, model: DiscModel) -> Disc | None:
+        """A much wider disc, if the function is far less accurate on this one than on the contour."""
+        others = (abs(other.location - root.location) for other in self.roots if other is not root)
+        radius = _WIDE * min([self._clearance(root.location), *others])
+        nearest = self._contour_points[[np.abs(self._contour_points - root.location).argmin()]]
+        is_peak = model.log_error > _ERROR_PEAK + self._evaluator.sample(nearest, np.inf).errors[0]
+        if is_peak and radius > 2 * model.disc.radius:
+            return Disc(root.location, radius, 2 * (root.multiplicity + _SPARE_SAMPLES))
+        return None
+
     def _sharpening_disc(self, root: Root) -> Disc:
         """The next disc: small for a simple zero, and for a cluster's mean as wide as there is room."""
         if root.multiplicity == 1:
@@ -79,8 +104,7 @@ class Locator:
                 root.location, max(30 * root.error, 1e4 * self._goal(root.location)), 1 + _SPARE_SAMPLES
             )
         wanted = 3 * root.spread * (root.spread / self._goal(root.location)) ** (1 / (root.multiplicity - 1))
-        clearance = float(self._path.distance(np.array([root.location]))[0])
-        room = max(0.8 * clearance, min(100 * root.spread, 0.05 * self._path.radius))
+        room = max(0.8 * self._clearance(root.location), min(100 * root.spread, 0.05 * self._path.radius))
         others = (0.5 * abs(other.location - root.location) for other in self.roots if other is not root)
         radius = max(min(wanted, room, *others), 2 * root.spread)
         return Disc(root.location, radius, root.multiplicity + _SPARE_SAMPLES + 1)

@@ -15,6 +15,7 @@ from fredcore.operators import Operator
 from fredcore.operators.ends.singular import RegularSolutions, values_near
 from fredcore.solvers.problem import Problem
 from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.crossing import FarConditions, through_crossing
 from fredcore.solvers.structured.examination import perturbation_of
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.reach import by_reach
@@ -24,6 +25,8 @@ NearEnd = Callable[[Array], tuple[FloatArray, Array]]
 
 _MAGNIFIED = 1e4
 """Towards a singular end a derivative loses digits. It is followed until its rounding has grown so much."""
+_NEAR_A_CROSSING = 1e-11
+"""A continued subspace with a larger error is taken from a circle about the point."""
 _SAMPLES_NEAR_AN_END = 64
 _COULOMB_DOUBLINGS = 48
 """A tail like 1/x never ends, so it gets so many more panels, each twice as long as the last."""
@@ -56,11 +59,8 @@ class BoundaryProblem:
 def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = None) -> BoundaryProblem:
     """For a settled problem. With `cuts`, from a nearby point, a singular end has its condition there."""
     adjoint, bindings = AdjointSystem(problem, np.array([point], complex)), problem.bindings(point)
-    system, ends, evaluation = adjoint.original, adjoint.ends, Evaluation.blank(adjoint.points)
-    parts = adjoint.split(evaluation)[1]
-    if evaluation.failures:
-        raise evaluation.failures[0]
-    boundary, n = Boundary.of(adjoint, parts), system.size - ends.carried
+    system, ends, far = adjoint.original, adjoint.ends, _far_conditions(adjoint)
+    boundary, n = Boundary.of(adjoint, far.parts), system.size - ends.carried
     constants = [part.matrices(bindings, 1)[0, :n, :n] for part in ends.parts]
     edges = _edges(boundary)
 
@@ -75,12 +75,10 @@ def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = N
             constant(x) - constants[-end] + bindings["z"] * system.mended.perturbation(x, bindings)
         )
 
-    rows, near_ends, uncertainty = [], list[NearEnd | None]([None, None]), 0.0
+    rows, near_ends, uncertainty = [], list[NearEnd | None]([None, None]), far.error
     for end, at_wall in enumerate(boundary.at_walls):
         if at_wall is None:
-            # The conditions are the adjoint's solutions that decay the other way.
-            dichotomy = parts.at(end)
-            rows.append(np.hsplit(dichotomy.bases[0], dichotomy.unstable_dimension)[end].T)
+            rows.append(far.rows[end])
         elif regular := boundary.regular[end]:
             place = edges[-end] = cuts[end] if cuts else regular.place
             conditions, near_ends[end] = _at_singular_end(regular, boundary.domain[end], place)
@@ -104,6 +102,19 @@ def boundary_problem(problem: Problem, point: complex, cuts: Interval | None = N
         tuple(near_ends),
         uncertainty,
     )
+
+
+def _far_conditions(adjoint: AdjointSystem) -> FarConditions:
+    evaluation, problem = Evaluation.blank(adjoint.points), adjoint.problem
+    parts = adjoint.split(evaluation)[1]
+    angle = np.inf if evaluation.failures else max(part.angle_error[0] for part in parts.each)
+    if problem.origin and angle > _NEAR_A_CROSSING:
+        found = through_crossing(problem, complex(adjoint.points[0]))
+        if found and found.error < angle:
+            return found
+    if evaluation.failures:
+        raise evaluation.failures[0]
+    return FarConditions.of(parts)
 
 
 def _edges(boundary: Boundary) -> FloatArray:

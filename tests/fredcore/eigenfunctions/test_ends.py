@@ -5,7 +5,9 @@ from numpy.polynomial import Legendre
 from scipy.optimize import brentq
 from scipy.special import eval_genlaguerre, eval_legendre, iv, jv, jvp
 
+from fredcore import FredholmError
 from tests.fredcore.eigenfunctions.judging import assert_spans, basis_at, sech
+from tests.fredcore.jobs.requests import gas_shock
 
 
 def ode(equations, domain=("-inf", "inf"), conditions=(), unknowns=("v",), **definitions):
@@ -162,3 +164,14 @@ def test_orr_sommerfeld_against_galerkins_method():
     basis = basis_at(kernel, speeds[unstable], over="c")
     assert basis.names[:2] == ("v", "v'")
     assert_spans(basis, lambda x: [mode(x), mode.deriv()(x)])
+
+
+@pytest.mark.parametrize("error", [1e-17, 1e-12, pytest.param(1e-9, marks=pytest.mark.long)])
+def test_a_shock_has_its_translation_where_two_exponents_cross(error):
+    basis = basis_at(gas_shock(0.2), 0, error=error, continue_from={"lambda": 0.1})
+    assert_spans(basis, lambda x: [sech(0.4 * x) ** 2] * 2)
+
+
+def test_a_branch_point_has_no_eigenfunction():
+    with pytest.raises(FredholmError, match="branch point"):
+        basis_at(ode("v_xx + 2*sech(x)^2*v = lambda*v"), 0, error=0, continue_from={"lambda": 1})

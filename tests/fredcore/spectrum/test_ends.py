@@ -9,7 +9,7 @@ from scipy.special import ai_zeros, mathieu_a, mathieu_b
 
 import fredcore
 from fredcore import FredholmError
-from tests.fredcore.jobs.requests import box, circle, contour_job, ode, track_job
+from tests.fredcore.jobs.requests import box, circle, contour_job, gas_shock, ode, track_job
 
 MIXED = {"unknowns": "uv", "definitions": {"p": "u + 2*v", "q": "u - v"}}
 BURGERS = ode("v_xx + dx(tanh(x/2)*v) = lambda*v")
@@ -52,6 +52,36 @@ PROBLEMS = {
     ),
     "soft coulomb": (ode("v_xx/2 + v/sqrt(x^2 + 2) = lambda*v"), box(0.3, 1, -1, 1), {}, [0.5]),
     "legendre": (ode("dx((1 - x^2)*v_x) + lambda*v", [], [-1, 1]), box(-1, 7, -1, 1), {}, [0, 2, 6]),
+    "a pole that pi rounds off its end": (
+        ode("dx(cos(x - pi/2)*v_x) + lambda*cos(x - pi/2)*v", [], [0, "pi"]),
+        box(-1, 7, -1, 1),
+        {},
+        [0, 2, 6],
+    ),
+    "a pole that is rounded into the domain": (
+        ode("dx((0.01 - (x - 0.1)^2)*v_x) + lambda*v", [], [0, 0.2]),
+        box(-1, 7, -1, 1),
+        {},
+        [0, 2, 6],
+    ),
+    "a pole that is also 0/0": (
+        ode(
+            "v_xx + (30*(x*sech(x))^2 - 2*(x/sinh(x))^2 + (x*coth(x))^2 - x^2/sinh(x)^2)/x^2*v = lambda*v",
+            [],
+            [0, "inf"],
+        ),
+        box(1.5, 12, -1, 1),
+        {},
+        [2, 10],
+    ),
+    "tails like 1/x that cancel": (
+        ode(
+            "p_xx + 6*sech(x)^2*p = lambda*p", definitions={"p": "v*(0.3 + 0.7*x^2)^0.3/(1.1 + 0.9*x^2)^0.3"}
+        ),
+        box(0.3, 6, -1, 1),
+        {},
+        [1, 4],
+    ),
     "double": (
         ode("v_xx + lambda*v", ["v(2*pi) = v(0)", "v_x(2*pi) = v_x(0)"], [0, "2*pi"]),
         box(-1, 5, -1, 1),
@@ -109,6 +139,40 @@ LONG_PROBLEMS = {
         circle(0, 0.15),
         FROM_THE_RIGHT,
         [0],
+    ),
+    "a shock whose slow exponents cross at its zero": (
+        gas_shock(0.2),
+        circle(0, 0.02),
+        {"continue_from": {"lambda": 0.1}},
+        [0],
+    ),
+    # Its Evans function goes as λ³: Kapitula and Rubin, Nonlinearity 13 (2000), 77–112.
+    "a dark soliton": (
+        ode(["lambda*u = -v_xx/2 - sech(x)^2*v", "lambda*v = u_xx/2 - (2 - 3*sech(x)^2)*u"], unknowns="uv"),
+        circle(0, 0.2),
+        {"continue_from": {"lambda": 0.5}},
+        [0, 0, 0],
+    ),
+    "coulomb tails, and a coupling whose own cancels": (
+        ode(
+            ["u_xx + 4/x*u + (1/3/(x + 1) - 1/(3*x + 1))*v = lambda*u", "v_xx + 6/x*v = lambda*v"],
+            ["u(0) = v(0) = 0"],
+            [0, "inf"],
+            unknowns="uv",
+        ),
+        box(1.1, 10, -1, 1),
+        {},
+        [2.25, 4, 9],
+    ),
+    "two wells in a turning frame": (
+        ode(
+            ["p_xx + 6*sech(x)^2*p = lambda*p", "q_xx + 12*sech(x)^2*q = 2*lambda*q"],
+            unknowns="uv",
+            definitions={"p": "cos(t)*u + sin(t)*v", "q": "cos(t)*v - sin(t)*u", "t": "tanh(x)"},
+        ),
+        box(0.3, 6, -1, 1),
+        {},
+        [0.5, 1, 2, 4, 4.5],
     ),
     "a tail that doubles spoil": (
         ode("v_xx + (w^2 - 4*sin(2*atan(exp(x)))^2)*v"),

@@ -246,3 +246,21 @@ def test_a_value_with_no_estimate_gives_no_count():
 
     with pytest.raises(FredholmError, match="no error estimate"):
         search(unsure, UNIT)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_zero_is_located_where_the_error_peaks(seed):
+    """As where two exponents of a shock cross: the nearer to the zero, the fewer digits."""
+    random = np.random.default_rng(seed)
+    zero, exact = complex(*random.uniform(-0.4, 0.4, 2)), from_formula(lambda w: (w - zero) * np.exp(w))
+
+    def function(points, tolerance):
+        evaluation = exact(points, tolerance)
+        noise = 1e-15 / np.maximum(np.abs(points - zero), 1e-15) ** (1 + seed % 2) / 2.0**evaluation.exponents
+        evaluation.rounding = evaluation.rounding + noise
+        evaluation.mantissas += noise * np.exp(2j * np.pi * random.uniform(size=len(points)))
+        return evaluation
+
+    findings, _ = search(function, UNIT)
+    assert_recovered(findings, [zero])
+    assert findings.roots[0].error < 1e-10

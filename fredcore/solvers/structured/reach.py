@@ -31,8 +31,9 @@ _STEPS_PER_OCTAVE = 4
 
 _ALGEBRAIC = (
     "the point is past the reach of the continuation. The coefficients reach their limits more slowly than "
-    "any exponential, which allows only a short way across the essential spectrum. Stay nearer to it; or, if "
-    "a term such as 2/x*v_x is the cause, remove that by a change of the unknown."
+    "any exponential, which allows only a short way across the essential spectrum. Stay nearer to it. Or "
+    "remove a term such as 2/x*v_x by a change of the unknown; or end the domain where only l*(l+1)/x^2 is "
+    "left, with the outgoing wave of hankel1 as a condition."
 )
 
 

@@ -30,6 +30,8 @@ class ProblemCode(StrEnum):
     NUMERICAL_FAILURE = "numerical_failure"
     ZERO_ON_CONTOUR = "zero_on_contour"
     NOT_ANALYTIC = "not_analytic"
+    NOT_A_SOLUTION = "not_a_solution"
+    NO_SOLUTION = "no_solution"
     # The service.
     UNAUTHORIZED = "unauthorized", 401
     FORBIDDEN = "forbidden", 403
@@ -83,6 +85,10 @@ class WarningCode(StrEnum):
     EIGENFUNCTIONS_ROUGH = auto()
     STEPS_FAILED = auto()
     CROSSING_NOT_BRACKETED = auto()
+    # Waves.
+    INEXACT_WAVE = auto()
+    FAR_FROM_GUESS = auto()
+    WAVE_IN_A_FAMILY = auto()
     # Uploaded files, for which see docs/formats.md.
     COLUMNS_ASSUMED = auto()
     COLUMNS_UNUSED = auto()

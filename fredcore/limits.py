@@ -29,6 +29,10 @@ class Limits:
     """Samples in all the profiles of one job. One that is named twice counts twice."""
     eigenfunction_values: int = 500_000
     """Complex values in all the eigenfunctions of one result."""
+    wave_values: int = 40_000
+    """Real numbers that hold one solved wave."""
+    bloch_size: int = 800
+    """Rows of the Fourier matrix that finds the bands of a wave train."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

@@ -45,9 +45,8 @@ def assert_holds(case, result, problem):
         assert problem["code"] in expect["error"], problem
         return
     assert problem is None, problem
-    {"determinant": _determinant, "grid": _grid, "contour": _contour}[request["type"]](
-        request, expect, result
-    )
+    judges = {"determinant": _determinant, "grid": _grid, "contour": _contour}
+    (judges | {"track": _track, "stability": _stability})[request["type"]](request, expect, result)
 
 
 def _complex(pair):
@@ -96,6 +95,28 @@ def _contour(request, expect, result):
         assert abs(_complex(found["location"]) - want) <= allowed, found
         if "sech_tanh_powers" in zero:
             _eigenfunction(found["eigenfunctions"][0], *zero["sech_tanh_powers"])
+
+
+def _track(request, expect, result):
+    found = [crossing["value"] for crossing in result["crossings"]]
+    assert found == pytest.approx(expect["crossings"], abs=expect["within"])
+
+
+def _stability(request, expect, result):
+    assert result["verdict"] == expect["verdict"], result["reason"]
+    within = expect["within"]
+    listed = [
+        _complex(zero["location"]) for zero in result["eigenvalues"] for _ in range(zero["multiplicity"])
+    ]
+    for want in map(_complex, [*expect.get("unstable", ()), *expect.get("includes", ())]):
+        assert min(abs(value - want) for value in listed) <= within, listed
+    if "unstable" in expect:
+        assert sum(value.real > 10 * within for value in listed) == len(expect["unstable"]), listed
+    if "at_zero" in expect:
+        assert sum(abs(value) <= 10 * within for value in listed) == expect["at_zero"], listed
+    figures = result | result["wave"]
+    for name in expect.keys() & {"essential_edge", "growth_rate", "speed", "frequency"}:
+        assert figures[name] == pytest.approx(expect[name], rel=within, abs=within), name
 
 
 def _eigenfunction(function, sech_power, tanh_power):

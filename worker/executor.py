@@ -15,6 +15,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.warm_up import warm_up
+from fredcore.operators.wave import storing_waves
 from fredcore.progress import Monitor
 from service.broker import Broker
 from service.errors import StoreFaultError, StoreUnavailableError
@@ -24,6 +25,7 @@ from service.store.blocks import Block
 from service.store.chunks import Claim, Process, Receipt
 from service.store.database import Database
 from service.store.profiles import StoredProfiles
+from service.store.waves import StoredWaves
 from worker.interruption import Interruptions, UnwantedError
 from worker.runners import Runner, runner_for
 from worker.runners.base import Context
@@ -49,6 +51,7 @@ class Executor:
         self._kept_runner = lru_cache(_JOBS_KEPT_READY)(self._new_runner)
         self._context = Context(settings.chunk_seconds, self._read)
         self._interruptions = Interruptions()
+        self._waves = StoredWaves(self._change)
 
     def start(self) -> None:
         self._interruptions.listen()
@@ -74,7 +77,8 @@ class Executor:
     def execute(self, claim: Claim) -> Receipt:
         logger.debug("job %s: parts %d to %d", claim.first_job_id, claim.start, claim.stop)
         try:
-            return self._make_result(claim) if claim.is_final else self._do_parts(claim)
+            with storing_waves(self._waves):
+                return self._make_result(claim) if claim.is_final else self._do_parts(claim)
         except UnwantedError:
             # Its solver may have been stopped half-way through an update of what it keeps.
             self._kept_runner.cache_clear()
@@ -151,6 +155,10 @@ class Executor:
     def _read(self, query: Callable[[Connection], Answer]) -> Answer:
         with self._interruptions.shut_out():
             return _persevere(self._database.reading, query, _TRIES_AFTER_A_FAULT)
+
+    def _change(self, change: Callable[[Connection], Answer]) -> Answer:
+        with self._interruptions.shut_out():
+            return self._store(change)
 
     def _store(self, change: Callable[[Connection], Answer]) -> Answer:
         return _persevere(self._database.writing, change, _TRIES_AFTER_A_FAULT)

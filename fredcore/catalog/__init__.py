@@ -11,7 +11,13 @@ from pydantic import Field
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, suggestion
 from fredcore.spec.base import Spec
-from fredcore.spec.kernels import BirmanSchwingerKernel, ExpressionKernel, OdeKernel, SecondOrderKernel
+from fredcore.spec.kernels import (
+    BirmanSchwingerKernel,
+    ExpressionKernel,
+    OdeKernel,
+    SecondOrderKernel,
+    WaveKernel,
+)
 from fredcore.spec.numbers import Number
 
 __all__ = ["CatalogEntry", "CatalogExample", "CatalogParameter", "entries", "find"]
@@ -36,7 +42,8 @@ class CatalogEntry(Spec):
     convention: str
     """The equation, signs and normalisation that the determinant refers to."""
     kernel: Annotated[
-        ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel, Field(discriminator="kind")
+        ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | WaveKernel,
+        Field(discriminator="kind"),
     ]
     parameters: dict[str, CatalogParameter]
     profiles: dict[str, str] = Field(default_factory=dict)

@@ -16,7 +16,13 @@ from fredcore.limits import DEFAULT_LIMITS, Limits
 
 
 def differentiate(
-    roots: Sequence[Node], name: str, field: str, *, order: int = 1, limits: Limits = DEFAULT_LIMITS
+    roots: Sequence[Node],
+    name: str,
+    field: str,
+    *,
+    order: int = 1,
+    limits: Limits = DEFAULT_LIMITS,
+    most_of_profile: int = HIGHEST_PROFILE_DERIVATIVE,
 ) -> list[Node]:
     """The derivative of each tree with respect to `name`. `field` is blamed if there is none.
 
@@ -29,18 +35,20 @@ def differentiate(
             if name not in node.names:
                 derivatives[node] = ZERO
             else:
-                derivatives[node] = _chain_rule(node, derivatives, field) if node.args else ONE
+                derivatives[node] = (
+                    _chain_rule(node, derivatives, field, most_of_profile) if node.args else ONE
+                )
         roots = [derivatives[root] for root in roots]
         limits.require("expression_nodes", len(walk(roots)), field)
     return list(roots)
 
 
-def _chain_rule(node: Node, derivatives: Mapping[Node, Node], field: str) -> Node:
+def _chain_rule(node: Node, derivatives: Mapping[Node, Node], field: str, most_of_profile: int) -> Node:
     if node.profile is not None:
-        if node.order >= HIGHEST_PROFILE_DERIVATIVE:
+        if node.order >= most_of_profile:
             detail = (
                 f"this needs derivative {node.order + 1} of a profile, and samples give only "
-                f"{HIGHEST_PROFILE_DERIVATIVE}. Give a derivative as a profile of its own."
+                f"{most_of_profile}. Give a derivative as a profile of its own."
             )
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
         outer = profile_call(node.profile, node.order + 1, node.args[0])

@@ -1,10 +1,9 @@
 """The text of differential equations and their conditions, read to trees that hold the unknowns.
 
-Such a tree has three operations that no other has, and that cannot be evaluated: the derivative of its
-argument, the value of its first argument at its second, and a chain of equal sides. An unknown is a name.
+Such a tree has operations that no other has, and that cannot be evaluated: the derivative of its argument in
+x or t, the value of its first argument at its second, and a chain of equal sides. An unknown is a name.
 """
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 
 from fredcore.codes import ProblemCode
@@ -17,11 +16,10 @@ from fredcore.expression.tokens import Token, error_at, spell_out
 from fredcore.expression.tree import Node, SampledFunction, number, operation, profile_call, variable, walk
 from fredcore.limits import Limits
 
-DERIVATIVE, VALUE_AT, EQUAL_SIDES = "dx", "at", "equal"
+DERIVATIVE, TIME_DERIVATIVE, VALUE_AT, EQUAL_SIDES = "dx", "dt", "at", "equal"
 X = variable("x")
 
 _PRIMES = {"'": 1, "\N{RIGHT SINGLE QUOTATION MARK}": 1, "\N{DOUBLE PRIME}": 2, "\N{TRIPLE PRIME}": 3}
-_SUBSCRIPTED = re.compile(r"(.+)_(x+)")
 _DEFINITIONS, _CONDITIONS = "kernel.definitions.", "kernel.conditions"
 _WITH_SIDES = ("kernel.equations", _CONDITIONS)
 
@@ -35,10 +33,12 @@ class _EquationParser(Parser):
         profiles: Mapping[str, SampledFunction],
         unknowns: Collection[str],
         named: Collection[str],
+        letters: str,
     ) -> None:
-        """`named` holds the unknowns and the definitions."""
+        """`named` holds the unknowns and the definitions, and `letters` the variables of derivatives."""
         super().__init__(text, field, limits, profiles, FUNCTIONS)
-        self._unknowns, self._named = unknowns, named
+        self._unknowns, self._named, self._letters = unknowns, named, set(letters)
+        self._derivatives = {f"d{letter}" for letter in letters}
         self._sides: list[Node] = []
         self._awaiting_place: dict[Token, Node] = {}
         """What is to be taken at the place in a bracket, by the token that opens that bracket."""
@@ -52,14 +52,19 @@ class _EquationParser(Parser):
         self._next = self._next._replace(kind="symbol")
         return self._take()
 
-    def _function_of_x(self, name: str) -> tuple[Node, int] | None:
-        """The unknown, definition or profile that a name such as v_xx stands for, and the order."""
-        order = 0
-        if name not in self._named and name not in self._profiles and (match := _SUBSCRIPTED.fullmatch(name)):
-            name, order = match[1], len(match[2])
+    def _function_of_x(self, name: str) -> tuple[Node, str] | None:
+        """The unknown, definition or profile that a name such as v_xx stands for, and its subscript."""
+        stem, _, subscript = name.rpartition("_")
+        if name in self._named or name in self._profiles or not self._is_subscript(subscript):
+            subscript = ""
+        else:
+            name = stem
         if name in self._profiles:
-            return profile_call(self._profiles[name], 0, X), order
-        return (variable(name), order) if name in self._named else None
+            return profile_call(self._profiles[name], 0, X), subscript
+        return (variable(name), subscript) if name in self._named else None
+
+    def _is_subscript(self, text: str) -> bool:
+        return bool(text) and self._letters.issuperset(text)
 
     def _is_call(self, name: Token) -> bool:
         if self._function_of_x(name.text) is None:
@@ -71,12 +76,12 @@ class _EquationParser(Parser):
             return super()._name(token)
         return self._derivative(*found, token)
 
-    def _derivative(self, node: Node, order: int, token: Token) -> Node:
-        if order > (most := self._limits.matrix_size):
+    def _derivative(self, node: Node, letters: str, token: Token) -> Node:
+        if len(letters) > (most := self._limits.matrix_size):
             problem = f"the order of this derivative is past the limit matrix_size, {most}."
             raise self._error(token, problem, ProblemCode.LIMIT_EXCEEDED)
-        for _ in range(order):
-            node = operation(DERIVATIVE, node)
+        for letter in letters:
+            node = operation(f"d{letter}", node)
             self.columns.setdefault(node, token.column)
         return node
 
@@ -92,14 +97,14 @@ class _EquationParser(Parser):
 
     def _read_primes(self, start: Token) -> None:
         """Primes or a subscript, which apply to the last operand."""
-        order = 0
+        letters = ""
         while self._next.text in _PRIMES:
-            order += _PRIMES[self._skip().text]
-        if self._next.text == "_" and set(self._tokens[self._position + 1].text) == {"x"}:
+            letters += "x" * _PRIMES[self._skip().text]
+        if self._next.text == "_" and self._is_subscript(self._tokens[self._position + 1].text):
             self._skip()
-            order += len(self._take().text)
+            letters += self._take().text
         operands = self._brackets[-1].operands
-        operands.append(self._derivative(operands.pop(), order, start))
+        operands.append(self._derivative(operands.pop(), letters, start))
 
     def _opens_place(self, start: Token) -> bool:
         if self._next.text != "(":
@@ -112,7 +117,7 @@ class _EquationParser(Parser):
         if self._next.text in _PRIMES:
             problem = f"'{function.text}' is no unknown, definition or profile, so it takes no prime."
             raise self._error(function, problem + " Name it under `unknowns`, or write dx(...).")
-        if function.text == DERIVATIVE:
+        if function.text in self._derivatives:
             self._open(Bracket(self._take(), function))
         elif function.text.lower() in ("d", "diff", "derivative", "dxx", "dy", "dz", "dr", "dt"):
             problem = f"unknown function '{function.text}'; write a derivative as dx(v) or dx(v, 2), "
@@ -138,14 +143,15 @@ class _EquationParser(Parser):
                 raise self._error(function, "a function of x takes one argument, as in v(0).")
             subject = self._awaiting_place.pop(bracket.opening)
             return subject if first is X else operation(VALUE_AT, subject, first)
-        if function.text != DERIVATIVE:
+        if function.text not in self._derivatives:
             return super()._call(function, bracket)
         order = others[0] if others else number(1)
         if len(others) > 1 or order.op != "number" or order.value.imag or order.value.real % 1 != 0:
             raise self._error(function, "write dx(expression), or dx(expression, n) with a whole number n.")
         if order.value.real < 0:
             raise self._error(function, "the order of a derivative cannot be negative.")
-        return self._derivative(first, int(order.value.real), function)
+        count = min(int(order.value.real), self._limits.matrix_size + 1)
+        return self._derivative(first, function.text[1] * count, function)
 
     def _read_operator(self) -> None:
         has_sides = len(self._brackets) == 1 and self._field.startswith(_WITH_SIDES)
@@ -181,7 +187,10 @@ class EquationScope(Scope):
         definitions: Mapping[str, Entry],
         profiles: Mapping[str, SampledFunction],
         limits: Limits,
+        letters: str = "x",
     ) -> None:
+        """`letters` are the variables in which derivatives can be taken."""
+        self._letters = letters
         self.unknowns = tuple(map(spell_out, unknowns))
         self._named = {*self.unknowns, *map(spell_out, definitions)}
         self._columns: dict[str, dict[Node, int]] = {}
@@ -216,6 +225,8 @@ class EquationScope(Scope):
 
     def _tree(self, text: str, field: str) -> Node:
         self._limits.require("expression_length", len(text), field)
-        parser = _EquationParser(text, field, self._limits, self.profiles, self.unknowns, self._named)
+        parser = _EquationParser(
+            text, field, self._limits, self.profiles, self.unknowns, self._named, self._letters
+        )
         self._columns[field] = parser.columns
         return parser.parse()

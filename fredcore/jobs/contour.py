@@ -1,6 +1,6 @@
 """The zeros inside a contour."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -54,6 +54,10 @@ class Curve(Reply):
     re: list[float]
     im: list[float]
 
+    @classmethod
+    def of(cls, points: ComplexArray) -> Self:
+        return cls(re=points.real.tolist(), im=points.imag.tolist())
+
     @property
     def points(self) -> ComplexArray:
         return np.asarray(np.array(self.re) + 1j * np.array(self.im))
@@ -88,7 +92,7 @@ def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Ou
         complete=findings.complete,
         evaluations=search.evaluator.evaluations,
         boundary_count=len(findings.boundary.points),
-        essential_spectrum=[Curve(re=curve.real.tolist(), im=curve.imag.tolist()) for curve in search.curves],
+        essential_spectrum=[Curve.of(curve) for curve in search.curves],
         warnings=warning_lines(warnings),
     )
     monitor(result.evaluations, result.evaluations)

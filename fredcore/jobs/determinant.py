@@ -74,6 +74,8 @@ class DeterminantResult(Result):
 
 def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[DeterminantResult]:
     monitor(0, 1)
+    if job.bound is not False and function.problem.operator.wave:
+        require_bounded_kernel(function.settled_at(job.parameters["z"]))
     evaluation = function.evaluate(np.array([job.parameters["z"]]), job.tolerance)
     result = result_of(evaluation, job.tolerance)
     if job.bound is False:

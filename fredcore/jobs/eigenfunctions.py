@@ -3,14 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from fredcore.arrays import ComplexArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.digits import error_text, supported
 from fredcore.eigenfunctions import ACCURACY, Basis, EigenfunctionFinder
 from fredcore.errors import FredholmError
 from fredcore.expression.ball_arithmetic import TooCostlyError
+from fredcore.jobs.waves import Component
 from fredcore.solvers.problem import Problem
 from fredcore.spec.base import Reply
 from fredcore.tables import Row, complex_cells
@@ -19,16 +17,6 @@ from fredcore.zeros.discs import Root
 EIGENFUNCTION_COLUMNS = ("member", "component", "x")
 
 _MOST_NAMED = 3
-
-
-class Component(Reply):
-    name: str
-    re: list[float]
-    im: list[float]
-
-    @property
-    def values(self) -> ComplexArray:
-        return np.asarray(np.array(self.re) + 1j * np.array(self.im))
 
 
 class Eigenfunction(Reply):

@@ -8,13 +8,16 @@ from typing import Any, Protocol, Self
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from fredcore.codes import ProblemCode, WarningCode
+from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.errors import FredholmError, suggestion
 from fredcore.jobs.determinant import DeterminantJob, require_bounded_kernel
 from fredcore.jobs.grid import GridJob
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.registry import JOB_TYPES, request_model
 from fredcore.jobs.results import Outcome, System
+from fredcore.jobs.stability import StabilityJob
+from fredcore.jobs.track import TrackJob
+from fredcore.jobs.waves import WaveResult
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators import Operator, compile_kernel
 from fredcore.operators.ode import describe
@@ -33,7 +36,6 @@ from fredcore.spec import (
     Method,
     ProfileReference,
     SampledProfile,
-    ScanJob,
 )
 from fredcore.spec.messages import refusal
 from fredcore.spec.methods import SIZE_FIELDS
@@ -75,11 +77,14 @@ class PreparedJob:
     def function(self) -> DeterminantFunction:
         """The determinant as a function of the scanned parameter; for a job with no scan, of z."""
         job = self.job
-        over = job.over if isinstance(job, ScanJob) else "z"
+        over = job.scanned.get("over", "z")
         parameters = {name: value for name, value in job.parameters.items() if name != over}
         origin = job.continue_from if isinstance(job, ContinuableJob) else {}
         origin = {name: value if value.imag else value.real for name, value in origin.items()}
-        problem = Problem(self.operator, parameters, over, job.p, self.limits, origin)
+        operator = self.operator
+        if isinstance(job, TrackJob):
+            operator = operator.along(job.track.parameter, job.track.values)
+        problem = Problem(operator, parameters, over, job.p, self.limits, origin)
         return DeterminantFunction(problem, job.method)
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
@@ -102,8 +107,11 @@ class PreparedJob:
                 " it out."
             )
             warnings = [warning, *warnings]
-        result = outcome.result.model_copy(update={"warnings": warnings, "system": self.system})
-        return Outcome(result, outcome.samples)
+        update: dict[str, Any] = {"warnings": warnings, "system": self.system}
+        if wave := self.operator.about(self.job.parameters).wave:
+            others = [line for line in warnings if line.partition(":")[0] not in wave.warnings]
+            update |= {"wave": WaveResult.of(wave), "warnings": [*warning_lines(wave.warnings), *others]}
+        return Outcome(outcome.result.model_copy(update=update), outcome.samples)
 
 
 def validate_job(data: Any) -> BaseJob:
@@ -124,13 +132,15 @@ def prepare_job(data: Any, limits: Limits = DEFAULT_LIMITS, uploads: Uploads | N
     _check_samples(written, limits, uploads)
     kernel = _with_samples(written, uploads).kernel
     operator = compile_kernel(kernel, limits)
+    _check_question(written, operator)
     job = written.model_copy(update={"parameters": _fill_parameters(written, operator)})
     for method in job.methods:
         _check_method(method, operator, limits)
     _check_domain(job, operator)
     with_samples = job if kernel is job.kernel else job.model_copy(update={"kernel": kernel})
     prepared = PreparedJob(job, with_samples, operator, limits)
-    if _check_continuation(job, operator) or operator.reduction:
+    # A wave is checked or solved for by whoever runs the job, since that can take seconds.
+    if (_check_continuation(job, operator) or operator.reduction) and operator.system:
         _check_ends(prepared)
     return prepared
 
@@ -170,6 +180,23 @@ def _with_samples(job: BaseJob, uploads: Uploads | None) -> BaseJob:
     return job.model_copy(update={"kernel": job.kernel.model_copy(update={"profiles": profiles})})
 
 
+def _check_question(job: BaseJob, operator: Operator) -> None:
+    """Whether this type of job can be asked of this kernel."""
+    if isinstance(job, EnclosingJob) and job.over in operator.wave_names:
+        detail = (
+            f'"{job.over}" shapes the wave, which exists only for real values of it. Let the contour '
+            "run over lambda, and step through this parameter with a track job."
+        )
+        raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="over")
+    if isinstance(job, StabilityJob):
+        if not operator.is_differential or "lambda" not in operator.names:
+            detail = "a verdict needs a wave, or differential equations in which lambda is the growth rate."
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="kernel")
+        if job.parameters.get("z", 1) != 1:
+            detail = "a verdict is about the equations as they stand, so z must be 1."
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="parameters.z")
+
+
 def _fill_parameters(job: BaseJob, operator: Operator) -> dict[str, complex]:
     known = operator.names | {"z"}
     uses = f"Its parameters are {', '.join(sorted(known))}."
@@ -201,7 +228,9 @@ def _check_method(method: Method, operator: Operator, limits: Limits) -> None:
 
 
 def _check_domain(job: BaseJob, operator: Operator) -> None:
-    if not operator.domain_names <= job.parameters.keys():
+    if not operator.domain_names <= job.parameters.keys() or (
+        operator.is_differential and not operator.system
+    ):
         return
     domain = operator.domain(
         {name: value if value.imag else value.real for name, value in job.parameters.items()}
@@ -214,12 +243,15 @@ def _check_domain(job: BaseJob, operator: Operator) -> None:
 def _check_continuation(job: BaseJob, operator: Operator) -> bool:
     """Gives whether the job asks for one."""
     names = job.continue_from if isinstance(job, ContinuableJob) else {}
-    if names and operator.system is None:
+    if names and not operator.is_differential:
         detail = "an integral kernel has no essential spectrum to continue across. Leave it out."
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="continue_from")
     for name in sorted(names.keys() - operator.names):
         uses = f"Its parameters are {', '.join(sorted(operator.names))}."
         detail = f"the kernel has no such parameter.{suggestion(name, operator.names)} {uses}"
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"continue_from.{name[:80]}")
+    for name in sorted(names.keys() & operator.wave_names):
+        detail = "this parameter shapes the wave, and a determinant is continued only about one wave."
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"continue_from.{name[:80]}")
     return bool(names)
 
@@ -236,7 +268,7 @@ def _check_ends(prepared: PreparedJob) -> None:
                 require_solvable(settled, method, z)
             if isinstance(job, DeterminantJob) and job.bound is not False:
                 require_bounded_kernel(settled)
-            if ends := settled.operator.ends:
+            if (ends := settled.operator.ends) and not isinstance(job, StabilityJob):
                 bindings = {**at.bindings(_one_point(job)), **at.origin}
                 require_matching_count(ends, settled.operator.domain(bindings), bindings)
         except UnlikeCutsError:

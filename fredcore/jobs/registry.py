@@ -12,6 +12,7 @@ from fredcore.jobs.convergence import CONVERGENCE
 from fredcore.jobs.determinant import DETERMINANT
 from fredcore.jobs.grid import GRID
 from fredcore.jobs.job_type import JobType
+from fredcore.jobs.stability import STABILITY
 from fredcore.jobs.track import TRACK
 
 JOB_TYPES: dict[str, JobType[Any, Any]] = {}
@@ -39,4 +40,4 @@ def _union(models: tuple[type[BaseModel], ...]) -> Any:
     return Annotated[reduce(operator.or_, models), Field(discriminator="type")]
 
 
-register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE)
+register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE, STABILITY)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 from pydantic import AfterValidator, Field
 
 from fredcore.evaluation import Samples
+from fredcore.jobs.waves import WaveResult
 from fredcore.spec.base import Reply
 from fredcore.tables import Summary, TextTable
 
@@ -49,6 +50,8 @@ class System(Reply):
 class Result(Reply):
     system: System | None = Field(default=None, exclude_if=lambda value: value is None)
     """Only for an `ode` kernel."""
+    wave: WaveResult | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Only for a `wave` kernel, unless the job varies one of the wave's parameters."""
     if TYPE_CHECKING:
         # Each type of job declares both, and so chooses their places in its JSON.
         type: str

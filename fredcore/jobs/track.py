@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import count
+from itertools import chain, count
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,6 +13,7 @@ from fredcore.errors import FredholmError
 from fredcore.jobs.contour import LocatedZero, zero_of, zero_row, zero_texts
 from fredcore.jobs.job_type import JobType, Steps
 from fredcore.jobs.results import Finite, Result, Warnings
+from fredcore.jobs.waves import WaveMotion
 from fredcore.limits import Limits
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
@@ -78,6 +79,8 @@ class TrackStep(Reply):
     warnings: Warnings = Field(default_factory=list)
     problem: Failure | None = None
     """Why this step has no answer, if it has none."""
+    wave: WaveMotion | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Only for a `wave` kernel."""
 
 
 class Crossing(Reply):
@@ -98,31 +101,38 @@ class TrackResult(Result):
     warnings: Warnings
 
 
-def _search(job: TrackJob, function: DeterminantFunction, value: float, monitor: Monitor) -> ContourSearch:
+def _search(job: TrackJob, function: DeterminantFunction, monitor: Monitor) -> ContourSearch:
     monitor(0, 1)
-    return ContourSearch(
-        function.with_parameter(job.track.parameter, value), path_of(job.contour), job.tolerance, monitor
-    )
+    return ContourSearch(function, path_of(job.contour), job.tolerance, monitor)
 
 
 def _run_step(job: TrackJob, function: DeterminantFunction, index: int, monitor: Monitor) -> TrackStep:
     """A step that has no answer says why in its `problem`."""
     value = job.track.values[index]
-    search = _search(job, function, value, monitor)
+    at, search, motion, warnings = function.with_parameter(job.track.parameter, value), None, None, {}
     try:
+        search = _search(job, at, monitor)
+        if wave := at.problem.operator.wave:
+            motion, warnings = WaveMotion.of(wave), dict(wave.warnings)
         findings = search.run()
     except FredholmError as error:
         # If it was the monitor that raised, it raises again here, and the step is not marked as failed.
-        monitor(spent := search.evaluator.evaluations, spent + 1)
+        monitor(spent := search.evaluator.evaluations if search else 0, spent + 1)
         return TrackStep(
-            value=value, winding_number=None, zeros=[], evaluations=spent, problem=Failure.of(error)
+            value=value,
+            winding_number=None,
+            zeros=[],
+            evaluations=spent,
+            problem=Failure.of(error),
+            wave=motion,
         )
     return TrackStep(
         value=value,
         winding_number=findings.winding_number,
         zeros=[TrackedZero(**dict(zero_of(root))) for root in findings.roots],
         evaluations=search.evaluator.evaluations,
-        warnings=warning_lines(findings.warnings),
+        warnings=warning_lines(findings.warnings | warnings),
+        wave=motion,
     )
 
 
@@ -133,10 +143,10 @@ def _join(
 
     @cache
     def roots_at(value: float) -> Sequence[Root] | None:
-        search = _search(job, function, value, monitor)
         try:
-            findings = search.run()
+            findings = _search(job, function.with_parameter(job.track.parameter, value), monitor).run()
         except FredholmError:
+            monitor(0, 1)  # which raises again, if that was what raised
             return None
         return findings.roots if findings.complete else None
 
@@ -213,18 +223,26 @@ def _warnings(job: TrackJob, steps: Sequence[TrackStep], crossings: Sequence[Cro
 def _table(result: TrackResult) -> Table:
     rows: list[Row] = []
     for step in result.steps:
-        shared = {"value": step.value, "winding_number": step.winding_number}
+        shared = {"value": step.value, "winding_number": step.winding_number, **_rates(step)}
         zeros = [{**shared, **zero_row(zero), "kind": "zero"} for zero in step.zeros]
         rows += zeros or [{**shared, "kind": step.problem.code if step.problem else "no_zero"}]
     rows += [{**dict(item), **complex_cells(item.location), "kind": "crossing"} for item in result.crossings]
     columns = ["value", "branch", "re", "im", "error_estimate", "multiplicity", "cluster_radius"]
-    return Table([*columns, "winding_number", "kind"], rows)
+    return Table(
+        [*columns, "winding_number", "kind", *dict.fromkeys(chain(*map(_rates, result.steps)))], rows
+    )
+
+
+def _rates(step: TrackStep) -> dict[str, float]:
+    return step.wave.rates if step.wave else {}
 
 
 def _nested_tables(result: TrackResult) -> dict[str, Table]:
     """The zeros of all steps, each with the value of its step."""
     rows = [{**dict(zero), "value": step.value} for step in result.steps for zero in step.zeros]
-    return {"zeros": Table([*TrackedZero.model_fields, "value"], rows)}
+    tables = {"zeros": Table([*TrackedZero.model_fields, "value"], rows)}
+    waves = [{**_rates(step), "value": step.value} for step in result.steps if step.wave]
+    return tables | ({"waves": Table([*waves[0]], waves)} if waves else {})
 
 
 def _shortfall(result: TrackResult) -> str | None:
@@ -242,6 +260,11 @@ def _summarise(result: TrackResult, p: int) -> Summary:
         zeros = [(value, str(zero.branch), *zero_texts(zero)) for zero in step.zeros]
         rows += zeros or [(value, "", step.problem.code if step.problem else "none", "", "")]
     yield TextTable((result.parameter, "branch", result.over, "error", "multiplicity"), rows)
+    waves = [(step.value, step.wave.rates) for step in result.steps if step.wave]
+    if moving := [name for name in (waves[0][1] if waves else ()) if any(rates[name] for _, rates in waves)]:
+        cells = [[f"{value:.10g}", *(f"{rates[name]:.11g}" for name in moving)] for value, rates in waves]
+        yield "The wave"
+        yield TextTable((result.parameter, *moving), cells)
     for crossing in result.crossings:
         where = with_error(crossing.value, crossing.error_estimate)
         yield f"Branch {crossing.branch} crosses the imaginary axis at {result.parameter} = {where}"

@@ -25,6 +25,7 @@ from fredcore.operators.splitting import (
     may_have_limit,
     middle_of,
 )
+from fredcore.operators.symbol import Symbol, symbol_of_matrices
 
 _REMEMBERED_SPLITS = 64
 
@@ -64,6 +65,10 @@ class BirmanSchwingerOperator(Operator):
     def kernel_names(self) -> frozenset[str]:
         return self.system.ends.names | self.system.perturbation_names
 
+    @property
+    def symbol(self) -> Symbol:
+        return symbol_of_matrices(self._formulas)
+
     def domain(self, bindings: Bindings) -> Interval:
         return -np.inf, np.inf
 
@@ -78,7 +83,7 @@ class BirmanSchwingerOperator(Operator):
         # The limits seldom depend on the value of the spectral parameter, so most jobs can share them.
         generic = names & {over, "lambda"}
         while True:
-            values = {name: _single(bindings[name]) for name in sorted(names - generic)}
+            values = {name: single_value(bindings[name]) for name in sorted(names - generic)}
             if (found := remembered.get(key := (over == "z", generic, *values.values()))) is None:
                 if len(remembered) >= _REMEMBERED_SPLITS:
                     remembered.clear()
@@ -210,7 +215,7 @@ class BirmanSchwingerOperator(Operator):
         )
 
 
-def _single(values: Array | complex) -> complex:
+def single_value(values: Array | complex) -> complex:
     """The one value of a parameter that an array holds."""
     first = complex(np.ravel(values)[0])
     if np.any(values != first):

@@ -5,6 +5,8 @@ import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from fredcore import catalog
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
@@ -19,6 +21,8 @@ from fredcore.operators.ode import read_ode
 from fredcore.operators.ode_operator import OdeOperator
 from fredcore.operators.protocol import Operator
 from fredcore.operators.sizes import require_short, require_small
+from fredcore.operators.wave import read_wave
+from fredcore.operators.wave_operator import WaveOperator
 from fredcore.profiles import PeriodicProfile, Profile, level_at
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
@@ -29,11 +33,14 @@ from fredcore.spec.kernels import (
     OdeKernel,
     SampledProfile,
     SecondOrderKernel,
+    WaveKernel,
     WrittenKernel,
 )
 
 _NO_Z = {"z": "z is the factor in det(I + zK), so the kernel cannot use it. Choose another name."}
 _NO_Y = {**_NO_Z, "y": "this kind of kernel depends on x alone. Write x, or rename the parameter y."}
+_RAISED = 0.3
+"""Samples of a wave that end above this share of their peak are not on their way to zero."""
 _CACHED_OPERATORS = 64
 _CACHED_SAMPLES = 300_000
 
@@ -85,6 +92,12 @@ def _held_at_level(profile: Profile) -> Profile:
     return held if any(level and abs(level.value) > abs(level.remainder) for level in levels) else profile
 
 
+def _beyond_wave(profile: Profile) -> Profile:
+    """Rough samples of a front, or of a wave on a background, need not have levelled off."""
+    is_raised = np.abs(profile.values[[0, -1]]).max() > _RAISED * np.abs(profile.values).max()
+    return Profile(profile.x, profile.values, "constant") if is_raised else _held_at_level(profile)
+
+
 def _compile(
     kernel: Kernel, profiles: Mapping[str, Profile], unsaid: Sequence[str], limits: Limits
 ) -> Operator:
@@ -98,6 +111,11 @@ def _compile(
     if isinstance(kernel, OdeKernel):
         profiles = {**profiles, **{name: _held_at_level(profiles[name]) for name in unsaid}}
         return OdeOperator(kernel.kind, read_ode(kernel, profiles, limits), defaults)
+    if isinstance(kernel, WaveKernel):
+        beyond = _beyond_wave if kernel.wavelength is None else PeriodicProfile
+        profiles = {**profiles, **{name: beyond(profiles[name]) for name in unsaid}}
+        phase = {} if kernel.wavelength is None else {"xi": 0}
+        return WaveOperator(read_wave(kernel, profiles, limits), {**phase, **defaults})
     scope = Scope(kernel.definitions, profiles, limits)
     breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
     match kernel:

@@ -19,6 +19,7 @@ from fredcore.operators.ode import Condition, OdeProblem, Reduction, opened, req
 from fredcore.operators.protocol import interval_between
 from fredcore.operators.settling import Levels
 from fredcore.operators.splitting import Split, padded, split_terms
+from fredcore.operators.symbol import Symbol, symbol_of_equations
 from fredcore.operators.walls import find_walls
 
 _USE_AN_INTERVAL = "Use a finite interval as the domain, with conditions at its ends."
@@ -36,7 +37,7 @@ class OdeOperator(BirmanSchwingerOperator):
 
     def __init__(self, kind: str, problem: OdeProblem, defaults: Mapping[str, complex]) -> None:
         self._reduction = reduction = problem.reduction
-        self._written_names = problem.names
+        self._written_names, self._equations = problem.names, problem.equations
         formulas = {"A": padded([], reduction.matrix.size), "R": reduction.matrix}
         if conditions := reduction.conditions:
             size = max(reduction.matrix.size, len(conditions))
@@ -49,6 +50,10 @@ class OdeOperator(BirmanSchwingerOperator):
     @property
     def reduction(self) -> Reduction:
         return self._reduction
+
+    @cached_property
+    def symbol(self) -> Symbol:
+        return symbol_of_equations(self._reduction.unknowns, self._equations)
 
     def domain(self, bindings: Bindings) -> Interval:
         start, stop = interval_between(self.domain_ends, bindings)

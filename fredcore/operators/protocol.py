@@ -28,6 +28,8 @@ from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.kernel import Kernel
 from fredcore.operators.ode import Reduction
 from fredcore.operators.settling import Cut, Levels, changes, find_cuts
+from fredcore.operators.symbol import Symbol
+from fredcore.operators.wave import Wave
 from fredcore.profiles import Alternative, Profile, Reason, alternatives, level_at, why_no_decay
 
 _REMEMBERED_LANDMARKS = 64
@@ -101,6 +103,37 @@ class Operator(ABC):
     def system(self) -> FirstOrderSystem | None:
         """The differential system that this stands for, if it does."""
         return None
+
+    @property
+    def is_differential(self) -> bool:
+        return self.system is not None
+
+    @property
+    def symbol(self) -> Symbol | None:
+        """The differential equations as they were written, before any reduction."""
+        return None
+
+    @property
+    def wave_names(self) -> frozenset[str]:
+        """The parameters that shape a wave. Until they have values there is no system."""
+        return frozenset()
+
+    def about(self, parameters: Bindings) -> "Operator":
+        """For a wave, the operator linearised about it, if these fix it. That may raise FredholmError."""
+        return self
+
+    def along(self, name: str, values: Sequence[float]) -> Self:
+        """The operator for a parameter that steps through these values, along which a wave is continued."""
+        return self
+
+    @property
+    def wave(self) -> Wave | None:
+        """The wave that this is linearised about."""
+        return None
+
+    def about_exact_wave(self) -> "Operator":
+        """Without the error that comes of a wave which was given inexactly, and has been corrected."""
+        return self
 
     @property
     def reduction(self) -> Reduction | None:

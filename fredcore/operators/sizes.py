@@ -6,7 +6,7 @@ from fredcore.expression.census import require_few_nodes
 from fredcore.expression.scope import Entry, entries_of, reading_cost
 from fredcore.expression.tree import SampledFunction
 from fredcore.limits import Limits
-from fredcore.spec.kernels import OdeKernel, WrittenKernel
+from fredcore.spec.kernels import OdeKernel, WaveKernel, WrittenKernel
 
 
 def require_short(kernel: WrittenKernel, limits: Limits) -> None:
@@ -15,8 +15,9 @@ def require_short(kernel: WrittenKernel, limits: Limits) -> None:
     for name, value in kernel:
         if _is_matrix(value):
             limits.require("matrix_size", len(value), f"kernel.{name}")
-    if isinstance(kernel, OdeKernel):
+    if isinstance(kernel, OdeKernel | WaveKernel):
         limits.require("matrix_size", len(kernel.unknowns), "kernel.unknowns")
+    if isinstance(kernel, OdeKernel):
         limits.require("matrix_size", len(kernel.conditions), "kernel.conditions")
     cost, longest, most = 0, limits.expression_length, limits.expression_nodes
     for field, entry in _all_entries(kernel):
@@ -48,3 +49,7 @@ def _entries(kernel: WrittenKernel) -> Iterator[tuple[str, Entry]]:
             yield from entries_of(value, f"kernel.{name}")
         elif isinstance(value, list):
             yield from ((f"kernel.{name}[{position}]", entry) for position, entry in enumerate(value))
+        elif name in ("shape", "frequency") and isinstance(value, dict):
+            yield from ((f"kernel.{name}.{key[:80]}", entry) for key, entry in value.items())
+        elif name in ("speed", "frequency", "wavelength") and value is not None:
+            yield f"kernel.{name}", value

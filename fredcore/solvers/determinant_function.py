@@ -28,6 +28,7 @@ _FASTEST_GROWTH = 256
 _LEAST_SHARED = 16
 """A smaller batch would leave the sweep's vector lanes idle, or a factorisation unshared."""
 _USUAL_NODES = 64
+_REMEMBERED_SOLVERS = 256
 _SECONDS_TO_MESH = 5e-3
 _SECONDS_PER_STEP, _SECONDS_PER_SAMPLE = 5e-9, 2e-7
 """For each node of a sweep: for an entry of the system's matrix, and to read R if that varies."""
@@ -39,14 +40,19 @@ class DeterminantFunction:
     """λ ↦ det_p(I + zK(λ)). It keeps meshes and factorisations, so later calls are cheaper than the first."""
 
     def __init__(self, problem: Problem, method: Method) -> None:
-        self.problem = problem
+        self._given = problem
         self.method = method
         self._choice = choose_solver(problem.operator, method)
         self._solvers: dict[Operator, Solver] = {}
 
+    @cached_property
+    def problem(self) -> Problem:
+        """The first use finds a wave and linearises about it, which may raise FredholmError."""
+        return replace(self._given, operator=self._given.operator.about(self._given.parameters))
+
     def with_parameter(self, name: str, value: complex) -> Self:
-        parameters = {**self.problem.parameters, name: complex(value)}
-        return type(self)(replace(self.problem, parameters=parameters), self.method)
+        parameters = {**self._given.parameters, name: complex(value)}
+        return type(self)(replace(self._given, parameters=parameters), self.method)
 
     def evaluate(self, points: Array, tolerance: Tolerance) -> Evaluation:
         """The values at these points. Trouble at one is recorded in `failures`, and the others stand."""
@@ -96,6 +102,8 @@ class DeterminantFunction:
     def first_batch(self) -> int:
         """How many points of a scan to ask for at first. Each evaluation then gives its `next_batch`."""
         moves_ends = self.problem.over in self.problem.operator.domain_names
+        if self.problem.over in self.problem.operator.wave_names:
+            return _FIRST_ALONE
         may_share = self._choice.backend.name == "structured" or self._shares_kernel or moves_ends
         return _FIRST_SHARED if may_share else _FIRST_ALONE
 
@@ -133,6 +141,8 @@ class DeterminantFunction:
     def _next_batch(self, operator: Operator, evaluation: Evaluation) -> int:
         """By a nominal cost, never by the clock: a value's last digits depend on the rest of its batch."""
         over = self.problem.over
+        if over in self.problem.operator.wave_names:
+            return _FIRST_ALONE
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
         if self._choice.backend.name == "structured" and operator.system:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2
@@ -187,6 +197,8 @@ class DeterminantFunction:
             return ProfileErrorSolver(problem, lambda each: adaptive(each, cut))
 
         if (solver := self._solvers.get(problem.operator)) is None:
+            if len(self._solvers) >= _REMEMBERED_SOLVERS:
+                self._solvers.clear()
             method, backend = self.method, self._choice.backend
             matrix = None if method.rule == "auto" else NystromMatrix(problem, method, backend)
             solver = self._solvers[problem.operator] = (

@@ -52,18 +52,21 @@ class Choice:
 
 def choose_solver(operator: Operator, method: Method) -> Choice:
     """The sweep where the operator has a first-order system, unless the method asks for LU; else LU."""
-    if method.solver == "structured" and operator.system is None:
-        detail = "the structured solver needs an ode, second_order or birman_schwinger kernel. Use auto."
+    if method.solver == "structured" and not operator.is_differential:
+        detail = (
+            "the structured solver needs an ode, wave, second_order or birman_schwinger kernel. Use auto."
+        )
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method.solver")
-    best = _STRUCTURED if operator.system else _DENSE
+    best = _STRUCTURED if operator.is_differential else _DENSE
     backend = _DENSE if method.solver == "dense" else best
     nodes = method.node_count or 0
     # A system's matrix is smallest if R has rank one.
-    unknowns = nodes * (1 if operator.system else operator.size)
+    unknowns = nodes * (1 if operator.is_differential else operator.size)
     return Choice(
         backend,
         adaptive=backend if method.rule == "auto" else best,
-        is_quick=nodes <= backend.quick_nodes,
+        is_quick=nodes <= backend.quick_nodes
+        and (operator.system is not None or not operator.is_differential),
         least_dense_bytes=_BYTES_OF_A_REAL * unknowns**2 if backend is _DENSE else 0,
     )
 

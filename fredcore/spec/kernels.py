@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from fredcore.errors import suggestion
+from fredcore.expression.tokens import spell_out
 from fredcore.spec.base import ArraySpec, FieldError, Spec
 from fredcore.spec.numbers import Entry, NumberArray, PlaceArray, WrittenNumber, to_entry, write_entry
 
@@ -56,8 +58,8 @@ _OUTSIDE = Field(
     default=None,
     exclude_if=lambda value: value is None,
     description="What the profile is beyond its samples: zero, constant at the level of each end, or "
-    "periodic. Left out, it is zero; but in an ode kernel, samples that "
-    "have levelled off stay at their level.",
+    "periodic. Left out, it is zero; but in an ode or a wave kernel, samples that "
+    "have levelled off stay at their level, and with a wavelength they repeat.",
 )
 
 
@@ -165,7 +167,18 @@ def _listed(value: Any) -> Any:
 Texts = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 
 
-class OdeKernel(WrittenKernel):
+class EquationKernel(WrittenKernel):
+    """What the kernels that are typed as equations share."""
+
+    def _require_equation_for_each(self, unknowns: int, equations: int, advice: str) -> None:
+        if not unknowns:
+            raise FieldError("unknowns", 'name at least one unknown function, as in ["v"].')
+        if equations != unknowns:
+            problem = f"give one equation for each unknown: {unknowns}, not {equations}."
+            raise FieldError("equations", problem + advice * (equations > unknowns))
+
+
+class OdeKernel(EquationKernel):
     """A linear eigenvalue problem for ordinary differential equations in x, typed as it is printed."""
 
     kind: Literal["ode"]
@@ -184,13 +197,70 @@ class OdeKernel(WrittenKernel):
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
-        unknowns, equations = len(self.unknowns), len(self.equations)
-        if not unknowns:
-            raise FieldError("unknowns", 'name at least one unknown function, as in ["v"].')
-        if equations != unknowns:
-            problem = f"give one equation for each unknown: {unknowns}, not {equations}."
-            advice = " Conditions at the ends go under `conditions`, and named parts under `definitions`."
-            raise FieldError("equations", problem + advice * (equations > unknowns))
+        advice = " Conditions at the ends go under `conditions`, and named parts under `definitions`."
+        self._require_equation_for_each(len(self.unknowns), len(self.equations), advice)
+        return self
+
+
+def _entry_form(value: Any) -> str:
+    is_named = isinstance(value, dict) and not (value and value.keys() <= {"re", "im"})
+    return "by unknown" if is_named else "for all"
+
+
+Frequency = Annotated[
+    Annotated[Entry, Tag("for all")] | Annotated[dict[str, Entry], Tag("by unknown")],
+    Discriminator(_entry_form),
+]
+Solved = Annotated[
+    list[Literal["shape", "speed", "frequency"]],
+    BeforeValidator(_listed, json_schema_input_type=list[Literal["shape", "speed", "frequency"]] | str),
+]
+
+
+class WaveKernel(EquationKernel):
+    """A solution shape(x − speed·t)·exp(i·frequency·t) of nonlinear equations, which are linearised about it.
+
+    In that frame a perturbation grows like exp(lambda·t).
+    """
+
+    kind: Literal["wave"]
+    unknowns: Texts
+    """The names of the unknown functions of x and t."""
+    equations: Texts
+    """One for each unknown, such as "u_t = u_xx + u*(1-u)*(u-a)". Derivatives are u_t, u_tt, u_x, u_xt, …,
+    and dx(expression, n) or dt(expression, n)."""
+    complex: Texts = Field(default_factory=list)
+    """The unknowns that are complex, and may pass through conj, abs, real and imag."""
+    shape: dict[str, Entry]
+    """An expression in x for each unknown. Samples come in as profiles."""
+    speed: Entry = 0
+    frequency: Frequency = 0
+    """Of all the complex unknowns, or an object with one for each."""
+    solve: Solved = Field(default_factory=list)
+    """Which of shape, speed and frequency are only first guesses."""
+    wavelength: Entry | None = None
+    """Of a wave that is periodic in x. The parameter xi is then a perturbation's phase over one of them."""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        advice = " Named parts go under `definitions`."
+        self._require_equation_for_each(len(self.unknowns), len(self.equations), advice)
+        unknowns = [spell_out(name) for name in self.unknowns]
+        turning = [spell_out(name) for name in self.complex]
+        by_unknown = self.frequency if isinstance(self.frequency, dict) else {}
+        for field, names, known, kind in (
+            ("complex", self.complex, unknowns, "unknown"),
+            ("shape", self.shape, unknowns, "unknown"),
+            ("frequency", by_unknown, turning, "complex unknown"),
+        ):
+            for name in names:
+                if spell_out(name) not in known:
+                    raise FieldError(field, f'"{name[:80]}" is no {kind}.{suggestion(name, known)}')
+        for name in sorted({*unknowns} - {*map(spell_out, self.shape)}):
+            raise FieldError("shape", f'give one for "{name[:80]}" too, if only a first guess or 0.')
+        if not turning and (self.frequency not in (0, {}) or "frequency" in self.solve):
+            problem = "only a complex unknown has a frequency. List it under `complex`, or leave that out."
+            raise FieldError("solve" if self.frequency == 0 else "frequency", problem)
         return self
 
 
@@ -204,7 +274,7 @@ class CatalogKernel(Spec):
 
 
 Kernel = Annotated[
-    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | CatalogKernel,
+    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | WaveKernel | CatalogKernel,
     Field(discriminator="kind"),
 ]
 

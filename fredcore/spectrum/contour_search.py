@@ -50,8 +50,15 @@ _ROUGH, _TRIAL_POINTS = Tolerance(1e-3, 1e-3), 16
 
 class ContourSearch:
     def __init__(
-        self, function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
+        self,
+        function: DeterminantFunction,
+        path: Path,
+        tolerance: Tolerance,
+        monitor: Monitor,
+        unit: float = 1.0,
     ) -> None:
+        """A zero that is smaller than the `unit` is located to a share of that, and not of itself."""
+        self._unit = unit
         self._function, self._problem, self._path = function, function.problem, path
         self.evaluator = Evaluator(
             self._evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
@@ -72,6 +79,7 @@ class ContourSearch:
                 may_be_singular=self._may_be_singular,
                 positions=positions,
                 margins=margins,
+                unit=self._unit,
             )
             refuse_poles(self._poles, self._path, self.evaluator)
         except (NoValueError, LostValueError) as error:

@@ -49,6 +49,7 @@ def find_zeros(
     may_be_singular: bool = True,
     positions: FloatArray | None = None,
     margins: Sequence[Margins] = (),
+    unit: float = 1.0,
 ) -> Findings:
     """The zeros inside the path. Raises zero_on_contour or not_analytic rather than give an unsafe count.
 
@@ -63,7 +64,7 @@ def find_zeros(
     require_analytic(boundary, [])
     # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
     warnings = dict(evaluator.warnings)
-    locator = Locator(boundary, evaluator)
+    locator = Locator(boundary, evaluator, unit)
     obstacle = _locate(boundary, evaluator, locator)
     roots = _accounted_for(boundary, locator.roots)
     located, count = sum(root.multiplicity for root in roots), boundary.winding_number

@@ -1,6 +1,6 @@
 """From guesses to zeros with error estimates: which discs of `discs.py` to sample, and when to stop.
 
-A zero is done when its estimate is at most rtol·max(|λ|, min(the contour's radius, 1)).
+A zero is done when its estimate is at most rtol·max(|λ|, min(the contour's radius, the unit)).
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,8 @@ _ERROR_PEAK = np.log(16)
 class Locator:
     """Collects zeros inside the path. Their discs are disjoint, so none is counted twice."""
 
-    def __init__(self, boundary: Boundary, evaluator: Evaluator) -> None:
+    def __init__(self, boundary: Boundary, evaluator: Evaluator, unit: float = 1.0) -> None:
+        self._unit = unit
         self.roots: list[Root] = []
         self._path, self._contour_points, self._evaluator = boundary.path, boundary.points, evaluator
 
@@ -70,7 +71,7 @@ class Locator:
 
     def _goal(self, location: complex) -> float:
         rtol = float(np.clip(self._evaluator.tolerance.rtol, 1e-14, 1e-6))
-        return rtol * max(abs(location), min(self._path.radius, 1))
+        return rtol * max(abs(location), min(self._path.radius, self._unit))
 
     def _is_inaccurate(self, root: Root) -> bool:
         return root.error > self._goal(root.location)

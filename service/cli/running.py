@@ -12,6 +12,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.jobs import JOB_TYPES
 from fredcore.jobs.job_type import Points
+from fredcore.jobs.stability import StabilityResult
 from fredcore.tables import summary_lines
 from service.cli.job_file import read_job
 from service.cli.outputs import check_outputs, write_outputs
@@ -94,9 +95,11 @@ def _runner(order: Order) -> AbstractContextManager[Runner]:
 def _deliver(finished: Finished, order: Order) -> ExitCode:
     result, job_type = finished.result, JOB_TYPES[finished.result.type]
     if not order.as_json:
+        system = summary_lines(result.system.summarise()) if result.system else []
+        answer = summary_lines(job_type.summary(result, finished.p))
         say([finished.label] if finished.label else [])
-        say(summary_lines(result.system.summarise()) if result.system else [])
-        say(summary_lines(job_type.summary(result, finished.p)))
+        say(answer + system if isinstance(result, StabilityResult) else system + answer)
+        say(summary_lines(result.wave.summarise()) if result.wave else [])
     say((f"Warning: {warning}" for warning in result.warnings), aside=True)
     write_outputs(order.outputs, finished.export)
     say((f"Wrote {path}" for path in order.outputs), aside=True)

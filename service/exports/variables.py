@@ -12,6 +12,7 @@ from fredcore.arrays import Array, ComplexArray
 from fredcore.evaluation import CONVERGED, STATUSES
 from fredcore.jobs.contour import Curve
 from fredcore.jobs.eigenfunctions import Eigenfunction
+from fredcore.jobs.waves import Component
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import AnyReport, Lattice
 
@@ -54,7 +55,12 @@ def _fields(result: BaseModel) -> Variables:
 
 def _flatten(name: str, value: Any) -> Variables:
     """Nested names are joined by underscores."""
-    if isinstance(value, BaseModel | dict):
+    if isinstance(value, Curve):
+        yield name, value.points
+    elif isinstance(value, list) and value and isinstance(value[0], Component):
+        yield f"{name}_names", np.array([component.name for component in value])
+        yield name, np.array([component.values for component in value]).T
+    elif isinstance(value, BaseModel | dict):
         for key, inner in dict(value).items():
             yield from _flatten(f"{name}_{key}", inner)
     elif not isinstance(value, list):

@@ -132,9 +132,9 @@ def _conform_unexpected_list(values: list[Any], form: Form, field: str) -> Any:
 
 
 def _choose_record(data: dict[str, Any], form: Form) -> Record:
-    def fit(record: Record) -> tuple[int, int]:
+    def fit(record: Record) -> tuple[int, int, bool]:
         tagged = sum(_name(unboxed(data.get(name))) == tag for name, tag in record.tags.items())
-        return tagged, len(record.fields.keys() & data.keys())
+        return tagged, len(record.fields.keys() & data.keys()), record.others is not None
 
     return form.records[0] if len(form.records) == 1 else max(form.records, key=fit)
 

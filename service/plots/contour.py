@@ -86,7 +86,7 @@ def _draw_plane(axes: Axes, report: Report[ContourJob, ContourResult], boundary:
             segments, colors=ORANGE, linewidths=3.5, label="essential spectrum", zorder=2
         )
         axes.add_collection(spectrum, autolim=False)
-    _draw_zeros(axes, result.zeros)
+    draw_zeros(axes, result.zeros)
     if len(boundary):
         closed = np.append(boundary, boundary[0])
         _mark_direction(axes, closed.real, closed.imag, np.abs(np.diff(closed)))
@@ -107,11 +107,11 @@ def _nearby_spectrum(path: ComplexArray, curves: list[ComplexArray]) -> ComplexA
     return np.asarray(centre + 1.2 * offsets)
 
 
-def _draw_zeros(axes: Axes, zeros: list[Zero]) -> None:
+def draw_zeros(axes: Axes, zeros: list[Zero], label: str = "zeros") -> None:
     places = np.array([zero.location for zero in zeros], complex)
     if zeros:
         size = 70 if len(zeros) < 30 else 25
-        axes.scatter(places.real, places.imag, size, VERMILION, edgecolors="white", zorder=5, label="zeros")
+        axes.scatter(places.real, places.imag, size, VERMILION, edgecolors="white", zorder=5, label=label)
     for zero, place in zip(zeros, places, strict=True):
         if zero.multiplicity > 1:
             where: dict[str, Any] = {

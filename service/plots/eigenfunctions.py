@@ -62,7 +62,7 @@ def draw_eigenfunctions(figure: Figure, plane: Axes, zeros: Sequence[Zero], over
     is_complex = False
     for position, (number, zero, function) in enumerate(members):
         axes = figure.add_subplot(cells[position])
-        is_complex |= _draw_unknowns(axes, function, is_named=not position)
+        is_complex |= draw_unknowns(axes, function, is_named=not position)
         axes.tick_params(labelleft=position % cells.ncols == 0)
         error = max(zero.error_estimate or 0, _TITLE_ERROR * abs(zero.location))
         title = f"({number})  {letter(over)} = {typeset(supported(zero.location, error))}"
@@ -79,7 +79,7 @@ def draw_eigenfunctions(figure: Figure, plane: Axes, zeros: Sequence[Zero], over
     return [f"{which}, with a peak of 1{'; imaginary parts are dashed' * is_complex}.", *notes]
 
 
-def _draw_unknowns(axes: Axes, function: Eigenfunction, *, is_named: bool) -> bool:
+def draw_unknowns(axes: Axes, function: Eigenfunction, *, is_named: bool) -> bool:
     """Says whether it drew an imaginary part."""
     x, unknowns = np.array(function.x), function.components[: function.unknowns]
     values = np.array([component.values for component in unknowns])

@@ -13,12 +13,14 @@ from fredcore.jobs.contour import ContourResult
 from fredcore.jobs.convergence import ConvergenceResult
 from fredcore.jobs.determinant import DeterminantResult
 from fredcore.jobs.grid import GridResult
+from fredcore.jobs.stability import StabilityResult
 from fredcore.jobs.track import TrackResult
 from fredcore.spec.base import Reply
 from service.plots.contour import draw_contour
 from service.plots.convergence import draw_convergence
 from service.plots.determinant import draw_determinant
 from service.plots.grid import draw_grid
+from service.plots.stability import draw_stability
 from service.plots.style import STYLE
 from service.plots.summary import draw_summary
 from service.plots.text import add_heading
@@ -33,6 +35,7 @@ _PICTURES: dict[type[Reply], Callable[[Figure, Report[Any, Any]], None]] = {
     ContourResult: draw_contour,
     TrackResult: draw_track,
     ConvergenceResult: draw_convergence,
+    StabilityResult: draw_stability,
 }
 
 # Matplotlib's settings, fonts and formula parser belong to the whole process.

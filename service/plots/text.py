@@ -13,7 +13,15 @@ from matplotlib.figure import Figure
 from fredcore.catalog import entries
 from fredcore.errors import format_number
 from fredcore.expression.tokens import spell_out
-from fredcore.spec.kernels import CatalogKernel, ExpressionKernel, Kernel, OdeKernel, SecondOrderKernel
+from fredcore.jobs.stability import StabilityResult
+from fredcore.spec.kernels import (
+    CatalogKernel,
+    ExpressionKernel,
+    Kernel,
+    OdeKernel,
+    SecondOrderKernel,
+    WaveKernel,
+)
 from service.plots.style import MUTED
 from service.report import AnyReport
 
@@ -61,7 +69,7 @@ def determinant_formula(report: AnyReport) -> str:
     name, kernel = rf"\det{{}}{'_2' if report.request.p == 2 else ''}", report.request.kernel
     entry = entries().get(kernel.name) if isinstance(kernel, CatalogKernel) else None
     # With boundaries or unequal limits, the determinant is that of the ends' conditions, and there is no K.
-    if isinstance(entry.kernel if entry else kernel, OdeKernel) and not has_z:
+    if isinstance(entry.kernel if entry else kernel, OdeKernel | WaveKernel) and not has_z:
         return name
     return f"{name}(I + {'z' if has_z else ''}K)"
 
@@ -76,7 +84,10 @@ def count_of(count: int, noun: str) -> str:
 
 def add_heading(figure: Figure, report: AnyReport) -> None:
     title = report.label.strip() or _describe(report.request.kernel)
-    settings = _settings(report.request.parameters)
+    parameters = dict(report.request.parameters)
+    if isinstance(report.result, StabilityResult) and report.result.wave and report.result.wave.wavelength:
+        del parameters["xi"]
+    settings = _settings(parameters)
     if start := getattr(report.request, "continue_from", None):
         settings = ", ".join(filter(None, [settings, f"continued from {_settings(start)}"]))
     most = int(figure.get_figwidth() * _CHARACTERS_AN_INCH)
@@ -93,7 +104,7 @@ def _describe(kernel: Kernel) -> str:
             return f"K(x, y) = {text}"
         case SecondOrderKernel(M=[[str(text)]]):
             return f"M(x) = {text}"
-        case OdeKernel(equations=equations):
+        case OdeKernel(equations=equations) | WaveKernel(equations=equations):
             return ";  ".join(equations)
     return "Fredholm determinant"
 

@@ -1,6 +1,6 @@
 """Removing what has not been used for longest. Nothing else ever deletes a result.
 
-The units are a cached grid with all its jobs, any other computation with its jobs, and a profile.
+The units are a cached grid with all its jobs, any other computation with its jobs, a profile and a wave.
 A unit with a job still open is never removed, and a profile only after every unit that uses it.
 """
 
@@ -22,6 +22,7 @@ from service.store.tables import (
     profile_uses,
     profiles,
     specs,
+    waves,
 )
 
 _ROW_BYTES = 400
@@ -92,6 +93,8 @@ def _units(connection: Connection) -> list[Unit]:
         size, count = sum(part.size for part in parts), sum(part.jobs for part in parts)
         units.append(Unit(*whole, used_at, size, count, in_use))
         unit_of |= dict.fromkeys((part.id for part in parts), units[-1])
+    stored = connection.execute(select(waves.c.id, waves.c.used_at, func.length(waves.c.data)))
+    units += [Unit(waves, name, used_at, size, 0, False) for name, used_at, size in stored]
     return units + _profile_units(connection, unit_of)
 
 
@@ -129,7 +132,7 @@ def _computation_sizes() -> Select[Any]:
 def _remove(database: Database, doomed: list[Unit], listed_at: float) -> list[Unit]:
     """Delete in short transactions, sparing what was used since it was listed. The rest goes by cascade."""
     removed = []
-    for table, batch in ((grids, 1), (computations, _BATCH), (profiles, _BATCH)):
+    for table, batch in ((grids, 1), (computations, _BATCH), (profiles, _BATCH), (waves, _BATCH)):
         units = [unit for unit in doomed if unit.table is table]
         for first in range(0, len(units), batch):
             by_id = {unit.id: unit for unit in units[first : first + batch]}

@@ -28,7 +28,7 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 """The migration that gives these tables."""
 
 ANONYMOUS = ""
@@ -100,6 +100,15 @@ api_keys = Table(
 
 profiles = Table(
     "profiles",
+    metadata,
+    Column("id", String, primary_key=True),
+    _required("used_at", Double),
+    _required("data", LargeBinary),
+)
+
+# Solved waves, by their equations, guess and parameters. One that is missing is solved for again.
+waves = Table(
+    "waves",
     metadata,
     Column("id", String, primary_key=True),
     _required("used_at", Double),

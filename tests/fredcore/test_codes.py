@@ -38,7 +38,13 @@ def test_the_manual_and_the_table_list_the_same_warnings():
 def test_no_error_is_raised_with_a_code_from_outside_the_table():
     """Only the exceptions that take no code may begin with a literal."""
     without_code = {"AttributeError", "FieldError", "TypeError", "UsageError", "ValueError"}
-    without_code |= {"SetupError", "StoreUnavailableError"}
+    without_code |= {
+        "SetupError",
+        "StoreUnavailableError",
+        "NotFoundError",
+        "RefusedTermError",
+        "UndecidedError",
+    }
     strays = [
         f"{path.relative_to(ROOT)}:{call.lineno}"
         for path in SOURCES

@@ -27,6 +27,17 @@ def opened(nodes: Sequence[Node], names: frozenset[str]) -> list[Node]:
         return list(nodes)
 
 
+def terms_of(nodes: Sequence[Node], names: frozenset[str]) -> list[Form | None]:
+    """Each tree as factors that hold the names but not x, with their coefficients; None if it has no such
+    form.
+    """
+    opener = _Opener(names)
+    try:
+        return [opener.terms(node) for node in nodes]
+    except FredholmError:
+        return [None] * len(nodes)
+
+
 class _Opener:
     """Here a form has factors that hold the names but not x, with coefficients that are free of the names."""
 
@@ -38,15 +49,18 @@ class _Opener:
         parts = [part for part in self._algebra.walk(root, self._is_mixed) if self._is_mixed(part)]
         if not any(map(self._multiplies_bracket, parts)):
             return root
-        for part in parts:
-            if part not in self._forms:
-                self._forms[part] = self._combined(part)
-        if (form := self._form(root)) is None:
+        if (form := self.terms(root)) is None:
             return root
         total = ZERO
         for factor, coefficient in form.items():
             total = add_multiple(total, factor, coefficient)
         return total
+
+    def terms(self, root: Node) -> Form | None:
+        for part in self._algebra.walk(root, self._is_mixed):
+            if self._is_mixed(part) and part not in self._forms:
+                self._forms[part] = self._combined(part)
+        return self._form(root)
 
     def _is_mixed(self, node: Node) -> bool:
         return "x" in node.names and not self._names.isdisjoint(node.names)

@@ -15,7 +15,7 @@ from fredcore.operators.ode.reduction import Reduction, reduce_equations
 from fredcore.operators.ode.smoothness import Smoothness
 from fredcore.spec.kernels import OdeKernel
 
-_TAKEN = {
+TAKEN = {
     "z": "the variable is x, and z is the factor in det(I + zK). Write x, or rename the parameter.",
     "y": "the variable is x. Write x, name y under `unknowns`, or rename the parameter.",
 }
@@ -29,19 +29,21 @@ class OdeProblem:
     breakpoints: tuple[Node, ...]
     names: frozenset[str]
     """The parameters of the equations and conditions, also those that cancel in the reduction."""
+    equations: tuple[tuple[Node, ...], ...]
+    """The two sides of each."""
 
 
 def read_ode(kernel: OdeKernel, profiles: Mapping[str, SampledFunction], limits: Limits) -> OdeProblem:
     scope = EquationScope(kernel.unknowns, kernel.definitions, profiles, limits)
-    taken = {name: reason for name, reason in _TAKEN.items() if name not in scope.unknowns}
+    taken = {name: reason for name, reason in TAKEN.items() if name not in scope.unknowns}
 
     def sides(texts: Sequence[str], group: str) -> dict[str, tuple[Node, ...]]:
         fields = {f"kernel.{group}[{position}]": text for position, text in enumerate(texts)}
         return {field: scope.read_sides(text, field, taken) for field, text in fields.items()}
 
     try:
-        left, right = _read_places(scope, kernel.domain, "kernel.domain", taken, limits)
-        breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints", taken, limits)
+        left, right = read_places(scope, kernel.domain, "kernel.domain", taken, limits)
+        breakpoints = read_places(scope, kernel.breakpoints, "kernel.breakpoints", taken, limits)
         equations, conditions = sides(kernel.equations, "equations"), sides(kernel.conditions, "conditions")
         reduction = reduce_equations(
             scope.unknowns, equations, conditions, (left, right), scope.profiles, limits
@@ -49,10 +51,11 @@ def read_ode(kernel: OdeKernel, profiles: Mapping[str, SampledFunction], limits:
     except RefusedTermError as error:
         raise scope.refusal(error.field, error.node, error.problem) from None
     names = free_names(side for each in (equations | conditions).values() for side in each)
-    return OdeProblem(scope, reduction, (left, right), tuple(breakpoints), names - {"x", *scope.unknowns})
+    names -= {"x", *scope.unknowns}
+    return OdeProblem(scope, reduction, (left, right), tuple(breakpoints), names, tuple(equations.values()))
 
 
-def _read_places(
+def read_places(
     scope: EquationScope, entries: Sequence[Entry], field: str, taken: Mapping[str, str], limits: Limits
 ) -> list[Node]:
     reason = "a point of the line can depend on parameters, but not on x or an unknown."

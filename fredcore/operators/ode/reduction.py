@@ -8,7 +8,7 @@ from typing import Any
 
 from fredcore.expression import Formula, Node, substitute, variable, walk
 from fredcore.expression.equations import VALUE_AT
-from fredcore.expression.rules import ZERO
+from fredcore.expression.rules import ONE, ZERO, simplified
 from fredcore.expression.tree import SampledFunction, operation
 from fredcore.expression.writing import write
 from fredcore.limits import Limits
@@ -52,8 +52,12 @@ def reduce_equations(
     domain: Sequence[Node],
     profiles: Mapping[str, SampledFunction],
     limits: Limits,
+    multiplier: Node | None = None,
 ) -> Reduction:
-    """Equations and conditions are given by their fields, each as its sides. Raises RefusedTermError."""
+    """Equations and conditions are given by their fields, each as its sides. Raises RefusedTermError.
+
+    A `multiplier` adds Bloch's conditions: Y at the right end is that times Y at the left.
+    """
     algebra = Algebra(limits, EQUATIONS)
     roughness = Smoothness(algebra, domain)
     reader, relations = EquationReader(unknowns, algebra, roughness), []
@@ -83,6 +87,10 @@ def reduce_equations(
     for algebra.field, sides in conditions.items():
         rows += at_ends.conditions(sides)
         limits.require("matrix_size", len(rows), algebra.field)
+    for state in states if multiplier else ():
+        rows.append(
+            Condition(row({state: simplified("neg", multiplier or ONE)}), row({state: ONE}), EQUATIONS)
+        )
     owners = [system.ranks[state].unknown for state in states]
     written = _written(states, matrix, rows, domain, profiles)
     return Reduction(

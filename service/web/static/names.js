@@ -8,6 +8,7 @@ const GREEK = {
 const LETTERS = new Map(Object.entries(GREEK).map(([letter, name]) => [name, letter]));
 
 export const JOB_TYPES = {
+  stability: "Stability",
   determinant: "One value",
   grid: "Grid",
   contour: "Zeros",

@@ -8,6 +8,7 @@ from scipy.special import airy, expit, gamma, i0
 import fredcore
 from fredcore import catalog
 from fredcore.jobs import prepare_job
+from tests.waves import fourier_spectrum, listed, nls_evans, stability
 
 ENTRIES = catalog.entries()
 EXAMPLES = [
@@ -66,8 +67,93 @@ def chebyshev(start, stop, count):
     return start + (t + 1) * half, slopes @ np.linalg.inv(series.chebvander(t, count - 1)) / half
 
 
-def nls_evans(spectral):
-    return 16 * spectral**4 / ((1 + np.sqrt(1 - 2j * spectral)) * (1 + np.sqrt(1 + 2j * spectral))) ** 4
+def verdict_on(name, **parameters):
+    return stability({"kind": "catalog", "name": name}, parameters)
+
+
+def test_nls_wave():
+    assert value("nls_wave", lambda_=3 + 1j, omega=2) == close_to(nls_evans((3 + 1j) / 4))
+    result = verdict_on("nls_wave", sigma=3)
+    expected = fourier_spectrum(
+        lambda d, p, q: (
+            -d(q, 2) / 2 + (0.5 - (p**2 + q**2) ** 3) * q,
+            d(p, 2) / 2 - (0.5 - (p**2 + q**2) ** 3) * p,
+        ),
+        result.wave,
+        15,
+        301,
+    )
+    assert result.growth_rate == pytest.approx(expected.real.max(), abs=1e-6)
+
+
+def test_ginzburg_landau_wave():
+    result = verdict_on("ginzburg_landau_wave", beta=0.1, epsilon=0.62)
+
+    def rate(d, p, q):
+        psi, power = p + 1j * q, p**2 + q**2
+        gain = -0.1 - 1j * result.wave.frequency + (0.62 + 1j) * power - (0.1 + 0.1j) * power**2
+        change = (0.1 + 0.5j) * (d(p, 2) + 1j * d(q, 2)) + gain * psi
+        return change.real, change.imag
+
+    expected = fourier_spectrum(rate, result.wave, 12, 241)
+    assert result.verdict == "stable"
+    assert np.sort(listed(result).imag) == pytest.approx(
+        np.sort(expected[expected.real > -0.05].imag), abs=1e-6
+    )
+
+
+def test_lugiato_lefever_wave():
+    result = verdict_on("lugiato_lefever_wave", a=7, F=4)
+
+    def rate(d, p, q):
+        return -p + (7 - p**2 - q**2) * q - d(q, 2) + 4, -q - (7 - p**2 - q**2) * p + d(p, 2)
+
+    assert result.growth_rate == pytest.approx(
+        fourier_spectrum(rate, result.wave, 16, 381).real.max(), abs=1e-6
+    )
+
+
+def test_gkdv_wave():
+    (root,) = (root for root in np.roots([1, 0, -1, 2 + 1j]) if root.real < 0)
+    assert value("gkdv_wave", lambda_=2 + 1j) == close_to(((root + 1) / (root - 1)) ** 2)
+
+
+def test_boussinesq_wave():
+    assert verdict_on("boussinesq_wave", s=0.3).growth_rate == pytest.approx(3**0.5 / 4 * (1 - 4 * 0.3**2))
+
+
+def test_nagumo_wave():
+    result = verdict_on("nagumo_wave", a=0.4)
+    assert result.wave.speed == close_to(2**0.5 * 0.1)
+    assert zeros("nagumo_wave", [-0.39, 1], [-1, 1], a=0.4) == pytest.approx([-0.36, 0], abs=1e-9)
+
+
+def test_fitzhugh_nagumo_wave():
+    """The speed is that of tests/cases/waves.json, which starts from samples."""
+    result = verdict_on("fitzhugh_nagumo_wave")
+    assert (result.verdict, result.wave.speed) == ("stable", pytest.approx(0.5298274464051496, abs=1e-9))
+
+
+def test_gray_scott_wave():
+    result = verdict_on("gray_scott_wave")
+    expected = fourier_spectrum(
+        lambda d, u, v: (d(u, 2) - u * v**2 + 10 * (1 - u), d(v, 2) + 10 * (u * v**2 - v)),
+        result.wave,
+        8,
+        161,
+    )
+    assert result.growth_rate == pytest.approx(expected.real.max(), abs=1e-6)
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.3, "neutral"), (0.37, "unstable")])
+def test_swift_hohenberg_wave(share, verdict):
+    assert verdict_on("swift_hohenberg_wave", r=1e-3, k=(1 + (share * 1e-3) ** 0.5) ** 0.5).verdict == verdict
+
+
+def test_phi4_wave():
+    assert np.sort(listed(verdict_on("phi4_wave", s=0.6)).imag) == pytest.approx(
+        0.8 * 3**0.5 * np.array([-1, 0, 0, 1]), abs=1e-9
+    )
 
 
 def test_nls_sech():

@@ -4,10 +4,11 @@ import { spellOut } from "../names.js";
 import { isRecord } from "./text.js";
 
 const NAME = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:[ij](?!\w))?|([A-Za-zΑ-ω]\w*)(['′]*\s*\()?/g;
-const DERIVATIVE_OF_BRACKET = /\)['′]*_x+\b/g;
+const DERIVATIVE_OF_BRACKET = /\)['′]*_[xt]+\b/g;
 const RESERVED = ["x", "y", "z", "i", "pi", "inf", "Inf"];
 const MATRICES = ["entries", "A", "R", "B", "N0", "M"];
 const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "definitions", "breakpoints"];
+const WAVE_FIELDS = ["shape", "speed", "frequency", "wavelength"];
 
 /** A path as the server's messages write it: kernel.M[0][1]. */
 export const fieldName = (path) =>
@@ -95,8 +96,14 @@ export class Draft {
   /** The parameters in which the job can be continued across an essential spectrum. */
   get continuedNames() {
     const { kind } = this.catalogEntry?.kernel ?? this.record("kernel");
-    const canCross = kind !== "expression" && this.get("type") !== "convergence";
-    return canCross ? this.names.filter((name) => name !== "z") : [];
+    const canCross = kind !== "expression" && !["convergence", "stability"].includes(this.get("type"));
+    const isContinued = (name) => (kind === "wave" ? name === "lambda" : name !== "z");
+    return canCross ? this.names.filter(isContinued) : [];
+  }
+
+  /** Whether the kernel is a wave train, which has the parameter xi. */
+  get isTrain() {
+    return ((this.catalogEntry?.kernel ?? this.record("kernel")).wavelength ?? null) !== null;
   }
 
   #keepOnly(field, names) {
@@ -108,20 +115,23 @@ export class Draft {
 }
 
 function freeNames(kernel) {
-  const texts = EXPRESSION_FIELDS.flatMap((field) => {
+  const isWave = kernel.kind === "wave";
+  const texts = [...EXPRESSION_FIELDS, ...WAVE_FIELDS].flatMap((field) => {
     const value = kernel[field];
-    return field === "definitions" ? Object.values(value ?? {}) : [value].flat(2);
+    return isRecord(value) ? Object.values(value) : [value].flat(2);
   });
-  const names = new Set(kernel.kind === "second_order" ? ["lambda"] : []);
+  const names = new Set(isWave || kernel.kind === "second_order" ? ["lambda"] : []);
   for (const text of texts.filter((item) => typeof item === "string")) {
     for (const [, name, call] of text.replace(DERIVATIVE_OF_BRACKET, ")").matchAll(NAME))
       if (name && !call) names.add(spellOut(name));
   }
   for (const name of [...RESERVED, ...Object.keys(kernel.definitions ?? {})]) names.delete(spellOut(name));
-  if (kernel.kind !== "ode") return [...names];
+  if (isWave && kernel.wavelength) names.add("xi");
+  if (!isWave && kernel.kind !== "ode") return [...names];
+  const subscript = isWave ? /_[xt]+$/ : /_x+$/;
   const functions = [kernel.unknowns ?? [], Object.keys({ ...kernel.definitions, ...kernel.profiles })].flat();
   const known = functions.map((name) => spellOut(String(name)));
-  return [...names].filter((name) => !known.includes(name) && !known.includes(name.replace(/_x+$/, "")));
+  return [...names].filter((name) => !known.includes(name) && !known.includes(name.replace(subscript, "")));
 }
 
 /** A stored request without the empty fields that the server filled in, and with real numbers as such. */

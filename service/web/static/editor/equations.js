@@ -7,11 +7,15 @@ import { readValue, writeList, writeValue } from "./text.js";
 
 const WHOLE_LINE = ["-inf", "inf"];
 
-export function equationFields(draft) {
+/** A line for a list of names. */
+export function namesRow(draft, name, caption, placeholder) {
   const read = (text) => text.match(/[^\s,;]+/g) ?? undefined;
-  const unknowns = box(draft, ["kernel", "unknowns"], "Unknowns", { read, write: writeList, placeholder: "u, v" });
+  return row(caption, box(draft, ["kernel", name], caption, { read, write: writeList, placeholder }));
+}
+
+export function equationFields(draft) {
   return [
-    row("Unknowns", unknowns),
+    namesRow(draft, "unknowns", "Unknowns", "u, v"),
     lineRows(draft, "equations", "Equation", "one for each unknown"),
     hint("Write derivatives as ", h("code", "v_xx"), ", ", h("code", "v''"), " or ", h("code", "dx(p*v_x)"), "."),
     domainRow(draft),
@@ -39,7 +43,7 @@ export function domainRow(draft, { isRequired = false } = {}) {
 }
 
 /** A box for each line of a list, and always an empty one at the end. Empty boxes are left out of the request. */
-function lineRows(draft, name, noun, placeholder) {
+export function lineRows(draft, name, noun, placeholder) {
   const path = ["kernel", name];
   const list = h("div.field", { "data-field": fieldName(path) });
   const areas = [];
@@ -67,8 +71,9 @@ function lineRows(draft, name, noun, placeholder) {
 }
 
 /** The same fields of a catalog entry, to read. */
-export function shownEquations({ equations, conditions }) {
+export function shownEquations({ equations, conditions, shape }) {
   const lines = (caption, texts) =>
     texts?.length > 0 && row(caption, h("div.stack", texts.map((text) => h("code", text))));
-  return [lines("Equations", equations), lines("Conditions", conditions)];
+  const shapes = Object.entries(shape ?? {}).map(([name, value]) => `${name} = ${writeValue(value)}`);
+  return [lines("Equations", equations), lines("Conditions", conditions), lines("Shape", shapes)];
 }

@@ -9,6 +9,7 @@ import { scannedNames, taskSection } from "./task.js";
 import { writeValue } from "./text.js";
 
 const Z = { description: "The factor in det(I + zK).", default: 1 };
+const XI = { description: "A perturbation's phase over one wavelength.", default: 0 };
 
 export function drawForm(draft) {
   const focused = document.activeElement?.id;
@@ -55,7 +56,7 @@ function continuationFold(draft) {
 }
 
 function parameterRow(draft, name) {
-  const described = new Map(Object.entries({ z: Z, ...draft.catalogEntry?.parameters })).get(name);
+  const described = new Map(Object.entries({ z: Z, ...(draft.isTrain && { xi: XI }), ...draft.catalogEntry?.parameters })).get(name);
   const placeholder = writeValue(described?.default) || "needs a value";
   const value = box(draft, ["parameters", name], `Parameter ${name}`, { placeholder });
   value.classList.add("short");

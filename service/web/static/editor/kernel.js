@@ -8,10 +8,12 @@ import { matrixBoxes, shownMatrix, sizeMenu } from "./matrices.js";
 import { catalogProfiles, ownProfiles } from "./profiles.js";
 import { followScan } from "./task.js";
 import { readValue, writeValue } from "./text.js";
+import { waveFields } from "./wave.js";
 
 const KERNEL_KINDS = {
   catalog: "Catalog",
   expression: "K(x, y)",
+  wave: "Wave",
   ode: "Equations",
   second_order: "Second order",
   birman_schwinger: "First-order system",
@@ -23,7 +25,18 @@ const WRITTEN = {
     matrices: { entries: "K(x, y)" },
     fresh: { entries: "exp(-abs(x-y))", domain: [0, 1] },
   },
+  wave: {
+    meaning: "A solution shape(x − speed·t)·exp(i·frequency·t) of nonlinear equations, which are linearised for you.",
+    fields: waveFields,
+    fresh: {
+      unknowns: ["u"],
+      equations: ["u_t = u_xx + u*(1-u)*(u-0.3)"],
+      shape: { u: "(1-tanh(x/2))/2" },
+      solve: ["shape", "speed"],
+    },
+  },
   ode: {
+    fields: equationFields,
     meaning: "A linear eigenvalue problem, as it is printed. Solutions decay towards an infinite end.",
     fresh: { unknowns: ["v"], equations: ["v_xx + 6*sech(x)^2*v = lambda*v"] },
   },
@@ -119,11 +132,11 @@ function definitionOf(draft, { kernel, convention, parameters }) {
   );
 }
 
-function writtenFields(draft, { meaning, matrices }) {
+function writtenFields(draft, { meaning, matrices, fields }) {
   const breakpoints = ["kernel", "breakpoints"];
   return [
     hint(meaning),
-    matrices ? matrixFields(draft, matrices) : equationFields(draft),
+    matrices ? matrixFields(draft, matrices) : fields(draft),
     fold("Named parts", draft.get("kernel", "definitions"), definitionRows(draft)),
     ownProfiles(draft),
     fold(

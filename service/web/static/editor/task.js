@@ -26,6 +26,7 @@ const SHAPES = {
 /** The fields that only some types have, with the values that they start from. */
 const FRESH = {
   bound: undefined,
+  margin: undefined,
   eigenfunctions: undefined,
   over: undefined,
   grid: { shape: "rectangle", ...GRIDS.rectangle },
@@ -36,6 +37,18 @@ const FRESH = {
 };
 
 const TYPES = {
+  stability: {
+    meaning: "Whether a wave is spectrally stable. The job finds where to look for unstable spectrum.",
+    has: ["margin", "eigenfunctions"],
+    draw: (draft) => [
+      row(
+        "Margin",
+        box(draft, ["margin"], "Margin", { placeholder: "automatic" }),
+        hint("How near the search comes to spectrum on the imaginary axis."),
+      ),
+      optionField(draft, "eigenfunctions", "Add the eigenfunctions of each eigenvalue"),
+    ],
+  },
   determinant: {
     meaning: "The determinant for the parameters below, with an estimate of its error.",
     has: ["bound"],
@@ -73,6 +86,7 @@ const symbols = (names) => Object.fromEntries(names.map((name) => [name, symbol(
 /** The parameters that the job itself varies, which need no value. */
 export function scannedNames(draft) {
   const has = typeOf(draft)?.has ?? [];
+  if (draft.get("type") === "stability") return ["lambda", "z", draft.isTrain && "xi"];
   return [has.includes("over") && overOf(draft), has.includes("track") && draft.get("track", "parameter")];
 }
 

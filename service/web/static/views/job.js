@@ -21,11 +21,17 @@ import {
 import { plainResult } from "./plain.js";
 import { pointTable } from "./points.js";
 import { RESULTS } from "./results.js";
-import { reducedSystem } from "./system.js";
+import { linearisedWave, reducedSystem } from "./system.js";
 
 const WAIT_SECONDS = 0.7;
 const RETRY_MILLISECONDS = 2000;
-const UNITS = { grid: "points", contour: "evaluations", track: "steps", convergence: "steps" };
+const UNITS = {
+  grid: "points",
+  contour: "evaluations",
+  stability: "evaluations",
+  track: "steps",
+  convergence: "steps",
+};
 
 const isOpen = ({ status }) => status === "queued" || status === "running";
 
@@ -90,7 +96,7 @@ async function watch({ view, signal, editor }, job) {
 function progressText({ status, type, progress: { done, total } }) {
   if (status === "queued") return "Waiting for a worker…";
   if (!done || !UNITS[type]) return "Computing…";
-  return `${count(done)} of ${type === "contour" ? "about " : ""}${count(total)} ${UNITS[type]}`;
+  return `${count(done)} of ${UNITS[type] === "evaluations" ? "about " : ""}${count(total)} ${UNITS[type]}`;
 }
 
 function result(job, signal) {
@@ -101,6 +107,7 @@ function result(job, signal) {
     h("section.result", { "aria-label": "Result" }, above, warnings([...lines])),
     files(job, {}, signal, below),
     job.result.system && reducedSystem(job.result.system),
+    job.result.wave && linearisedWave(job.result.wave),
   ];
 }
 

@@ -7,6 +7,7 @@ import { symbol, words } from "../names.js";
 const OWN_KERNELS = {
   expression: "Kernel K(x, y)",
   ode: "Differential equations",
+  wave: "Nonlinear wave",
   second_order: "Second-order operator",
   birman_schwinger: "First-order system",
 };

@@ -6,6 +6,7 @@ import { symbol, words } from "../names.js";
 import { bounds } from "./bounds.js";
 import { eigenfunctions } from "./eigenfunctions.js";
 import { badge, determinantName, number } from "./parts.js";
+import { waveRates } from "./system.js";
 
 const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
 
@@ -54,11 +55,31 @@ function grid({ shape, over, status_counts: counts, reused }) {
 const zeroCells = ({ location, error_estimate: error, multiplicity }) =>
   [supported(location, error), errorText(error), String(multiplicity)].map(number);
 
-function contour({ winding_number: winding, zeros, over, evaluations, complete }) {
+function zeroTable(zeros, over) {
   const hasCluster = zeros.some(({ multiplicity }) => multiplicity > 1);
   const radius = (zero) =>
     hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : [];
   const headings = [symbol(over), "Error", "Multiplicity", ...(hasCluster ? ["Cluster radius"] : [])];
+  const rows = zeros.map((zero) => [...zeroCells(zero), ...radius(zero)]);
+  return zeros.length > 0 && table(headings, rows);
+}
+
+function stability({ verdict: code, reason, eigenvalues, essential_edge: edge, growth_rate: growth, ...result }) {
+  const figure = (caption, value) => value !== null && [caption, number(String(Number(value.toPrecision(9))))];
+  const details = facts(
+    ["Verdict", badge(code)],
+    figure("Growth rate", growth),
+    figure("Essential spectrum ends at", edge),
+    ...(result.wave ? waveRates(result.wave) : []),
+    ["Searched", result.searched.beyond],
+  );
+  return {
+    above: [answer(reason), details, zeroTable(eigenvalues, "lambda")],
+    below: eigenfunctions(eigenvalues, "lambda"),
+  };
+}
+
+function contour({ winding_number: winding, zeros, over, evaluations, complete }) {
   const summary =
     winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
   return {
@@ -66,11 +87,7 @@ function contour({ winding_number: winding, zeros, over, evaluations, complete }
       answer(winding ? summary : "No zero inside the contour"),
       h("p.hint", `The winding number is ${winding}, from ${counted(evaluations, "evaluation")}.`),
       !complete && h("p.notice.warning", "Not every zero was located."),
-      zeros.length > 0 &&
-        table(
-          headings,
-          zeros.map((zero) => [...zeroCells(zero), ...radius(zero)]),
-        ),
+      zeroTable(zeros, over),
     ],
     below: eigenfunctions(zeros, over),
   };
@@ -121,4 +138,4 @@ function convergence({ vary, reference, rows }, { p }) {
   };
 }
 
-export const RESULTS = { determinant, grid, contour, track, convergence };
+export const RESULTS = { stability, determinant, grid, contour, track, convergence };

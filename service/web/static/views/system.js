@@ -1,6 +1,33 @@
-// The first-order system to which a job's equations were reduced, for the user to check.
+// What a job's equations became, for the user to check: a first-order system, or a wave and its linearisation.
 
-import { h, table } from "../dom.js";
+import { errorText } from "../digits.js";
+import { facts, h, table } from "../dom.js";
+import { number } from "./parts.js";
+
+/** The speed and the frequencies that are not zero, each with its caption. */
+export function waveRates({ speed, frequency }) {
+  const named = typeof frequency === "number" ? { "": frequency } : frequency;
+  const frequencies = Object.entries(named).map(([name, rate]) => [`Frequency${name && ` of ${name}`}`, rate]);
+  const rates = [["Speed", speed], ...frequencies].filter(([, rate]) => rate);
+  return rates.map(([caption, rate]) => [caption, number(String(Number(rate.toPrecision(11))))]);
+}
+
+export function linearisedWave(wave) {
+  return h(
+    "details.system",
+    h("summary", "The wave, and the equations linearised about it"),
+    h(
+      "div",
+      facts(
+        ["Shape", wave.is_solved ? "solved for" : "as given"],
+        ...waveRates(wave),
+        ["Residual", errorText(wave.residual)],
+      ),
+      h("p.hint", "The perturbation has the names of the unknowns, and the wave has a 0 after them."),
+      h("ul", { "aria-label": "Linearised equations" }, wave.linearised.map((text) => h("li", h("code", text)))),
+    ),
+  );
+}
 
 export function reducedSystem({ variables, matrix, conditions }) {
   const code = (text) => h("code", text);

@@ -1,0 +1,1 @@
+"""Verdicts on families of waves whose thresholds are known, in random units."""

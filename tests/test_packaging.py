@@ -16,7 +16,6 @@ from contextlib import closing
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from tests.servers import PATIENCE, Client, Program, environment, eventually, free_port, is_alive
@@ -101,10 +100,6 @@ def readme_request():
     return re.search(r"^curl [^{]*(\{.*?\})'$", (ROOT / "README.md").read_text(), re.DOTALL | re.MULTILINE)[1]
 
 
-def nls_determinant(point):
-    return 16 * point**4 / ((1 + np.sqrt(1 - 2j * point)) * (1 + np.sqrt(1 + 2j * point))) ** 4
-
-
 @pytest.mark.parametrize("source", ["wheel", "repository"])
 def test_installed_it_serves_the_readmes_request_and_stops_cleanly(source, request, tmp_path):
     command, port = install(request.getfixturevalue(source), tmp_path / "venv"), free_port()
@@ -114,8 +109,8 @@ def test_installed_it_serves_the_readmes_request_and_stops_cleanly(source, reque
     with closing(server), Client(f"http://127.0.0.1:{port}") as client:
         server.start().wait_until(client.is_healthy, "the installed server")
         result, _ = client.answer(json.loads(readme_request()))
-        value = complex(result["value"]["re"], result["value"]["im"])
-        assert value == pytest.approx(nls_determinant(1 + 1j), rel=1e-10)
+        assert (result["verdict"], result["wave"]["speed"]) == ("stable", pytest.approx(0.2 * 2**0.5))
+        assert result["reason"] in (ROOT / "README.md").read_text(encoding="utf-8")
         for path in ("/", "/static/main.js", "/docs", "/static/swagger-ui.js"):
             assert client.get(path).status_code == 200
 

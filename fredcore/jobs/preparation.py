@@ -140,7 +140,7 @@ def prepare_job(data: Any, limits: Limits = DEFAULT_LIMITS, uploads: Uploads | N
     with_samples = job if kernel is job.kernel else job.model_copy(update={"kernel": kernel})
     prepared = PreparedJob(job, with_samples, operator, limits)
     # A wave is checked or solved for by whoever runs the job, since that can take seconds.
-    if (_check_continuation(job, operator) or operator.reduction) and operator.system:
+    if (_check_continuation(job, operator) or operator.reduction) and not operator.awaits_wave:
         _check_ends(prepared)
     return prepared
 
@@ -228,9 +228,7 @@ def _check_method(method: Method, operator: Operator, limits: Limits) -> None:
 
 
 def _check_domain(job: BaseJob, operator: Operator) -> None:
-    if not operator.domain_names <= job.parameters.keys() or (
-        operator.is_differential and not operator.system
-    ):
+    if operator.awaits_wave or not operator.domain_names <= job.parameters.keys():
         return
     domain = operator.domain(
         {name: value if value.imag else value.real for name, value in job.parameters.items()}

@@ -105,8 +105,13 @@ class Operator(ABC):
         return None
 
     @property
+    def awaits_wave(self) -> bool:
+        """Whether it has no system until its wave is found, which can take seconds."""
+        return False
+
+    @property
     def is_differential(self) -> bool:
-        return self.system is not None
+        return self.awaits_wave or self.system is not None
 
     @property
     def symbol(self) -> Symbol | None:
@@ -115,7 +120,7 @@ class Operator(ABC):
 
     @property
     def wave_names(self) -> frozenset[str]:
-        """The parameters that shape a wave. Until they have values there is no system."""
+        """The parameters that shape the wave that it awaits."""
         return frozenset()
 
     def about(self, parameters: Bindings) -> "Operator":

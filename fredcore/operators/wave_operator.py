@@ -103,7 +103,7 @@ class WaveOperator(Operator):
         self._branch: Branch | None = None
 
     @property
-    def is_differential(self) -> bool:
+    def awaits_wave(self) -> bool:
         return True
 
     @property

@@ -65,8 +65,7 @@ def choose_solver(operator: Operator, method: Method) -> Choice:
     return Choice(
         backend,
         adaptive=backend if method.rule == "auto" else best,
-        is_quick=nodes <= backend.quick_nodes
-        and (operator.system is not None or not operator.is_differential),
+        is_quick=nodes <= backend.quick_nodes and not operator.awaits_wave,
         least_dense_bytes=_BYTES_OF_A_REAL * unknowns**2 if backend is _DENSE else 0,
     )
 

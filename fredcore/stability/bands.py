@@ -14,7 +14,7 @@ import scipy
 
 from fredcore.arrays import BoolArray, ComplexArray, FloatArray
 from fredcore.stability.medium import Medium
-from fredcore.stability.pencil import UndecidedError, companion, growth_rates
+from fredcore.stability.pencil import UndecidedError, by_frequency, companion, growth_rates
 
 _GRID = 2048
 _BANDWIDTH = 1e-6
@@ -38,7 +38,6 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class Sample:
-    phase: float
     rates: ComplexArray
     """Those whose eigenvectors peak in the inner modes."""
     is_resolved: BoolArray
@@ -89,7 +88,7 @@ class Bands:
         is_inner = np.abs(modes[heights.argmax(axis=0)]) <= _INNER * self.modes
         tails = heights[np.abs(modes) >= _OUTER * self.modes].max(axis=0) / heights.max(axis=0)
         slopes = np.linalg.solve(vectors, (beside - matrix) / _STEP @ vectors[:, is_inner])[is_inner]
-        return Sample(phase, rates[is_inner], tails[is_inner] < _TAIL, slopes)
+        return Sample(rates[is_inner], tails[is_inner] < _TAIL, slopes)
 
     def at(self, phase: float) -> Sample:
         if phase not in self.samples:
@@ -104,7 +103,8 @@ class Bands:
         return complex(rates[np.argmax(rates.real - _ROUNDING * np.abs(rates))])
 
     def _growth(self, phase: float) -> float:
-        return self.leading(phase).real - _ROUNDING * abs(self.leading(phase))
+        rate = self.leading(phase)
+        return rate.real - _ROUNDING * abs(rate)
 
     def fastest(self, wavenumber: float) -> float:
         """The phase of the largest growth. `wavenumber` is one more to look at, beyond the modes."""
@@ -144,9 +144,8 @@ class Bands:
 
         def gaps(turns: FloatArray, shift: int) -> tuple[FloatArray, FloatArray]:
             """For each pair of branches, the sum of their growths and the gap between their frequencies."""
-            here, there = (growth_rates(self.mean, (turns + more) * step) for more in (0, shift))
             here, there = (
-                np.take_along_axis(each, each.imag.argsort(axis=1), axis=1) for each in (here, there)
+                by_frequency(growth_rates(self.mean, (turns + more) * step)) for more in (0, shift)
             )
             return (here[:, :, None] + there[:, None]).real, (here[:, :, None] - there[:, None]).imag
 

@@ -14,7 +14,7 @@ import scipy
 
 from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray
 from fredcore.stability.medium import Medium
-from fredcore.stability.pencil import UndecidedError, growth_rates
+from fredcore.stability.pencil import UndecidedError, by_frequency, growth_rates
 
 _BELOW, _ABOVE, _IN_A_DECADE = 1e-4, 1e7, 30
 """The wavenumbers reach so far below and above those of the problem."""
@@ -33,7 +33,6 @@ _PRINCIPAL = 1e-2
 class Dispersion:
     """Of one background."""
 
-    wavenumbers: FloatArray
     rates: ComplexArray
     """A row for each wavenumber, by rising imaginary part."""
     turning_points: ComplexArray
@@ -52,8 +51,7 @@ class Dispersion:
         k = np.concatenate([-positive[::-1], [0], positive])
 
         def rates_at(k: FloatArray) -> ComplexArray:
-            rates = growth_rates(frozen, k)
-            return np.take_along_axis(rates, np.argsort(rates.imag, axis=1), axis=1)
+            return by_frequency(growth_rates(frozen, k))
 
         def growth_at(k: FloatArray) -> tuple[FloatArray, FloatArray]:
             return _growth(frozen, medium.sizes, k)
@@ -75,7 +73,6 @@ class Dispersion:
         is_finite = np.isfinite(rates).all(axis=1)
         turning_points = rates_at(np.append(turns, 0)).ravel()
         return cls(
-            k[is_finite],
             rates[is_finite],
             turning_points[np.isfinite(turning_points)],
             float(growths[best]),
@@ -89,8 +86,8 @@ def _growth(frozen: Array, sizes: FloatArray, k: FloatArray) -> tuple[FloatArray
     """For each k, the real part that is largest for certain, and its noise."""
     random = np.random.default_rng(0)
     parts = np.sort(growth_rates(frozen, k).real, axis=1)
-    # A limit is the sum of terms as large as the coefficient is anywhere. One that is 0 in its column stays
-    # so.
+    # A limit is the sum of terms as large as the coefficient is anywhere. Those of λ's powers keep their
+    # zeros, so that the number of rates stays the same.
     shake = _SHAKE * (np.abs(frozen) + sizes * (np.arange(len(frozen)) == 0)[:, None, None, None])
     turns = np.exp(2j * np.pi * random.uniform(size=(_SHAKES, *frozen.shape)))
     others = [np.sort(growth_rates(frozen + shake * turn, k).real, axis=1) for turn in turns]
@@ -205,7 +202,7 @@ def _local(medium: Medium) -> tuple[list[tuple[float, float, str]], list[Complex
             np.take_along_axis(each, np.abs(each).argsort(axis=1), axis=1) for each in (lower, higher)
         )
         count = int((np.abs(higher) < 1.2 * np.abs(lower) + medium.scale).all(axis=0).cumprod().sum())
-        return np.take_along_axis(higher[:, :count], higher[:, :count].imag.argsort(axis=1), axis=1)
+        return by_frequency(higher[:, :count])
 
     if not (rates := limits(medium.frozen)).size:
         return [], []

@@ -121,6 +121,11 @@ def growth_rates(frozen: Array, wavenumbers: FloatArray) -> ComplexArray:
     return roots(np.einsum("ka,kbaij->kbij", powers, stack))
 
 
+def by_frequency(rates: ComplexArray) -> ComplexArray:
+    """Each row by rising imaginary part, which makes each column continuous in k."""
+    return np.take_along_axis(rates, rates.imag.argsort(axis=1), axis=1)
+
+
 def roots(coefficients: Array) -> ComplexArray:
     """Of matrix polynomials shaped (count, powers, n, n). NaN for one that has fewer than the others."""
     matrices, _ = companion(coefficients)

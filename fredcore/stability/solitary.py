@@ -17,6 +17,7 @@ from fredcore.stability.region import region
 from fredcore.stability.verdict import (
     Assessment,
     growth_text,
+    ill_posed,
     is_decaying,
     is_growing,
     listed,
@@ -229,13 +230,3 @@ class Solitary:
         if found < self._symmetries and count.path.contains(np.zeros(1, complex))[0]:
             return f"the symmetries give {self._symmetries} zeros at 0, but only {found} were found there"
         return None
-
-
-def ill_posed(place: str, margin: float) -> Assessment:
-    reason = (
-        f"Unstable: the equations are ill-posed {place}, where short waves grow at rates that have no bound. "
-        "Check the signs of the highest derivatives."
-    )
-    return Assessment(
-        "unstable", reason.replace(". Check", "; check"), margin, essential_edge=np.inf, growth_rate=np.inf
-    )

@@ -10,8 +10,7 @@ from fredcore.stability.bands import Bands
 from fredcore.stability.eigenvalues import Count, Counter
 from fredcore.stability.essential import Dispersion, ill_posed_place, linked
 from fredcore.stability.medium import Medium
-from fredcore.stability.solitary import ill_posed
-from fredcore.stability.verdict import Assessment, is_growing, short
+from fredcore.stability.verdict import Assessment, ill_posed, is_growing, short
 from fredcore.zeros.discs import Root
 from fredcore.zeros.paths import Circle
 
@@ -53,7 +52,7 @@ def assess_train(medium: Medium, counter: Counter, margin: float) -> Assessment:
         curves=[*curves, *(curve.conj() for curve in curves)],
     )
     if rate.real > _TOUCHING * margin:
-        folded = float(np.angle(np.exp(1j * phase)))
+        folded = _folded(phase)
         count = _about(bands, counter, medium, rate, phase, 0, margin)
         root = next(iter(count.roots), None) if count else None
         if root and is_growing(root):
@@ -77,6 +76,10 @@ def assess_train(medium: Medium, counter: Counter, margin: float) -> Assessment:
         verdict="stable",
         reason=f"Stable: at every Bloch phase the bands end by Re λ = {short(rate.real)}.",
     )
+
+
+def _folded(phase: float) -> float:
+    return float(np.angle(np.exp(1j * phase)))
 
 
 def _is_principal_part_constant(medium: Medium) -> bool:
@@ -115,8 +118,6 @@ def _about(
     distances = np.abs(bands.at(phase).rates - centre)
     radius = _ROOM * min(distances[distances > margin].min(initial=np.inf), medium.scale)
     with suppress(FredholmError):
-        return counter.count(
-            Circle(centre, radius), medium.scale, symmetries, float(np.angle(np.exp(1j * phase)))
-        )
+        return counter.count(Circle(centre, radius), medium.scale, symmetries, _folded(phase))
     counter.report()  # which raises again, if that was what raised
     return None

@@ -80,3 +80,11 @@ def zero_text(at_zero: Root | None, symmetries: int) -> str:
         return f", but for the {'one' if symmetries == 1 else symmetries} at 0 that symmetry gives"
     known = f"symmetry gives {symmetries}" if symmetries else "no symmetry is known to give it"
     return f", and 0 is an eigenvalue of multiplicity {at_zero.multiplicity} ({known})"
+
+
+def ill_posed(place: str, margin: float) -> Assessment:
+    reason = (
+        f"Unstable: the equations are ill-posed {place}, where short waves grow at rates that have no bound; "
+        "check the signs of the highest derivatives."
+    )
+    return Assessment("unstable", reason, margin, essential_edge=np.inf, growth_rate=np.inf)

@@ -8,16 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fredcore.arrays import FloatArray
 from fredcore.digits import supported
 from fredcore.jobs.contour import Zero
 from fredcore.jobs.eigenfunctions import Eigenfunction
+from fredcore.jobs.waves import Component
 from service.plots.style import FAINT, INK, SERIES, span
 from service.plots.text import letter, typeset
 
 _MOST_MEMBERS, _MOST_COLUMNS = 8, 4
 _ROW, _GAP, _FOOT = 1.8, 0.95, 0.35
 """In inches: a panel, what parts it from the next for their labels, and room for the notes."""
-_VISIBLE = 3e-3
+VISIBLE = 3e-3
 """Tails and imaginary parts below this share of the peak are left out."""
 _TITLE_ERROR = 1e-4
 
@@ -82,21 +84,29 @@ def draw_eigenfunctions(figure: Figure, plane: Axes, zeros: Sequence[Zero], over
 def draw_unknowns(axes: Axes, function: Eigenfunction, *, is_named: bool) -> bool:
     """Says whether it drew an imaginary part."""
     x, unknowns = np.array(function.x), function.components[: function.unknowns]
-    values = np.array([component.values for component in unknowns])
-    is_complex = np.abs(values.imag).max(axis=1) > _VISIBLE
-    lines = []
+    is_complex = draw_components(axes, x, unknowns, [1.0] * len(unknowns), is_named=is_named)
+    sizes = np.abs([component.values for component in unknowns]).max(axis=0)
+    visible = np.flatnonzero(sizes > VISIBLE)[[0, -1]] + [-1, 1]
+    axes.set(xlim=span(x[visible.clip(0, len(x) - 1)]), ylim=(-1.1, 1.1), yticks=[-1, 0, 1])
+    axes.locator_params("x", nbins=5)
+    return is_complex
+
+
+def draw_components(
+    axes: Axes, x: FloatArray, components: Sequence[Component], peaks: Sequence[float], *, is_named: bool
+) -> bool:
+    """An imaginary part is dashed, if it shows beside its peak. Says whether any did."""
+    lines, is_complex = [], False
     axes.axhline(0, color=FAINT, linewidth=1)
-    for position, component in enumerate(unknowns):
+    for position, (component, peak) in enumerate(zip(components, peaks, strict=True)):
         colour = SERIES[position % len(SERIES)]
         lines += axes.plot(x, component.re, color=colour, linewidth=1.6)
-        if is_complex[position]:
+        if np.abs(component.im).max() > VISIBLE * peak:
             axes.plot(x, component.im, color=colour, linewidth=1.2, linestyle="--")
-    visible = np.flatnonzero(np.abs(values).max(axis=0) > _VISIBLE)[[0, -1]] + [-1, 1]
-    axes.set(xlim=span(x[visible.clip(0, len(x) - 1)]), ylim=(-1.1, 1.1), yticks=[-1, 0, 1])
+            is_complex = True
     axes.set_xlabel("x", fontsize=11, labelpad=0)
-    axes.locator_params("x", nbins=5)
-    if is_named and len(unknowns) <= len(SERIES):
-        names = [letter(component.name) for component in unknowns]
+    if is_named and len(components) <= len(SERIES):
+        names = [letter(component.name) for component in components]
         for text in axes.legend(lines, names, fontsize=9, handlelength=1.2, ncols=2).get_texts():
             text.set_parse_math(False)
-    return bool(is_complex.any())
+    return is_complex

@@ -13,24 +13,21 @@ from fredcore.digits import supported
 from fredcore.jobs.stability import StabilityJob, StabilityResult
 from fredcore.jobs.waves import WaveResult
 from service.plots.contour import draw_zeros
-from service.plots.eigenfunctions import draw_unknowns
+from service.plots.eigenfunctions import VISIBLE, draw_components, draw_unknowns
 from service.plots.style import (
     BLUE,
-    FAINT,
     GREEN,
     INK,
     MUTED,
     ORANGE,
-    SERIES,
     VERMILION,
     draw_axes_through_origin,
     span,
 )
-from service.plots.text import label_plane, letter, plain, say_in_place, typeset
+from service.plots.text import label_plane, plain, say_in_place, typeset
 from service.report import Report
 
 _COLOURS = {"stable": GREEN, "neutral": BLUE, "unstable": VERMILION, "undecided": MUTED}
-_VISIBLE = 3e-3
 _SCALES_IN_VIEW = 1500
 """In margins: by default, one and a half scales of λ."""
 _INSET_RATIO = 2.5
@@ -56,26 +53,14 @@ def draw_stability(figure: Figure, report: Report[StabilityJob, StabilityResult]
 
 def _draw_wave(axes: Axes, wave: WaveResult) -> None:
     x, values = np.array(wave.x), np.array([component.values for component in wave.components])
-    axes.axhline(0, color=FAINT, linewidth=1)
-    lines, peaks = [], np.abs(values).max(axis=1)
-    is_complex = np.abs(values.imag).max(axis=1) > _VISIBLE * peaks
-    for position, component in enumerate(wave.components):
-        colour = SERIES[position % len(SERIES)]
-        lines += axes.plot(x, component.re, color=colour, linewidth=1.6)
-        if is_complex[position]:
-            axes.plot(x, component.im, color=colour, linewidth=1.2, linestyle="--")
+    is_complex = draw_components(axes, x, wave.components, np.abs(values).max(axis=1), is_named=True)
     gaps = [np.abs(values - values[:, [end]]) for end in (0, -1)]
-    left, right = (x[(gap > _VISIBLE * gap.max(axis=1, keepdims=True)).any(axis=0)] for gap in gaps)
+    left, right = (x[(gap > VISIBLE * gap.max(axis=1, keepdims=True)).any(axis=0)] for gap in gaps)
     shown = np.array([left[0], right[-1]]) if len(left) and not wave.wavelength else x
     axes.set_xlim(span(shown))
-    axes.set_xlabel("x", fontsize=11, labelpad=0)
     rates = [f"{name.replace('_', ' of ', 1)} {rate:.6g}" for name, rate in wave.rates.items() if rate]
-    title = ", ".join(["The wave", *rates]) + " (Im dashed)" * bool(is_complex.any())
+    title = ", ".join(["The wave", *rates]) + " (Im dashed)" * is_complex
     axes.set_title(typeset(plain(title, 70)), fontsize=12, parse_math=False)
-    if len(lines) <= len(SERIES):
-        names = [letter(component.name) for component in wave.components]
-        for text in axes.legend(lines, names, fontsize=9, handlelength=1.2, ncols=2).get_texts():
-            text.set_parse_math(False)
 
 
 def _draw_mode(axes: Axes, result: StabilityResult) -> None:

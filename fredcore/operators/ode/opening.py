@@ -46,10 +46,10 @@ class _Opener:
         self._forms: dict[Node, Form | None] = {}
 
     def opened(self, root: Node) -> Node:
-        parts = [part for part in self._algebra.walk(root, self._is_mixed) if self._is_mixed(part)]
+        parts = self._mixed_parts(root)
         if not any(map(self._multiplies_bracket, parts)):
             return root
-        if (form := self.terms(root)) is None:
+        if (form := self._form_from(root, parts)) is None:
             return root
         total = ZERO
         for factor, coefficient in form.items():
@@ -57,8 +57,14 @@ class _Opener:
         return total
 
     def terms(self, root: Node) -> Form | None:
-        for part in self._algebra.walk(root, self._is_mixed):
-            if self._is_mixed(part) and part not in self._forms:
+        return self._form_from(root, self._mixed_parts(root))
+
+    def _mixed_parts(self, root: Node) -> list[Node]:
+        return [part for part in self._algebra.walk(root, self._is_mixed) if self._is_mixed(part)]
+
+    def _form_from(self, root: Node, parts: Sequence[Node]) -> Form | None:
+        for part in parts:
+            if part not in self._forms:
                 self._forms[part] = self._combined(part)
         return self._form(root)
 

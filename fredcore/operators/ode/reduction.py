@@ -87,10 +87,9 @@ def reduce_equations(
     for algebra.field, sides in conditions.items():
         rows += at_ends.conditions(sides)
         limits.require("matrix_size", len(rows), algebra.field)
-    for state in states if multiplier else ():
-        rows.append(
-            Condition(row({state: simplified("neg", multiplier or ONE)}), row({state: ONE}), EQUATIONS)
-        )
+    if multiplier:
+        factor = simplified("neg", multiplier)
+        rows += [Condition(row({state: factor}), row({state: ONE}), EQUATIONS) for state in states]
     owners = [system.ranks[state].unknown for state in states]
     written = _written(states, matrix, rows, domain, profiles)
     return Reduction(

@@ -30,7 +30,7 @@ _ROUNDING = 3e-14
 """A residual below this share of the equation's terms is the rounding of a formula that is exact."""
 _NEARLY_EXACT = 1e-11
 """Below this, a solve would have hardly more digits than the formula has."""
-ALLOWED = 1e-4
+_ALLOWED = 1e-4
 """A wave that is further than this share from a solution is none."""
 _HOPELESS = 0.02
 """The residual of a formula from which no solution can be that near. Noise in samples can give any."""
@@ -89,7 +89,7 @@ class Wave:
     def families(self) -> int:
         """How many of its rates can vary. Its derivative in each is a generalised eigenfunction at 0."""
         count = 0
-        for name in ("speed", "frequency")[: len(self.rates)]:
+        for name in self.guess.problem.rate_fields:
             with suppress(FredholmError, NotFoundError), np.errstate(all="ignore"):
                 free = Guess(replace(self.guess.problem, solved=frozenset({name})), self.guess.parameters)
                 known = (self.solved or polish(self.guess, self.rates)).check
@@ -108,7 +108,7 @@ def find_wave(problem: WaveProblem, parameters: Mapping[str, complex]) -> Wave:
     try:
         solved = shared(key, partial(solve, guess))
     except NotFoundError as error:
-        held = [name for name in ("speed", "frequency")[: len(guess.rates)] if name not in problem.solved]
+        held = problem.held
         more = f", or list the {' or the '.join(held)} under `solve` if the equations fix it" if held else ""
         detail = (
             f"no wave was found near this guess: {error}. Check that one exists, and give a closer "
@@ -120,8 +120,11 @@ def find_wave(problem: WaveProblem, parameters: Mapping[str, complex]) -> Wave:
 
 def as_solved(guess: Guess, solved: Solved, warnings: Mapping[str, str]) -> Wave:
     """A residual that no mesh removes, as from a speed that is nearly right, is alike on both meshes."""
-    doubt = _ERROR_PER_RESIDUAL * solved.residual * (solved.residual > _ROUNDING)
-    return Wave(guess, solved.wave.rates, solved.residual, solved, doubt, warnings=warnings)
+    return Wave(guess, solved.wave.rates, solved.residual, solved, _doubt(solved.residual), warnings=warnings)
+
+
+def _doubt(residual: float) -> float:
+    return _ERROR_PER_RESIDUAL * residual if residual > _ROUNDING else 0.0
 
 
 def wave_key(problem: WaveProblem, parameters: Mapping[str, complex], *way: object) -> str:
@@ -158,13 +161,13 @@ def _checked(guess: Guess, key: str) -> Wave:
     residual = Residual.of(guess, rates)
     as_given = partial(Wave, guess, rates, residual.share, jumping=residual.jumping)
     if residual.share <= _NEARLY_EXACT:
-        return as_given(doubt=_ERROR_PER_RESIDUAL * residual.share * (residual.share > _ROUNDING))
+        return as_given(doubt=_doubt(residual.share))
     if residual.share > _HOPELESS and not any(shape.sampled for shape in guess.problem.shapes):
         raise residual.refusal(guess)
     try:
         solved = shared(key, partial(polish, guess, rates))
     except NotFoundError:
-        if (doubt := _ERROR_PER_RESIDUAL * residual.share) > ALLOWED:
+        if (doubt := _doubt(residual.share)) > _ALLOWED:
             raise residual.refusal(guess) from None
         text = (
             f"{residual.text}. No closer solution was found, so the estimates allow for {doubt:.1e} "
@@ -173,7 +176,7 @@ def _checked(guess: Guess, key: str) -> Wave:
         return as_given(doubt=doubt, warnings={WarningCode.INEXACT_WAVE: text})
     moved = np.abs(solved.wave.rates - rates) / np.maximum(np.abs(rates), 1e-300)
     doubt = max(distance(guess, solved.wave, outline.x, outline.values), float(moved.max()))
-    if doubt > ALLOWED:
+    if doubt > _ALLOWED:
         raise residual.refusal(guess)
     text = (
         f"{residual.text}. The answer is for the exact wave next to it, and the estimates allow for the "

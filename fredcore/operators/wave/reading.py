@@ -53,6 +53,15 @@ class WaveProblem:
         return [name for name, is_complex in zip(self.unknowns, self.is_complex, strict=True) if is_complex]
 
     @property
+    def rate_fields(self) -> list[str]:
+        return ["speed", "frequency"] if self.frequencies else ["speed"]
+
+    @property
+    def held(self) -> list[str]:
+        """Those of them that are not solved for."""
+        return [name for name in self.rate_fields if name not in self.solved]
+
+    @property
     def nodes(self) -> list[Node]:
         period = [self.wavelength] if self.wavelength else []
         return [*self.equations, *self.shapes, self.speed, *self.frequencies, *period, *self.breakpoints]

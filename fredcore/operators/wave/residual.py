@@ -93,9 +93,7 @@ class Residual:
         return cls(share, text, steady.real.fields[row], frozenset(jumping))
 
     def refusal(self, guess: Guess) -> FredholmError:
-        held = [
-            name for name in ("speed", "frequency")[: len(guess.rates)] if name not in guess.problem.solved
-        ]
+        held = guess.problem.held
         detail = (
             f"the wave does not solve this equation: {self.text}. Check the "
             f"{', the '.join(['shape', *held])} and the parameters, or list what is only a guess "

@@ -69,8 +69,8 @@ def assert_service_works(lab):
 def kill_process_at_work_on(lab, job):
     def caught():
         for chunk in chunks_of(lab, job):
-            process = psutil.Process(chunk.pid) if psutil.pid_exists(chunk.pid) else None
-            if process in lab.worker.family() and is_alive(process):
+            process = next((each for each in lab.worker.family() if each.pid == chunk.pid), None)
+            if process and is_alive(process):
                 process.suspend()
                 if any(held.pid == chunk.pid for held in chunks_of(lab, job)):
                     return process

@@ -32,6 +32,7 @@ class ProblemCode(StrEnum):
     NOT_ANALYTIC = "not_analytic"
     NOT_A_SOLUTION = "not_a_solution"
     NO_SOLUTION = "no_solution"
+    NO_DETERMINANT = "no_determinant"
     # The service.
     UNAUTHORIZED = "unauthorized", 401
     FORBIDDEN = "forbidden", 403

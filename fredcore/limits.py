@@ -33,6 +33,16 @@ class Limits:
     """Real numbers that hold one solved wave."""
     bloch_size: int = 800
     """Rows of the Fourier matrix that finds the bands of a wave train."""
+    breather_modes: int = 8192
+    """Fourier modes of a wave that is periodic in time."""
+    breather_steps: int = 5000
+    """Time steps in one of its periods."""
+    settling_periods: int = 2000
+    """Periods for which its guess evolves."""
+    monodromy_rank: int = 2000
+    """Columns that hold its monodromy operator."""
+    monodromy_work: int = 1000
+    """Billions of operations up to which that operator is refined, once it has about six digits."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

@@ -17,7 +17,15 @@ def cases(*names):
     """Parameters for pytest: the cases of these files in `cases/`, each with a `job` and an `expect`."""
     folder = Path(__file__).parent / "cases"
     loaded = [(name, json.loads((folder / f"{name}.json").read_text())) for name in names]
-    return [pytest.param(case, id=f"{name}-{case['name']}") for name, group in loaded for case in group]
+    return [
+        pytest.param(case, id=f"{name}-{case['name']}", marks=[pytest.mark.long] * _is_long(case["job"]))
+        for name, group in loaded
+        for case in group
+    ]
+
+
+def _is_long(job):
+    return job["type"] == "stability" and "period" in job["kernel"]
 
 
 def answer_in_process(request):
@@ -103,6 +111,8 @@ def _track(request, expect, result):
 
 
 def _stability(request, expect, result):
+    if expect.get("may_give_up") and result["verdict"] == "undecided":
+        return
     assert result["verdict"] == expect["verdict"], result["reason"]
     within = expect["within"]
     listed = [
@@ -112,10 +122,15 @@ def _stability(request, expect, result):
         assert min(abs(value - want) for value in listed) <= within, listed
     if "unstable" in expect:
         assert sum(value.real > 10 * within for value in listed) == len(expect["unstable"]), listed
+    multipliers = [_complex(zero["multiplier"]) for zero in result["eigenvalues"] if "multiplier" in zero]
+    for want in map(_complex, [*expect.get("multipliers", ()), *expect.get("includes_multipliers", ())]):
+        assert min(abs(value - want) for value in multipliers) <= within, multipliers
+    if "multipliers" in expect:
+        assert sum(value.real > 10 * within for value in listed) == len(expect["multipliers"]), listed
     if "at_zero" in expect:
         assert sum(abs(value) <= 10 * within for value in listed) == expect["at_zero"], listed
     figures = result | result["wave"]
-    for name in expect.keys() & {"essential_edge", "growth_rate", "speed", "frequency"}:
+    for name in expect.keys() & {"essential_edge", "growth_rate", "speed", "frequency", "period"}:
         assert figures[name] == pytest.approx(expect[name], rel=within, abs=within), name
 
 

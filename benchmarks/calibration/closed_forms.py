@@ -9,6 +9,32 @@ def sech_squared_well(depth, kappa):
     return mp.gammaprod([1 + kappa, kappa], [1 + kappa + level, kappa - level])
 
 
+def sech_squared_monodromy(level, spectral, period):
+    """det(I + (U₀ − μ)⁻¹(U − U₀)) for u_t = u_xx + level·(level + 1)·sech²(x)·u, with μ = exp(spectral·period).
+
+    Its logarithm is the trace of log(1 − U/μ) − log(1 − U₀/μ). Krein's formula gives that as a sum over the
+    bound states, and an integral against the slope of the scattering phase, less half a state at k = 0
+    unless the well is reflectionless.
+    """
+
+    def term(rate):
+        return mp.log(1 - mp.exp((rate - spectral) * period))
+
+    def density(k):
+        psi = [mp.digamma(1j * k + shift) for shift in (1, 1 + level, -level)]
+        return (2 * psi[0] - psi[1] - psi[2]).real / mp.pi
+
+    with mp.workdps(20):
+        last = mp.sqrt(max(-mp.re(spectral), 0) + 45 / period)
+        # The integrand is steep near 0, and where the essential spectrum passes μ.
+        places = [0, *(last / 2**power for power in range(12)), mp.sqrt(max(-mp.re(spectral), 0))]
+        bound = mp.fsum(term((level - n) ** 2) for n in range(int(mp.ceil(level))))
+        continuous = mp.quad(
+            lambda k: density(k) * term(-(k**2)), sorted(set(places)), method="gauss-legendre"
+        )
+        return mp.exp(bound + continuous - bool(level % 1) * term(0) / 2)
+
+
 def sech_squared_solution(depth, kappa, x):
     """The solution of that equation which is asymptotic to exp(−κx), and its slope; both times exp(κx)."""
     level, t = (mp.sqrt(1 + 4 * depth) - 1) / 2, 1 / (1 + mp.exp(2 * x))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import mpmath as mp
 
-from benchmarks.calibration import ends, fixed_rules, waves  # noqa: F401  (they register every family)
+from benchmarks.calibration import breathers, ends, fixed_rules, waves  # noqa: F401  (they register families)
 from benchmarks.calibration.problems import FAMILIES, Dice
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job

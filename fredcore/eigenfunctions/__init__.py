@@ -8,8 +8,10 @@ Each module imports only those before it:
     nystrom.py          integral kernels
     plotting_points.py  the places and the basis to report
     finder.py           refinement, the dimension, and the error estimate
+    floquet.py          waves with a period, which need none of the methods
 """
 
 from fredcore.eigenfunctions.finder import ACCURACY, Basis, EigenfunctionFinder
+from fredcore.eigenfunctions.floquet import FloquetModes
 
-__all__ = ["ACCURACY", "Basis", "EigenfunctionFinder"]
+__all__ = ["ACCURACY", "Basis", "EigenfunctionFinder", "FloquetModes"]

@@ -33,7 +33,7 @@ _SAFETY = 4
 """The gap between the two orders is a third of the error if that falls only as one over the order."""
 _ROUNDING = 4096 * EPSILON
 """The least estimate. The rounding of x and of the coefficients is alike in both orders. Empirical."""
-_CLUSTER_RADII, _VANISHING = 6, 3
+CLUSTER_RADII, VANISHING = 6, 3
 """A singular value belongs to a cluster if, so many radii from the mean, it is so many times larger."""
 _LEEWAY = 16
 """A zero that is located again may move by so many of its error estimates."""
@@ -140,8 +140,8 @@ class _Search:
         most, order = min(self.root.multiplicity, self.mesh.largest_dimension), self.mesh.orders[0]
         matrix, null = self._solve(self.problem, point, order, most)
         if most > 1:
-            away = point + _CLUSTER_RADII * max(self.root.spread, self._uncertainty)
-            vanishing = self._solve(self.problem, away, order, most).null.sizes > _VANISHING * null.sizes
+            away = point + CLUSTER_RADII * max(self.root.spread, self._uncertainty)
+            vanishing = self._solve(self.problem, away, order, most).null.sizes > VANISHING * null.sizes
             null = null.first(int(np.flatnonzero(vanishing).max(initial=0)) + 1)
         return _Solved(matrix, null)
 

@@ -1,5 +1,8 @@
 """The zeros inside a contour."""
 
+import cmath
+import math
+from collections.abc import Iterable, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -23,7 +26,7 @@ from fredcore.spec import EnclosingJob
 from fredcore.spec.base import Reply
 from fredcore.spec.numbers import Number
 from fredcore.spectrum.contour_paths import path_of
-from fredcore.spectrum.contour_search import ContourSearch
+from fredcore.spectrum.contour_search import search_for
 from fredcore.tables import SAMPLE_COLUMNS, Row, Summary, Table, TextTable, complex_cells
 from fredcore.zeros.discs import Root
 
@@ -43,6 +46,8 @@ class LocatedZero(Reply):
     """The error estimate of the location, which for a cluster is its mean."""
     cluster_radius: Finite
     """How far from the location the members of a cluster may lie; zero for a simple zero."""
+    multiplier: Number | None = Field(default=None, exclude_if=lambda value: value is None)
+    """exp(location·period), only for the Floquet exponent of a wave with a period."""
 
 
 class Zero(LocatedZero):
@@ -78,29 +83,37 @@ class ContourResult(Result):
 
 
 def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[ContourResult]:
-    search = ContourSearch(function, path_of(job.contour), job.tolerance, monitor)
+    search = search_for(function, path_of(job.contour), job.tolerance, monitor)
     findings = search.run()
-    zeros, warnings = [zero_of(root) for root in findings.roots], findings.warnings
+    zeros, warnings = [zero_of(root, function) for root in findings.roots], findings.warnings
     if job.eigenfunctions:
         bases, more = eigenfunctions_of(function.problem, findings.roots, search.evaluator.report)
         zeros = [zero.model_copy(update={"eigenfunctions": bases[at]}) for at, zero in enumerate(zeros)]
         warnings = {**warnings, **more}
+    samples = search.samples(first=findings.boundary.points)
     result = ContourResult(
         over=job.over,
         winding_number=findings.winding_number,
         zeros=zeros,
         complete=findings.complete,
         evaluations=search.evaluator.evaluations,
-        boundary_count=len(findings.boundary.points),
+        boundary_count=min(len(findings.boundary.points), len(samples)),
         essential_spectrum=[Curve.of(curve) for curve in search.curves],
         warnings=warning_lines(warnings),
     )
     monitor(result.evaluations, result.evaluations)
-    return Outcome(result, search.samples(first=findings.boundary.points))
+    return Outcome(result, samples)
 
 
-def zero_of(root: Root) -> Zero:
+def zero_of(root: Root, function: DeterminantFunction) -> Zero:
+    breather, multiplier = function.problem.operator.breather, None
+    if breather and function.problem.over == "lambda":
+        exponent = root.location * breather.shown.period
+        multiplier = cmath.exp(exponent)
+        # The sine of π is not 0 in doubles.
+        multiplier = multiplier.real if abs(math.sin(exponent.imag)) < 1e-14 else multiplier
     return Zero(
+        multiplier=multiplier,
         location=root.location,
         multiplicity=root.multiplicity,
         error_estimate=root.error,
@@ -109,8 +122,35 @@ def zero_of(root: Root) -> Zero:
 
 
 def zero_row(zero: LocatedZero) -> Row:
-    cells = {name: cell for name, cell in zero if name not in ("location", "eigenfunctions")}
-    return {**complex_cells(zero.location), **cells}
+    cells = {name: cell for name, cell in zero if name not in ("location", "eigenfunctions", "multiplier")}
+    more = {} if zero.multiplier is None else complex_cells(zero.multiplier, "multiplier_")
+    return {**complex_cells(zero.location), **cells, **more}
+
+
+def multiplier_columns(zeros: Iterable[LocatedZero]) -> list[str]:
+    return ["multiplier_re", "multiplier_im"] * any(zero.multiplier is not None for zero in zeros)
+
+
+def multiplier_text(zero: LocatedZero, period: float | None) -> str:
+    if zero.multiplier is None or period is None:
+        return ""
+    return supported(
+        zero.multiplier, zero.error_estimate and zero.error_estimate * period * abs(zero.multiplier)
+    )
+
+
+def zero_table(
+    over: str, zeros: Sequence[LocatedZero], period: float | None, **others: list[str]
+) -> TextTable:
+    """With those further columns that are not empty."""
+    more = {
+        "multiplier": [multiplier_text(zero, period) for zero in zeros],
+        "cluster radius": [error_text(zero.cluster_radius) * (zero.multiplicity > 1) for zero in zeros],
+        **others,
+    }
+    more = {name: cells for name, cells in more.items() if any(cells)}
+    rows = [(*zero_texts(zero), *cells) for zero, *cells in zip(zeros, *more.values(), strict=True)]
+    return TextTable((over, "error", "multiplicity", *more), rows)
 
 
 def zero_texts(zero: LocatedZero) -> tuple[str, str, str]:
@@ -126,7 +166,14 @@ def _table(result: ContourResult) -> Table:
     rows = [{**zero_row(zero), "status": "zero", "kind": "zero"} for zero in result.zeros]
     more = [row for zero in result.zeros for row in eigenfunction_rows(zero.location, zero.eigenfunctions)]
     return Table(
-        [*SAMPLE_COLUMNS, "kind", "multiplicity", "cluster_radius", *(EIGENFUNCTION_COLUMNS if more else ())],
+        [
+            *SAMPLE_COLUMNS,
+            "kind",
+            "multiplicity",
+            "cluster_radius",
+            *multiplier_columns(result.zeros),
+            *(EIGENFUNCTION_COLUMNS if more else ()),
+        ],
         [*rows, *more],
         sample_runs=[(0, {"kind": "boundary"}), (result.boundary_count, {"kind": "near_zero"})],
     )
@@ -140,16 +187,12 @@ def _shortfall(result: ContourResult) -> str | None:
 
 def _summarise(result: ContourResult, p: int) -> Summary:
     yield f"Winding number {result.winding_number}, from {result.evaluations:,} evaluations"
-    radii = [error_text(zero.cluster_radius) if zero.multiplicity > 1 else "" for zero in result.zeros]
-    bases = [basis_text(zero.eigenfunctions) for zero in result.zeros]
-    more = {
-        name: cells
-        for name, cells in {"cluster radius": radii, "eigenfunctions": bases}.items()
-        if any(cells)
-    }
-    header = (result.over, "error", "multiplicity", *more)
-    rows = [(*zero_texts(zero), *cells) for zero, *cells in zip(result.zeros, *more.values(), strict=True)]
-    yield TextTable(header, rows) if rows else TextTable((), [["No zero inside the contour."]])
+    bases, period = (
+        [basis_text(zero.eigenfunctions) for zero in result.zeros],
+        result.wave.period if result.wave else None,
+    )
+    table = zero_table(result.over, result.zeros, period, eigenfunctions=bases)
+    yield table if result.zeros else TextTable((), [["No zero inside the contour."]])
 
 
 CONTOUR = JobType(ContourJob, ContourResult, Whole(_run, keeps_samples=True), _table, _shortfall, _summarise)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.digits import error_text, supported
-from fredcore.eigenfunctions import ACCURACY, Basis, EigenfunctionFinder
+from fredcore.eigenfunctions import ACCURACY, Basis, EigenfunctionFinder, FloquetModes
 from fredcore.errors import FredholmError
+from fredcore.evaluation import Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.jobs.waves import Component
 from fredcore.solvers.problem import Problem
@@ -38,9 +39,15 @@ class Eigenfunctions(NamedTuple):
     warnings: dict[str, str]
 
 
-def eigenfunctions_of(problem: Problem, roots: Sequence[Root], report: Callable[[], None]) -> Eigenfunctions:
-    """Trouble at a zero gives a warning, and the others stand. `report` may raise, to stop the work."""
-    finder, found = EigenfunctionFinder(problem), Eigenfunctions([[] for _ in roots], {})
+def eigenfunctions_of(
+    problem: Problem, roots: Sequence[Root], report: Callable[[], None], as_zeros: Tolerance | None = None
+) -> Eigenfunctions:
+    """Trouble at a zero gives a warning, and the others stand. `report` may raise, to stop the work.
+
+    With `as_zeros`, a monodromy operator is refined no further than it was for zeros of that tolerance.
+    """
+    finder = FloquetModes(problem, as_zeros) if problem.operator.has_period else EigenfunctionFinder(problem)
+    found = Eigenfunctions([[] for _ in roots], {})
     count, missing, rough = 0, [], []
     for position, root in enumerate(roots):
         report()
@@ -64,13 +71,13 @@ def eigenfunctions_of(problem: Problem, roots: Sequence[Root], report: Callable[
     if rough:
         found.warnings[WarningCode.EIGENFUNCTIONS_ROUGH] = (
             f"the error estimate is above {ACCURACY:g} of the peak for {len(rough):,} of {len(roots):,} "
-            f"zeros, such as {', '.join(rough[:_MOST_NAMED])}. A coarse profile, a singular kernel or "
-            "another zero very near can cause this."
+            f"zeros, such as {', '.join(rough[:_MOST_NAMED])}. A coarse profile, a singular kernel, "
+            "another zero very near, or the limit monodromy_work can cause this."
         )
     return found
 
 
-def _basis(finder: EigenfunctionFinder, root: Root) -> Basis:
+def _basis(finder: EigenfunctionFinder | FloquetModes, root: Root) -> Basis:
     try:
         return finder.basis(root)
     except FredholmError:

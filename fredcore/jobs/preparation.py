@@ -10,9 +10,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.errors import FredholmError, suggestion
+from fredcore.jobs.convergence import ConvergenceJob
 from fredcore.jobs.determinant import DeterminantJob, require_bounded_kernel
 from fredcore.jobs.grid import GridJob
-from fredcore.jobs.job_type import JobType
+from fredcore.jobs.job_type import JobType, Whole
 from fredcore.jobs.registry import JOB_TYPES, request_model
 from fredcore.jobs.results import Outcome, System
 from fredcore.jobs.stability import StabilityJob
@@ -24,7 +25,7 @@ from fredcore.operators.ode import describe
 from fredcore.operators.settling import UnlikeCutsError
 from fredcore.operators.splitting import GENERIC
 from fredcore.operators.walls import require_matching_count
-from fredcore.progress import Monitor, unmonitored
+from fredcore.progress import Monitor, ticking, unmonitored
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval
 from fredcore.solvers.problem import Problem
@@ -89,7 +90,10 @@ class PreparedJob:
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
         """The whole job, in this process."""
-        return self.annotated(self.job_type.work.run(self.with_samples, self.function(), monitor))
+        work = self.job_type.work
+        # Work in parts counts those, and only reports that it is alive in between.
+        with ticking(monitor, are_steps=isinstance(work, Whole)) as report:
+            return self.annotated(work.run(self.with_samples, self.function(), report))
 
     @property
     def system(self) -> System | None:
@@ -108,7 +112,8 @@ class PreparedJob:
             )
             warnings = [warning, *warnings]
         update: dict[str, Any] = {"warnings": warnings, "system": self.system}
-        if wave := self.operator.about(self.job.parameters).wave:
+        linearised = self.operator.about(self.job.parameters)
+        if wave := linearised.wave or linearised.breather:
             others = [line for line in warnings if line.partition(":")[0] not in wave.warnings]
             update |= {"wave": WaveResult.of(wave), "warnings": [*warning_lines(wave.warnings), *others]}
         return Outcome(outcome.result.model_copy(update=update), outcome.samples)
@@ -188,6 +193,18 @@ def _check_question(job: BaseJob, operator: Operator) -> None:
             "run over lambda, and step through this parameter with a track job."
         )
         raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="over")
+    if operator.has_period:
+        unknown = {
+            "bound": isinstance(job, DeterminantJob) and job.bound is not False,
+            "type": isinstance(job, ConvergenceJob),
+        }
+        unknown["continue_from"] = isinstance(job, ContinuableJob) and bool(job.continue_from)
+        for field in filter(unknown.get, unknown):
+            detail = (
+                "a wave with a period has no a priori bounds, no fixed rules to compare, and no continuation "
+                "across its essential spectrum. Ask for values, zeros or a verdict alone."
+            )
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
     if isinstance(job, StabilityJob):
         if not operator.is_differential or "lambda" not in operator.names:
             detail = "a verdict needs a wave, or differential equations in which lambda is the growth rate."

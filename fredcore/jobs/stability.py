@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import Field
 
 from fredcore.codes import warning_lines
-from fredcore.digits import error_text
-from fredcore.jobs.contour import Curve, Zero, zero_of, zero_row, zero_texts
+from fredcore.evaluation import Tolerance
+from fredcore.jobs.contour import Curve, Zero, zero_of, zero_row, zero_table
 from fredcore.jobs.eigenfunctions import (
     EIGENFUNCTION_COLUMNS,
     Eigenfunction,
@@ -86,7 +86,7 @@ def _run(job: StabilityJob, function: DeterminantFunction, monitor: Monitor) -> 
     def report() -> None:
         monitor(evaluations, evaluations + 1)
 
-    zeros, warnings = [zero_of(root) for root in found.eigenvalues], found.warnings
+    zeros, warnings = [zero_of(root, function) for root in found.eigenvalues], found.warnings
     if job.eigenfunctions:
         bases, more = eigenfunctions_of(
             _at_phase(function, 0.0 if found.phase is not None else None), found.eigenvalues, report
@@ -96,7 +96,7 @@ def _run(job: StabilityJob, function: DeterminantFunction, monitor: Monitor) -> 
             for zero, basis in zip(zeros, bases, strict=True)
         ]
         warnings = {**warnings, **more}
-    wave = function.problem.operator.wave
+    wave = function.problem.operator.wave or function.problem.operator.breather
     result = StabilityResult(
         verdict=found.verdict,
         reason=found.reason,
@@ -107,7 +107,7 @@ def _run(job: StabilityJob, function: DeterminantFunction, monitor: Monitor) -> 
         symmetries=wave.symmetries if wave else 0,
         searched=Searched(region=Curve.of(found.region), beyond=found.beyond, exhaustive=found.is_exhaustive),
         essential_spectrum=[Curve.of(curve) for curve in found.curves],
-        leading_mode=_leading_mode(found, function, report),
+        leading_mode=_leading_mode(found, function, job.tolerance, report),
         evaluations=evaluations,
         warnings=warning_lines(warnings),
     )
@@ -121,11 +121,11 @@ def _at_phase(function: DeterminantFunction, phase: float | None) -> Problem:
 
 
 def _leading_mode(
-    found: Assessment, function: DeterminantFunction, report: Callable[[], None]
+    found: Assessment, function: DeterminantFunction, tolerance: Tolerance, report: Callable[[], None]
 ) -> Mode | None:
     if found.leading is None:
         return None
-    (basis,), _ = eigenfunctions_of(_at_phase(function, found.phase), [found.leading], report)
+    (basis,), _ = eigenfunctions_of(_at_phase(function, found.phase), [found.leading], report, tolerance)
     return Mode(**dict(basis[0]), eigenvalue=found.leading.location, xi=found.phase) if basis else None
 
 
@@ -143,7 +143,8 @@ def _table(result: StabilityResult) -> Table:
         bases = [(mode.eigenvalue, [mode])]
     rows += [row for location, basis in bases for row in eigenfunction_rows(location, basis)]
     columns = ["kind", "re", "im", "error_estimate", "multiplicity", "cluster_radius"]
-    return Table([*columns, *EIGENFUNCTION_COLUMNS, "value_re", "value_im"], rows)
+    timed = ["multiplier_re", "multiplier_im", "t"] * bool(result.wave and result.wave.period)
+    return Table([*columns, *EIGENFUNCTION_COLUMNS, "value_re", "value_im", *timed], rows)
 
 
 def _shortfall(result: StabilityResult) -> str | None:
@@ -159,11 +160,7 @@ def _shortfall(result: StabilityResult) -> str | None:
 def _summarise(result: StabilityResult, p: int) -> Summary:
     yield result.reason
     if result.eigenvalues:
-        radii = [
-            error_text(zero.cluster_radius) if zero.multiplicity > 1 else "" for zero in result.eigenvalues
-        ]
-        rows = [(*zero_texts(zero), radius) for zero, radius in zip(result.eigenvalues, radii, strict=True)]
-        yield TextTable(("lambda", "error", "multiplicity", "cluster radius" * any(radii)), rows)
+        yield zero_table("lambda", result.eigenvalues, result.wave.period if result.wave else None)
     figures = {"growth rate": result.growth_rate, "essential edge": result.essential_edge}
     facts = [(name, f"{value:.9g}") for name, value in figures.items() if value is not None]
     if len(corners := result.searched.region.points):

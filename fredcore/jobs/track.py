@@ -10,7 +10,14 @@ from pydantic import Field, model_validator
 from fredcore.codes import WarningCode, warning_lines
 from fredcore.digits import with_error
 from fredcore.errors import FredholmError
-from fredcore.jobs.contour import LocatedZero, zero_of, zero_row, zero_texts
+from fredcore.jobs.contour import (
+    LocatedZero,
+    multiplier_columns,
+    multiplier_text,
+    zero_of,
+    zero_row,
+    zero_texts,
+)
 from fredcore.jobs.job_type import JobType, Steps
 from fredcore.jobs.results import Finite, Result, Warnings
 from fredcore.jobs.waves import WaveMotion
@@ -21,7 +28,8 @@ from fredcore.spec import EnclosingJob
 from fredcore.spec.base import FieldError, Reply, Spec
 from fredcore.spec.numbers import Number, Real
 from fredcore.spectrum.contour_paths import path_of
-from fredcore.spectrum.contour_search import ContourSearch
+from fredcore.spectrum.contour_search import ContourSearch, search_for
+from fredcore.spectrum.floquet_search import FloquetSearch
 from fredcore.tables import Row, Summary, Table, TextTable, complex_cells
 from fredcore.zeros.branches import Snapshot, branch_of, link
 from fredcore.zeros.crossings import Onset, find_onsets
@@ -101,9 +109,9 @@ class TrackResult(Result):
     warnings: Warnings
 
 
-def _search(job: TrackJob, function: DeterminantFunction, monitor: Monitor) -> ContourSearch:
+def _search(job: TrackJob, function: DeterminantFunction, monitor: Monitor) -> ContourSearch | FloquetSearch:
     monitor(0, 1)
-    return ContourSearch(function, path_of(job.contour), job.tolerance, monitor)
+    return search_for(function, path_of(job.contour), job.tolerance, monitor)
 
 
 def _run_step(job: TrackJob, function: DeterminantFunction, index: int, monitor: Monitor) -> TrackStep:
@@ -112,7 +120,7 @@ def _run_step(job: TrackJob, function: DeterminantFunction, index: int, monitor:
     at, search, motion, warnings = function.with_parameter(job.track.parameter, value), None, None, {}
     try:
         search = _search(job, at, monitor)
-        if wave := at.problem.operator.wave:
+        if wave := at.problem.operator.wave or at.problem.operator.breather:
             motion, warnings = WaveMotion.of(wave), dict(wave.warnings)
         findings = search.run()
     except FredholmError as error:
@@ -129,7 +137,7 @@ def _run_step(job: TrackJob, function: DeterminantFunction, index: int, monitor:
     return TrackStep(
         value=value,
         winding_number=findings.winding_number,
-        zeros=[TrackedZero(**dict(zero_of(root))) for root in findings.roots],
+        zeros=[TrackedZero(**dict(zero_of(root, at))) for root in findings.roots],
         evaluations=search.evaluator.evaluations,
         warnings=warning_lines(findings.warnings | warnings),
         wave=motion,
@@ -228,8 +236,9 @@ def _table(result: TrackResult) -> Table:
         rows += zeros or [{**shared, "kind": step.problem.code if step.problem else "no_zero"}]
     rows += [{**dict(item), **complex_cells(item.location), "kind": "crossing"} for item in result.crossings]
     columns = ["value", "branch", "re", "im", "error_estimate", "multiplicity", "cluster_radius"]
+    more = multiplier_columns(zero for step in result.steps for zero in step.zeros)
     return Table(
-        [*columns, "winding_number", "kind", *dict.fromkeys(chain(*map(_rates, result.steps)))], rows
+        [*columns, "winding_number", "kind", *dict.fromkeys(chain(*map(_rates, result.steps))), *more], rows
     )
 
 
@@ -240,7 +249,10 @@ def _rates(step: TrackStep) -> dict[str, float]:
 def _nested_tables(result: TrackResult) -> dict[str, Table]:
     """The zeros of all steps, each with the value of its step."""
     rows = [{**dict(zero), "value": step.value} for step in result.steps for zero in step.zeros]
-    tables = {"zeros": Table([*TrackedZero.model_fields, "value"], rows)}
+    fields = [
+        name for name in TrackedZero.model_fields if name != "multiplier" or any(row[name] for row in rows)
+    ]
+    tables = {"zeros": Table([*fields, "value"], rows)}
     waves = [{**_rates(step), "value": step.value} for step in result.steps if step.wave]
     return tables | ({"waves": Table([*waves[0]], waves)} if waves else {})
 
@@ -257,9 +269,14 @@ def _summarise(result: TrackResult, p: int) -> Summary:
     rows = []
     for step in result.steps:
         value = f"{step.value:.10g}"
-        zeros = [(value, str(zero.branch), *zero_texts(zero)) for zero in step.zeros]
-        rows += zeros or [(value, "", step.problem.code if step.problem else "none", "", "")]
-    yield TextTable((result.parameter, "branch", result.over, "error", "multiplicity"), rows)
+        period = step.wave.period if step.wave else None
+        zeros = [
+            (value, str(zero.branch), *zero_texts(zero), multiplier_text(zero, period)) for zero in step.zeros
+        ]
+        rows += zeros or [(value, "", step.problem.code if step.problem else "none", "", "", "")]
+    header = (result.parameter, "branch", result.over, "error", "multiplicity", "multiplier")
+    count = len(header) - (not any(row[-1] for row in rows))
+    yield TextTable(header[:count], [row[:count] for row in rows])
     waves = [(step.value, step.wave.rates) for step in result.steps if step.wave]
     if moving := [name for name in (waves[0][1] if waves else ()) if any(rates[name] for _, rates in waves)]:
         cells = [[f"{value:.10g}", *(f"{rates[name]:.11g}" for name in moving)] for value, rates in waves]

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic import Field
 
-from fredcore.arrays import ComplexArray
+from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.digits import error_text
+from fredcore.operators.breather import Breather, linearised_texts
 from fredcore.operators.wave import Linearisation, Wave
+from fredcore.operators.wave.frame import Frame
 from fredcore.spec.base import Reply
 from fredcore.tables import Row, Summary, TextTable
+
+_SNAPSHOTS = 40
 
 
 class Component(Reply):
@@ -26,23 +31,37 @@ class WaveMotion(Reply):
     frequency: float | dict[str, float]
     """As the request has it: of all the complex unknowns, or one for each."""
     residual: float
-    """The largest, as a share of the terms of its equation."""
+    """The largest, as a share of the terms of its equation. Of a periodic orbit that was solved for, how far
+    a period leaves it from its start, as a share of its size."""
+    period: float | None = Field(default=None, exclude_if=lambda value: value is None)
 
     @classmethod
-    def of(cls, wave: Wave) -> "WaveMotion":
-        problem, (speed, *rates) = wave.guess.problem, wave.rates.tolist()
+    def of(cls, wave: Wave | Breather) -> "WaveMotion":
+        if isinstance(wave, Wave):
+            problem, (speed, *rates), period = wave.guess.problem, wave.rates.tolist(), None
+        else:
+            problem, (speed, *rates), period = (
+                wave.setting.problem,
+                wave.shown.rates.tolist(),
+                wave.shown.period,
+            )
         by_name = dict(zip(problem.turning, rates, strict=True))
         frequency = next(iter(rates), 0.0) if problem.shares_frequency else by_name
-        return WaveMotion(speed=speed, frequency=frequency, residual=wave.residual)
+        return WaveMotion(speed=speed, frequency=frequency, residual=wave.residual, period=period)
 
     @property
     def rates(self) -> dict[str, float]:
-        """The speed and each frequency, by the names of their columns."""
+        """The speed, each frequency and any period, by the names of their columns."""
         if isinstance(self.frequency, dict):
-            return {"speed": self.speed} | {
-                f"frequency_{name}": rate for name, rate in self.frequency.items()
-            }
-        return {"speed": self.speed, "frequency": self.frequency}
+            frequencies = {f"frequency_{name}": rate for name, rate in self.frequency.items()}
+        else:
+            frequencies = {"frequency": self.frequency}
+        return {"speed": self.speed, **frequencies, **({"period": self.period} if self.period else {})}
+
+
+class Snapshot(Reply):
+    t: float
+    components: list[Component]
 
 
 class WaveResult(WaveMotion):
@@ -56,26 +75,35 @@ class WaveResult(WaveMotion):
     """
     x: list[float]
     components: list[Component]
-    """The samples of each unknown."""
+    """The samples of each unknown; at t = 0, if the wave has a period."""
+    snapshots: list[Snapshot] | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Only with a period: the same at even times through it, in the frame of the wave."""
 
     @classmethod
-    def of(cls, wave: Wave) -> "WaveResult":
-        values, problem = wave.values(), wave.guess.problem
-        components = [
-            Component(
-                name=name,
-                re=values[first].tolist(),
-                im=(values[rest[0]] if rest else 0 * wave.x + 0.0).tolist(),
+    def of(cls, wave: Wave | Breather) -> "WaveResult":
+        if isinstance(wave, Breather):
+            with np.errstate(all="ignore"):
+                times, states = wave.shown.states(wave.x, _SNAPSHOTS)
+            snapshots = [
+                Snapshot(t=t, components=_components(wave.setting, values))
+                for t, values in zip(times.tolist(), states, strict=True)
+            ]
+            return cls(
+                **dict(WaveMotion.of(wave)),
+                wavelength=None,
+                is_solved=wave.is_solved,
+                linearised=linearised_texts(wave),
+                x=wave.x.tolist(),
+                components=snapshots[0].components,
+                snapshots=snapshots,
             )
-            for name, (first, *rest) in zip(problem.unknowns, wave.guess.steady.real.groups, strict=True)
-        ]
         return cls(
             **dict(WaveMotion.of(wave)),
             wavelength=wave.guess.wavelength,
             is_solved=wave.solved is not None,
             linearised=Linearisation(wave).texts(),
             x=wave.x.tolist(),
-            components=components,
+            components=_components(wave.guess, wave.values()),
         )
 
     def summarise(self) -> Summary:
@@ -91,6 +119,19 @@ class WaveResult(WaveMotion):
         yield TextTable((), [[text] for text in self.linearised])
 
     def table_rows(self) -> Iterator[Row]:
-        for component in self.components:
-            for x, re, im in zip(self.x, component.re, component.im, strict=True):
-                yield {"kind": "wave", "component": component.name, "x": x, "value_re": re, "value_im": im}
+        for snapshot in self.snapshots or [Snapshot(t=0, components=self.components)]:
+            for component in snapshot.components:
+                shared: Row = {"kind": "wave", "component": component.name, "t": snapshot.t}
+                for x, re, im in zip(self.x, component.re, component.im, strict=True):
+                    yield {**shared, "x": x, "value_re": re, "value_im": im}
+
+
+def _components(frame: Frame, values: FloatArray) -> list[Component]:
+    return [
+        Component(
+            name=name,
+            re=values[first].tolist(),
+            im=(values[rest[0]] if rest else 0 * values[0] + 0.0).tolist(),
+        )
+        for name, (first, *rest) in zip(frame.problem.unknowns, frame.real.groups, strict=True)
+    ]

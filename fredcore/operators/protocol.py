@@ -21,6 +21,7 @@ from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
 from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
+from fredcore.operators.breather import Breather
 from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
 from fredcore.operators.features.smallness import order_in
@@ -111,7 +112,12 @@ class Operator(ABC):
 
     @property
     def is_differential(self) -> bool:
-        return self.awaits_wave or self.system is not None
+        return self.awaits_wave or self.has_period or self.system is not None
+
+    @property
+    def has_period(self) -> bool:
+        """Whether it belongs to a wave with a period in t. Then it has a `breather`, and never a system."""
+        return False
 
     @property
     def symbol(self) -> Symbol | None:
@@ -134,6 +140,11 @@ class Operator(ABC):
     @property
     def wave(self) -> Wave | None:
         """The wave that this is linearised about."""
+        return None
+
+    @property
+    def breather(self) -> Breather | None:
+        """The wave with a period that this is linearised about. Its entries are then `nodes`."""
         return None
 
     def about_exact_wave(self) -> "Operator":

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -13,6 +13,8 @@ from fredcore.errors import FredholmError
 from fredcore.expression import Node
 from fredcore.expression.asymptotes import NoLimitError
 from fredcore.operators.birman_schwinger import single_value
+from fredcore.operators.breather import Breather, course_of, find_breather
+from fredcore.operators.breather_operator import BreatherOperator
 from fredcore.operators.kernel import Kernel
 from fredcore.operators.ode_operator import OdeOperator
 from fredcore.operators.protocol import Operator, SamplingVariant
@@ -20,6 +22,7 @@ from fredcore.operators.wave import (
     Branch,
     Change,
     Linearisation,
+    SteadyCourse,
     Wave,
     WaveProblem,
     find_wave,
@@ -99,12 +102,16 @@ class WaveOperator(Operator):
     def __init__(self, problem: WaveProblem, defaults: Parameters) -> None:
         super().__init__("wave", {}, (), (), problem.scope, defaults)
         self._problem, self.size = problem, len(problem.unknowns)
-        self._linearised: dict[tuple[object, ...], LinearisedOperator | FredholmError] = {}
-        self._branch: Branch | None = None
+        self._linearised: dict[tuple[object, ...], Operator | FredholmError] = {}
+        self._branch: Branch[Wave | Breather] | None = None
 
     @property
     def awaits_wave(self) -> bool:
         return True
+
+    @property
+    def has_period(self) -> bool:
+        return self._problem.period is not None
 
     @property
     def nodes(self) -> list[Node]:
@@ -138,7 +145,8 @@ class WaveOperator(Operator):
         if name not in self.wave_names or "shape" not in self._problem.solved:
             return self
         other = copy(self)
-        other._linearised, other._branch = {}, Branch(self._problem, name, values)
+        course = (course_of if self.has_period else SteadyCourse)(self._problem)
+        other._linearised, other._branch = {}, Branch(course, name, values)
         return other
 
     def about(self, parameters: Bindings) -> Operator:
@@ -148,11 +156,12 @@ class WaveOperator(Operator):
         if (found := self._linearised.get(key := tuple(values.values()))) is None:
             if len(self._linearised) >= _REMEMBERED_WAVES:
                 self._linearised.clear()
-            find = self._branch.wave if self._branch else partial(find_wave, self._problem)
+            find = find_breather if self.has_period else find_wave
             try:
                 # A guess may overflow on the way, and the solver judges for itself what is finite.
                 with np.errstate(all="ignore"):
-                    found = LinearisedOperator(find(values))
+                    wave = self._branch.wave(values) if self._branch else find(self._problem, values)
+                    found = LinearisedOperator(wave) if isinstance(wave, Wave) else BreatherOperator(wave)
             except FredholmError as error:
                 found = error
             self._linearised[key] = found

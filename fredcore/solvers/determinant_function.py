@@ -104,7 +104,7 @@ class DeterminantFunction:
         moves_ends = self.problem.over in self.problem.operator.domain_names
         if self.problem.over in self.problem.operator.wave_names:
             return _FIRST_ALONE
-        may_share = self._choice.backend.name == "structured" or self._shares_kernel or moves_ends
+        may_share = self._choice.backend.name != "dense" or self._shares_kernel or moves_ends
         return _FIRST_SHARED if may_share else _FIRST_ALONE
 
     def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
@@ -143,6 +143,8 @@ class DeterminantFunction:
         over = self.problem.over
         if over in self.problem.operator.wave_names:
             return _FIRST_ALONE
+        if operator.has_period:
+            return evaluation.next_batch
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
         if self._choice.backend.name == "structured" and operator.system:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2

@@ -14,7 +14,7 @@ from fredcore.operators import Operator
 
 Cut = float | Interval | None
 """The part of the domain to solve on: up to a half-width where it is infinite, a given interval, or all."""
-SolverName = Literal["dense", "structured"]
+SolverName = Literal["dense", "structured", "monodromy"]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Routines(NamedTuple):
 
     adaptive: Callable[[Problem, Cut], Solver]
     """The rule `auto`, which refines until the tolerance is met."""
-    matrix_determinants: Callable[[Problem, FloatArray, FloatArray, ComplexArray], Evaluation]
+    matrix_determinants: Callable[[Problem, FloatArray, FloatArray, ComplexArray], Evaluation] | None
     """The determinants of exactly the Nyström matrix of some nodes and weights, at some points."""
     is_symmetric_at: Callable[[Problem, ComplexArray], BoolArray] | None = None
     """Where the value is known to be the conjugate of that at the conjugate point."""

@@ -48,7 +48,7 @@ class ProfileErrorSolver:
                 own_noise = own_errors + scale(other.errors, other.exponents - evaluation.exponents)
                 share = np.where(np.isfinite(change) & (change <= own_noise), change, np.inf)
             shares.append(np.where(valued, share, 0))
-        evaluation.sampling = np.sum(shares, axis=0)
+        evaluation.sampling = evaluation.sampling + np.sum(shares, axis=0)
         missed = valued & ~evaluation.meets(tolerance)
         # Where there is no estimate, only what took it away is worth naming.
         to_blame = missed & (np.isinf(shares) | np.isfinite(evaluation.sampling))

@@ -9,7 +9,7 @@ from fredcore.arrays import Array
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Operator
-from fredcore.solvers import dense
+from fredcore.solvers import dense, monodromy
 from fredcore.solvers.equivalent import BalancingSolver, RotatingSolver
 from fredcore.solvers.problem import Backend, Problem, Routines
 from fredcore.spec import Method
@@ -32,9 +32,14 @@ def _load_structured() -> Routines:
     )
 
 
+def _load_monodromy() -> Routines:
+    return Routines(monodromy.MonodromySolver, None, monodromy.is_symmetric_at)
+
+
 # LU takes a time cubic in the nodes, and the sweep a linear one.
 _DENSE = Backend("dense", 500, _load_dense)
 _STRUCTURED = Backend("structured", 200_000, _load_structured)
+_MONODROMY = Backend("monodromy", 0, _load_monodromy)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,17 @@ class Choice:
 
 
 def choose_solver(operator: Operator, method: Method) -> Choice:
-    """The sweep where the operator has a first-order system, unless the method asks for LU; else LU."""
+    """The sweep where the operator has a first-order system, unless the method asks for LU; else LU.
+
+    A wave with a period has only its monodromy operator.
+    """
+    if operator.has_period:
+        if method != Method():
+            detail = (
+                "a wave with a period has one method, which chooses its own modes and steps. Leave it out."
+            )
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
+        return Choice(_MONODROMY, _MONODROMY, is_quick=False, least_dense_bytes=0)
     if method.solver == "structured" and not operator.is_differential:
         detail = (
             "the structured solver needs an ode, wave, second_order or birman_schwinger kernel. Use auto."

@@ -211,16 +211,14 @@ Frequency = Annotated[
     Annotated[Entry, Tag("for all")] | Annotated[dict[str, Entry], Tag("by unknown")],
     Discriminator(_entry_form),
 ]
-Solved = Annotated[
-    list[Literal["shape", "speed", "frequency"]],
-    BeforeValidator(_listed, json_schema_input_type=list[Literal["shape", "speed", "frequency"]] | str),
-]
+Solvable = Literal["shape", "speed", "frequency", "period"]
+Solved = Annotated[list[Solvable], BeforeValidator(_listed, json_schema_input_type=list[Solvable] | str)]
 
 
 class WaveKernel(EquationKernel):
     """A solution shape(x − speed·t)·exp(i·frequency·t) of nonlinear equations, which are linearised about it.
 
-    In that frame a perturbation grows like exp(lambda·t).
+    In that frame the shape is steady, or has a period in t. A perturbation grows like exp(lambda·t).
     """
 
     kind: Literal["wave"]
@@ -232,14 +230,30 @@ class WaveKernel(EquationKernel):
     complex: Texts = Field(default_factory=list)
     """The unknowns that are complex, and may pass through conj, abs, real and imag."""
     shape: dict[str, Entry]
-    """An expression in x for each unknown. Samples come in as profiles."""
+    """An expression in x for each unknown, and in t if there is a period. Samples come in as profiles."""
     speed: Entry = 0
     frequency: Frequency = 0
     """Of all the complex unknowns, or an object with one for each."""
     solve: Solved = Field(default_factory=list)
-    """Which of shape, speed and frequency are only first guesses."""
+    """Which of shape, speed, frequency and period are only first guesses."""
     wavelength: Entry | None = None
     """Of a wave that is periodic in x. The parameter xi is then a perturbation's phase over one of them."""
+    period: Entry | None = None
+    """Of a wave that is periodic in t, apart from its speed and frequency. Zeros are Floquet exponents."""
+    settle: Entry = 0
+    """For how long the guess of such a wave evolves before it is solved for."""
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.period is not None and self.wavelength is not None:
+            raise FieldError("period", "a wave can be periodic in x or in t, but not in both. Leave one out.")
+        if self.period is None and "period" in self.solve:
+            raise FieldError("period", "it is under `solve`, so give a first guess for it.")
+        if self.settle != 0 and self.period is None:
+            raise FieldError("settle", "only a wave with a `period` settles. Give a guess for that too.")
+        if self.settle != 0 and "shape" not in self.solve:
+            raise FieldError("settle", "only a guess settles. List `shape` under `solve`, or leave this out.")
+        return self
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -24,6 +24,7 @@ from fredcore.spectrum.branch_points import meeting_points
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
 from fredcore.spectrum.essential_curves import trace
 from fredcore.spectrum.far_field import FarField
+from fredcore.spectrum.floquet_search import FloquetSearch
 from fredcore.spectrum.gauge import Gauge
 from fredcore.spectrum.kernel_margin import kernel_margins
 from fredcore.spectrum.poles import (
@@ -46,6 +47,13 @@ _SOUND = 1e-3
 """A value with this relative error shows that the solver works somewhere on the contour."""
 _ROUGH, _TRIAL_POINTS = Tolerance(1e-3, 1e-3), 16
 """For values that only show whether advice would work."""
+
+
+def search_for(
+    function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
+) -> "ContourSearch | FloquetSearch":
+    kind = FloquetSearch if function.problem.operator.has_period else ContourSearch
+    return kind(function, path, tolerance, monitor)
 
 
 class ContourSearch:

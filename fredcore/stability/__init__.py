@@ -8,6 +8,7 @@ from fredcore.evaluation import Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.stability.eigenvalues import Counter
+from fredcore.stability.floquet import Floquet
 from fredcore.stability.medium import Medium
 from fredcore.stability.pencil import UndecidedError
 from fredcore.stability.solitary import Solitary
@@ -25,6 +26,10 @@ def assess(
 ) -> tuple[Assessment, int]:
     """The assessment of a function of λ, and how many determinants it took."""
     problem, counter = function.problem, Counter(function, tolerance, monitor)
+    if problem.operator.has_period:
+        with np.errstate(all="ignore"):
+            floquet = Floquet(problem.operator, tolerance, monitor)
+            return floquet.assess(margin or _MARGIN * floquet.scale), floquet.search.evaluations
     wave = problem.operator.wave
     try:
         function.settled_at(1)

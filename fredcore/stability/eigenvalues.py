@@ -1,6 +1,5 @@
 """The eigenvalues of a region, with the zeros at 0 that symmetries give told apart from their neighbours."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from fredcore.evaluation import Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spectrum.contour_search import ContourSearch
-from fredcore.zeros.discs import Disc, DiscModel, Root
+from fredcore.zeros.discs import Disc, DiscModel, Root, merged
 from fredcore.zeros.evaluator import Evaluator
 from fredcore.zeros.paths import Path
 
@@ -68,7 +67,10 @@ class Counter:
         try:
             findings = search.run()
             near = [root for root in findings.roots if abs(root.location) <= root.spread + _AT_ZERO * scale]
-            roots, at_zero = [root for root in findings.roots if root not in near], _merged(near)
+            roots, at_zero = (
+                [root for root in findings.roots if root not in near],
+                merged(near) if near else None,
+            )
             if at_zero and at_zero.multiplicity > symmetries > 0:
                 cluster, wave = at_zero, problem.operator.wave
                 at_zero, freed = _divided(search.evaluator, path, cluster, symmetries)
@@ -99,15 +101,6 @@ class Counter:
         return replace(count, roots=roots)
 
 
-def _merged(roots: Sequence[Root]) -> Root | None:
-    if len(roots) < 2:
-        return next(iter(roots), None)
-    count = sum(root.multiplicity for root in roots)
-    mean = sum(root.location * root.multiplicity for root in roots) / count
-    error = sum(root.error * root.multiplicity for root in roots) / count
-    return Root(mean, count, error, max(abs(root.location - mean) + root.spread for root in roots))
-
-
 def _divided(evaluator: Evaluator, path: Path, cluster: Root, symmetries: int) -> tuple[Root, list[Root]]:
     """The cluster at 0, and the zeros that come out of it once f is divided by λ to the power `symmetries`.
 
@@ -124,8 +117,7 @@ def _divided(evaluator: Evaluator, path: Path, cluster: Root, symmetries: int) -
     if sum(root.multiplicity for root in found) != cluster.multiplicity - symmetries:
         return cluster, []
     freed = [root for root in found if abs(root.location) > 2 * root.spread]
-    rest = _merged([Root(0j, symmetries, 0.0, 0.0), *(root for root in found if root not in freed)])
-    assert rest is not None, "it holds the zeros of the symmetries"
+    rest = merged([Root(0j, symmetries, 0.0, 0.0), *(root for root in found if root not in freed)])
     if not freed:
         return replace(
             cluster, spread=min(cluster.spread, rest.spread + abs(rest.location - cluster.location))

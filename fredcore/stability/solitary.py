@@ -11,25 +11,13 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.stability.eigenvalues import Count, Counter
 from fredcore.stability.essential import Essential, linked
+from fredcore.stability.evidence import LEFT_SHARES, MARGIN_SHARES, Evidence, failed
 from fredcore.stability.exclusion import Exclusion, exclusion
 from fredcore.stability.medium import Medium
 from fredcore.stability.region import region
-from fredcore.stability.verdict import (
-    Assessment,
-    growth_text,
-    ill_posed,
-    is_decaying,
-    is_growing,
-    listed,
-    short,
-    zero_text,
-)
+from fredcore.stability.verdict import Assessment, growth_text, ill_posed, is_growing
 from fredcore.zeros.paths import Circle
 
-_LEFT_SHARES = (0.51, 0.58, 0.67)
-"""Of the essential edge. The later ones serve if an eigenvalue lies on the contour."""
-_MARGIN_SHARES = (1, 0.83, 10)
-"""The last can still find an unstable eigenvalue, if the determinant has no digits nearer to the axis."""
 _NEAR_ZERO, _RIM = 20, 0.15
 """In margins; and the share of the way to the nearest branch point that a circle about 0 may take."""
 _RADIUS_WITHOUT_BOUND = 30
@@ -64,12 +52,7 @@ class Solitary:
         assert failure is not None, "there is always an attempt"
         found = Assessment("undecided", "", self._margin, essential_edge=essential.edge)
         found = replace(found, curves=self._curves(_RADIUS_WITHOUT_BOUND * scale))
-        if (essential.edge or 0) > 0:
-            return replace(
-                found, verdict="unstable", reason=self._of_background(), growth_rate=essential.edge
-            )
-        cause = failure.detail.removeprefix(f"{failure.field}: ").partition(". ")[0].rstrip(".")
-        return replace(found, reason=f"Undecided: the search for eigenvalues failed on its contour: {cause}.")
+        return failed(found, failure, essential.fastest)
 
     def _count(self, left: float, radius: float) -> Count:
         scale, gaps = (
@@ -112,14 +95,14 @@ class Solitary:
             reach = -self._medium.scale if edge is None else edge
             # Hyperbolic equations may have eigenvalues without end between the edge and the axis.
             for left in (reach, reach / 8):
-                if bound := self._bound(left * _LEFT_SHARES[-1]):
+                if bound := self._bound(left * LEFT_SHARES[-1]):
                     break
-            yield from ((left * share, bound) for share in _LEFT_SHARES)
+            yield from ((left * share, bound) for share in LEFT_SHARES)
             if reach < -margin:
                 return
         base = max(edge or 0.0, 0.0)
-        bound = self._bound(base + margin * min(_MARGIN_SHARES))
-        yield from ((base + margin * share, bound) for share in _MARGIN_SHARES)
+        bound = self._bound(base + margin * min(MARGIN_SHARES))
+        yield from ((base + margin * share, bound) for share in MARGIN_SHARES)
 
     @property
     def _has_singular_end(self) -> bool:
@@ -138,17 +121,8 @@ class Solitary:
             for curve in linked([*rates], radius, self._medium.scale)
         ]
 
-    def _of_background(self) -> str:
-        essential = self._essential
-        return (
-            f"Unstable: the essential spectrum reaches Re λ = {short(essential.edge or 0)}, "
-            f"{essential.fastest}."
-        )
-
     def _judged(self, count: Count, left: float, bound: Exclusion | None) -> Assessment:
-        edge, at_zero, margin = self._essential.edge, count.at_zero, self._margin
-        roots = [root for root in count.roots if left < 0 or root.location.real + root.spread > -margin]
-        radius = count.path.high.imag
+        radius, is_real, unbounded = count.path.high.imag, self._medium.is_real, None
         if bound:
             beyond = (
                 f"Right of Re λ = {left:.4g} and outside this region, the wave reflects too little to trap a "
@@ -157,76 +131,37 @@ class Solitary:
             )
         else:
             beyond = "No bound on the eigenvalues was found, so there may be more outside this region."
+            cause = (
+                "an end is singular" if self._has_singular_end else "short waves are still reflected there"
+            )
+            unbounded = (
+                f"no unstable eigenvalue lies within |λ| = {radius:.3g}, but none could be ruled out beyond, "
+                f"since {cause}"
+            )
         found = Assessment(
             "undecided",
             "",
-            margin,
-            sorted(
-                [*roots, *filter(None, [at_zero])], key=lambda root: -round(root.location.real / margin, 6)
-            ),
-            next(
-                (root for root in roots if root.location.imag > -root.spread or not self._medium.is_real),
-                at_zero,
-            ),
-            essential_edge=edge,
+            self._margin,
+            essential_edge=self._essential.edge,
             region=count.path.locate(count.path.vertices),
             beyond=beyond,
             is_exhaustive=bound is not None and not count.missing,
             curves=self._curves(max(radius, 3 * self._medium.scale)),
             warnings=count.warnings,
         )
-        if growing := [root for root in roots if is_growing(root)]:
-            reason = f"Unstable: {growth_text(growing, self._medium.is_real)} right of the imaginary axis"
-            reason += f", as does the essential spectrum up to {short(edge)}." if edge and edge > 0 else "."
-            return replace(found, verdict="unstable", reason=reason, growth_rate=growing[0].location.real)
-        if edge and edge > 0:
-            return replace(found, verdict="unstable", reason=self._of_background(), growth_rate=edge)
-        if doubt := self._doubt(count, left, bound):
-            return replace(found, reason=f"Undecided: {doubt}.")
-        zeros = zero_text(at_zero, self._symmetries)
-        on_axis = sum(root.multiplicity for root in roots if not is_decaying(root))
-        if left < 0 and not on_axis and (at_zero.multiplicity if at_zero else 0) == self._symmetries:
-            nearest = max([left, *(root.location.real for root in roots)])
-            nearest = edge / 2 if edge and nearest == left <= edge / 2 else nearest
-            ends = f", and the essential spectrum ends at {short(edge)}" if edge else ""
-            reason = f"Stable: no eigenvalue lies right of Re λ = {short(nearest)}{zeros}{ends}."
-            return replace(found, verdict="stable", reason=reason)
-        causes = ["the essential spectrum touches the axis"] * (left > 0)
-        causes += [f"{on_axis} eigenvalue{'s lie' if on_axis > 1 else ' lies'} on the axis"] * bool(on_axis)
-        if at_zero and at_zero.multiplicity != self._symmetries:
-            causes.append(zeros.removeprefix(", and "))
-        reason = f"Neutral: no spectrum lies right of Re λ = {margin:.3g}, but {listed(causes)}."
-        return replace(found, verdict="neutral", reason=reason)
-
-    def _doubt(self, count: Count, left: float, bound: Exclusion | None) -> str | None:
-        """What stands in the way of saying that nothing lies right of the margin."""
-        if left > (margin := self._margin):
-            return (
-                f"the determinant has too few digits left of Re λ = {left:.3g}, so give a margin of "
-                "at least that"
-            )
-        if left > 0 > (self._essential.edge or 0):
-            return (
-                f"nothing lies right of Re λ = {margin:.3g}, but the damping is too weak for the determinant "
-                "to show that all the spectrum keeps left of the axis"
-            )
-        if count.missing:
-            return f"the region holds {count.missing} more eigenvalues than could be located"
-        if bound is None:
-            cause = (
-                "an end is singular" if self._has_singular_end else "short waves are still reflected there"
-            )
-            return (
-                f"no unstable eigenvalue lies within |λ| = {count.path.high.imag:.3g}, but none could be "
-                f"ruled out beyond, since {cause}"
-            )
-        for root in filter(None, [*count.roots, count.at_zero]):
-            if root.location.real + root.spread > margin:
-                return (
-                    f"the eigenvalues at {short(root.location, root.error)} are known only to within "
-                    f"{root.spread:.2g}, which reaches past the margin {margin:.2g}; a wider one may decide"
-                )
-        found = count.at_zero.multiplicity if count.at_zero else 0
-        if found < self._symmetries and count.path.contains(np.zeros(1, complex))[0]:
-            return f"the symmetries give {self._symmetries} zeros at 0, but only {found} were found there"
-        return None
+        holds_zero = bool(count.path.contains(np.zeros(1, complex))[0])
+        evidence = Evidence(
+            found,
+            count.roots,
+            count.at_zero,
+            count.missing,
+            left,
+            self._symmetries,
+            holds_zero,
+            is_real,
+            unbounded,
+        )
+        return evidence.judged(
+            lambda roots: f"Unstable: {growth_text(roots, is_real)} right of the imaginary axis",
+            self._essential.fastest,
+        )

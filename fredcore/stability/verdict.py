@@ -57,6 +57,10 @@ def short(value: complex, error: float = 0.0) -> str:
     )
 
 
+def with_conjugate(text: str) -> str:
+    return re.sub(" [+-] ", " ± ", text)
+
+
 def listed(clauses: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(clauses[:-1]), clauses[-1]]))
 
@@ -66,7 +70,7 @@ def growth_text(roots: Sequence[Root], is_real: bool) -> str:
     first, count = roots[0], sum(root.multiplicity for root in roots)
     place = short(first.location, first.error)
     is_pair = is_real and abs(first.location.imag) > first.spread + 1e-6 * abs(first.location)
-    place = re.sub(" [+-] ", " ± ", place) if is_pair else place
+    place = with_conjugate(place) if is_pair else place
     if count == 1 + is_pair:
         return f"the pair of eigenvalues {place} lies" if is_pair else f"the eigenvalue {place} lies"
     return f"{count} eigenvalues, led by {place}, lie"

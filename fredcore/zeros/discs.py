@@ -5,6 +5,7 @@ decides which zeros are separate, and bounds where they lie. For the polynomial,
 Trefethen, SIAM J. Numer. Anal. 52 (2014), 1795–1821.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,16 @@ class Root:
 
     def overlaps(self, other: "Root") -> bool:
         return abs(self.location - other.location) <= self.spread + other.spread
+
+
+def merged(roots: Sequence[Root]) -> Root:
+    """Some zeros as one cluster."""
+    if len(roots) == 1:
+        return roots[0]
+    count = sum(root.multiplicity for root in roots)
+    mean = sum(root.location * root.multiplicity for root in roots) / count
+    error = sum(root.error * root.multiplicity for root in roots) / count
+    return Root(mean, count, error, max(abs(root.location - mean) + root.spread for root in roots))
 
 
 @dataclass(frozen=True)

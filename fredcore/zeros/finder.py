@@ -71,7 +71,7 @@ def find_zeros(
     if located != count:
         shortfall = f"the winding number is {count}, but the multiplicities add up to {located}."
         warnings[WarningCode.ZEROS_MISSING] = f"{shortfall} {obstacle}"
-    return Findings(boundary, _from_right_to_left(roots), located == count, warnings)
+    return Findings(boundary, from_right_to_left(roots), located == count, warnings)
 
 
 def _locate(boundary: Boundary, evaluator: Evaluator, locator: Locator) -> str:
@@ -101,7 +101,7 @@ def _accounted_for(boundary: Boundary, roots: list[Root]) -> list[Root]:
     return inside
 
 
-def _from_right_to_left(roots: list[Root]) -> list[Root]:
+def from_right_to_left(roots: list[Root]) -> list[Root]:
     """The roots by falling real part. Where those agree within their errors, the lower zero comes first."""
     columns: list[list[Root]] = []
     for root in sorted(roots, key=lambda root: -root.location.real):

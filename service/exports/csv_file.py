@@ -56,7 +56,14 @@ def _abridged(data: Any) -> Any:
     if isinstance(data, dict):
         if {"x", "components"} <= data.keys() and isinstance(data["x"], list):
             # An eigenfunction has rows of its own.
-            data = {**data, **{key: f"{len(data[key])} items left out" for key in ("x", "components")}}
+            data = {
+                **data,
+                **{
+                    key: f"{len(data[key])} items left out"
+                    for key in ("x", "components", "snapshots")
+                    if key in data
+                },
+            }
         return {key: _abridged(value) for key, value in data.items()}
     if isinstance(data, list):
         return f"{len(data)} items left out" if len(data) > _LONGEST_LIST else list(map(_abridged, data))

@@ -6,13 +6,14 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from fredcore import __version__
 from fredcore.arrays import Array, ComplexArray
 from fredcore.evaluation import CONVERGED, STATUSES
 from fredcore.jobs.contour import Curve
 from fredcore.jobs.eigenfunctions import Eigenfunction
-from fredcore.jobs.waves import Component
+from fredcore.jobs.waves import Component, Snapshot
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import AnyReport, Lattice
 
@@ -42,7 +43,7 @@ def _fields(result: BaseModel) -> Variables:
     """The variables of a list of records exist even when it is empty, so that a script need not ask."""
     for name, field in type(result).model_fields.items():
         value, record = getattr(result, name), _model_in(field.annotation)
-        if field.exclude_if and field.exclude_if(value):
+        if _is_left_out(field, value):
             continue
         if record is Curve and isinstance(value, list):
             yield name, _joined_curves(value)
@@ -60,9 +61,13 @@ def _flatten(name: str, value: Any) -> Variables:
     elif isinstance(value, list) and value and isinstance(value[0], Component):
         yield f"{name}_names", np.array([component.name for component in value])
         yield name, np.array([component.values for component in value]).T
+    elif isinstance(value, list) and value and isinstance(value[0], Snapshot):
+        yield f"{name}_t", np.array([snapshot.t for snapshot in value])
+        yield name, np.array([[part.values for part in each.components] for each in value]).transpose(2, 1, 0)
     elif isinstance(value, BaseModel | dict):
         for key, inner in dict(value).items():
-            yield from _flatten(f"{name}_{key}", inner)
+            if isinstance(value, dict) or not _is_left_out(type(value).model_fields[key], inner):
+                yield from _flatten(f"{name}_{key}", inner)
     elif not isinstance(value, list):
         yield name, _array([value]).reshape(())
     elif value and isinstance(value[0], BaseModel):
@@ -74,8 +79,14 @@ def _flatten(name: str, value: Any) -> Variables:
 def _columns(name: str, records: Sequence[BaseModel], model: type[BaseModel]) -> Variables:
     """An array for each field of the records that holds a single value."""
     for key, field in model.model_fields.items():
-        if not (_model_in(field.annotation) or get_origin(field.annotation) in (list, dict)):
-            yield f"{name}_{key}", _array([getattr(record, key) for record in records])
+        values = [getattr(record, key) for record in records]
+        is_absent = field.exclude_if and all(_is_left_out(field, value) for value in values)
+        if not (is_absent or _model_in(field.annotation) or get_origin(field.annotation) in (list, dict)):
+            yield f"{name}_{key}", _array(values)
+
+
+def _is_left_out(field: FieldInfo, value: Any) -> bool:
+    return bool(field.exclude_if and field.exclude_if(value))
 
 
 def _eigenfunctions(bases: Sequence[Sequence[Eigenfunction]]) -> Variables:

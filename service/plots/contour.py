@@ -52,7 +52,7 @@ def draw_contour(figure: Figure, report: Report[ContourJob, ContourResult]) -> N
     figure.subplots_adjust(left=0.08, right=0.97, bottom=bottom, top=top, wspace=0.22)
     boundary = Samples.concatenate(list(report.pieces()))[: result.boundary_count]
     boundary = boundary[np.isfinite(boundary.log_abs)]
-    plane = figure.add_subplot(1, 2, 1)
+    plane = figure.add_subplot(1, 1 + bool(len(boundary)), 1)
     _draw_plane(plane, report, boundary.points)
     if len(boundary):
         image = _draw_image(figure, boundary)

@@ -12,6 +12,7 @@ from fredcore.arrays import ComplexArray
 from fredcore.digits import supported
 from fredcore.jobs.stability import StabilityJob, StabilityResult
 from fredcore.jobs.waves import WaveResult
+from service.plots.breather import draw_history, draw_multipliers
 from service.plots.contour import draw_zeros
 from service.plots.eigenfunctions import VISIBLE, draw_components, draw_unknowns
 from service.plots.style import (
@@ -24,7 +25,7 @@ from service.plots.style import (
     draw_axes_through_origin,
     span,
 )
-from service.plots.text import label_plane, plain, say_in_place, typeset
+from service.plots.text import label_plane, plain, rate_texts, say_in_place, typeset
 from service.report import Report
 
 _COLOURS = {"stable": GREEN, "neutral": BLUE, "unstable": VERMILION, "undecided": MUTED}
@@ -45,6 +46,10 @@ def draw_stability(figure: Figure, report: Report[StabilityJob, StabilityResult]
     figure.text(
         0.5, 0.868, reason, ha="center", va="center", color=_COLOURS[result.verdict], parse_math=False
     )
+    if result.wave and result.wave.snapshots:
+        draw_history(figure.add_subplot(cells[:, 0]), result.wave)
+        draw_multipliers(figure.add_subplot(cells[:, 1]), result, result.wave.period or 0)
+        return
     if result.wave:
         _draw_wave(figure.add_subplot(cells[0, 0]), result.wave)
     _draw_mode(figure.add_subplot(cells[1, 0] if result.wave else cells[:, 0]), result)
@@ -58,8 +63,7 @@ def _draw_wave(axes: Axes, wave: WaveResult) -> None:
     left, right = (x[(gap > VISIBLE * gap.max(axis=1, keepdims=True)).any(axis=0)] for gap in gaps)
     shown = np.array([left[0], right[-1]]) if len(left) and not wave.wavelength else x
     axes.set_xlim(span(shown))
-    rates = [f"{name.replace('_', ' of ', 1)} {rate:.6g}" for name, rate in wave.rates.items() if rate]
-    title = ", ".join(["The wave", *rates]) + " (Im dashed)" * is_complex
+    title = ", ".join(["The wave", *rate_texts(wave)]) + " (Im dashed)" * is_complex
     axes.set_title(typeset(plain(title, 70)), fontsize=12, parse_math=False)
 
 

@@ -14,6 +14,7 @@ from fredcore.catalog import entries
 from fredcore.errors import format_number
 from fredcore.expression.tokens import spell_out
 from fredcore.jobs.stability import StabilityResult
+from fredcore.jobs.waves import WaveMotion
 from fredcore.spec.kernels import (
     CatalogKernel,
     ExpressionKernel,
@@ -76,6 +77,10 @@ def determinant_formula(report: AnyReport) -> str:
 
 def typeset(number: str) -> str:
     return number.replace("-", "−")
+
+
+def rate_texts(wave: WaveMotion) -> list[str]:
+    return [f"{name.replace('_', ' of ', 1)} {rate:.6g}" for name, rate in wave.rates.items() if rate]
 
 
 def count_of(count: int, noun: str) -> str:

@@ -156,6 +156,8 @@ def store_parts(
     elif stop < claim.stop:
         computation_store.queue_chunk(connection, computation.id, stop, claim.stop)
         computation_store.offer(connection, computation)
+    elif stop == 1 and computation_store.has_queued(connection, computation.id):
+        computation_store.offer(connection, computation)
     return Receipt()
 
 

@@ -93,6 +93,11 @@ def queue_chunk(connection: Connection, computation_id: int, start: int, stop: i
     return int(connection.execute(_QUEUE_CHUNK, chunk).scalar_one())
 
 
+def has_queued(connection: Connection, computation_id: int) -> bool:
+    is_queued = (chunks.c.computation_id == computation_id) & (chunks.c.status == Status.QUEUED)
+    return connection.scalar(select(chunks.c.id).where(is_queued).limit(1)) is not None
+
+
 def next_turn(connection: Connection, owner: str) -> int:
     """Behind all that this owner has waiting, and level with the first of the others: owners take turns."""
     own_last, others_first = connection.execute(_TURNS, {"owner": owner}).one()

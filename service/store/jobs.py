@@ -66,7 +66,7 @@ class Submission:
         # A result that fell short for want of memory or nodes must not outlive a raised limit.
         room = f" {prepared.limits.eigenfunction_values}" if getattr(job, "eigenfunctions", False) else ""
         room += f" {prepared.limits.bloch_size}" if job.type == "stability" else ""
-        key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared.limits)}{room}".encode()).hexdigest()[:32]
+        key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared)}{room}".encode()).hexdigest()[:32]
         return cls(
             type=job.type,
             kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,

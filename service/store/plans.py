@@ -18,16 +18,20 @@ class Plan:
     quick: bool = False
     """Whether it may use the process that each worker keeps free for single determinants."""
     first_stage: int = 0
-    """So many parts should be done before the others, which may then cost next to nothing."""
+    """So many parts should be done before the others, which may then cost next to nothing.
+
+    If that is one part, the others wait for it: it makes what they all need, which can take minutes.
+    """
 
 
 def plan(prepared: PreparedJob) -> Plan:
     job, work = prepared.job, prepared.job_type.work
+    leads = prepared.operator.has_period
     if isinstance(work, Points):
         grid = work.grid(job)
-        return Plan(parts=grid.size, first_stage=_before_mirror_images(grid))
+        return Plan(parts=grid.size, first_stage=1 if leads else _before_mirror_images(grid))
     if isinstance(work, Steps):
-        return Plan(parts=work.count(job))
+        return Plan(parts=work.count(job), first_stage=int(leads))
     return Plan(quick=work.is_one_determinant and choose_solver(prepared.operator, job.method).is_quick)
 
 

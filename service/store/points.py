@@ -6,7 +6,7 @@ import numpy as np
 
 from fredcore.arrays import BoolArray, ComplexArray, IntArray
 from fredcore.evaluation import Samples
-from fredcore.limits import Limits
+from fredcore.jobs import PreparedJob
 
 # The stored format: these arrays one after another, little-endian. The points are kept apart from them.
 _COLUMNS = {"mantissas": "<c16", "exponents": "<i8", "errors": "<f8", "statuses": "u1"}
@@ -32,9 +32,13 @@ def decode(points: bytes, data: bytes) -> Samples:
     return Samples(decode_points(points), **columns)
 
 
-def effort(limits: Limits) -> str:
+def effort(prepared: PreparedJob) -> str:
     """The limits that can make a value fall short of its tolerance."""
-    return f"{limits.nodes} {limits.dense_bytes} {limits.contour_evaluations}"
+    limits = prepared.limits
+    bounds = [limits.nodes, limits.dense_bytes, limits.contour_evaluations]
+    if prepared.operator.has_period:
+        bounds += [limits.breather_modes, limits.breather_steps, limits.monodromy_rank, limits.monodromy_work]
+    return " ".join(map(str, bounds))
 
 
 class Box(NamedTuple):

@@ -179,5 +179,9 @@ def _take_chunk(
     taken = chunk_store.take(connection, computation, first.id, stop, process)
     if stop < first.stop:
         computation_store.queue_chunk(connection, computation.id, stop, first.stop)
-    computation_store.advance(connection, computation, has_more=bool(others) or stop < first.stop)
+    # A first stage of one part goes alone. Its end offers the others.
+    leads = (first.start, first.stop) == (0, 1) and computation.seconds_per_part is None
+    computation_store.advance(
+        connection, computation, has_more=(bool(others) and not leads) or stop < first.stop
+    )
     return taken

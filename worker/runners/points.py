@@ -51,7 +51,7 @@ class PointsRunner(Runner):
     def do_parts(self, claim: Claim, monitor: Monitor) -> Parts:
         deadline = time.monotonic() + _OVERRUN * self.context.chunk_seconds
         points = self._work.grid(self.job).locate(claim.start, claim.stop)
-        tolerance, hardest = self.job.tolerance, effort(self.prepared.limits)
+        tolerance, hardest = self.job.tolerance, effort(self.prepared)
         sheet, is_reused = reuse.Sheet.blank(points), np.zeros(len(points), bool)
         # A job that was left open at an upgrade has the grid of other numerics, whose values may be wrong.
         if claim.grid_id == self._grid_id:

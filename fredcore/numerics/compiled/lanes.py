@@ -200,6 +200,17 @@ def conjugate(_: Any, z: Any) -> Any:
 
 
 @_primitive
+def turned(_: Any, z: Any) -> Any:
+    """i·z."""
+
+    def body(emit: _Emitter, value: Any) -> Any:
+        real, imag = emit.unpack(value, z)
+        return emit.pack(emit.builder.fneg(imag), real)
+
+    return _emit(_COMPLEX(_COMPLEX), body)
+
+
+@_primitive
 def squared_size(_: Any, z: Any) -> Any:
     def body(emit: _Emitter, value: Any) -> Any:
         real, imag = emit.unpack(value, z)

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators.wave import storage
-from fredcore.operators.wave.finding import Wave, as_solved, find_wave, shared, wave_key
+from fredcore.operators.wave.finding import Wave, as_solved, find_wave, wave_key
 from fredcore.operators.wave.guess import Guess
+from fredcore.operators.wave.newton import NotFoundError
 from fredcore.operators.wave.reading import WaveProblem
-from fredcore.operators.wave.solving import BranchEndsError, follow
+from fredcore.operators.wave.solving import stepped
+
+Found = TypeVar("Found", covariant=True)
 
 
-class _Reached(NamedTuple):
+class Reached(NamedTuple):
     """A long track keeps each of its waves, so they are packed."""
 
     data: bytes
@@ -32,12 +35,45 @@ class _FoldError(FredholmError):
         self.value = value
 
 
-class Branch:
-    def __init__(self, problem: WaveProblem, name: str, values: Sequence[float]) -> None:
-        self._problem, self._name, self._values = problem, name, list(values)
-        self._steps: list[_Reached | FredholmError] = []
+class Course(Protocol[Found]):
+    """How one kind of wave is found and continued."""
 
-    def wave(self, parameters: Mapping[str, complex]) -> Wave:
+    problem: WaveProblem
+    shortest_step: float
+    """As a share of the way between two values."""
+
+    def first(self, parameters: Mapping[str, complex]) -> Reached: ...
+
+    def step(self, before: Mapping[str, complex], data: bytes, after: Mapping[str, complex]) -> bytes:
+        """Raises NotFoundError."""
+
+    def wave(self, parameters: Mapping[str, complex], reached: Reached) -> Found: ...
+
+
+class SteadyCourse:
+    shortest_step = 2.0**-9
+
+    def __init__(self, problem: WaveProblem) -> None:
+        self.problem = problem
+
+    def first(self, parameters: Mapping[str, complex]) -> Reached:
+        wave = find_wave(self.problem, parameters)
+        assert wave.solved is not None, "only a wave that is solved for is continued"
+        return Reached(storage.packed(wave.solved), wave.warnings)
+
+    def step(self, before: Mapping[str, complex], data: bytes, after: Mapping[str, complex]) -> bytes:
+        return storage.packed(stepped(Guess(self.problem, after), storage.unpacked(data).check))
+
+    def wave(self, parameters: Mapping[str, complex], reached: Reached) -> Wave:
+        return as_solved(Guess(self.problem, parameters), storage.unpacked(reached.data), reached.warnings)
+
+
+class Branch(Generic[Found]):
+    def __init__(self, course: Course[Found], name: str, values: Sequence[float]) -> None:
+        self._course, self._name, self._values = course, name, list(values)
+        self._steps: list[Reached | FredholmError] = []
+
+    def wave(self, parameters: Mapping[str, complex]) -> Found:
         """At one of the values, or between two. Raises FredholmError."""
         value = parameters[self._name].real
         position = self._position(value)
@@ -50,7 +86,7 @@ class Branch:
         found = self._steps[position] if is_step else self._next(parameters, position + 1)
         if isinstance(found, FredholmError):
             raise found
-        return as_solved(Guess(self._problem, parameters), storage.unpacked(found.data), found.warnings)
+        return self._course.wave(parameters, found)
 
     def _position(self, value: float) -> int:
         """Of that value, or of the first that has it on the way to the next."""
@@ -60,25 +96,28 @@ class Branch:
         is_between = gaps[:-1] * gaps[1:] < 0
         return int(is_between.argmax() if is_between.any() else np.abs(gaps).argmin())
 
-    def _next(self, parameters: Mapping[str, complex], count: int) -> _Reached:
+    def _next(self, parameters: Mapping[str, complex], count: int) -> Reached:
         """From the last wave among so many first steps. Until there is one, from the guess."""
         earlier = ((at, self._steps[at]) for at in reversed(range(count)))
-        position, last = next(((at, step) for at, step in earlier if isinstance(step, _Reached)), (0, None))
+        position, last = next(((at, step) for at, step in earlier if isinstance(step, Reached)), (0, None))
         if last is None:
-            wave = find_wave(self._problem, parameters)
-            assert wave.solved is not None, "only a wave that is solved for is continued"
-            return _Reached(storage.packed(wave.solved), wave.warnings)
+            return self._course.first(parameters)
         start, value = self._values[position], parameters[self._name].real
         for step in self._steps[position + 1 : count]:
             if isinstance(step, _FoldError) and (value - step.value) * (step.value - start) >= 0:
                 raise step
+        key = wave_key(self._course.problem, parameters, self._name, *self._values[: position + 1])
+        return Reached(storage.kept(key, partial(self._follow, parameters, last.data, start)), {})
 
-        def guess_at(value: float) -> Guess:
-            return Guess(self._problem, {**parameters, self._name: value})
-
-        key = wave_key(self._problem, parameters, self._name, *self._values[: position + 1])
-        try:
-            solved = shared(key, partial(follow, guess_at, storage.unpacked(last.data), start, value))
-        except BranchEndsError as error:
-            raise _FoldError(self._name, error.value) from None
-        return _Reached(storage.packed(solved), {})
+    def _follow(self, parameters: Mapping[str, complex], data: bytes, start: float) -> bytes:
+        here, stop = start, parameters[self._name].real
+        step = stop - start
+        while here != stop:
+            there = stop if abs(step) >= abs(stop - here) else here + step
+            before, after = ({**parameters, self._name: value} for value in (here, there))
+            try:
+                data, here, step = self._course.step(before, data, after), there, 1.5 * step
+            except NotFoundError:
+                if abs(step := (there - here) / 2) < self._course.shortest_step * abs(stop - start):
+                    raise _FoldError(self._name, here) from None
+        return data

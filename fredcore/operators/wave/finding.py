@@ -30,7 +30,7 @@ _ROUNDING = 3e-14
 """A residual below this share of the equation's terms is the rounding of a formula that is exact."""
 _NEARLY_EXACT = 1e-11
 """Below this, a solve would have hardly more digits than the formula has."""
-_ALLOWED = 1e-4
+ALLOWED = 1e-4
 """A wave that is further than this share from a solution is none."""
 _HOPELESS = 0.02
 """The residual of a formula from which no solution can be that near. Noise in samples can give any."""
@@ -81,9 +81,8 @@ class Wave:
         """How many independent eigenfunctions at λ = 0 the symmetries of the equations give."""
         guess, values = self.guess, self.values()
         scales = Scales.of(guess.steady, self.x, values, self.rates, guess.outline.length)
-        return guess.symmetries_at(self.rates, scales).count(
-            values, self.values(1), scales.length, self.rests
-        )
+        symmetries = guess.symmetries_at(self.rates, scales)
+        return len(symmetries.modes(values, self.values(1) * scales.length, self.rests).T)
 
     @cached_property
     def families(self) -> int:
@@ -106,7 +105,7 @@ def find_wave(problem: WaveProblem, parameters: Mapping[str, complex]) -> Wave:
     if "shape" not in problem.solved:
         return _checked(guess, key)
     try:
-        solved = shared(key, partial(solve, guess))
+        solved = _shared(key, partial(solve, guess))
     except NotFoundError as error:
         held = problem.held
         more = f", or list the {' or the '.join(held)} under `solve` if the equations fix it" if held else ""
@@ -120,10 +119,12 @@ def find_wave(problem: WaveProblem, parameters: Mapping[str, complex]) -> Wave:
 
 def as_solved(guess: Guess, solved: Solved, warnings: Mapping[str, str]) -> Wave:
     """A residual that no mesh removes, as from a speed that is nearly right, is alike on both meshes."""
-    return Wave(guess, solved.wave.rates, solved.residual, solved, _doubt(solved.residual), warnings=warnings)
+    return Wave(
+        guess, solved.wave.rates, solved.residual, solved, doubt_of(solved.residual), warnings=warnings
+    )
 
 
-def _doubt(residual: float) -> float:
+def doubt_of(residual: float) -> float:
     return _ERROR_PER_RESIDUAL * residual if residual > _ROUNDING else 0.0
 
 
@@ -132,10 +133,10 @@ def wave_key(problem: WaveProblem, parameters: Mapping[str, complex], *way: obje
     return hashlib.sha256(ascii([storage.VERSION, problem.digest, values, way]).encode()).hexdigest()[:32]
 
 
-def shared(key: str, compute: Callable[[], Solved]) -> Solved:
-    if (store := storage.STORE.get()) is None:
+def _shared(key: str, compute: Callable[[], Solved]) -> Solved:
+    if storage.STORE.get() is None:
         return compute()
-    return storage.unpacked(store.load(key) or store.keep(key, storage.packed(compute())))
+    return storage.unpacked(storage.kept(key, lambda: storage.packed(compute())))
 
 
 def _warnings(guess: Guess, solved: Solved) -> dict[str, str]:
@@ -161,13 +162,13 @@ def _checked(guess: Guess, key: str) -> Wave:
     residual = Residual.of(guess, rates)
     as_given = partial(Wave, guess, rates, residual.share, jumping=residual.jumping)
     if residual.share <= _NEARLY_EXACT:
-        return as_given(doubt=_doubt(residual.share))
+        return as_given(doubt=doubt_of(residual.share))
     if residual.share > _HOPELESS and not any(shape.sampled for shape in guess.problem.shapes):
         raise residual.refusal(guess)
     try:
-        solved = shared(key, partial(polish, guess, rates))
+        solved = _shared(key, partial(polish, guess, rates))
     except NotFoundError:
-        if (doubt := _doubt(residual.share)) > _ALLOWED:
+        if (doubt := doubt_of(residual.share)) > ALLOWED:
             raise residual.refusal(guess) from None
         text = (
             f"{residual.text}. No closer solution was found, so the estimates allow for {doubt:.1e} "
@@ -176,7 +177,7 @@ def _checked(guess: Guess, key: str) -> Wave:
         return as_given(doubt=doubt, warnings={WarningCode.INEXACT_WAVE: text})
     moved = np.abs(solved.wave.rates - rates) / np.maximum(np.abs(rates), 1e-300)
     doubt = max(distance(guess, solved.wave, outline.x, outline.values), float(moved.max()))
-    if doubt > _ALLOWED:
+    if doubt > ALLOWED:
         raise residual.refusal(guess)
     text = (
         f"{residual.text}. The answer is for the exact wave next to it, and the estimates allow for the "

@@ -248,7 +248,7 @@ class _Expander:
         """Of a function of real arguments. If they hold unknowns, these are taken to stay where it is."""
         if jets_in(node):
             return True
-        (values,) = evaluate(piecewise([node], self._algebra), {"x": self._places})
+        (values,) = evaluate(piecewise([node], self._algebra), {"x": self._places, "t": _PLACES[::3, None]})
         return not (np.abs(np.imag(values)) > 0).any()
 
     def _partial(self, node: Node, jet: Jet) -> Node:
@@ -270,7 +270,7 @@ class _Expander:
         return self._algebra.normal(_sum([slope(node, self._algebra), *terms]))
 
     def _in_time(self, node: Node) -> Node:
-        terms = []
+        terms = differentiate([node], "t", self._algebra.field, limits=self._algebra.limits)
         for jet in jets_in(node):
             if jet.component >= self._own_components:
                 problem = "take the derivative in t inside a dx(...) whose coefficient jumps, not outside it."

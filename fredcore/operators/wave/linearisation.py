@@ -25,7 +25,7 @@ from fredcore.operators.wave.jets import Jet, jets_in, rate_name
 from fredcore.operators.wave.piecewise import Piecewise
 from fredcore.operators.wave.steady import real_values
 
-_LONGEST_TEXT = 4000
+LONGEST_TEXT = 4000
 _NUDGED = 1e-60
 """What is left of a coefficient that vanishes on a flat wave, where it was 0·∞."""
 _LAMBDA = variable("lambda")
@@ -114,11 +114,8 @@ class Linearisation:
 
         The perturbation has the unknowns' names, and the wave has a 0 after them.
         """
-        names, suffix = self._real.components, "0"
-        while any(name + suffix in names for name in names):
-            suffix += "0"
-        jets = jets_in(*(node for row in self._terms for node in row.values()))
-        shown = {jet.name: variable(names[jet.component] + suffix + "'" * jet.space) for jet in jets}
+        names = self._real.components
+        shown = names_of_wave(names, jets_in(*(node for row in self._terms for node in row.values())))
         sides = []
         for row in self._terms:
             sign = min(
@@ -130,7 +127,7 @@ class Linearisation:
                 if has_time == flips:
                     part = {jet: self._algebra.normal(simplified("neg", node)) for jet, node in part.items()}
                 sides.append(substitute([self._sum(part, names)], shown)[0])
-        written = write(sides, self._wave.guess.problem.scope.profiles, _LONGEST_TEXT)
+        written = write(sides, self._wave.guess.problem.scope.profiles, LONGEST_TEXT)
         return [f"{left} = {right}" for left, right in zip(written[::2], written[1::2], strict=True)]
 
     @staticmethod
@@ -172,6 +169,14 @@ class Linearisation:
             value = float(real_values(Program([part]), np.zeros(1), levels, {})[0, 0])
             return number(value if abs(value) > _NUDGED else 0.0)
         return _simplest(substitute(substitute([part], trees), self._rates)[0])
+
+
+def names_of_wave(names: Sequence[str], jets: Sequence[Jet]) -> dict[str, Node]:
+    """What stands in a text for each jet of the wave."""
+    suffix = "0"
+    while any(name + suffix in names for name in names):
+        suffix += "0"
+    return {jet.name: variable(names[jet.component] + suffix + "'" * jet.space) for jet in jets}
 
 
 def _simplest(root: Node) -> Node:

@@ -83,12 +83,12 @@ class Outline:
         bindings = dict(zip(steady.rate_names, rates.tolist(), strict=True))
         of_shape = LandmarkFinder(trees).find(bindings, domain, ())
         of_equations = LandmarkFinder(coefficients).find({}, domain, given)
-        x = _places([*trees, *coefficients], [of_shape, of_equations], domain)
+        x = telling_places([*trees, *coefficients], [of_shape, of_equations], domain)
         if wavelength:
             _require_period(coefficients, x, wavelength)
         values = values_at(x)
         is_usable = np.isfinite(values).all(axis=0)
-        rests = None if wavelength else _rests(values_at, values[:, is_usable])
+        rests = None if wavelength else rests_of(values_at, values[:, is_usable])
         if is_usable.mean() < 0.9:
             detail = (
                 f"it has no finite value at x = {x[np.argmin(is_usable)]:.6g}. Check it and its parameters."
@@ -97,7 +97,7 @@ class Outline:
         x, values = x[is_usable], values[:, is_usable]
         swings = swings_of(steady, values)
         moving = values[swings > 0] / swings[swings > 0, None]
-        marks, length = _marks(x, moving)
+        marks, length = marks_of(x, moving)
         own = _own_length(steady, x, values, rates)
         features = of_equations.features[:_MOST_FEATURES]
         if not length > 1e-6 * own:
@@ -148,7 +148,9 @@ def _require_period(coefficients: Sequence[Node], x: FloatArray, wavelength: flo
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="kernel.wavelength")
 
 
-def _places(trees: Sequence[Node], found: Sequence[Landmarks], domain: tuple[float, float]) -> FloatArray:
+def telling_places(
+    trees: Sequence[Node], found: Sequence[Landmarks], domain: tuple[float, float]
+) -> FloatArray:
     features = [feature for each in found for feature in each.features[:_MOST_FEATURES]]
     anchors = [*(centre for centre, _ in features), *(place for each in found for place in each.breakpoints)]
     parts = [
@@ -163,7 +165,7 @@ def _places(trees: Sequence[Node], found: Sequence[Landmarks], domain: tuple[flo
     return np.asarray(x[(domain[0] <= x) & (x <= domain[1]) & (np.abs(x) < FAR[1])])
 
 
-def _rests(values_at: Callable[[FloatArray], FloatArray], values: FloatArray) -> FloatArray:
+def rests_of(values_at: Callable[[FloatArray], FloatArray], values: FloatArray) -> FloatArray:
     rests, *others = (values_at(FAR * factor) for factor in (1, 0.0137, 0.000071))
     size = np.abs(values).max(axis=1, initial=0)[:, None]
     if not all((np.abs(other - rests) <= _AT_REST * np.minimum(size, 1e30)).all() for other in others):
@@ -175,7 +177,7 @@ def _rests(values_at: Callable[[FloatArray], FloatArray], values: FloatArray) ->
     return np.where(np.abs(rests) > 1e-18 * size, rests, 0.0)
 
 
-def _marks(x: FloatArray, moving: FloatArray) -> tuple[list[float], float]:
+def marks_of(x: FloatArray, moving: FloatArray) -> tuple[list[float], float]:
     """The marks, and the length that follows from the closest two. Unlike a slope, it feels no noise."""
     marks, shortest = list[float](), np.inf
     for row in moving:

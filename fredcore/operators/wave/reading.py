@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from fredcore.expression import Node, apply, free_names, replace, walk
+from fredcore.expression import Node, apply, differentiate, free_names, replace, walk
 from fredcore.expression.equations import TIME_DERIVATIVE, VALUE_AT, EquationScope
+from fredcore.expression.rules import ZERO
 from fredcore.expression.scope import Entry
 from fredcore.expression.tokens import spell_out
 from fredcore.expression.tree import SampledFunction
@@ -21,7 +22,7 @@ from fredcore.spec.kernels import WaveKernel
 _TAKEN = {
     **TAKEN,
     "t": "the wave is steady in its frame, so t stands only in derivatives such as u_t. Give its motion "
-    "as `speed` and `frequency`.",
+    "as `speed` and `frequency`, or give its `period`.",
     "lambda": "lambda is the growth rate of a perturbation. Give the parameter another name.",
 }
 _PHASE = {"xi": "xi is a perturbation's phase over one wavelength. Give the parameter another name."}
@@ -42,6 +43,8 @@ class WaveProblem:
     wavelength: Node | None
     breakpoints: tuple[Node, ...]
     limits: Limits
+    period: Node | None = None
+    settle: Node = ZERO
 
     @property
     def unknowns(self) -> tuple[str, ...]:
@@ -54,7 +57,7 @@ class WaveProblem:
 
     @property
     def rate_fields(self) -> list[str]:
-        return ["speed", "frequency"] if self.frequencies else ["speed"]
+        return ["speed", *["frequency"] * bool(self.frequencies), *["period"] * bool(self.period)]
 
     @property
     def held(self) -> list[str]:
@@ -63,19 +66,21 @@ class WaveProblem:
 
     @property
     def nodes(self) -> list[Node]:
-        period = [self.wavelength] if self.wavelength else []
-        return [*self.equations, *self.shapes, self.speed, *self.frequencies, *period, *self.breakpoints]
+        periods = [self.wavelength] if self.wavelength else [self.period, self.settle] if self.period else []
+        return [*self.equations, *self.shapes, self.speed, *self.frequencies, *periods, *self.breakpoints]
 
     @cached_property
     def names(self) -> frozenset[str]:
         """The parameters on which the wave depends."""
-        return free_names(self.nodes) - {"x", *self.unknowns}
+        return free_names(self.nodes) - {"x", "t", *self.unknowns}
 
     @cached_property
     def digest(self) -> str:
         """Results show the names of unknowns and profiles, so these count too."""
         form = self.unknowns, self.is_complex, self.shares_frequency, sorted(self.solved), not self.wavelength
-        digest = hashlib.sha256(ascii([form, sorted(self.scope.profiles)]).encode())
+        digest = hashlib.sha256(
+            ascii([form, sorted(self.scope.profiles), *["in t"] * bool(self.period)]).encode()
+        )
         for node in self.nodes:
             digest.update(node.digest)
         return digest.hexdigest()
@@ -85,6 +90,8 @@ def read_wave(kernel: WaveKernel, profiles: Mapping[str, SampledFunction], limit
     scope = EquationScope(kernel.unknowns, kernel.definitions, profiles, limits, letters="xt")
     taken = _TAKEN | (_PHASE if kernel.wavelength is not None else {})
     taken = {name: reason for name, reason in taken.items() if name not in {*scope.unknowns} - {"t", "xi"}}
+    if kernel.period is not None and "t" not in scope.unknowns:
+        del taken["t"]
     reader, turning = _Reader(scope, taken, limits), {*map(spell_out, kernel.complex)}
     shapes = {spell_out(name): entry for name, entry in kernel.shape.items()}
     try:
@@ -111,6 +118,8 @@ def read_wave(kernel: WaveKernel, profiles: Mapping[str, SampledFunction], limit
             None if kernel.wavelength is None else reader.constant(kernel.wavelength, "kernel.wavelength"),
             tuple(read_places(scope, kernel.breakpoints, "kernel.breakpoints", taken, limits)),
             limits,
+            None if kernel.period is None else reader.constant(kernel.period, "kernel.period"),
+            reader.constant(kernel.settle, "kernel.settle"),
         )
     except RefusedTermError as error:
         raise scope.refusal(error.field, error.node, error.problem) from None
@@ -148,14 +157,19 @@ class _Reader:
 
     def constant(self, entry: Entry, field: str) -> Node:
         node = self.function(entry, field)
-        if "x" in node.names:
-            raise self._reader.refusal(None, "this is one number for the whole wave, so it cannot hold x.")
+        for name in sorted(node.names & {"x", "t"}, reverse=True):
+            raise self._reader.refusal(
+                None, f"this is one number for the whole wave, so it cannot hold {name}."
+            )
         return node
 
     def _plain(self, root: Node) -> Node:
-        for node in walk([root]):
-            if node.op == TIME_DERIVATIVE:
+        while derivatives := [node for node in walk([root]) if node.op == TIME_DERIVATIVE]:
+            if "t" not in (node := derivatives[0]).names:
                 raise self._reader.refusal(
                     node, "this does not change in time, so it takes no derivative in t."
                 )
+            inner, algebra = self._reader.coefficient(node.args[0]), self._algebra
+            (rate,) = differentiate([inner], "t", algebra.field, limits=algebra.limits)
+            (root,) = replace([root], {node: rate})
         return self._reader.coefficient(root)

@@ -37,14 +37,6 @@ _NUDGE, _IN_FAMILY, _STEPS_TO_FOLLOW = 1e-4, 3e-7, 4
 """
 _LARGEST_CHANGE = 0.3
 """Of a step along a branch, as a share of the wave's swing. A larger one might land on another branch."""
-_SHORTEST_STEP = 2.0**-9
-"""As a share of the way between two values."""
-
-
-class BranchEndsError(NotFoundError):
-    def __init__(self, value: float) -> None:
-        super().__init__(value)
-        self.value = value
 
 
 def solve(guess: Guess) -> Solved:
@@ -75,20 +67,8 @@ def polish(guess: Guess, rates: FloatArray) -> Solved:
     return _solve_from(guess, start, guess.freedoms(guess.is_free | (rates != 0)))
 
 
-def follow(guess_at: Callable[[float], Guess], solved: Solved, start: float, stop: float) -> Solved:
-    """The wave at `stop`, on the branch through the one at `start`. Raises BranchEndsError."""
-    here, step = start, stop - start
-    while here != stop:
-        there = stop if abs(step) >= abs(stop - here) else here + step
-        try:
-            solved, here, step = _step(guess_at(there), solved.check), there, 1.5 * step
-        except NotFoundError:
-            if abs(step := (there - here) / 2) < _SHORTEST_STEP * abs(stop - start):
-                raise BranchEndsError(here) from None
-    return solved
-
-
-def _step(guess: Guess, last: Piecewise) -> Solved:
+def stepped(guess: Guess, last: Piecewise) -> Solved:
+    """The wave at these parameters, from one at others that are near. Raises NotFoundError."""
     freedoms, edges = guess.freedoms(guess.is_free), last.mesh.edges
     if guess.wavelength:
         last = last.moved(0.0, guess.wavelength / (edges[-1] - edges[0]))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fredcore.arrays import Array, BoolArray, FloatArray
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
 from fredcore.expression import Node, differentiate, free_names, substitute
 from fredcore.expression.program import Program
 from fredcore.expression.rules import ZERO
@@ -20,12 +20,17 @@ _NUDGE = 1e-150
 JetValues = Mapping[Jet, Array]
 
 
-def real_values(program: Program, x: Array, jets: JetValues, others: Mapping[str, float]) -> FloatArray:
-    """A row for each tree. A 0·∞ where jets vanish, as in the derivative of |u|·u, takes its limit."""
+def real_values(
+    program: Program, x: Array, jets: JetValues, others: Bindings, shape: tuple[int, ...] | None = None
+) -> FloatArray:
+    """A row for each tree, by default shaped as x.
+
+    A 0·∞ where jets vanish, as in the derivative of |u|·u, takes its limit.
+    """
 
     def rows(values: JetValues) -> FloatArray:
         results = program({"x": x, **others, **{jet.name: value for jet, value in values.items()}})
-        return np.array([np.broadcast_to(np.real(result), np.shape(x)) for result in results], float)
+        return np.array([np.broadcast_to(np.real(result), shape or np.shape(x)) for result in results], float)
 
     found = rows(jets)
     if not (is_finite := np.isfinite(found)).all():

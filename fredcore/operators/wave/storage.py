@@ -1,13 +1,16 @@
-"""Solved waves as bytes, and the place where a service keeps them for all its processes."""
+"""Solved waves and monodromy operators as bytes, and where a service keeps them for all its processes."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fredcore.arrays import Array
 from fredcore.operators.wave.newton import Solved
 from fredcore.operators.wave.piecewise import Mesh, Piecewise
 
@@ -34,23 +37,40 @@ def storing_waves(store: WaveStore) -> Iterator[None]:
         STORE.reset(token)
 
 
-def packed(solved: Solved) -> bytes:
+def kept(key: str, compute: Callable[[], bytes]) -> bytes:
+    """What is stored under the key, which is computed first if nothing is."""
+    store = STORE.get()
+    return compute() if store is None else store.load(key) or store.keep(key, compute())
+
+
+def to_bytes(arrays: Iterable[ArrayLike]) -> bytes:
     stream = io.BytesIO()
-    np.save(stream, solved.residual)
-    for wave in (solved.wave, solved.check):
-        mesh, rests = wave.mesh, np.empty(0) if wave.rests is None else wave.rests
-        for array in (mesh.edges, [mesh.terms, *mesh.orders], wave.numbers, wave.rates, rests):
-            np.save(stream, array)
+    for array in arrays:
+        np.save(stream, array)
     return stream.getvalue()
 
 
-def unpacked(data: bytes) -> Solved:
+def arrays_in(data: bytes) -> Iterator[Array]:
     stream = io.BytesIO(data)
+    while stream.tell() < len(data):
+        yield np.load(stream)
+
+
+def packed(solved: Solved) -> bytes:
+    arrays: list[ArrayLike] = [solved.residual]
+    for wave in (solved.wave, solved.check):
+        mesh, rests = wave.mesh, np.empty(0) if wave.rests is None else wave.rests
+        arrays += [mesh.edges, [mesh.terms, *mesh.orders], wave.numbers, wave.rates, rests]
+    return to_bytes(arrays)
+
+
+def unpacked(data: bytes) -> Solved:
+    arrays = arrays_in(data)
 
     def wave() -> Piecewise:
-        edges, counts, numbers, rates, rests = (np.load(stream) for _ in range(5))
+        edges, counts, numbers, rates, rests = islice(arrays, 5)
         terms, *orders = counts.tolist()
         return Piecewise(Mesh(edges, terms, tuple(orders)), numbers, rates, rests if rests.size else None)
 
-    residual = float(np.load(stream))
+    residual = float(next(arrays))
     return Solved(wave(), wave(), residual)

@@ -1,4 +1,4 @@
-"""The continuous symmetries of steady equations: translation, and those of the form u → u + ε(Gu + b).
+"""The continuous symmetries of equations: translation, and those of the form u → u + ε(Gu + b).
 
 The second kind holds a phase, the mixing of Manakov's two fields, and a potential's free constant. It obeys
 Lie's determining equation E′(u)[Gu + b] = H·E(u) for a constant H, which is linear in G, b and H. That is
@@ -6,18 +6,30 @@ solved at random jets. See Olver, Applications of Lie Groups to Differential Equ
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import scipy
 
-from fredcore.arrays import FloatArray
-from fredcore.operators.wave.scales import Scales
-from fredcore.operators.wave.steady import Steady
+from fredcore.arrays import Array, FloatArray
+from fredcore.operators.wave.jets import Jet
 
 _ZERO = 1e-11
 """A singular value of the determining equations below this share of the largest belongs to a symmetry."""
 _INDEPENDENT = 1e-7
+
+
+class Equations(Protocol):
+    """As `Steady` has them."""
+
+    size: int
+    jets: list[Jet]
+    orders: tuple[int, ...]
+    holds_x: bool
+
+    def residuals(self, x: Array, jets: FloatArray, rates: FloatArray) -> FloatArray: ...
+
+    def jacobian(self, x: Array, jets: FloatArray, rates: FloatArray) -> tuple[FloatArray, ...]: ...
 
 
 def null_space(matrix: FloatArray, least: float) -> FloatArray:
@@ -39,33 +51,36 @@ class Symmetries:
     sizes: FloatArray
 
     @classmethod
-    def of(cls, steady: Steady, scales: Scales, places: FloatArray, rates: FloatArray) -> Self:
-        n, random = steady.size, np.random.default_rng(0)
+    def of(
+        cls, equations: Equations, heights: FloatArray, length: float, places: FloatArray, rates: FloatArray
+    ) -> Self:
+        """`heights` and `length` are the scales of the components and of x."""
+        n, random = equations.size, np.random.default_rng(0)
         count = 4 * n + 24
         x = np.quantile(places, random.uniform(size=count))
-        sizes = np.array([scales.components[at] / scales.length**space for at, space, _ in steady.jets])
+        sizes = np.array([heights[at] / length**space for at, space, _ in equations.jets])
         unit = random.uniform(0.2, 1, (len(sizes), count))
         jets = unit * sizes[:, None]
-        slopes = steady.jacobian(x, jets, rates)[0] * sizes[:, None, None]
+        slopes = equations.jacobian(x, jets, rates)[0] * sizes[:, None, None]
         by_generator = np.zeros((n, count, n, n + 1))
-        for row, jet in enumerate(steady.jets):
-            for column, other in enumerate(steady.jets):
-                if other.space == jet.space:
+        for row, jet in enumerate(equations.jets):
+            for column, other in enumerate(equations.jets):
+                if (other.space, other.time) == (jet.space, jet.time):
                     by_generator[:, :, jet.component, other.component] += slopes[row] * unit[column]
-            if not jet.space:
+            if not (jet.space or jet.time):
                 by_generator[:, :, jet.component, n] = slopes[row]
         weights = 1 / np.maximum(np.nan_to_num(np.abs(slopes)).sum(axis=0).max(axis=1), 1e-300)
-        residuals = steady.residuals(x, jets, rates) * weights[:, None]
+        residuals = equations.residuals(x, jets, rates) * weights[:, None]
         by_mixing = np.einsum("ij,kp->ipjk", np.eye(n), residuals)
         by_generator *= weights[:, None, None, None]
         matrix = np.nan_to_num(np.hstack([part.reshape(n * count, -1) for part in (by_generator, by_mixing)]))
         # A component of a lower order lacks some jets, so it cannot be mixed into one of a higher.
         barred = np.zeros((n, n + 1), bool)
-        barred[:, :n] = np.greater.outer(steady.orders, steady.orders)
+        barred[:, :n] = np.greater.outer(equations.orders, equations.orders)
         rows = np.eye(matrix.shape[1])[np.flatnonzero(barred)]
         basis = null_space(np.vstack([matrix, rows]), _ZERO * np.sqrt(len(matrix)))[: barred.size]
         found = _range(basis).T if basis.size else basis.T
-        return cls(not steady.holds_x, found.reshape(-1, n, n + 1), scales.components)
+        return cls(not equations.holds_x, found.reshape(-1, n, n + 1), heights)
 
     def fields(self, values: FloatArray) -> FloatArray:
         """Gu + b for each generator, in units of `sizes`. Shaped (symmetries, components, places)."""
@@ -87,16 +102,17 @@ class Symmetries:
             wanted = wanted - basis @ (basis.T @ wanted)
         return null_space(wanted, _INDEPENDENT)
 
-    def count(self, values: FloatArray, slopes: FloatArray, length: float, rests: FloatArray | None) -> int:
-        """The independent eigenfunctions at λ = 0 that they give a wave. These must vanish at its `rests`."""
+    def modes(
+        self, values: FloatArray, shifts: FloatArray, rests: FloatArray | None, *others: FloatArray
+    ) -> FloatArray:
+        """Orthonormal columns for the eigenfunctions at λ = 0 that they give a wave, in units of `sizes`.
+
+        These must vanish at its `rests`. `shifts` is its slope times its length, and `others` are known ones.
+        """
         fields = self.fields(values)
         if rests is not None and len(fields):
             at_rest = self.fields(rests).reshape(len(fields), -1)
             fields = np.tensordot(null_space(at_rest.T, _INDEPENDENT).T, fields, 1)
-        if self.has_translation:
-            fields = np.concatenate([fields, [slopes * length / self.sizes[:, None]]])
-        return (
-            _range(fields.reshape(len(fields), -1).T / np.sqrt(values.shape[1])).shape[1]
-            if len(fields)
-            else 0
-        )
+        known = [each / self.sizes[:, None] for each in (*[shifts] * self.has_translation, *others)]
+        columns = np.array([*fields, *known, 0 * values]).reshape(-1, values.size).T
+        return _range(columns / np.sqrt(values.shape[1]))

@@ -77,7 +77,9 @@ class NystromMatrix:
 
         nodes, weights = mesh.quadrature.nodes, mesh.quadrature.weights
         if len(nodes):
-            evaluation = self._backend.load().matrix_determinants(self._problem, nodes, weights, points)
+            determinants = self._backend.load().matrix_determinants
+            assert determinants is not None, "a solver without fixed rules is never chosen for one"
+            evaluation = determinants(self._problem, nodes, weights, points)
         else:
             evaluation = Evaluation.blank(points)
             evaluation.mantissas[:] = 1.0

@@ -8,7 +8,7 @@ const DERIVATIVE_OF_BRACKET = /\)['′]*_[xt]+\b/g;
 const RESERVED = ["x", "y", "z", "i", "pi", "inf", "Inf"];
 const MATRICES = ["entries", "A", "R", "B", "N0", "M"];
 const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "definitions", "breakpoints"];
-const WAVE_FIELDS = ["shape", "speed", "frequency", "wavelength"];
+const WAVE_FIELDS = ["shape", "speed", "frequency", "wavelength", "period", "settle"];
 
 /** A path as the server's messages write it: kernel.M[0][1]. */
 export const fieldName = (path) =>
@@ -95,8 +95,8 @@ export class Draft {
 
   /** The parameters in which the job can be continued across an essential spectrum. */
   get continuedNames() {
-    const { kind } = this.catalogEntry?.kernel ?? this.record("kernel");
-    const canCross = kind !== "expression" && !["convergence", "stability"].includes(this.get("type"));
+    const { kind, period } = this.catalogEntry?.kernel ?? this.record("kernel");
+    const canCross = kind !== "expression" && !period && !["convergence", "stability"].includes(this.get("type"));
     const isContinued = (name) => (kind === "wave" ? name === "lambda" : name !== "z");
     return canCross ? this.names.filter(isContinued) : [];
   }
@@ -127,6 +127,7 @@ function freeNames(kernel) {
   }
   for (const name of [...RESERVED, ...Object.keys(kernel.definitions ?? {})]) names.delete(spellOut(name));
   if (isWave && kernel.wavelength) names.add("xi");
+  if (isWave && kernel.period) names.delete("t");
   if (!isWave && kernel.kind !== "ode") return [...names];
   const subscript = isWave ? /_[xt]+$/ : /_x+$/;
   const functions = [kernel.unknowns ?? [], Object.keys({ ...kernel.definitions, ...kernel.profiles })].flat();

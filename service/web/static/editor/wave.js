@@ -5,7 +5,7 @@ import { box, hint, row } from "./controls.js";
 import { lineRows, namesRow } from "./equations.js";
 import { isRecord } from "./text.js";
 
-const SOLVABLE = ["shape", "speed", "frequency"];
+const SOLVABLE = ["shape", "speed", "frequency", "period"];
 
 const listed = (draft, name) => [draft.get("kernel", name) ?? []].flat().map(String);
 
@@ -33,6 +33,8 @@ export function waveFields(draft) {
     row("Speed", box(draft, ["kernel", "speed"], "Speed", { placeholder: "0" })),
     frequencies,
     row("Wavelength", box(draft, ["kernel", "wavelength"], "Wavelength", { placeholder: "only for a wave train" })),
+    row("Period", box(draft, ["kernel", "period"], "Period", { placeholder: "only for a breather" })),
+    row("Settle for", box(draft, ["kernel", "settle"], "Settle for", { placeholder: "0" })),
     solveRow(draft),
   ];
 }

@@ -55,12 +55,21 @@ function grid({ shape, over, status_counts: counts, reused }) {
 const zeroCells = ({ location, error_estimate: error, multiplicity }) =>
   [supported(location, error), errorText(error), String(multiplicity)].map(number);
 
-function zeroTable(zeros, over) {
+/** The cell of a Floquet exponent's multiplier, if it has one. */
+function multiplierCells({ multiplier, error_estimate: error }, period) {
+  if (!multiplier || !period) return [];
+  return [number(supported(multiplier, error && error * period * Math.hypot(multiplier.re, multiplier.im)))];
+}
+
+const multiplierHeadings = (zeros, period) => (period && zeros.some((zero) => zero.multiplier) ? ["Multiplier"] : []);
+
+function zeroTable(zeros, over, period) {
   const hasCluster = zeros.some(({ multiplicity }) => multiplicity > 1);
   const radius = (zero) =>
     hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : [];
-  const headings = [symbol(over), "Error", "Multiplicity", ...(hasCluster ? ["Cluster radius"] : [])];
-  const rows = zeros.map((zero) => [...zeroCells(zero), ...radius(zero)]);
+  const headings = [symbol(over), "Error", "Multiplicity", ...multiplierHeadings(zeros, period)];
+  if (hasCluster) headings.push("Cluster radius");
+  const rows = zeros.map((zero) => [...zeroCells(zero), ...multiplierCells(zero, period), ...radius(zero)]);
   return zeros.length > 0 && table(headings, rows);
 }
 
@@ -74,12 +83,12 @@ function stability({ verdict: code, reason, eigenvalues, essential_edge: edge, g
     ["Searched", result.searched.beyond],
   );
   return {
-    above: [answer(reason), details, zeroTable(eigenvalues, "lambda")],
+    above: [answer(reason), details, zeroTable(eigenvalues, "lambda", result.wave?.period)],
     below: eigenfunctions(eigenvalues, "lambda"),
   };
 }
 
-function contour({ winding_number: winding, zeros, over, evaluations, complete }) {
+function contour({ winding_number: winding, zeros, over, evaluations, complete, wave }) {
   const summary =
     winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
   return {
@@ -87,18 +96,18 @@ function contour({ winding_number: winding, zeros, over, evaluations, complete }
       answer(winding ? summary : "No zero inside the contour"),
       h("p.hint", `The winding number is ${winding}, from ${counted(evaluations, "evaluation")}.`),
       !complete && h("p.notice.warning", "Not every zero was located."),
-      zeroTable(zeros, over),
+      zeroTable(zeros, over, wave?.period),
     ],
     below: eigenfunctions(zeros, over),
   };
 }
 
-function stepRows({ value, zeros, problem, winding_number: winding }) {
+function stepRows({ value, zeros, problem, wave, winding_number: winding }) {
   const at = () => number(plain(value));
   const missing = winding - zeros.reduce((sum, { multiplicity }) => sum + multiplicity, 0);
   const note =
     problem?.detail ?? (missing ? `${counted(missing, "zero")} not located` : !zeros.length && "no zero");
-  const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero)]);
+  const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero), ...multiplierCells(zero, wave?.period)]);
   return note ? [...rows, [at(), "", h("span.hint", note), "", ""]] : rows;
 }
 
@@ -110,6 +119,7 @@ function track({ over, parameter, steps, crossings }) {
       estimate(errorText(error)),
     );
   const headings = [symbol(parameter), "Branch", symbol(over), "Error", "Multiplicity"];
+  headings.push(...new Set(steps.flatMap(({ zeros, wave }) => multiplierHeadings(zeros, wave?.period))));
   return {
     above: crossings.length ? crossings.map(crossing) : answer("No branch crosses the imaginary axis"),
     below: table(headings, steps.flatMap(stepRows)),

@@ -4,11 +4,11 @@ import { errorText } from "../digits.js";
 import { facts, h, table } from "../dom.js";
 import { number } from "./parts.js";
 
-/** The speed and the frequencies that are not zero, each with its caption. */
-export function waveRates({ speed, frequency }) {
+/** The speed, the frequencies and the period that are not zero, each with its caption. */
+export function waveRates({ speed, frequency, period }) {
   const named = typeof frequency === "number" ? { "": frequency } : frequency;
   const frequencies = Object.entries(named).map(([name, rate]) => [`Frequency${name && ` of ${name}`}`, rate]);
-  const rates = [["Speed", speed], ...frequencies].filter(([, rate]) => rate);
+  const rates = [["Speed", speed], ...frequencies, ["Period", period]].filter(([, rate]) => rate);
   return rates.map(([caption, rate]) => [caption, number(String(Number(rate.toPrecision(11))))]);
 }
 

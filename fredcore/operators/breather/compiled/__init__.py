@@ -1,0 +1,1 @@
+"""Loops that Numba compiles. They are imported only when they are needed, since it is slow to load."""

@@ -101,10 +101,15 @@ class EssentialMultipliers:
         points = (branches[:, :-1, None] + np.diff(branches)[..., None] * _BETWEEN).ravel()
         far = self._background.k[self._background.k > self._level.plan.last]
         rates = self._exponents(self._background.mean_symbol(far), are_rates=True)
-        # Short waves that turn at all turn through every angle.
-        is_turning = np.abs(np.diff(rates.imag, axis=0)).max(axis=1, initial=0) > spacing
-        lines = rates[1:][is_turning].real.reshape(-1, 1) + 1j * spacing * np.arange(_CELLS) / _CELLS
-        points = np.concatenate([points, rates.ravel(), rates.conj().ravel(), lines.ravel()])
+        rates = np.hstack([rates, rates.conj()])
+        rates = np.take_along_axis(rates, rates.imag.argsort(axis=1), axis=1)
+        # Beyond the level's own wavenumbers a branch is straight from one of these to the next.
+        heights = np.linspace(path.low.imag, min(path.high.imag, path.low.imag + spacing), _CELLS)
+        lows, rises = rates[:-1].reshape(-1, 1), np.diff(rates, axis=0).reshape(-1, 1)
+        climbs = (heights - lows.imag) * np.sign(rises.imag) % spacing
+        points = np.concatenate(
+            [points, rates.ravel(), (lows.real + 1j * heights)[climbs < np.abs(rises.imag)]]
+        )
         points = points[(path.low.real <= points.real) & (points.real <= path.high.real)]
         points = points - 1j * spacing * np.floor((points.imag - path.low.imag) / spacing)
         while len(points := points[points.imag <= path.high.imag]):

@@ -127,7 +127,7 @@ class LevelSearch:
             raise _UnsafeError(
                 error.code, error.detail.removeprefix("contour: "), field="contour", location=error.location
             ) from None
-        aim = self._ladder[index].plan.expected
+        aim = self._ladder.expected(index)
         roots = [_wider(root, aim * unit(root.location)) for root in fine.roots]
         return replace(fine, roots=_moved(roots, _alike(fine, other), _SAFETY))
 

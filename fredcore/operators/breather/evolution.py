@@ -132,6 +132,10 @@ class Evolution:
         rows = [np.outer((1j * k) ** jet.space, np.diag(self.units)[jet.component]) for jet in self.inputs]
         return np.stack(rows, axis=1)
 
+    def uniform_inputs(self, level: FloatArray) -> FloatArray:
+        """Of a state that is the same at all x. Shaped (inputs, 1, 1), for any times and places."""
+        return np.asarray(self.into(np.zeros(1))[0].real @ level)[:, None, None]
+
     def out_of(self, k: FloatArray) -> ComplexArray:
         """From the modes of the outputs to those of the state's rate. Shaped (k, size, outputs)."""
         return np.ascontiguousarray(self._inverse_mass(k)[:, :, self.outputs] / self.units[:, None])

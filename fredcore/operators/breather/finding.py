@@ -19,9 +19,9 @@ from fredcore.operators.breather.orbit import Orbit
 from fredcore.operators.breather.setting import Setting
 from fredcore.operators.breather.settling import evolved, recurring
 from fredcore.operators.breather.shooting import SETTLES, FateError, solved
+from fredcore.operators.breather.survey import TIMES
 from fredcore.operators.wave import Wave, WaveProblem, find_wave, storage
 from fredcore.operators.wave.finding import ALLOWED, doubt_of, wave_key
-from fredcore.operators.wave.jets import Jet
 from fredcore.operators.wave.newton import NotFoundError
 from fredcore.operators.wave.solving import distance, unlikeness
 from fredcore.operators.wave.steady import FAR
@@ -91,6 +91,10 @@ class Breather:
                 raise
             return self.at_level(_SHOWN - 1)
 
+    def unclosed(self, level: int) -> float:
+        """How far a period leaves the orbit of that level from its start. That of a formula is its `doubt`."""
+        return motion.residual if isinstance(motion := self.at_level(level), Orbit) else 0.0
+
     @property
     def residual(self) -> float:
         return self.shown.residual if isinstance(self.shown, Orbit) else self.misfit
@@ -110,7 +114,9 @@ class Breather:
     def x(self) -> FloatArray:
         """Even places that show all of the wave."""
         (start, stop), band, _ = self.shown.least(1e-10)
-        if not isinstance(self.shown, Orbit):
+        if isinstance(self.shown, Orbit):
+            start, stop = max(start, self.shown.box.start), min(stop, self.shown.box.stop)
+        else:
             (start, stop), band = self.setting.survey.reach(1e-3), 6 / self.setting.survey.length
             start, stop = start - (stop - start) / 4, stop + (stop - start) / 4
         return np.linspace(start, stop, int(np.clip(band * (stop - start) / 2, 201, 801)) | 1)
@@ -214,21 +220,16 @@ def _checked(setting: Setting) -> Breather:
 
 
 def _with_background(breather: Breather) -> Breather:
-    """Refuse a wave whose linearised equations have no one limit towards the two ends."""
+    """Refuse a wave whose linearised equations differ between the two ends."""
     motion, evolution = breather.first, breather.setting.evolution
-    times, x = motion.period * np.array([0.137, 0.411, 0.683]), np.outer([1, 0.0137], FAR).ravel()
+    times, x = motion.period * TIMES, FAR
     if isinstance(motion, GivenMotion):
         jets = motion.shape.jets(evolution.inputs, x, times, motion.rates)
     else:
-        jets = [
-            np.full((1, 1), breather.setting.trials.sizes[jet.component] * (jet == Jet(jet.component)))
-            for jet in evolution.inputs
-        ]
+        assert isinstance(motion, Orbit), "a wave is given or solved for"
+        jets = [*evolution.uniform_inputs(motion.level)]
     table = evolution.table(x, times, jets) * evolution.weights(breather.setting.survey.length)[:, None]
     allowed = max(_ONE_BACKGROUND, breather.doubt) * max(np.abs(table).max(initial=0), 1 / motion.period)
-    if not (np.abs(table[..., :2] - table[..., 2:]) <= allowed).all():
-        detail = "linearised about the wave, a coefficient has no limit towards the ends of the line."
-        raise FredholmError(ProblemCode.NO_DECAY, detail, field="kernel.equations")
     if (np.abs(table[..., 0] - table[..., 1]) > allowed).any():
         detail = (
             "with a `period` the determinant is taken against one background, but the linearised equations "

@@ -11,6 +11,7 @@ from fredcore.numerics.richardson import richardson_weights
 from fredcore.operators.breather.evolution import Evolution
 from fredcore.operators.breather.stepping import (
     COUNTS,
+    FLAT,
     SECOND_STAGES,
     SHARES,
     WEIGHTS,
@@ -53,10 +54,8 @@ class Flow:
     ) -> None:
         """The integrating factor is that of the equations far out, about the uniform state `level`."""
         self._evolution, self._box, self._clock = evolution, box, clock
-        jets = (evolution.into(np.zeros(1))[0].real @ level)[:, None, None]
-        means = clock.means(
-            np.nan_to_num(evolution.table(np.array([1e40]), clock.times, [*jets])[..., 0], posinf=0)
-        )
+        jets = evolution.uniform_inputs(level)
+        means = clock.means(np.nan_to_num(evolution.table(FLAT.x, clock.times, [*jets])[..., 0], posinf=0))
         self.symbols = [evolution.symbol(box.k, rates, mean) for mean in means]
         self._linear = np.zeros((len(means), len(evolution.outputs), len(evolution.inputs)))
         self._linear[:, *evolution.places.T] = means

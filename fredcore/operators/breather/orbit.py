@@ -105,7 +105,7 @@ class Orbit(Motion):
             np.outer(np.abs(into) @ random.uniform(0.5, 1, evolution.size), [0, 1e-4, 1e-3])
             * self.profile.max()
         )
-        jets = (evolution.into(np.zeros(1))[0].real @ self.level)[:, None] + steps
+        jets = evolution.uniform_inputs(self.level)[:, 0] + steps
         table = evolution.table(np.repeat(FLAT.x, 3), self.clock.starts, [*jets[:, None]])
         near, far = np.abs(table[..., 1:] - table[..., :1]).max(axis=(0, 1), initial=0)
         return bool(near > 0.03 * far)
@@ -173,9 +173,7 @@ class Orbit(Motion):
 
     def _table(self, evolution: Evolution, box: Box, clock: Clock) -> FloatArray:
         if box is FLAT and self._rests:
-            return evolution.table(
-                box.x, clock.times, [*(evolution.into(box.k)[0].real @ self.level)[:, None, None]]
-            )
+            return evolution.table(box.x, clock.times, [*evolution.uniform_inputs(self.level)])
         flow = Flow(self.setting.evolution, self.rates, box, clock, self.level)
         jets = flow.run(self._modes_on(box), with_jets=True).jets
         return evolution.table(box.x, clock.times, [*jets.transpose(1, 0, 2)])

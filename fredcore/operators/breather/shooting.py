@@ -135,22 +135,27 @@ class _Jacobian:
         step = outside + self._preconditioned((self._basis @ own)[:, None])[0]
         return step, others / self._scales, float(np.linalg.norm(matrix @ weights - wanted))
 
-    def trials(self, orbit: Orbit, gap: FloatArray, dampings: tuple[float, ...]) -> list[Orbit]:
+    def trials(self, orbit: Orbit, gap: FloatArray, dampings: tuple[float, ...]) -> list[tuple[Orbit, float]]:
+        """Orbits to try in turn, each with the share of the residual that it may leave."""
         step, others, _ = self._solve(gap)
         # Near a steady state the period is all but free.
         if 2 * abs(others[self._freedoms.shape[1] :].sum()) > _LONGEST_STEP:
             step, others, _ = self._solve(gap, holds_period=True)
         rates, stretch = np.split(others, [self._freedoms.shape[1]])
         reach = max(float(np.linalg.norm(step)) / orbit.size, 2 * abs(stretch.sum()))
-        return [
-            replace(
+
+        def moved(share: float) -> Orbit:
+            return replace(
                 orbit,
                 modes=orbit.modes + share * step,
                 rates=orbit.rates + share * self._freedoms @ rates,
                 period=float(orbit.period * (1 + share * stretch.sum())),
             )
-            for share in np.array(dampings) * min(1, _LONGEST_STEP / max(reach, 1e-300))
-        ]
+
+        longest = min(1, _LONGEST_STEP / max(reach, 1e-300))
+        # A longer step could lead to another wave, so it counts only if the equations prove nearly linear.
+        leaps = [(moved(1), _STALE / 3)] * (longest < 1)
+        return leaps + [(moved(longest * damping), 1.0) for damping in dampings]
 
 
 def _closed(orbit: Orbit, accuracy: float) -> Orbit:
@@ -169,12 +174,9 @@ def _closed(orbit: Orbit, accuracy: float) -> Orbit:
                 break
             jacobian = _Jacobian(orbit, gap)
         gain = 1.0
-        for trial in jacobian.trials(orbit, gap, _DAMPINGS if is_fresh else (1,)):
-            if (
-                np.isfinite(trial.path.error)
-                and (gain := float(np.linalg.norm(_gap(trial)) / np.linalg.norm(gap))) < 1
-            ):
-                orbit = trial
+        for trial, allowed in jacobian.trials(orbit, gap, _DAMPINGS if is_fresh else (1,)):
+            if (share := float(np.linalg.norm(_gap(trial)) / np.linalg.norm(gap))) < allowed:
+                orbit, gain = trial, share
                 break
         # The steps of a conservative equation do not quite conserve, which leaves a residual.
         if gain > 0.8 and (residual < 100 * accuracy or (is_fresh and gain > 0.99)):
@@ -216,7 +218,7 @@ def _finer(orbit: Orbit, accuracy: float, share: float, least: float = 1.0) -> O
     if other is box and steps == orbit.steps:
         return orbit
     orbit.setting.problem.limits.require("breather_modes", other.count, "kernel")
-    return replace(orbit.on(other), steps=int(np.ceil(steps)))
+    return replace(replace(orbit, level=orbit.edge_level(orbit.modes)).on(other), steps=int(np.ceil(steps)))
 
 
 def _step_error(orbit: Orbit) -> float:

@@ -20,7 +20,7 @@ _LINE = (-np.inf, np.inf)
 _SLICES = np.array([0, 0.137, 0.25, 0.411, 0.5, 0.683, 0.859])
 """Shares of the period. Formulas tend to peak at round ones, and to vanish there."""
 TIMES = np.union1d(_SLICES, (np.arange(24) + 0.37) / 24)
-_FLAT = 1e-13
+_FLAT, _AT_REST = 1e-13, 1e-6
 _TRIALS = 400
 
 
@@ -73,7 +73,10 @@ class Survey:
             lambda places: values_at(places)[:count].reshape(-1, len(places)),
             np.repeat(heights[:count], len(TIMES))[:, None],
         )
-        ends = values_at(FAR)
+        ends, nearer = values_at(FAR), values_at(0.0137 * FAR)
+        if not (np.abs(ends - nearer).max(axis=(1, 2)) <= _AT_REST * heights).all():
+            detail = "a coefficient has no limit towards the ends of the line, as with a `period` it must."
+            raise FredholmError(ProblemCode.NO_DECAY, detail, field="kernel.equations")
         gaps = np.minimum(*(np.abs(values - ends[..., [end]]) for end in (0, 1))).max(axis=1)
         peaks = gaps.max(axis=1, keepdims=True)
         varies = peaks[:, 0] > _FLAT * heights

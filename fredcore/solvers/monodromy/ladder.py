@@ -14,11 +14,13 @@ from fredcore.operators.breather import ACCURACIES, digest_of
 from fredcore.operators.wave import storage
 from fredcore.solvers.monodromy.background import Background
 from fredcore.solvers.monodromy.level import Level
+from fredcore.solvers.monodromy.planning import FINEST
 
 _WELL_DAMPED = 20
 """If the background damps all beyond so many of the wave's wavenumbers, values cost no more than zeros."""
 _NEXT_COSTS = 5
 """A level takes about so many times the work of the one below."""
+_SHORTFALL = 10
 _ALWAYS = 3
 """So many levels, which give about six digits, are made whatever their work."""
 _KEPT_BYTES, _LEAST_BYTES = 2**27, 2**16
@@ -129,6 +131,12 @@ class Ladder:
                 raise
             return False
         return True
+
+    def expected(self, index: int) -> float:
+        """The error that a multiplier of that level tends to have, as a share. No estimate is less, since two
+        levels may agree better by chance.
+        """
+        return _SHORTFALL * max(self[index].plan.accuracy, FINEST, self.breather.unclosed(index))
 
     def first_for(self, tolerance: Tolerance) -> int:
         """The level to try first, beside the one below. Levels tend to do better than they aim at."""

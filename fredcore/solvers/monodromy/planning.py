@@ -50,11 +50,6 @@ class Resolution:
         return max(self.accuracy ** (1 if self.is_whole else _FOR_ZEROS), FINEST)
 
     @property
-    def expected(self) -> float:
-        """The error that a multiplier tends to have, as a share. Two levels may agree better by chance."""
-        return 10 * max(self.accuracy, FINEST)
-
-    @property
     def last(self) -> float:
         """The wavenumber at which the cut is complete."""
         return float(self.cut * (1 + _CUT_WIDTH * (np.sqrt(-np.log(self.accuracy) / 2) + 0.5)))

@@ -70,7 +70,7 @@ def compared(ladder: Ladder, index: int, problem: Problem, points: ComplexArray)
     _, _, dropped, sensitivities = np.array(values).real.T
     evaluation.truncation = sizes * np.where(dropped < LOST, dropped + plan.share * sensitivities, np.inf)
     evaluation.quadrature = evaluation.distance(evaluated(ladder[index - 1], problem, points)[0])
-    evaluation.quadrature += sizes * sensitivities * plan.expected
+    evaluation.quadrature += sizes * sensitivities * ladder.expected(index)
     evaluation.sampling = sizes * sensitivities * ladder.breather.doubt
     evaluation.method = {
         "solver": "monodromy",

@@ -12,7 +12,12 @@ from tests.waves import fourier_spectrum, listed, nls_evans, stability
 
 ENTRIES = catalog.entries()
 EXAMPLES = [
-    pytest.param(entry, example.job, id=f"{entry.name}-{position}")
+    pytest.param(
+        entry,
+        example.job,
+        id=f"{entry.name}-{position}",
+        marks=[pytest.mark.long] * bool(getattr(entry.kernel, "period", None)),
+    )
     for entry in ENTRIES.values()
     for position, example in enumerate(entry.examples)
 ]

@@ -25,7 +25,6 @@ STATUSES = (
     ProblemCode.LIMIT_EXCEEDED.value,
     ProblemCode.INVALID_SPEC.value,
     ProblemCode.NUMERICAL_FAILURE.value,
-    ProblemCode.NO_DETERMINANT.value,
 )
 CONVERGED, NOT_CONVERGED = 0, 1
 ERROR_PARTS = ("truncation", "quadrature", "rounding", "sampling")

@@ -10,8 +10,9 @@ def sech_squared_well(depth, kappa):
 
 
 def sech_squared_monodromy(level, spectral, period):
-    """det(I + (U₀ − μ)⁻¹(U − U₀)) for u_t = u_xx + level·(level + 1)·sech²(x)·u, with μ = exp(spectral·period).
+    """det(I + (U₀ − μ)⁻¹(U − U₀)) for u_t = u_xx + level·(level + 1)·sech²(x)·u.
 
+    Here μ = exp(spectral·period).
     Its logarithm is the trace of log(1 − U/μ) − log(1 − U₀/μ). Krein's formula gives that as a sum over the
     bound states, and an integral against the slope of the scattering phase, less half a state at k = 0
     unless the well is reflectionless.

@@ -1,4 +1,4 @@
-"""Time stepping beside a plain NumPy loop of the same accuracy, and the reference cases that have a period."""
+"""Time stepping beside a plain NumPy loop of the same accuracy, and the cases that have a period."""
 
 from collections.abc import Callable, Iterator
 

@@ -53,6 +53,9 @@ def _chain_rule(node: Node, derivatives: Mapping[Node, Node], field: str, most_o
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
         outer = profile_call(node.profile, node.order + 1, node.args[0])
         return simplified("mul", outer, derivatives[node.args[0]])
+    if node.op not in OPERATIONS:
+        detail = "this needs the derivative of a delta function. Smooth the jump that it comes from."
+        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
     function, total = OPERATIONS[node.op], ZERO
     for arg, role, rule in zip(node.args, function.arguments, function.differentials, strict=True):
         if derivatives[arg] is ZERO:

@@ -27,10 +27,11 @@ from fredcore.operators.wave import (
     WaveProblem,
     find_wave,
 )
+from fredcore.progress import tick
 
 _SAFETY = 4.0
 """One other wave shows the size of an error, but not its worst direction."""
-_REMEMBERED_WAVES = 16
+_REMEMBERED_WAVES, _REMEMBERED_ORBITS = 16, 3
 
 Parameters = Mapping[str, complex]
 
@@ -154,7 +155,7 @@ class WaveOperator(Operator):
             return self
         values = {name: single_value(parameters[name]) for name in sorted(self.wave_names)}
         if (found := self._linearised.get(key := tuple(values.values()))) is None:
-            if len(self._linearised) >= _REMEMBERED_WAVES:
+            if len(self._linearised) >= (_REMEMBERED_ORBITS if self.has_period else _REMEMBERED_WAVES):
                 self._linearised.clear()
             find = find_breather if self.has_period else find_wave
             try:
@@ -163,6 +164,7 @@ class WaveOperator(Operator):
                     wave = self._branch.wave(values) if self._branch else find(self._problem, values)
                     found = LinearisedOperator(wave) if isinstance(wave, Wave) else BreatherOperator(wave)
             except FredholmError as error:
+                tick()  # which raises again, if that was what raised
                 found = error
             self._linearised[key] = found
         if isinstance(found, FredholmError):

@@ -94,6 +94,9 @@ class DeterminantFunction:
             with np.errstate(all="ignore"):
                 return self._solver_of(self._solvable(problem, points)).evaluate(points, tolerance)
         except FredholmError as error:
+            # No other point would have a value either.
+            if error.code == ProblemCode.NO_DETERMINANT and self._fixed is not None:
+                raise
             evaluation = Evaluation.blank(points)
             evaluation.fail(np.arange(len(points)), error)
             return evaluation

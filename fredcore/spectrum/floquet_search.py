@@ -30,7 +30,11 @@ class FloquetSearch:
         self._problem, self._path, self._tolerance = function.problem, path, tolerance
         self._ladder, self._index = Ladder(self._problem.operator, for_values=False), 1
         self.evaluator = LevelSearch(
-            self._ladder, lambda level, points: evaluated(level, self._problem, points), tolerance, monitor
+            self._ladder,
+            lambda level, points: evaluated(level, self._problem, points),
+            tolerance,
+            monitor,
+            is_strict=True,
         )
 
     @cached_property

@@ -13,7 +13,7 @@ import scipy
 
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.codes import ProblemCode, WarningCode
-from fredcore.errors import FredholmError
+from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.monodromy import Ladder, Level
@@ -29,7 +29,7 @@ Function = Callable[[Level, ComplexArray], tuple[Evaluation, list[Value]]]
 
 _SAFETY = 3
 _ROUGH = 1e-2
-_TRIAL_POINTS = 200
+_TRIAL_POINTS, _CROWDED = 200, 4
 
 
 class _UnsafeError(FredholmError):
@@ -44,8 +44,18 @@ class Zeros:
 
 
 class LevelSearch:
-    def __init__(self, ladder: Ladder, function: Function, tolerance: Tolerance, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        ladder: Ladder,
+        function: Function,
+        tolerance: Tolerance,
+        monitor: Monitor,
+        *,
+        is_strict: bool = False,
+    ) -> None:
+        """If it `is_strict`, a zero within its error of the contour is refused, and not left out or in."""
         self._ladder, self._function, self._tolerance, self._monitor = ladder, function, tolerance, monitor
+        self._is_strict = is_strict
         self.evaluations = 0
 
     def report(self, done: int = 0, total: int = 100) -> None:
@@ -75,6 +85,7 @@ class LevelSearch:
             is_last = ladder[index].plan.accuracy < FINEST or (best is not None and best.index < index - 1)
             try:
                 self._require_digits(ladder[index], path)
+                self._require_clear(at(index), index)
                 best = Zeros(self._compared(at(index), partial(at, index - 1), index, unit), index)
             except _UnsafeError:
                 if is_last or not ladder.has(index + 1, is_urgent=best is None):
@@ -104,6 +115,18 @@ class LevelSearch:
             )
             raise _UnsafeError(ProblemCode.NUMERICAL_FAILURE, detail, field="contour")
 
+    def _require_clear(self, findings: Findings, index: int) -> None:
+        """The samples of the contour crowd where a zero is near it."""
+        if not self._is_strict:
+            return
+        boundary = findings.boundary
+        points = boundary.points[np.argsort(boundary.path.gaps(boundary.positions))[:_CROWDED]]
+        for point, value in zip(points.tolist(), self._function(self._ladder[index], points)[1], strict=True):
+            if value.sensitivity * self._ladder.least_error(index) > 1:
+                place = boundary.path.tidy(point)
+                detail = f"a zero lies within its error of it, at {format_number(place)}. Move it a little."
+                raise _UnsafeError(ProblemCode.ZERO_ON_CONTOUR, detail, field="contour", location=place)
+
     def _find(self, level: Level, path: Path, unit: Callable[[complex], float]) -> Findings:
         budget = self._ladder.breather.setting.problem.limits.contour_evaluations - self.evaluations
         loose = Tolerance(max(level.plan.accuracy, self._tolerance.rtol / 100), 0)
@@ -127,7 +150,7 @@ class LevelSearch:
             raise _UnsafeError(
                 error.code, error.detail.removeprefix("contour: "), field="contour", location=error.location
             ) from None
-        aim = self._ladder.expected(index)
+        aim = self._ladder.least_error(index)
         roots = [_wider(root, aim * unit(root.location)) for root in fine.roots]
         return replace(fine, roots=_moved(roots, _alike(fine, other), _SAFETY))
 

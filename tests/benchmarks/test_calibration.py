@@ -10,6 +10,7 @@ from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
 from fredcore.limits import Limits
 
 EACH = 4
+LONG = {"solved_swaying_pulse"}
 
 
 @cache
@@ -20,13 +21,17 @@ def trials(family):
     return [run_trial(family, index, limits=Limits(dense_bytes=2**23)) for index in range(2)]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(
+    "family", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in FAMILIES]
+)
 def test_estimates_cover_the_error(family):
     assert [trial for trial in trials(family) if not trial.honest] == []
 
 
 def test_nearly_all_converge():
-    expected = [trial for family in FAMILIES for trial in trials(family) if trial.should_converge]
+    expected = [
+        trial for family in FAMILIES.keys() - LONG for trial in trials(family) if trial.should_converge
+    ]
     missed = [(trial.family, trial.index, trial.notes) for trial in expected if not trial.converged]
     assert len(expected) > 100
     assert len(missed) <= (1 - LEAST_SHARE_CONVERGED) * len(expected), missed

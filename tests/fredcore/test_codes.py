@@ -39,6 +39,7 @@ def test_no_error_is_raised_with_a_code_from_outside_the_table():
     """Only the exceptions that take no code may begin with a literal."""
     without_code = {"AttributeError", "FieldError", "TypeError", "UsageError", "ValueError"}
     without_code |= {
+        "FateError",
         "SetupError",
         "StoreUnavailableError",
         "NotFoundError",

@@ -8,7 +8,7 @@ Each module imports only those before it:
     formula.py      the state of a shape that is known at all times
     survey.py       where a shape and its equations vary
     setting.py      all of that for one request, with its symmetries
-    propagation.py  the linearised equations through one period, by the loops in compiled/
+    propagation.py  the linearised equations through one period, by compiled loops
     motion.py       what those need of a wave
     checking.py     the residual of a formula
     flow.py         the nonlinear equations through one period

@@ -120,7 +120,7 @@ class Checker:
         return max(inside, Misfit(float(gaps.max()), text, "kernel.period"), key=lambda each: each.share)
 
     def dilution(self, motion: GivenMotion) -> float:
-        """How many times larger all the terms are than those which hold the wave together, and so fix its shape."""
+        """How many times larger all the terms are than those which hold the wave together."""
         x, times = self._x, motion.period * TIMES
         jets = dict(zip(self._jets, motion.shape.jets(self._jets, x, times, motion.rates), strict=True))
         slopes = [np.nan_to_num(sampled(each, x, times[:, None], jets)) for each in self._slopes]

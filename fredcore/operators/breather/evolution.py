@@ -45,13 +45,22 @@ class Trials(NamedTuple):
     """Of the components of the state."""
     length: float
 
-    def values(self, roots: Sequence[Node], delay: float = 0.0) -> FloatArray:
-        jets = {
+    def _jets(self, roots: Sequence[Node]) -> dict[Jet, FloatArray]:
+        return {
             jet: np.random.default_rng(jet).uniform(0.2, 1, len(self.x))
             * (self.sizes[jet.component] / self.length**jet.space)
             for jet in jets_in(*roots)
         }
-        return np.nan_to_num(sampled(Program(roots), self.x, self.t + delay, jets), posinf=0, neginf=0)
+
+    def values(self, roots: Sequence[Node], delay: float = 0.0) -> FloatArray:
+        return np.nan_to_num(
+            sampled(Program(roots), self.x, self.t + delay, self._jets(roots)), posinf=0, neginf=0
+        )
+
+    def through(self, roots: Sequence[Node], trial: int, times: FloatArray) -> FloatArray:
+        """At the place and the jets of one trial."""
+        jets = {jet: values[[trial]] for jet, values in self._jets(roots).items()}
+        return np.nan_to_num(sampled(Program(roots), self.x[[trial]], times, jets), posinf=0, neginf=0)
 
 
 def are_alike(first: FloatArray, second: FloatArray, share: float = _SAME) -> bool:

@@ -27,7 +27,7 @@ from fredcore.operators.wave.solving import distance, unlikeness
 from fredcore.operators.wave.steady import FAR
 from fredcore.progress import tick
 
-ACCURACIES = 10.0 ** -np.arange(3, 18, 2)
+ACCURACIES = 10.0 ** -np.arange(3, 20, 2)
 """What each level of discretisation aims at."""
 _ORBITS: list[float] = np.maximum(ACCURACIES / 10, 1e-13).tolist()
 """What its orbit aims at. A multiplier may feel that error many times over."""
@@ -92,7 +92,7 @@ class Breather:
             return self.at_level(_SHOWN - 1)
 
     def unclosed(self, level: int) -> float:
-        """How far a period leaves the orbit of that level from its start. That of a formula is its `doubt`."""
+        """How far a period leaves the orbit of that level from its start. A formula has a `doubt` instead."""
         return motion.residual if isinstance(motion := self.at_level(level), Orbit) else 0.0
 
     @property

@@ -101,4 +101,4 @@ class GivenMotion(Motion):
         return values, slopes, change + self.rates[0] * slopes - turn @ values
 
     def least(self, share: float) -> tuple[Interval, float, int]:
-        return self.setting.survey.reach(share), 0.0, 0
+        return self.setting.survey.reach(share), 0.0, self.setting.fewest_steps

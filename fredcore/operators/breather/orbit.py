@@ -45,7 +45,15 @@ class Orbit(Motion):
         setting.problem.limits.require("breather_modes", box.count, "kernel.shape")
         level = at(FLAT.x)
         values = level + (at(box.x) - level) * _taper(box, box.x)
-        return cls(setting, setting.rates, setting.period, box, 8, box.modes(values), level[:, 0])
+        return cls(
+            setting,
+            setting.rates,
+            setting.period,
+            box,
+            max(setting.fewest_steps, 8),
+            box.modes(values),
+            level[:, 0],
+        )
 
     def packed(self) -> bytes:
         box, numbers = self.box, [self.period, self.residual]

@@ -22,7 +22,7 @@ from fredcore.operators.breather.stepping import (
 from fredcore.progress import tick
 
 if TYPE_CHECKING:
-    from fredcore.operators.breather.compiled.stepping import Coupling, Scheme
+    from fredcore.numerics.compiled.lawson import Coupling, Scheme
 
 BLOCK = 16
 """Real vectors that are carried at once: the two parts of each of eight lanes."""
@@ -72,7 +72,7 @@ class _Stepper:
         return whole[..., self._plan.order, :, :]
 
     def _parts(self, is_forward: bool) -> "tuple[Coupling, list[Scheme]]":
-        from fredcore.operators.breather.compiled.stepping import Coupling, Scheme
+        from fredcore.numerics.compiled.lawson import Coupling, Scheme
 
         def own(matrices: ComplexArray) -> ComplexArray:
             return np.ascontiguousarray(matrices if is_forward else matrices.conj().swapaxes(-1, -2), complex)
@@ -98,7 +98,7 @@ class _Stepper:
     ) -> ComplexArray:
         """Eight states, shaped (lanes, components, modes). They are shown to `look` on the way."""
         from fredcore.numerics.compiled.lanes import WIDTH, workspace
-        from fredcore.operators.breather.compiled.stepping import advance
+        from fredcore.numerics.compiled.lawson import advance
 
         (coupling, schemes), (_, size, modes) = self._parts(is_forward), lanes.shape
         memory = workspace(modes * (5 * size + self._into.shape[1] + self._out_of.shape[2]) + size)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from fredcore.operators.wave.jets import Jet, jets_in, piecewise
 from fredcore.operators.wave.reading import WaveProblem
 from fredcore.operators.wave.symmetries import Symmetries
 
+_INSTANTS, _PLACES = 8192, 6
 _REPEATS = 1e-9
 """The share by which the equations may differ after one period."""
 
@@ -31,23 +33,19 @@ class Setting(Frame):
     def __init__(self, problem: WaveProblem, parameters: Mapping[str, complex]) -> None:
         super().__init__(problem, parameters)
         assert problem.period is not None, "only a wave with a period has a setting"
-        self.period, (self.settle,) = (
-            self._positive(problem.period, "period"),
-            self._reals([problem.settle], "settle"),
-        )
-        if self.settle:
-            self._positive(problem.settle, "settle")
+        self.period = self._positive(problem.period, "period")
+        self.settle = self._reals([problem.settle], "settle")[0] and self._positive(problem.settle, "settle")
         problem.limits.require("settling_periods", int(min(self.settle / self.period, 1e18)), "kernel.settle")
         self.algebra = Algebra(problem.limits, "kernel.equations")
         system = first_order(self.real, self.algebra)
         self.shape = KnownShape(system, self.real.shapes, self.algebra)
         shapes = piecewise(self.real.shapes, self.algebra)
-        self.survey = Survey.of(shapes, system.sides, self.period)
+        self.survey = Survey.of(shapes, system, self.period, self.algebra)
         trials = self.survey.trials(self._sizes(system), self.period)
         if self.rates.any():
             at_rest, system = system, in_frame(system, self.rates, trials, self.algebra)
             if self.rates[0] and system.sides != at_rest.sides:
-                self.survey = Survey.of(shapes, system.sides, self.period)
+                self.survey = Survey.of(shapes, system, self.period, self.algebra)
         self.trials, self.evolution = trials, Evolution(system, trials, self.algebra)
         self._require_period(system)
         self._breaks = breaks_of(system.sides, self.period)
@@ -58,7 +56,7 @@ class Setting(Frame):
 
     @property
     def is_driven(self) -> bool:
-        """Whether the equations give the period. A drive whose strength is 0 does, for a wave that is steady."""
+        """Whether the equations give the period. Even a drive of strength 0 does."""
         is_written = "t" in free_names(self.problem.equations) and "period" not in self.problem.solved
         return self.evolution.holds_t or (is_written and not self.rates.any())
 
@@ -67,6 +65,20 @@ class Setting(Frame):
         """Of the components of the state."""
         levels = self.evolution.system.levels
         return tuple(self.real.components[at] + ("_" + "t" * time) * bool(time) for at, _, time in levels)
+
+    @cached_property
+    def fewest_steps(self) -> int:
+        """With fewer, a brief pulse in the equations could fall between the stages of each clock."""
+        if not self.evolution.holds_t:
+            return 0
+        edges, rises = np.array([0, *self._breaks, self.period]), []
+        for start, stop in pairwise(edges):
+            times = np.linspace(start, stop, _INSTANTS)[1:-1]
+            for at in range(_PLACES):
+                values = self.trials.through(self.evolution.system.sides, at, times)
+                swings = np.maximum(np.ptp(values, axis=1), _REPEATS * np.abs(values).max(axis=1) + 1e-300)
+                rises.append((np.abs(np.diff(values)).max(axis=1) / swings).max() / (times[1] - times[0]))
+        return int(self.period * max(rises) / 2)
 
     def clock(self, period: float, steps: float) -> Clock:
         """Raises limit_exceeded."""

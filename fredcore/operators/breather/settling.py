@@ -52,7 +52,11 @@ def _next(orbit: Orbit) -> Orbit:
     box, end = orbit.box, orbit.path.modes[-1]
     if not orbit.setting.evolution.holds_x:
         end = end * np.exp(1j * box.k * (_centre(box, orbit.looks[-1]) - box.middle))
-    steps = max(int(0.85 * orbit.steps), 8) if orbit.path.error < _STEP_ERROR / 10 else orbit.steps
+    steps = (
+        max(int(0.85 * orbit.steps), orbit.setting.fewest_steps, 8)
+        if orbit.path.error < _STEP_ERROR / 10
+        else orbit.steps
+    )
     return replace(orbit, modes=end, level=orbit.edge_level(end), steps=steps)
 
 

@@ -20,10 +20,11 @@ COUNTS = (2, 4, 6, 8)
 """The substeps of each run through one step."""
 ORDER = 2 * len(COUNTS)
 WEIGHTS = richardson_weights(COUNTS)
-SHARES = np.concatenate([[1e-12], *(np.arange(1, count) / count for count in COUNTS)])
-"""The times of a step's stages, as shares of it. The first lies just inside, in case a coefficient jumps."""
+SHARES = np.concatenate([[0], *(np.arange(1, count) / count for count in COUNTS)])
+"""The times of a step's stages, as shares of it."""
 SECOND_STAGES = np.cumsum([1, *(count - 1 for count in COUNTS[:-1])])
 _FEWEST_MODES = 32
+_INSIDE = 1e-14
 
 
 def fast_count(least: float) -> int:
@@ -68,7 +69,7 @@ class Box:
     @cached_property
     def k(self) -> FloatArray:
         """The wavenumbers of a real function's modes."""
-        return 2 * np.pi / self.width * np.arange(max(self.count // 2, 1))
+        return np.asarray(2 * np.pi / self.width * np.arange(max(self.count // 2, 1)), float)
 
     def modes(self, values: FloatArray) -> ComplexArray:
         return np.asarray(scipy.fft.rfft(values, norm="forward")[..., : len(self.k)])
@@ -137,7 +138,10 @@ class Clock:
     @cached_property
     def times(self) -> FloatArray:
         """Of all the stages, step by step."""
-        return np.asarray((self.starts[:, None] + np.outer(self.lengths[self.segments], SHARES)).ravel())
+        times = self.starts[:, None] + np.outer(self.lengths[self.segments], SHARES)
+        # A coefficient may jump just where a segment starts. No stage lies on its end.
+        times[np.cumsum(self.counts) - self.counts, 0] += _INSIDE * self.period
+        return np.asarray(times.ravel())
 
     @cached_property
     def stage_segments(self) -> IntArray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from fredcore.arrays import FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.expression import Node, number, substitute, variable, walk
+from fredcore.expression import Node, differentiate, number, substitute, variable, walk
 from fredcore.expression.program import Program
-from fredcore.operators.breather.evolution import Trials, sampled
+from fredcore.expression.rules import ZERO
+from fredcore.operators.breather.evolution import FirstOrder, Trials, sampled
 from fredcore.operators.features.landmarks import LandmarkFinder
+from fredcore.operators.ode.algebra import Algebra
+from fredcore.operators.wave.jets import jets_in
 from fredcore.operators.wave.outline import marks_of, rests_of, telling_places
 from fredcore.operators.wave.steady import FAR
 
@@ -24,15 +28,20 @@ _FLAT, _AT_REST = 1e-13, 1e-6
 _TRIALS = 400
 
 
-def parts_in(roots: Sequence[Node], names: set[str]) -> list[Node]:
-    """The largest parts of the trees that hold some of these names and no others."""
-    parts = walk(roots, lambda node: not node.names <= names)
-    return [node for node in parts if node.names and node.names <= names]
+def _coefficients(shapes: Sequence[Node], system: FirstOrder, algebra: Algebra) -> list[Node]:
+    """Those sides and derivatives of theirs that hold x, on the shape with its own derivatives left out."""
+    sides, jets = system.sides, jets_in(*system.sides)
+    slopes = [differentiate(sides, jet.name, algebra.field, limits=algebra.limits) for jet in jets]
+    values = {
+        jet.name: ZERO if jet.space or jet.component >= len(shapes) else shapes[jet.component] for jet in jets
+    }
+    return substitute([node for node in chain(sides, *slopes) if "x" in node.names], values)
 
 
 def breaks_of(sides: Sequence[Node], period: float) -> tuple[float, ...]:
     """The times within a period at which the equations jump or have a kink."""
-    parts = substitute(parts_in(sides, {"t"}), {"t": variable("x")})
+    parts = [node for node in walk(sides, lambda node: node.names != {"t"}) if node.names == {"t"}]
+    parts = substitute(parts, {"t": variable("x")})
     places = LandmarkFinder(parts).find({}, (0.0, period), ()).breakpoints if parts else ()
     return tuple(place for place in places if 1e-9 < place / period < 1 - 1e-9)
 
@@ -49,8 +58,8 @@ class Survey:
     """Of the components."""
 
     @classmethod
-    def of(cls, shapes: Sequence[Node], sides: Sequence[Node], period: float) -> Self:
-        trees = [*shapes, *(part for part in parts_in(sides, {"x", "t"}) if "x" in part.names)]
+    def of(cls, shapes: Sequence[Node], system: FirstOrder, period: float, algebra: Algebra) -> Self:
+        trees, count = [*shapes, *_coefficients(shapes, system, algebra)], len(shapes)
         slices = [
             *dict.fromkeys(node for t in period * _SLICES for node in substitute(trees, {"t": number(t)}))
         ]
@@ -58,16 +67,20 @@ class Survey:
         x, program = telling_places(slices, [found], _LINE), Program(trees)
 
         def values_at(places: FloatArray) -> FloatArray:
-            return sampled(program, places, period * TIMES[:, None], {})
+            values = sampled(program, places, period * TIMES[:, None], {})
+            # A coefficient may be 0·∞ all along where the shape vanishes. A lone 0/0 is only skipped.
+            is_lost = np.isnan(values[count:])
+            values[count:][is_lost & (is_lost.mean(axis=(1, 2), keepdims=True) > 0.05)] = 0
+            return values
 
         values = values_at(x)
         if (is_usable := np.isfinite(values).all(axis=(0, 1))).mean() < 0.9:
-            field = "shape" if not np.isfinite(values[: len(shapes)]).all() else "equations"
+            field = "shape" if not np.isfinite(values[:count]).all() else "equations"
             detail = (
                 f"it has no finite value at x = {x[np.argmin(is_usable)]:.6g}. Check it and its parameters."
             )
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"kernel.{field}")
-        x, values, count = x[is_usable], values[..., is_usable], len(shapes)
+        x, values = x[is_usable], values[..., is_usable]
         heights = np.abs(values).max(axis=(1, 2))
         rests_of(
             lambda places: values_at(places)[:count].reshape(-1, len(places)),

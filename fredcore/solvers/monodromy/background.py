@@ -35,11 +35,11 @@ class Background:
     def is_steady(self) -> bool:
         return len(self._rest(self._first_steps)) == 1
 
-    def mean_symbol(self, k: FloatArray) -> ComplexArray:
+    def mean_symbol(self, k: FloatArray, departure: FloatArray | float = 0.0) -> ComplexArray:
         """Over a period. Short waves feel only that, since they change faster than the coefficients."""
         clock = self.motion.setting.clock(self.period, self._first_steps)
         mean = np.average(clock.means(self._rest(self._first_steps)), 0, clock.counts * clock.lengths)
-        return self.evolution.symbol(k, self.motion.rates, mean)
+        return self.evolution.symbol(k, self.motion.rates, mean + departure)
 
     @cached_property
     def _rates(self) -> ComplexArray:
@@ -55,6 +55,21 @@ class Background:
     def is_ill_posed(self) -> bool:
         decade = len(_LADDER) // 6
         return bool(self._growths[-1] > max(1, 3 * self._growths[:-decade].max()))
+
+    def holds_still(self, departure: FloatArray) -> bool:
+        """Whether this departure of the entries moves a rate that stays bounded for the shortest waves.
+
+        Such waves neither die nor leave, so each place has a spectrum of its own.
+        """
+        changes = []
+        for k in self.k[-1] * np.array([[0.1], [1]]):
+            own, other = (np.linalg.eigvals(self.mean_symbol(k, each))[0] for each in (0.0, departure))
+            bounded = own[
+                np.abs(np.subtract.outer(own, self._rates[-1 - len(_LADDER) // 3])).min(axis=1)
+                <= 0.1 * np.abs(own) + 1e-9 / self.period
+            ]
+            changes.append(np.abs(np.subtract.outer(bounded, other)).min(axis=1).max(initial=0))
+        return bool(changes[1] > max(0.5 * changes[0], 1e-6 / self.period))
 
     def damped_from(self, share: float) -> float:
         """The wavenumber beyond which a period leaves less than this share. Infinite if there is none."""

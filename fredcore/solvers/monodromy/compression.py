@@ -56,6 +56,8 @@ def compressed(carry: Propagator, plan: Resolution, size: int, limits: Limits) -
             directions = np.linalg.qr(directions - basis @ (basis.T @ directions)).Q
         basis = np.hstack([basis, directions])
         limits.require("monodromy_rank", basis.shape[1], "kernel")
+        # A determinant works with the factors' complex transforms, on twice the box.
+        limits.require("dense_bytes", 8 * basis.nbytes, "kernel")
         if missed <= allowed or not directions.size:
             break
     if not basis.size:

@@ -20,7 +20,6 @@ _WELL_DAMPED = 20
 """If the background damps all beyond so many of the wave's wavenumbers, values cost no more than zeros."""
 _NEXT_COSTS = 5
 """A level takes about so many times the work of the one below."""
-_SHORTFALL = 10
 _ALWAYS = 3
 """So many levels, which give about six digits, are made whatever their work."""
 _KEPT_BYTES, _LEAST_BYTES = 2**27, 2**16
@@ -132,11 +131,13 @@ class Ladder:
             return False
         return True
 
-    def expected(self, index: int) -> float:
-        """The error that a multiplier of that level tends to have, as a share. No estimate is less, since two
-        levels may agree better by chance.
+    def least_error(self, index: int) -> float:
+        """The least estimate for a multiplier of that level, as a share. Two levels may agree by chance.
+
+        Its error tends to be ten times what the level aims at, and rounding adds up over its steps.
         """
-        return _SHORTFALL * max(self[index].plan.accuracy, FINEST, self.breather.unclosed(index))
+        plan = self[index].plan
+        return 10 * max(10 * plan.accuracy, FINEST * (1 + plan.steps / 50), self.breather.unclosed(index))
 
     def first_for(self, tolerance: Tolerance) -> int:
         """The level to try first, beside the one below. Levels tend to do better than they aim at."""

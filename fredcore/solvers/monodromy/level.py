@@ -50,9 +50,8 @@ class Level:
         k = wavenumbers(factors.left.shape[1], plan.stop - plan.start)
         # An eigenfunction falls to the root of the accuracy at the cut.
         tolerances = accuracy ** (1 - (not is_whole) * k[:, 0] / plan.cut) / 10
-        return cls(
-            plan, background.period, factors, *background.at(k, tolerances.clip(FINEST, _LOOSEST_BACKGROUND))
-        )
+        matrices, errors = background.at(k, tolerances.clip(FINEST, _LOOSEST_BACKGROUND))
+        return cls(plan, background.period, factors, matrices, errors)
 
     def packed(self) -> bytes:
         left, right, *numbers = self.factors

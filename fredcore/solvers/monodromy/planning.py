@@ -86,13 +86,17 @@ class _Probes(NamedTuple):
     """At which the wave acts on them, shaped (times, entries, places)."""
 
 
+def _overflow() -> FredholmError:
+    detail = f"a perturbation grows by more than {_LARGEST_GROWTH:g} in one period. Take a shorter one."
+    return FredholmError(ProblemCode.NUMERICAL_FAILURE, detail, field="kernel.period")
+
+
 def _condition(carry: Propagator, vectors: ComplexArray) -> float:
     """About how many times over a multiplier feels an error: the norm of U over its spectral radius."""
     vectors = vectors / _norm(vectors)
     norm, radius = (_norm(carry(vectors, is_forward)) for is_forward in (False, True))
     if not radius < _LARGEST_GROWTH:
-        detail = f"a perturbation grows by more than {_LARGEST_GROWTH:g} in one period. Take a shorter one."
-        raise FredholmError(ProblemCode.NUMERICAL_FAILURE, detail, field="kernel.period")
+        raise _overflow()
     return float(np.clip(norm / radius, 1, _WORST_CONDITION))
 
 
@@ -140,11 +144,23 @@ class Planner:
         rates = carry.departures * self._evolution.weights(length)[:, None]
         if not (envelope := np.abs(rates).sum(axis=1).mean(axis=0)).any():
             return None
+        if np.isfinite(rates).all():
+            self._require_compact(carry.departures)
         smooth = np.exp(-((box.k / box.band(box.modes(envelope)[None], 0.1)) ** 2))
         long, short = np.split(
             box.modes(_noise(box, BLOCK, self._evolution.size) * envelope / envelope.max()), 2
         )
         return _Probes(long * smooth, short * (plan.passing(box.k) if plan.cut else smooth), smooth, rates)
+
+    def _require_compact(self, departures: FloatArray) -> None:
+        """Each entry is tried where it is strongest."""
+        rows = departures.transpose(0, 2, 1).reshape(-1, departures.shape[1])
+        if any(map(self._background.holds_still, rows[np.abs(rows).argmax(axis=0)])):
+            detail = (
+                "an unknown neither diffuses, disperses nor drifts, and the wave changes its rate from place "
+                "to place. That is a continuous spectrum, which a `period` cannot take. Add some diffusion."
+            )
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="kernel.equations")
 
     def _resolved(self, plan: Resolution) -> Resolution:
         """The modes and the steps. They do not depend on how far the box reaches."""
@@ -191,6 +207,8 @@ class Planner:
             probes, profiles = box.modes(_noise(box, BLOCK, self._evolution.size)) * passing, []
             for is_forward in (True, False):
                 change, subtracted = carry.change(probes, is_forward)
+                if not _norm(change) + subtracted < _LARGEST_GROWTH:
+                    raise _overflow()
                 profile = np.sqrt((box.values(change * passing) ** 2).sum(axis=1).mean(axis=0))
                 # The cut leaves ripples of about the accuracy, in the function that grows most.
                 floor = max(plan.accuracy * profile.max(), FINEST * max(profile.max(), subtracted))

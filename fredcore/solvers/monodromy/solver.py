@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, ComplexArray
+from fredcore.arrays import EPSILON, BoolArray, ComplexArray
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation, Tolerance, split_exponential
@@ -40,7 +40,8 @@ def evaluated(level: Level, problem: Problem, points: ComplexArray) -> tuple[Eva
             evaluation.fail([position], FredholmError(ProblemCode.NUMERICAL_FAILURE, detail))
             continue
         try:
-            values[-1] = level.value(complex(np.exp(-exponent)), named["z"], problem.p)
+            value = level.value(complex(np.exp(-exponent)), named["z"], problem.p)
+            values[-1] = value._replace(rounding=value.rounding + EPSILON * abs(exponent) * value.sensitivity)
         except OnSpectrumError:
             evaluation.fail([position], on_spectrum(named["lambda"]))
     return filled(evaluation, level, values), values
@@ -70,7 +71,7 @@ def compared(ladder: Ladder, index: int, problem: Problem, points: ComplexArray)
     _, _, dropped, sensitivities = np.array(values).real.T
     evaluation.truncation = sizes * np.where(dropped < LOST, dropped + plan.share * sensitivities, np.inf)
     evaluation.quadrature = evaluation.distance(evaluated(ladder[index - 1], problem, points)[0])
-    evaluation.quadrature += sizes * sensitivities * ladder.expected(index)
+    evaluation.quadrature += sizes * sensitivities * ladder.least_error(index)
     evaluation.sampling = sizes * sensitivities * ladder.breather.doubt
     evaluation.method = {
         "solver": "monodromy",
@@ -88,12 +89,9 @@ class MonodromySolver:
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
         ladder = self._ladder
         index = ladder.first_for(tolerance)
-        evaluation, last = compared(ladder, index, self._problem, points), np.full(len(points), np.inf)
+        evaluation = compared(ladder, index, self._problem, points)
         while True:
-            errors = evaluation.errors
-            can_gain = (errors > 4 * evaluation.rounding) & ~(
-                errors / np.abs(evaluation.mantissas) > last / 2
-            )
+            can_gain = evaluation.errors > 2 * (evaluation.rounding + evaluation.sampling)
             missed = np.flatnonzero(
                 ~evaluation.meets(tolerance) & np.isfinite(evaluation.mantissas) & can_gain
             )
@@ -102,6 +100,5 @@ class MonodromySolver:
             if not ladder.has(index := index + 1):
                 evaluation.warnings[WarningCode.UNRESOLVED] = AT_LIMITS
                 return evaluation
-            last = errors / np.abs(evaluation.mantissas)
             evaluation.put(missed, finer := compared(ladder, index, self._problem, points[missed]))
             evaluation.next_batch = finer.next_batch

@@ -102,6 +102,13 @@ def test_a_contour_must_keep_off_every_copy_of_the_essential_spectrum(kernel, re
     assert refusal.value.code == "essential_spectrum"
 
 
+def test_a_zero_on_the_contour_is_refused():
+    with pytest.raises(fredcore.FredholmError) as refusal:
+        contour(WELL, [1, 2], [-1, 1])
+    assert (refusal.value.code, refusal.value.location) == ("zero_on_contour", pytest.approx(1, abs=1e-6))
+
+
+@pytest.mark.long
 def test_a_multiplier_too_small_to_see_is_not_passed_over():
     """The exponents are −4 and −49, and the second multiplier is 1e-20 of the first."""
     kernel = wave("u_t = 15*(u_xx + 6*sech(x)^2*u) - 64*u", 0, period=1)
@@ -109,6 +116,7 @@ def test_a_multiplier_too_small_to_see_is_not_passed_over():
         contour(kernel, [-55, -40], [-1, 1])
 
 
+@pytest.mark.long
 def test_eigenfunctions():
     kernel = wave("u_t = (1 + 0.5*cos(2*pi*t))*(u_xx + 6*sech(x)^2*u)", 0, period=1)
     result = contour(kernel, [0.5, 5], [-1, 1], eigenfunctions=True)
@@ -118,7 +126,7 @@ def test_eigenfunctions():
         (function,) = zero.eigenfunctions
         found, exact = function.components[0].values, shape(np.array(function.x))
         assert (
-            np.abs(found - exact * (exact @ found) / (exact @ exact)).max() <= function.error_estimate < 1e-6
+            np.abs(found - exact * (exact @ found) / (exact @ exact)).max() <= function.error_estimate < 1e-7
         )
 
 

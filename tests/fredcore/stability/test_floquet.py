@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from benchmarks.calibration.problems import Dice
 from tests.breathers import assert_exponents
 from tests.fredcore.operators.breather.test_given import SINE_GORDON
-from tests.waves import SOLITON, listed, stability, wave
+from tests.waves import NLS, SOLITON, listed, stability, wave
 
 
 def well(dice):
@@ -131,6 +131,14 @@ def test_a_drive_makes_the_background_unstable_in_a_narrow_band():
 def test_the_sine_gordon_breather_is_neutral():
     result = stability(SINE_GORDON)
     assert (result.verdict, result.eigenvalues, result.essential_edge) == ("neutral", [], 0)
+
+
+@pytest.mark.long
+def test_the_kuznetsov_ma_breather_has_the_instability_of_its_background():
+    """A plane wave of height 1 has the growth rate k·sqrt(1 − k²/4), which peaks at 1."""
+    shape = "1 - (2*cos(sqrt(8)*t) + sqrt(8)*i*sin(sqrt(8)*t))/(sqrt(2)*cosh(2*x) - cos(sqrt(8)*t))"
+    result = stability(wave(NLS, shape, complex=True, frequency=1, period="pi/sqrt(2)"))
+    assert (result.verdict, result.eigenvalues, result.growth_rate) == ("unstable", [], pytest.approx(1))
 
 
 def test_an_ill_posed_equation_is_named():

@@ -131,3 +131,89 @@ def test_a_breathing_cavity_soliton():
 
     assert (result.verdict, result.symmetries) == ("stable", 2)
     assert_as_on_box(result, advance, state, np.exp(-result.wave.period / 2), 2e-3)
+
+
+def test_a_speed_is_solved_for():
+    kernel = wave("u_t + 0.5*u_x = u_xx - u + (1 + 0.3*cos(3*t))*u^2", "1.5*sech(x/2)^2", period="2*pi/3")
+    assert breather_of(kernel | {"speed": 0.3, "solve": ["shape", "speed"]}).shown.rates[0] == pytest.approx(
+        0.5
+    )
+    with pytest.raises(fredcore.FredholmError, match="list the speed"):
+        breather_of(kernel | {"solve": "shape"})
+
+
+@pytest.mark.long
+def test_a_sine_gordon_breather_that_is_locked_to_a_drive():
+    """The box's state is u + i·u_t. The result has only u, so u_t comes from its harmonics."""
+    guess = "4*atan(0.56*sin(0.87*t - 0.8)*sech(0.49*x)) + 0.2*sin(0.87*t)"
+    equation = "u_tt + 0.04*u_t = u_xx - sin(u) + 0.05*sin(0.87*t)"
+    result = stability(wave(equation, guess, solve="shape", period="2*pi/0.87", settle=400), rtol=1e-6)
+    found = result.wave
+    times = [
+        on_box(found.model_copy(update={"components": each.components}), 150, 1024)
+        for each in found.snapshots
+    ]
+    x, values = times[0][0], np.real([each for _, each in times])
+    rates = np.fft.irfft(0.87j * np.arange(21)[:, None] * np.fft.rfft(values, axis=0), axis=0)
+
+    def rest(state, t):
+        u, v = state.real, state.imag
+        bend = np.fft.ifft(-(wavenumbers(x) ** 2) * np.fft.fft(u)).real
+        return v + 1j * (bend - np.sin(u) - 0.04 * v + 0.05 * np.sin(0.87 * t))
+
+    assert (result.verdict, result.symmetries) == ("stable", 1)
+    assert_as_on_box(
+        result,
+        lambda states: stepped(0, rest, states, found.period, 400),
+        values[0] + 1j * rates[0],
+        0.95,
+        5e-3,
+        24,
+    )
+
+
+@pytest.mark.long
+def test_a_laser_with_a_dispersion_map():
+    gain = "(0.8 + i)*abs(u)^2*u - (0.2 + 0.1i)*abs(u)^4*u"
+    equation = f"u_t = (0.3 + i/2*where(sin(2*pi*t) > 0, 3, -1))*u_xx - 0.2*u + {gain}"
+    more = {"frequency": 1, "solve": ["shape", "frequency"], "period": 1, "settle": 60}
+    result = stability(wave(equation, "1.7*sech(x)", complex=True, **more), rtol=1e-5)
+    x, state = on_box(result.wave, 30, 384)
+
+    def advance(states):
+        for dispersion in (1.5, -0.5):
+            symbol = -(0.3 + 1j * dispersion) * wavenumbers(x) ** 2 - 0.2 - 1j * result.wave.frequency
+            states = stepped(
+                symbol,
+                lambda u, t: (0.8 + 1j - (0.2 + 0.1j) * np.abs(u) ** 2) * np.abs(u) ** 2 * u,
+                states,
+                0.5,
+                200,
+            )
+        return states
+
+    assert (result.verdict, result.symmetries) == ("stable", 2)
+    assert_as_on_box(result, advance, state, 0.91, 1e-3, 24)
+
+
+@pytest.mark.long
+def test_a_breathing_pulse_of_an_activator_and_an_inhibitor():
+    """The box's state is u + i·v."""
+    equations = ["u_t = u_xx + u - u^3 - v", "v_t = 2.5*v_xx + 0.028*(u - 2*v + 0.1)"]
+    guess = {"u": "-0.75 + 0.85*(tanh((x + 8)/1.5) - tanh((x - 8)/1.5))", "v": "-0.33 + 0.45*sech(x/12)^2"}
+    result = stability(wave(equations, guess, solve=["shape", "period"], period=100, settle=3000), rtol=1e-4)
+    found = result.wave
+    (x, u), (_, v) = (
+        on_box(found.model_copy(update={"components": [each]}), 80, 384) for each in found.components
+    )
+
+    def rest(state, t):
+        u, v = state.real, state.imag
+        bend = np.fft.ifft(-(wavenumbers(x) ** 2) * np.fft.fft(v)).real
+        return u - u**3 - v + 1j * (1.5 * bend + 0.028 * (u - 2 * v + 0.1))
+
+    def advance(states):
+        return stepped(-(wavenumbers(x) ** 2), rest, states, found.period, 8000)
+
+    assert (result.verdict, result.symmetries) == ("stable", 2)
+    assert_as_on_box(result, advance, u + 1j * v, 0.01, 2e-3, 2)

@@ -29,6 +29,8 @@ def closed_form(spectral, period=1):
         "u_t = (1 + 0.8*cos(2*pi*t))*(u_xx + 2*sech(x)^2*u)",
         "u_t = where(sin(2*pi*t + 1) > 0, 1.5, 0.5)*(u_xx + 2*sech(x)^2*u)",
         "u_t = u_xx - 2*pi*cos(2*pi*t)*u_x + 2*sech(x - sin(2*pi*t))^2*u",
+        "u_t = u_xx + 2*u/cosh(x)^2",
+        "u_t = u_xx + 2*(x/(x*cosh(x)))^2*u",
         "3*u_t/(2 + sech(x)) = 3*(u_xx + 2*sech(x - 40)^2*u)/(2 + sech(x))",
     ],
 )
@@ -36,6 +38,15 @@ def test_a_well_in_disguise_keeps_its_value(equation):
     result = fredcore.determinant(wave(equation, 0, period=1), {"lambda": POINT})
     assert_right(result, VALUE)
     assert result.method.solver == "monodromy"
+
+
+def test_a_brief_kick_is_not_stepped_over():
+    """It multiplies u by exp(0.5·sech²x), to first order in its length. Then the trace of K is elementary."""
+    kick = "0.5*sqrt(pi)*400*exp(-(400*sin(pi*(t - 0.31)))^2)"
+    kernel = wave(f"u_t = u_xx + {kick}*sech(x)^2*u", 0, period=1)
+    trace = -np.exp(-12) * mp.quad(lambda x: mp.expm1(mp.sech(x) ** 2 / 2), [-20, 0, 20]) / np.sqrt(4 * np.pi)
+    result = fredcore.determinant(kernel, {"lambda": 12}, rtol=1e-4)
+    assert result.value.real - 1 == pytest.approx(float(trace), rel=1e-2)
 
 
 def test_two_unknowns_give_a_product():
@@ -88,8 +99,8 @@ def test_without_dissipation_there_is_no_value():
     with pytest.raises(fredcore.FredholmError, match="trace class") as refusal:
         fredcore.determinant(kernel, {"lambda": 1}, p=2)
     assert refusal.value.code == "no_determinant"
-    grid = fredcore.run({"type": "grid", "kernel": kernel, "grid": {"shape": "points", "points": [1, 2]}})
-    assert list(grid.statuses) == ["no_determinant"] * 2
+    with pytest.raises(fredcore.FredholmError, match="trace class"):
+        fredcore.run({"type": "grid", "kernel": kernel, "grid": {"shape": "points", "points": [1, 2]}})
 
 
 def test_a_limit_on_work_leaves_an_honest_estimate_and_says_so():

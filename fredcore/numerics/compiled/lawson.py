@@ -1,8 +1,9 @@
 """Steps of v_t = L·v + O·C(x, t)·I·v for eight complex vectors at once, and their exact transpose.
 
-L, O and I act on each Fourier mode, and C at each place. The scheme is that of `stepping.py` one folder up:
-with E = exp(hL) and N = O·C·I, z₁ = E(z₀ + h·N₀z₀) and z_{j+1} = E²z_{j−1} + 2h·E·N_j·z_j. Its transpose is
-the same recurrence, run from the last substep to the first.
+L, O and I act on each Fourier mode, and C at each place. The scheme is Gragg's midpoint rule with Lawson's
+integrating factor. With E = exp(hL) and N = O·C·I, a run is z₁ = E(z₀ + h·N₀z₀) and then
+z_{j+1} = E²z_{j−1} + 2h·E·N_j·z_j. A step is a weighted sum of such runs. Its transpose is the same
+recurrence, from the last substep to the first.
 """
 
 from typing import NamedTuple

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from fredcore.arrays import ComplexArray, FloatArray, IntArray
 from fredcore.numerics.compiled.fourier import backward, forward
-from fredcore.numerics.compiled.jit import entry_point, inner
+from fredcore.numerics.compiled.jit import entry_point, inlined, inner
 from fredcore.numerics.compiled.lanes import (
+    Pointer,
     Slots,
     load,
     plain,
@@ -59,7 +60,17 @@ def _multiply(
     target: Slots, matrices: ComplexArray, offset: int, rows: int, source: Slots, columns: int, modes: int
 ) -> None:
     """Each mode by its own matrix. Those start at that flat offset."""
-    entries = pointer_to(matrices, offset)
+    # One complex unknown is the usual case, and constant sizes unroll its loops.
+    if rows == columns == 2:
+        _multiply_sized(target, pointer_to(matrices, offset), plain(2), source, plain(2), modes)
+    else:
+        _multiply_sized(target, pointer_to(matrices, offset), rows, source, columns, modes)
+
+
+@inlined
+def _multiply_sized(
+    target: Slots, entries: Pointer, rows: int, source: Slots, columns: int, modes: int
+) -> None:
     for mode in range(modes):
         for row in range(rows):
             total, first = spread(0j), (mode * rows + row) * columns
@@ -102,7 +113,18 @@ def _couple(target: Slots, state: Slots, jets: Slots, coupling: Coupling, stage:
 @inner
 def _leap(older: Slots, force: Slots, spare: Slots, scheme: Scheme, run: int) -> None:
     """z ← E²·z + 2h·E·O·force."""
-    _, modes, size, outputs = scheme.kicks.shape
+    _, _, size, outputs = scheme.kicks.shape
+    if size == outputs == 2:
+        _leap_sized(older, force, spare, scheme, run, plain(2), plain(2))
+    else:
+        _leap_sized(older, force, spare, scheme, run, size, outputs)
+
+
+@inlined
+def _leap_sized(
+    older: Slots, force: Slots, spare: Slots, scheme: Scheme, run: int, size: int, outputs: int
+) -> None:
+    modes = scheme.kicks.shape[1]
     twice = pointer_to(scheme.twice, run * modes * size * size)
     kicks = pointer_to(scheme.kicks, run * modes * size * outputs)
     for mode in range(modes):

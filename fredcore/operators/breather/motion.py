@@ -15,7 +15,7 @@ from fredcore.operators.breather.setting import Setting
 from fredcore.operators.breather.stepping import FLAT, Box, Clock
 
 _STEADY = 1e-13
-_TIMES_AT_ONCE = 2**18
+_TIMES_AT_ONCE = 2**16
 """Times places."""
 
 
@@ -79,8 +79,10 @@ class GivenMotion(Motion):
             return evolution.table(box.x, times, self.shape.jets(evolution.inputs, box.x, times, self.rates))
 
         if len(table := at(clock.times[:2])) > 1:
-            pieces = np.array_split(clock.times, 1 + len(clock.times) * box.count // _TIMES_AT_ONCE)
-            table = np.concatenate([at(times) for times in pieces])
+            # The runs through a step share some of their times.
+            distinct, stages = np.unique(clock.times, return_inverse=True)
+            pieces = np.array_split(distinct, 1 + len(distinct) * box.count // _TIMES_AT_ONCE)
+            table = np.concatenate([at(times) for times in pieces])[stages]
         if not (is_finite := np.isfinite(table).all(axis=(0, 1))).all():
             where = "on its background" if box is FLAT else f"at x = {box.x[is_finite.argmin()]:.6g}"
             detail = f"linearised about the wave, a coefficient has no finite value {where}."

@@ -29,6 +29,7 @@ Function = Callable[[Level, ComplexArray], tuple[Evaluation, list[Value]]]
 
 _SAFETY = 3
 _ROUGH = 1e-2
+"""A multiplier with an estimate above this share is worth a level past the limit on work."""
 _TRIAL_POINTS, _CROWDED = 200, 4
 
 

@@ -40,6 +40,12 @@ def assert_as_stepped(result, epsilon, nu, least):
     assert_as_on_box(result, advance, state, least, 1e-3, blocks=6)
 
 
+def assert_printed(value, text):
+    """To a unit in its last place."""
+    assert text in PAGE
+    assert abs(value - float(text)) < 10.0 ** -len(text.partition(".")[2])
+
+
 def test_the_page_prints_the_job():
     assert (FOLDER / "job.json").read_text() in PAGE
 
@@ -54,13 +60,10 @@ def test_the_pulsation():
     result = verdict()
     assert_as_stepped(result, 0.66, -0.1, 0.55)
     slowest = result.eigenvalues[1]
-    for text in (
-        result.reason,
-        f"{result.wave.period:.5f}",
-        f"{-slowest.location.real:.6f}",
-        f"{slowest.multiplier.real:.5f}",
-    ):
-        assert text in PAGE
+    assert result.reason.partition(", but")[2] in PAGE
+    assert_printed(result.wave.period, "14.09144")
+    assert_printed(-slowest.location.real, "0.029688")
+    assert_printed(slowest.multiplier.real, "0.65814")
 
 
 @pytest.mark.long
@@ -73,7 +76,8 @@ def test_the_orbit_that_has_doubled_its_period():
 @pytest.mark.long
 def test_the_doubled_orbit():
     result = verdict(epsilon=0.785, nu=-0.07, T=13)
-    assert (result.verdict, f"{result.wave.period:.4f}" in PAGE) == ("stable", True)
+    assert result.verdict == "stable"
+    assert_printed(result.wave.period, "12.6936")
     assert_as_stepped(result, 0.785, -0.07, 0.53)
 
 
@@ -84,4 +88,4 @@ def test_the_onset_of_doubling():
     (crossing,) = result.crossings
     before, after = (step.zeros[0].multiplier for step in result.steps)
     assert (before.imag, after.imag, before.real > -1 > after.real) == (0, 0, True)
-    assert f"ε = {crossing.value:.5f}" in PAGE
+    assert_printed(crossing.value, "0.77843")

@@ -14,8 +14,8 @@ from fredcore.operators.breather.propagation import Propagator
 from fredcore.operators.breather.setting import Setting
 from fredcore.operators.breather.stepping import FLAT, Box, Clock
 
-_STEADY = 1e-13
-_TIMES_AT_ONCE = 2**16
+_STEADY, _ROUNDING = 1e-13, 1e-15
+_TIMES_AT_ONCE = 2**15
 """Times places."""
 
 
@@ -40,6 +40,10 @@ class Motion(ABC):
     def least(self, share: float) -> tuple[Interval, float, int]:
         """The reach, the wavenumber and the steps that the wave itself needs."""
 
+    def rounding(self, steps: int) -> float:
+        """The share of a perturbation that so many steps lose. Their exponentials err alike."""
+        return _ROUNDING * steps
+
     def rest(self, evolution: Evolution, clock: Clock) -> FloatArray:
         """The entries of the background at each stage, or one row if they are steady."""
         table = self.table(evolution, FLAT, clock)[..., 0]
@@ -58,8 +62,6 @@ class Motion(ABC):
 
     def propagator(self, evolution: Evolution, box: Box, clock: Clock) -> Propagator:
         table, rest = self.table(evolution, box, clock), self.rest(evolution, clock)
-        if len(table) < len(rest):
-            table = np.broadcast_to(table, (len(rest), *table.shape[1:]))
         return Propagator(evolution, self.rates, box, clock, table, rest)
 
 
@@ -79,11 +81,12 @@ class GivenMotion(Motion):
             return evolution.table(box.x, times, self.shape.jets(evolution.inputs, box.x, times, self.rates))
 
         if len(table := at(clock.times[:2])) > 1:
-            # The runs through a step share some of their times.
-            distinct, stages = np.unique(clock.times, return_inverse=True)
-            pieces = np.array_split(distinct, 1 + len(distinct) * box.count // _TIMES_AT_ONCE)
-            table = np.concatenate([at(times) for times in pieces])[stages]
-        if not (is_finite := np.isfinite(table).all(axis=(0, 1))).all():
+            table, count = np.empty((len(clock.times), *table.shape[1:])), _TIMES_AT_ONCE // box.count + 1
+            for first in range(0, len(table), count):
+                # The runs through a step share some of their times.
+                distinct, stages = np.unique(clock.times[first : first + count], return_inverse=True)
+                table[first : first + count] = at(distinct)[stages]
+        if not (is_finite := np.isfinite(table.sum(axis=(0, 1)))).all():
             where = "on its background" if box is FLAT else f"at x = {box.x[is_finite.argmin()]:.6g}"
             detail = f"linearised about the wave, a coefficient has no finite value {where}."
             raise FredholmError(ProblemCode.NON_FINITE_KERNEL, detail, field="kernel.equations")

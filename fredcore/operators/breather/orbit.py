@@ -204,6 +204,10 @@ class Orbit(Motion):
         )
         return values, slopes, change
 
+    def rounding(self, steps: int) -> float:
+        """The wave is stepped too, and its errors act on a perturbation all through the period."""
+        return 20 * super().rounding(steps)
+
     def least(self, share: float) -> tuple[Interval, float, int]:
         reach = self.setting.survey.reach(share) if self.setting.evolution.holds_x else (np.inf, -np.inf)
         start, stop = self.extent(np.sqrt(share))

@@ -45,12 +45,13 @@ class _Stepper:
         means: FloatArray,
         box: Box | None = None,
     ) -> None:
-        """`means` are the entries for the integrating factor, in each segment. They are taken off `table`."""
+        """`means` are the entries for the integrating factor, in each segment. `table` loses them."""
         # Imported late: Numba is slow to load, and a process that only reads requests never needs it.
         from fredcore.numerics.compiled import fourier
 
         self._clock, self._plan = clock, fourier.plan(box.count if box else 1)
-        self._table = table - means[clock.stage_segments if len(table) > 1 else [0], :, None]
+        self._table = table
+        table -= means[clock.stage_segments if len(table) > 1 else [0], :, None]
         self._places, self.order = evolution.places, self._plan.order
         count = box.count if box else 1
         self._into, self._out_of = (
@@ -129,7 +130,7 @@ def uniform(
     """The monodromy matrix of each wavenumber, for entries that are the same at all x."""
     if len(rest) == 1:
         return np.asarray(scipy.linalg.expm(clock.period * evolution.symbol(k, rates, rest[0])))
-    return _Stepper(evolution, rates, clock, k, rest[..., None], clock.means(rest)).matrices()
+    return _Stepper(evolution, rates, clock, k, rest[..., None].copy(), clock.means(rest)).matrices()
 
 
 class Propagator:
@@ -144,15 +145,18 @@ class Propagator:
         table: FloatArray,
         rest: FloatArray,
     ) -> None:
-        """`table` has the entries at each stage and place, and `rest` those of the background."""
-        self.box, self.clock, self._rest = box, clock, rest
+        """`table` has the entries at each stage and place, and `rest` those of the background.
+
+        The table is large, so it is taken over and changed, not copied.
+        """
+        self.box, self.clock, self._rest = box, clock, rest.copy()
         self._evolution, self._rates = evolution, rates
-        self._stepper = _Stepper(evolution, rates, clock, box.k, table, clock.means(rest), box)
         fields = len(evolution.inputs) + len(evolution.outputs)
         per_mode = 5 * fields * np.log2(box.count) + 8 * evolution.size * (evolution.size + fields)
         stride = max(len(table) // _SAMPLED_STAGES, 1)
         self.departures = table[::stride] - rest[:: stride if len(rest) > 1 else 1, :, None]
         """The entries less those of the background, at some of the stages."""
+        self._stepper = _Stepper(evolution, rates, clock, box.k, table, clock.means(rest), box)
         self.work = float(len(clock.times) * box.count * per_mode / 2)
         """The operations for one vector."""
 
@@ -161,7 +165,7 @@ class Propagator:
         """U₀ for each mode, with the errors of the same steps, which then cancel in U − U₀."""
         clock, rest = self.clock, self._rest
         return _Stepper(
-            self._evolution, self._rates, clock, self.box.k, rest[..., None], clock.means(rest)
+            self._evolution, self._rates, clock, self.box.k, rest[..., None].copy(), clock.means(rest)
         ).matrices()
 
     def __call__(

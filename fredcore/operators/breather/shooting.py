@@ -29,8 +29,6 @@ _STALE = 0.3
 STEADY, FLAT_SHARE = 1e-4, 1e-3
 """A wave is steady if it changes by less in a period, and flat if it has sunk to this share of its height."""
 _MOST_ROUNDS = 12
-_ROUNDING = 1e-14
-"""Of one step, as a share of the wave. The exponentials are the same in each, so it adds up."""
 GROWTH = 1.12
 """The least factor by which a finer discretisation gains in each respect."""
 
@@ -210,7 +208,7 @@ def _finer(orbit: Orbit, accuracy: float, share: float, least: float = 1.0) -> O
     band = orbit.band(accuracy)
     highest = max(box.highest * least if least > 1 else 0, band * (1.35 if band > 0.92 * box.highest else 1))
     steps = orbit.steps * least**2
-    if (error := _step_error(orbit)) > max(accuracy, _ROUNDING * orbit.steps):
+    if (error := _step_error(orbit)) > max(accuracy, orbit.rounding(orbit.steps) / 2):
         steps = max(steps, orbit.steps * np.clip(1.05 * (error / accuracy) ** (1 / ORDER), GROWTH, 2.5))
     other = Box.covering(box.middle - half, box.middle + half, max(highest, 0.98 * box.highest))
     if half == box.width / 2 and other.count <= box.count:

@@ -137,7 +137,8 @@ class Ladder:
         Its error tends to be ten times what the level aims at, and rounding adds up over its steps.
         """
         plan = self[index].plan
-        return 10 * max(10 * plan.accuracy, FINEST * (1 + plan.steps / 50), self.breather.unclosed(index))
+        rounding = FINEST + self.breather.first.rounding(plan.steps)
+        return 10 * max(10 * plan.accuracy, rounding, self.breather.unclosed(index))
 
     def first_for(self, tolerance: Tolerance) -> int:
         """The level to try first, beside the one below. Levels tend to do better than they aim at."""

@@ -117,8 +117,8 @@ class Planner:
         if is_whole:
             found = replace(found, cut=1.1 * self._background.damped_from(found.share))
         if below:
-            # Tails in the wavenumber fall exponentially, so this gains at least a digit.
-            gain = max(GROWTH, 1 - 2.9 / np.log(below.accuracy / 1e2))
+            # Tails in the wavenumber fall exponentially, so this gains over a digit on the level below.
+            gain = max(GROWTH, 1 + 2.9 / np.log(_WORST_CONDITION / below.accuracy))
             found = replace(
                 found,
                 highest=max(found.highest, gain * below.highest),
@@ -181,8 +181,15 @@ class Planner:
             # Steps that are too long also excite short waves, which would pass for the wave's own.
             excited = (2 * _norm(gaps[:count] * np.sqrt(weights)) / size) ** 2
             error = max(_norm(gaps[:count] * np.sqrt(probes.smooth)) / size, excited)
-            if error > max(aim, FINEST) and not last_error / 2 < error < _NOISE:
-                factor = np.clip(1.05 * (error / max(aim, FINEST)) ** (1 / ORDER), 1.2, 3)
+            if plan.is_whole:
+                # A value also feels every short wave that outlives a period.
+                alive = np.abs(carry.background).max(axis=(1, 2))
+                error = max(
+                    error, _norm(gaps[count:] * np.sqrt(alive / (alive.max() + 1e-300))) / _norm(ends[count:])
+                )
+            allowed = max(aim, FINEST, self._motion.rounding(plan.steps))
+            if error > allowed and not last_error / 2 < error < _NOISE:
+                factor = np.clip(1.05 * (error / allowed) ** (1 / ORDER), 1.2, 3)
                 plan, last_error = replace(plan, steps=int(np.ceil(factor * plan.steps))), error
                 continue
             seen = np.concatenate([look[:count] / _norm(look[:count]) for look in looks])

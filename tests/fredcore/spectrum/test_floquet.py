@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fredcore
+from benchmarks.calibration.problems import Dice
 from fredcore.jobs import prepare_job
 from tests.breathers import MODULATED, MODULATED_EXPONENT, WELL, assert_exponents, contour, rectangle
 from tests.waves import wave
@@ -64,6 +65,27 @@ def test_without_dissipation_the_zeros_are_right_on_both_sides_of_the_circle(sid
     result = contour(kernel, sorted([0.05 * side, side]), [-2, 2], rtol=1e-6)
     assert_exponents(result.zeros, [exponent, exponent.conjugate()], 0.5, 1e-6)
     assert (result.boundary_count, result.warnings[0].partition(":")[0]) == (0, "not_trace_class")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(24))
+def test_without_dissipation_the_estimates_cover_the_errors(seed):
+    """A well with gain or loss, which sways, and whose clock runs unevenly."""
+    dice = Dice(seed)
+    level = complex(dice.uniform(0.7, 1.8), dice.sign() * dice.uniform(0.15, 0.4))
+    period, sway, depth = dice.spread(0.2, 1.2), dice.uniform(0, 0.3), dice.uniform(0, 0.6)
+    phase, strength = f"{2 * np.pi / period}*t", str(level * (level + 1)).replace("j", "i")
+    equation = (
+        f"u_t + {sway * 2 * np.pi / period}*cos({phase})*u_x = "
+        f"i*(1 + {depth}*cos({phase} + 1))*(u_xx + {strength}*sech(x - {sway}*sin({phase}))^2*u)"
+    )
+    rates, side = 1j * (level - np.arange(np.ceil(level.real))) ** 2, -np.sign(level.imag)
+    rates, low = np.append(rates, rates.conj()), dice.uniform(-3, -2) / period
+    sides, heights = sorted([0.02 * side, 3 * side]), [low, low + 2 * np.pi / period]
+    result = contour(
+        wave(equation, 0, complex=True, period=period), sides, heights, rtol=dice.spread(1e-6, 1e-3)
+    )
+    assert_exponents(result.zeros, rates[side * rates.real > 0.02], period, 1e-3)
 
 
 def test_a_box_adds_no_false_multipliers():

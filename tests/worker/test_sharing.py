@@ -58,6 +58,19 @@ def test_a_contour_reports_progress_and_can_be_cancelled(lab):
     assert lab.client.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
 
 
+def test_a_breather_reports_progress_lets_others_through_and_can_be_cancelled(lab):
+    job = lab.client.submit(
+        {"type": "stability", "kernel": {"kind": "catalog", "name": "ginzburg_landau_breather"}}
+    )
+    process = process_of(lab, job)
+    first = eventually(lambda: lab.client.job(job)["progress"]["done"], "progress")
+    assert_a_determinant_gets_through(lab)
+    eventually(lambda: lab.client.job(job)["progress"]["done"] > first, "more progress")
+    assert lab.client.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
+    eventually(lambda: not running(lab), "the calculation to stop")
+    assert is_alive(process)
+
+
 def test_cancelling_a_long_calculation_spares_its_process(lab):
     job = lab.client.submit(known.endless_determinant(nodes=500))
     process = process_of(lab, job)
@@ -160,16 +173,3 @@ def test_a_stopped_worker_hands_its_job_on_and_the_time_limit_ends_it(lab):
     problem = lab.client.finish(job)["problem"]
     assert (problem["code"], "job_seconds" in problem["detail"]) == ("limit_exceeded", True)
     assert "Traceback" not in lab.worker.output()
-
-
-def test_a_breather_reports_progress_lets_others_through_and_can_be_cancelled(lab):
-    job = lab.client.submit(
-        {"type": "stability", "kernel": {"kind": "catalog", "name": "ginzburg_landau_breather"}}
-    )
-    process = process_of(lab, job)
-    first = eventually(lambda: lab.client.job(job)["progress"]["done"], "progress")
-    assert_a_determinant_gets_through(lab)
-    eventually(lambda: lab.client.job(job)["progress"]["done"] > first, "more progress")
-    assert lab.client.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
-    eventually(lambda: not running(lab), "the calculation to stop")
-    assert is_alive(process)

@@ -140,7 +140,7 @@ def recurring(orbit: Orbit, *, may_wait: bool) -> Orbit:
         if not len(near := next((each for each in found if len(each)), found[0])):
             return orbit
         at = (
-            near[np.abs(np.log(times[near] / orbit.period) + 0).argmin()]
+            near[np.abs(np.log(times[near] / orbit.period)).argmin()]
             if not len(found[0])
             else near[distances[near].argmin()]
         )

@@ -86,7 +86,7 @@ class _Jacobian:
         borders = _flat(box, np.array([*columns, end])).T[:, :-1]
         self._scales = np.maximum(np.linalg.norm(borders, axis=0), 1e-300)
         self._borders, self._gauges = borders / self._scales, _gauges(orbit, with_time=not setting.is_driven)
-        self._basis = self._images = self._drifts = np.empty((len(gap), 0))
+        self._basis = self._images = np.empty((len(gap), 0))
         self._drifts = np.empty((self._gauges.shape[1], 0))
         block = self._first_block(orbit, gap)
         for _ in range(min(_MOST_BLOCKS, len(gap) // BLOCK)):

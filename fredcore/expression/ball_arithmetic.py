@@ -18,7 +18,7 @@ from fredcore.arrays import Array, ComplexArray, IntArray
 from fredcore.expression.functions import FUNCTIONS, having
 from fredcore.expression.program import as_values, computation
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node, walk
+from fredcore.expression.tree import Node, free_names, walk
 
 _PRECISIONS = (192, 1152)
 """Bits. The second covers a cancellation down to the smallest double."""
@@ -52,6 +52,12 @@ def _of_reciprocal(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
     return lambda z: function(1 / z)
 
 
+def _spherical_j(order: acb, z: acb) -> acb:
+    """DLMF 10.53.1, which holds at 0 and on the negative axis too."""
+    series = (-z * z / 4).hypgeom_0f1(order + 1.5, regularized=True)
+    return acb.pi().sqrt() / 2 * (z / 2) ** order * series
+
+
 BALL_RULES: Mapping[str, Callable[..., acb]] = {
     **{name: getattr(acb, name) for name in FUNCTIONS if callable(getattr(acb, name, None))},
     **{name: getattr(operator, name) for name in ("add", "sub", "neg", "mul", "pow")},
@@ -78,6 +84,8 @@ BALL_RULES: Mapping[str, Callable[..., acb]] = {
     "besseli": lambda order, z: z.bessel_i(order),
     "besselk": lambda order, z: z.bessel_k(order),
     "hankel1": lambda order, z: z.bessel_j(order) + 1j * z.bessel_y(order),
+    "polygamma": lambda order, z: z.polygamma(order),
+    "spherical_j": _spherical_j,
 }
 
 
@@ -125,10 +133,9 @@ def precise_values(roots: Sequence[Node], columns: Mapping[str, Column], budget:
     for bits in _PRECISIONS:
         budget.spend(_steps(roots, columns, len(pending)) * (1 + bits // 512))
         with working_precision(bits):
-            known = _balls(roots, columns)
+            known = _column_balls(roots, columns)
         unsure = np.zeros(len(pending), bool)
-        for position, root in enumerate(roots):
-            balls = known[root]
+        for position, (root, balls) in enumerate(zip(roots, known, strict=True)):
             midpoints = balls.astype(complex)
             rough = np.array([ball.rel_accuracy_bits() < _GOOD_BITS for ball in balls])
             midpoints[rough] = [_best_guess(ball) for ball in balls[rough]]
@@ -177,25 +184,42 @@ def _at_points(values: Array, node: Node, columns: Mapping[str, Column]) -> Arra
     return values[columns[names[0]].index] if len(names) == 1 else values
 
 
-def _balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> dict[Node, Array]:
+def _column_balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> list[Array]:
     """Each root's balls: one, one for each value of its only varying name, or one for each point."""
+
+    def aligned(values: Array, arg: Node, node: Node) -> Array:
+        return _at_points(values, arg, columns) if len(_varying(node, columns)) > 1 else values
+
+    named = {name: _exactly(columns[name].parts).sum(axis=1) for name in free_names(roots)}
+    return [np.atleast_1d(balls) for balls in _balls(roots, named, aligned)]
+
+
+def ball_values(roots: Sequence[Node], bindings: Mapping[str, Array | acb]) -> list[Array]:
+    """Each root's balls, as an array of objects at the broadcast shape of the names that it uses.
+
+    Call it within `working_precision`. What depends on one name alone is computed once for each value.
+    """
+    return _balls(roots, bindings, lambda values, _arg, _node: values)
+
+
+def _balls(
+    roots: Sequence[Node], named: Mapping[str, Array | acb], aligned: Callable[[Array, Node, Node], Array]
+) -> list[Array]:
+    """`aligned` lays out the balls of an argument for the node that uses them."""
     nodes = walk(roots)
     last_use = {arg: node for node in nodes for arg in node.args}
     known: dict[Node, Array] = {}
     for node in nodes:
-        if not node.args:
-            parts = columns[node.name].parts if node.name else np.array([[node.value]])
-            known[node] = _exactly(parts).sum(axis=1)
-            continue
-        is_mixed = len(_varying(node, columns)) > 1
-        args = [_at_points(known[arg], arg, columns) if is_mixed else known[arg] for arg in node.args]
-        if node.op in BALL_RULES:
-            known[node] = np.frompyfunc(BALL_RULES[node.op], len(args), 1)(*args)
+        args = [aligned(known[arg], arg, node) for arg in node.args]
+        if not args:
+            balls = named[node.name] if node.name else acb(node.digits or node.value)
+        elif node.op in BALL_RULES:
+            balls = np.frompyfunc(BALL_RULES[node.op], len(args), 1)(*args)
         else:
             # A profile has no more digits than a double.
-            plain = computation(node)(*(as_values(arg.astype(complex)) for arg in args))
-            known[node] = _exactly(plain)
+            balls = _exactly(computation(node)(*(as_values(arg.astype(complex)) for arg in args)))
+        known[node] = np.asarray(balls, object)
         for arg in set(node.args).difference(roots):
             if last_use[arg] is node:
                 del known[arg]
-    return known
+    return [known[root] for root in roots]

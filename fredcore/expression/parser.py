@@ -15,7 +15,16 @@ from fredcore.expression.functions import FUNCTIONS, OPERATIONS, RESERVED_FUNCTI
 from fredcore.expression.program import Program
 from fredcore.expression.tokens import Token, error_at, tokenize
 from fredcore.expression.traits import Function
-from fredcore.expression.tree import Node, SampledFunction, number, profile_call, variable
+from fredcore.expression.tree import (
+    Node,
+    SampledFunction,
+    decimal,
+    imaginary,
+    number,
+    operation,
+    profile_call,
+    variable,
+)
 from fredcore.limits import DEFAULT_LIMITS, Limits
 
 CONSTANTS: Mapping[str, complex] = {
@@ -23,6 +32,7 @@ CONSTANTS: Mapping[str, complex] = {
     "i": 1j,
     **dict.fromkeys(("inf", "Inf", "Infinity"), math.inf),
 }
+_EXACT_CONSTANTS = {"pi": operation("acos", decimal("-1")), "i": imaginary("1")}
 RESERVED = frozenset({*CONSTANTS, *RESERVED_FUNCTIONS, "nan", "NaN"})
 """No parameter or definition has such a name. Any other name is a function only before a bracket."""
 
@@ -99,8 +109,10 @@ class Parser:
         limits: Limits,
         profiles: Mapping[str, SampledFunction],
         functions: Mapping[str, Function],
+        *,
+        exact: bool = False,
     ) -> None:
-        self._functions = functions
+        self._functions, self._exact = functions, exact
         self._text, self._field, self._limits, self._profiles = text, field, limits, profiles
         self._tokens = list(tokenize(text))
         self._position, self._next = 0, self._tokens[0]
@@ -159,6 +171,8 @@ class Parser:
         if token.kind == "number":
             if cmath.isinf(value := literal(token.text)):
                 raise self._error(token, "this number is too large for a double; use exp(...).")
+            if self._exact:
+                return imaginary(token.text[:-1]) if token.text[-1] in "ij" else decimal(token.text)
             return number(value)
         if token.kind == "name":
             return self._name(token)
@@ -169,6 +183,8 @@ class Parser:
 
     def _name(self, token: Token) -> Node:
         name = token.text
+        if self._exact and name in _EXACT_CONSTANTS:
+            return _EXACT_CONSTANTS[name]
         if name in CONSTANTS:
             return number(CONSTANTS[name])
         if self._next.text == "[":
@@ -239,6 +255,9 @@ class Parser:
             return profile_call(self._profiles[name], bracket.primes, arguments[0])
         if self._functions[name].arguments[0] == "order" and arguments[0].value.imag:
             raise self._error(function, f"the order of '{name}' must be real.")
+        if self._exact and not arguments[-1].exact and "pi" in str(self._functions[name].differentials):
+            # The factor marks the call as exact, so that the π in its derivative is not rounded.
+            arguments[-1] = operation("mul", decimal("1"), arguments[-1])
         return apply(name, *arguments)
 
     def _read_operator(self) -> None:
@@ -274,15 +293,20 @@ def parse(
     field: str,
     limits: Limits = DEFAULT_LIMITS,
     profiles: Mapping[str, SampledFunction] | None = None,
+    *,
+    exact: bool = False,
 ) -> Node:
-    """The tree of an expression. `field` says where in the request it stands, for errors."""
+    """The tree of an expression. `field` says where in the request it stands, for errors.
+
+    In an `exact` tree no constant is rounded or folded, so ball arithmetic gives it any number of digits.
+    """
     limits.require("expression_length", len(text), field)
-    return Parser(text, field, limits, profiles or {}, FUNCTIONS).parse()
+    return Parser(text, field, limits, profiles or {}, FUNCTIONS, exact=exact).parse()
 
 
-def parse_rule(text: str) -> Node:
+def parse_rule(text: str, *, exact: bool = False) -> Node:
     """The tree of a rule in the table of functions, which may also call the functions that users cannot."""
-    return Parser(text, "rule", DEFAULT_LIMITS, {}, OPERATIONS).parse()
+    return Parser(text, "rule", DEFAULT_LIMITS, {}, OPERATIONS, exact=exact).parse()
 
 
 def column_of(name: str, text: str) -> int | None:

@@ -42,7 +42,7 @@ class Program:
         self._outputs = [slots[root] for root in roots]
         self._names = [(slots[node], node.name) for node in nodes if node.op == "name"]
         self._constants: list[Any] = [
-            as_values(node.value) if node.op == "number" else None for node in nodes
+            None if node.args or node.name else as_values(node.value) for node in nodes
         ]
         self._steps = _schedule(nodes, slots, kept=set(roots))
 

@@ -8,23 +8,24 @@ from fredcore.expression.parser import parse_rule
 from fredcore.expression.tree import Node, number, walk
 
 ZERO, ONE = number(0), number(1)
+_NEUTRAL = {"0": ZERO, "1": ONE}
 
 
 def apply_rule(rule: str, node: Node, **others: Node) -> Node:
     """The rule's tree, with the node's arguments and the `others` in place of its names."""
     values = dict(zip(OPERATIONS[node.op].arguments, node.args, strict=True)) | others
-    parts, built = _parts_of(rule), dict[Node, Node]()
+    parts, built = _parts_of(rule, exact=node.exact), dict[Node, Node]()
     for part in parts:
         if part.args:
             built[part] = simplified(part.op, *(built[arg] for arg in part.args))
         else:
-            built[part] = values[part.name] if part.name else part
+            built[part] = values[part.name] if part.name else _NEUTRAL.get(part.digits, part)
     return built[parts[-1]]
 
 
 @cache
-def _parts_of(rule: str) -> list[Node]:
-    return walk([parse_rule(rule)])
+def _parts_of(rule: str, *, exact: bool) -> list[Node]:
+    return walk([parse_rule(rule, exact=exact)])
 
 
 def simplified(op: str, *args: Node) -> Node:

@@ -11,7 +11,7 @@ from fredcore.expression.build import substitute
 from fredcore.expression.formula import Formula
 from fredcore.expression.parser import MOST_NAMES, RESERVED, column_of, parse
 from fredcore.expression.tokens import error_at, spell_out
-from fredcore.expression.tree import Node, SampledFunction, number, walk
+from fredcore.expression.tree import Node, SampledFunction, exact_number, number, walk
 from fredcore.limits import Limits
 
 Entry = complex | str
@@ -33,15 +33,23 @@ def entries_of(rows: Sequence[Sequence[Entry]], field: str) -> Iterator[tuple[st
 
 
 class Scope:
-    """Reads expressions, expands definitions in them, and holds them all to the limits."""
+    """Reads expressions, expands definitions in them, and holds them all to the limits.
+
+    If `exact`, no constant in its trees is rounded: they are for ball arithmetic.
+    """
 
     _variables = _VARIABLES
     """The names that no definition or profile can have."""
 
     def __init__(
-        self, definitions: Mapping[str, Entry], profiles: Mapping[str, SampledFunction], limits: Limits
+        self,
+        definitions: Mapping[str, Entry],
+        profiles: Mapping[str, SampledFunction],
+        limits: Limits,
+        *,
+        exact: bool = False,
     ) -> None:
-        self._limits = limits
+        self._limits, self._exact = limits, exact
         self._taken: set[str] = set()
         self._texts: dict[str, str] = {}
         self._depths: dict[Node, int] = {}
@@ -114,7 +122,7 @@ class Scope:
 
     def _parse(self, entry: Entry, field: str) -> Node:
         if not isinstance(entry, str):
-            return number(entry)
+            return exact_number(entry) if self._exact else number(entry)
         self._texts[field] = entry
         node = self._tree(entry, field)
         self._reading_cost += reading_cost(entry) + len(node.names) ** 2 // 100
@@ -122,7 +130,7 @@ class Scope:
         return node
 
     def _tree(self, text: str, field: str) -> Node:
-        return parse(text, field, self._limits, self.profiles)
+        return parse(text, field, self._limits, self.profiles, exact=self._exact)
 
     def _in_order_of_use(self) -> list[str]:
         uses = {name: sorted(node.names & self._written.keys()) for name, node in self._written.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import hashlib
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -41,15 +42,17 @@ class SampledFunction(Protocol):
 class Node:
     """One operation on its `args`. Immutable; two nodes are equal only if they are one object.
 
-    `op` is "number" (see `value`), "name" (see `name`), "profile" (the derivative of `order`
-    of `profile`) or a key of `functions.OPERATIONS`. A long sum is a deep tree: use `walk`,
-    not recursion.
+    `op` is "number" (see `value`), "decimal" (see `digits`), "name" (see `name`), "profile" (the
+    derivative of `order` of `profile`) or a key of `functions.OPERATIONS`. A long sum is a deep tree:
+    use `walk`, not recursion.
     """
 
     __slots__ = (
         "__weakref__",
         "args",
         "digest",
+        "digits",
+        "exact",
         "name",
         "names",
         "op",
@@ -62,6 +65,10 @@ class Node:
     op: str
     args: tuple[Node, ...]
     value: complex
+    digits: str
+    """A decimal's exact value. Its `value` is the nearest double."""
+    exact: bool
+    """Whether it holds a decimal anywhere."""
     name: str
     profile: SampledFunction | None
     order: int
@@ -87,6 +94,7 @@ def _intern(
     args: tuple[Node, ...] = (),
     *,
     value: complex = 0.0,
+    digits: str = "",
     name: str = "",
     profile: SampledFunction | None = None,
     order: int = 0,
@@ -94,7 +102,7 @@ def _intern(
     digests = [arg.digest for arg in args]
     if op in COMMUTATIVE:
         digests.sort()
-    label = f"{op} {value!r} {name} {profile.digest if profile else ''} {order};"
+    label = f"{op} {value!r} {name}{digits} {profile.digest if profile else ''} {order};"
     digest = hashlib.blake2b(label.encode() + b"".join(digests), digest_size=20).digest()
     with _interning:
         node = _interned.get(digest)
@@ -104,6 +112,8 @@ def _intern(
             fill(node, "op", op)
             fill(node, "args", args)
             fill(node, "value", value)
+            fill(node, "digits", digits)
+            fill(node, "exact", bool(digits) or any(arg.exact for arg in args))
             fill(node, "name", name)
             fill(node, "profile", profile)
             fill(node, "order", order)
@@ -127,6 +137,24 @@ def number(value: complex) -> Node:
     """A constant. Its `value` is a float if it is real, and never has a negative zero."""
     plain = complex(value.real + 0.0, value.imag + 0.0)
     return _intern("number", value=plain if plain.imag else plain.real)
+
+
+def decimal(digits: str) -> Node:
+    """A real constant such as "0.1" or "-1e-3" that keeps its exact value: nothing is folded into it."""
+    return _intern("decimal", value=float(digits) + 0.0, digits=digits)
+
+
+def exact_number(value: complex) -> Node:
+    """The decimal with the fewest digits that rounds to this number, or two for a complex one."""
+    if not cmath.isfinite(value):
+        return number(value)
+    real = decimal(repr(value if isinstance(value, int) else float(value.real)))
+    return operation("add", real, imaginary(repr(float(value.imag)))) if value.imag else real
+
+
+def imaginary(digits: str) -> Node:
+    """i times a decimal, exactly."""
+    return operation("mul", decimal(digits), operation("sqrt", decimal("-1")))
 
 
 def variable(name: str) -> Node:

@@ -82,6 +82,8 @@ class WarningCode(StrEnum):
     TRUNCATION_FLOOR = auto()
     # Zeros.
     ZEROS_MISSING = auto()
+    EIGENVALUES_MISSING = auto()
+    EIGENVALUES_TIED = auto()
     EIGENFUNCTIONS_MISSING = auto()
     EIGENFUNCTIONS_ROUGH = auto()
     STEPS_FAILED = auto()

@@ -27,6 +27,8 @@ class Limits:
     contour_evaluations: int = 200_000
     job_samples: int = 4_000_000
     """Samples in all the profiles of one job. One that is named twice counts twice."""
+    eigenvalues: int = 1000
+    """The count of an eigenvalues job."""
     eigenfunction_values: int = 500_000
     """Complex values in all the eigenfunctions of one result."""
     wave_values: int = 40_000

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from fredcore.jobs.contour import CONTOUR
 from fredcore.jobs.convergence import CONVERGENCE
 from fredcore.jobs.determinant import DETERMINANT
+from fredcore.jobs.eigenvalues import EIGENVALUES
 from fredcore.jobs.grid import GRID
 from fredcore.jobs.job_type import JobType
 from fredcore.jobs.stability import STABILITY
@@ -40,4 +41,4 @@ def _union(models: tuple[type[BaseModel], ...]) -> Any:
     return Annotated[reduce(operator.or_, models), Field(discriminator="type")]
 
 
-register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE, STABILITY)
+register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE, STABILITY, EIGENVALUES)

@@ -1,0 +1,15 @@
+"""The largest eigenvalues of a compact operator, with error estimates. See docs/eigenvalues.md.
+
+Each module imports only those before it:
+
+    leading.py     the largest eigenvalues of one matrix, and their invariant subspaces
+    clusters.py    their errors, and which of them the errors leave apart
+    matrices.py    the matrices of a kernel, on a mesh that resolves it
+    search.py      refinement until the eigenvalues meet their tolerance
+    listing.py     what may be reported of them, and the warnings
+"""
+
+from fredcore.spectrum.eigenvalues.clusters import Cluster
+from fredcore.spectrum.eigenvalues.listing import Listing, largest_eigenvalues
+
+__all__ = ["Cluster", "Listing", "largest_eigenvalues"]

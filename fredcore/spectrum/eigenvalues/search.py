@@ -1,0 +1,220 @@
+"""Refinement until the largest eigenvalues meet their tolerance.
+
+The dense solver's mesh resolves the kernel. Its panels are then split where the eigenfunctions need it, as
+they do wherever the kernel is not smooth across the diagonal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import FloatArray
+from fredcore.expression.ball_arithmetic import TooCostlyError
+from fredcore.limits import Limits
+from fredcore.operators.kernel import Kernel
+from fredcore.progress import tick
+from fredcore.solvers.dense.panels import Mesh
+from fredcore.solvers.dense.refinement.refiner import Refiner
+from fredcore.solvers.dense.scan_over_z import most_nodes
+from fredcore.spectrum.eigenvalues.clusters import Cluster, Comparison, clusters_of
+from fredcore.spectrum.eigenvalues.leading import all_eigenvalues, leading
+from fredcore.spectrum.eigenvalues.matrices import ROUNDING, Matrices, first_size
+
+_ORDERS = (24, 32), (18, 24), (12, 16), (9, 12), (6, 8)
+_FEW_PANELS = 8
+_GUARDS = 4
+"""So many eigenvalues past those wanted are judged too, at least: a poor mesh may make a large one small."""
+_CLOSE = 0.99
+"""So are all whose modulus is this share of the last one's, which may belong to its cluster."""
+_SUNK = 4
+"""An eigenvalue below so many times the matrix's rounding is not looked at."""
+_MARGIN = 16
+"""The kernel is resolved this much better than the tolerance, which covers the conditioning of most."""
+_TARGETS = 1e-16, 1e-3
+_MOST_ROUNDS, _STALLED_ROUNDS, _LEAST_GAIN = 40, 3, 0.3
+"""Refinement stops when so many rounds in a row have gained so few digits, on all eigenvalues together."""
+_GENERAL_SHARE = 0.6
+"""A matrix that is not Hermitian may have this share of the most nodes, since its Schur form costs more."""
+_BLAMED = 1e-2
+"""A panel is split if it has this share of the worst one's blame, unless the error is nearly small enough."""
+_ISOLATED = 100
+"""A panel with so many times a neighbour's blame has its trouble to itself, as at a singular end."""
+
+
+class Goal(NamedTuple):
+    """The `count` largest eigenvalues, but none of a modulus below `least`."""
+
+    count: int  # type: ignore[assignment]
+    allowed: Callable[[complex], float]
+    """The error that an eigenvalue may have."""
+    least: float = 0.0
+
+    def threshold(self, moduli: FloatArray) -> float:
+        """The least modulus that is wanted, of these falling ones."""
+        return max(self.least, float(moduli[self.count - 1]) if len(moduli) >= self.count else 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    clusters: list[Cluster]
+    """By falling modulus: those wanted and some more, whether or not they have digits."""
+    rest: float
+    """No other eigenvalue has a larger modulus."""
+    threshold: float
+    """The least modulus that is wanted, and stands clear of rounding."""
+    matrices: Matrices
+    mesh: Mesh
+    order: int
+    is_real: bool
+    """Whether the matrix is."""
+
+    @property
+    def wanted(self) -> list[Cluster]:
+        return [cluster for cluster in self.clusters if cluster.reach >= self.threshold]
+
+
+def find_spectrum(kernel: Kernel, goal: Goal, limits: Limits) -> Spectrum:
+    with np.errstate(all="ignore"):
+        refiner = Refiner(kernel, 2, most_nodes(kernel.size, limits))
+        try:
+            return _Search(refiner, goal).run()
+        except TooCostlyError:
+            refiner.stop_mending()
+            return _Search(refiner, goal).run()
+
+
+class _Search:
+    def __init__(self, refiner: Refiner, goal: Goal) -> None:
+        self._refiner, self._goal = refiner, goal
+        self._size = first_size(refiner) or 1.0
+        self._z_max, self._target = 0.0, np.inf
+
+    def run(self) -> Spectrum:
+        matrices = self._resolve(self._goal.least or self._size / self._goal.count**2)
+        mesh, history = matrices.refined.mesh, list[float]()
+        if matrices.is_volterra:
+            return Spectrum([], 0.0, self._goal.least, matrices, mesh, matrices.refined.order, is_real=True)
+        for _ in range(_MOST_ROUNDS):
+            spectrum = self._solve(matrices, mesh)
+            if better := self._better_resolved(spectrum):
+                is_same = better.refined.mesh.panels == matrices.refined.mesh.panels
+                matrices = better
+                if not is_same:
+                    mesh, history = better.refined.mesh, []
+                    continue
+            history.append(self._digits(spectrum))
+            recent = history[-1 - _STALLED_ROUNDS :]
+            has_stalled = len(recent) > _STALLED_ROUNDS and max(recent[1:]) < recent[0] + _LEAST_GAIN
+            finer = None if has_stalled else self._split(spectrum)
+            if finer is None and not better:
+                break
+            mesh = finer or mesh
+        return spectrum
+
+    def _resolve(self, modulus: float, tightening: float = 1.0) -> Matrices:
+        """Resolve the kernel for eigenvalues down to that modulus."""
+        tick()
+        self._z_max = 1 / modulus
+        target = min(self._goal.allowed(modulus) / modulus / _MARGIN, self._target) / tightening
+        self._target = max(float(np.clip(target, *_TARGETS)), self._least_target)
+        return Matrices(self._refiner, self._refiner.refine(self._target, self._z_max))
+
+    @property
+    def _least_target(self) -> float:
+        return float(np.clip(ROUNDING * self._size * self._z_max / _MARGIN, *_TARGETS))
+
+    def _better_resolved(self, spectrum: Spectrum) -> Matrices | None:
+        """If it is the kernel's resolution that keeps an eigenvalue from its tolerance."""
+        shortfall = max((self._shortfall(each, each.unseen) for each in spectrum.wanted), default=0.0)
+        if self._refiner.exhausted:
+            return None
+        if spectrum.threshold * self._z_max < 1 and (
+            shortfall > 1 or spectrum.threshold * self._z_max < 1e-2
+        ):
+            return self._resolve(spectrum.threshold / 2)
+        refined = spectrum.matrices.refined
+        if shortfall > 1 and self._target > self._least_target and refined.defect <= self._target:
+            slack = self._target / (refined.defect + refined.dropped + 1e-300)
+            return self._resolve(1 / self._z_max, 4 * shortfall * max(slack, 1.0))
+        return None
+
+    def _shortfall(self, cluster: Cluster, part: float) -> float:
+        """By what factor that part of its error should fall; at most 1 if that would not be worth it."""
+        allowed = self._goal.allowed(cluster.location)
+        if cluster.error <= allowed or not np.isfinite(cluster.rounding):
+            return 0.0
+        return part / max((allowed - cluster.rounding) / 2, cluster.rounding / 2, 1e-300)
+
+    def _digits(self, spectrum: Spectrum) -> float:
+        """Those that the wanted eigenvalues have, as far as they are asked for."""
+        return sum(
+            each.multiplicity
+            * np.log10(abs(each.location) / max(each.error, self._goal.allowed(each.location)))
+            for each in spectrum.wanted
+            if each.error < abs(each.location)
+        )
+
+    def _room(self, matrices: Matrices) -> int:
+        """The most nodes."""
+        share = 1.0 if matrices.has_hermitian_matrices else _GENERAL_SHARE
+        refined = matrices.refined
+        return max(int(share * self._refiner.effort), refined.order * len(refined.mesh))
+
+    def _orders(self, matrices: Matrices) -> tuple[int, int]:
+        """A high order needs the fewest nodes for a wavelength, and a low one for a graded mesh."""
+        panels = len(matrices.refined.mesh)
+        is_few = panels * self._refiner.kernel.size <= _FEW_PANELS
+        highest = _ORDERS[0][1] if is_few else matrices.refined.order
+        room = self._room(matrices)
+        return next(pair for pair in _ORDERS if pair[1] <= highest and pair[1] * panels <= room)
+
+    def _solve(self, matrices: Matrices, mesh: Mesh) -> Spectrum:
+        orders, is_hermitian = self._orders(matrices), matrices.has_hermitian_matrices
+        coarse = all_eigenvalues(matrices.on(mesh, orders[0]).matrix, is_hermitian)
+        nystrom = matrices.on(mesh, orders[1])
+        noise = matrices.noise + nystrom.noise
+
+        def how_many(moduli: FloatArray, size: float) -> int:
+            return self._how_many(moduli, _SUNK * (ROUNDING * size + noise))
+
+        fine = leading(nystrom.matrix, is_hermitian, how_many)
+        self._size, rounding = fine.size or self._size, ROUNDING * fine.size + noise
+        threshold = max(self._goal.threshold(np.sort(np.abs(fine.values))[::-1]), _SUNK * rounding)
+        unseen = matrices.unseen(threshold or self._size) + nystrom.lost
+        clusters = clusters_of(Comparison(fine, coarse, len(mesh), orders, rounding, unseen))
+        is_real = not np.iscomplexobj(nystrom.matrix)
+        rest = fine.rest + rounding + unseen
+        return Spectrum(clusters, rest, threshold or self._size, matrices, mesh, orders[1], is_real)
+
+    def _how_many(self, moduli: FloatArray, floor: float) -> int:
+        """Those wanted and some guards, up to a wide gap, so that no cluster is cut."""
+        threshold, visible = self._goal.threshold(moduli), int((moduli > floor).sum())
+        close = int((moduli >= _CLOSE * threshold).sum())
+        guards = max(_GUARDS * self._refiner.kernel.size, close // 8)
+        if close + 2 * guards >= visible:
+            return visible
+        candidates = moduli[close + guards - 1 : close + 2 * guards + 1]
+        return close + guards + int(np.argmax(candidates[:-1] / candidates[1:]))
+
+    def _split(self, spectrum: Spectrum) -> Mesh | None:
+        """The mesh with the panels split that are most to blame; None if that is needless or impossible."""
+        mesh, kernel = spectrum.mesh, self._refiner.kernel
+        blame, is_isolated = np.zeros(len(mesh)), np.ones(len(mesh), bool)
+        for cluster in spectrum.wanted:
+            shortfall = self._shortfall(cluster, cluster.discretisation)
+            if shortfall > 1 and cluster.discretisation > cluster.unseen / 2:
+                shares = np.nan_to_num(cluster.shares / cluster.shares.max(), nan=1.0)
+                is_blamed = shares >= max(_BLAMED, 1 / (shortfall * len(mesh)))
+                blame = np.maximum(blame, shares * is_blamed * np.log1p(shortfall))
+                around = np.pad(shares, 1, mode="edge")
+                is_isolated &= ~is_blamed | (np.minimum(around[:-2], around[2:]) < shares / _ISOLATED)
+        room = self._room(spectrum.matrices) // spectrum.order - len(mesh)
+        chosen = {int(index) for index in np.argsort(-blame)[: max(room, 0)] if blame[index] > 0}
+        panels = [
+            part
+            for index, panel in enumerate(mesh.panels)
+            for part in (panel.split(kernel, bool(is_isolated[index])) if index in chosen else [panel])
+        ]
+        return Mesh(panels) if len(panels) > len(mesh) else None

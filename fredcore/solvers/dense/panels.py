@@ -90,20 +90,31 @@ class Panel:
         elif self.is_innermost:
             parts = self._grade_inward(kernel)
         elif alone and self.depth >= _GRADING_DEPTH and any(self.at_ends):
-            end, direction = (self.ends[0], 1) if self.at_ends[0] else (self.ends[1], -1)
-            turned = Panel(
-                0.0,
-                self.far - self.near,
-                end,
-                direction,
-                at_ends=(True, False),
-                anchored=self.anchored,
-                depth=self.depth,
-            )
-            parts = turned._grade_inward(kernel)
+            parts = self._from_end()._grade_inward(kernel)
         else:
             parts = self._halve(kernel)
         return parts[:: parts[0].direction] if parts else [self]
+
+    def graded(self, kernel: Kernel, times: int) -> list["Panel"]:
+        """Its parts from left to right, once each finite end of a piece has been graded so many times."""
+        if self.spacing is not Spacing.LINEAR or not any(self.at_ends) or self.gradings >= times:
+            return [self]
+        if all(self.at_ends):
+            parts = self._halve(kernel)
+        else:
+            turned = self if self.is_innermost else self._from_end()
+            parts = replace(turned, anchored=kernel.anchored)._grade_inward(kernel)
+        if not parts:
+            return [self]
+        return [each for part in parts[:: parts[0].direction] for each in part.graded(kernel, times)]
+
+    def _from_end(self) -> "Panel":
+        """The same points, measured from the end of a piece that it touches."""
+        end, direction = (self.ends[0], 1) if self.at_ends[0] else (self.ends[1], -1)
+        length = self.far - self.near
+        return Panel(
+            0.0, length, end, direction, at_ends=(True, False), anchored=self.anchored, depth=self.depth
+        )
 
     def _part(self, near: float, far: float) -> "Panel":
         long = (self.gradings or self.spacing) and near > 0 and far > _LOGARITHMIC_RATIO * near
@@ -183,6 +194,32 @@ class Mesh:
             slope[rows] = t[rows] / (2 * rest)
         return OffsetPoints(origin * anchored + 0 * share, origin * (1 - anchored) + direction * t), slope
 
+    def steps(self, local: FloatArray, moves: FloatArray) -> FloatArray:
+        """The inverse of `moves`, shaped (..., panel, point). Not finite where the map never gets so far."""
+        near, far, _, direction, spacing, _ = self._columns
+        linear, rate = moves / self.locate(local)[1], direction * np.log(far / near) / 2
+        mapped = np.where(
+            spacing == Spacing.INVERSE,
+            linear / (1 + linear / (direction - local)).clip(min=0),
+            np.log1p(rate * linear) / rate,
+        )
+        return np.where(spacing == Spacing.LINEAR, linear, mapped)
+
+    def moves(self, local: FloatArray, steps: FloatArray, which: IntArray) -> tuple[FloatArray, FloatArray]:
+        """φ(local + steps) − φ(local) with all its digits, and φ′(local + steps), for the panels `which`."""
+        near, far, _, direction, spacing, _ = self._columns[:, which]
+        slopes = self.locate(local, which)[1]
+        moves, growth = slopes * steps, np.ones(steps.shape)
+        if (rows := spacing[:, 0] == Spacing.LOGARITHMIC).any():
+            rate = (direction * np.log(far / near) / 2)[rows]
+            moves[rows] = slopes[rows] * np.expm1(rate * steps[rows]) / rate
+            growth[rows] = np.exp(rate * steps[rows])
+        if (rows := spacing[:, 0] == Spacing.INVERSE).any():
+            ratio = 1 / (1 - steps / (direction - local))[rows]
+            moves[rows] *= ratio
+            growth[rows] = ratio**2
+        return moves, slopes * growth
+
     def quadrature(self, rule: Rule) -> tuple[OffsetPoints, FloatArray]:
         points, slopes = self.locate(rule.nodes)
         return points.ravel(), (slopes * rule.weights).ravel()
@@ -191,6 +228,11 @@ class Mesh:
 def first_mesh(kernel: Kernel) -> Mesh:
     """The fewest panels on which no known feature can hide between nodes."""
     return Mesh([panel for piece in pairwise(kernel.ends) for panel in _cover(kernel, *piece)])
+
+
+def graded(mesh: Mesh, kernel: Kernel, times: int) -> Mesh:
+    """The mesh graded towards the ends of the pieces, where a singular diagonal makes solutions singular."""
+    return Mesh([part for panel in mesh.panels for part in panel.graded(kernel, times)])
 
 
 def _cover(kernel: Kernel, start: float, stop: float) -> list[Panel]:

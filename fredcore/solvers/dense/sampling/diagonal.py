@@ -30,6 +30,7 @@ _STEADY_POWER = 0.03
 """Three successive readings of γ must agree to this for the kernel to follow a power at all."""
 _NOT_SQUARE_INTEGRABLE = -0.49
 """The critical γ of −½, with room for the error of reading it."""
+_NOT_INTEGRABLE = -0.995
 _LIPSCHITZ = 0.9
 """A smooth kernel or a kink has γ ≥ 1, so a reading below this is a cusp."""
 _KINK_CONTRAST = 300
@@ -64,7 +65,10 @@ class Diagonal(NamedTuple):
 
 
 def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
-    """The diagonal's form. Raises non_finite_kernel if it is too singular for det_p to exist."""
+    """The diagonal's form. Raises non_finite_kernel if it is too singular for det_p to exist.
+
+    With p = 0 no determinant is asked for, and the kernel need only be integrable.
+    """
     if kernel.structure.smooth_diagonal:
         return Diagonal(Form.SMOOTH, trusted=True)
     points, slopes = mesh.locate(_PLACES_IN_A_PANEL)
@@ -141,7 +145,11 @@ def _powers_of_approach(kernel: Kernel, points: OffsetPoints, scales: FloatArray
 def _refuse_unbounded(kernel: Kernel, points: OffsetPoints, powers: FloatArray, p: int) -> None:
     power, place = float(powers.min()), float(points.places[powers.argmin()])
     growth = "log|x - y|" if power > -_LOGARITHMIC else f"|x - y|^{power:.2g}"
-    if power < _NOT_SQUARE_INTEGRABLE:
+    if p == 0:
+        if power > _NOT_INTEGRABLE:
+            return
+        remedy = "It is not integrable, so it gives no compact operator. Regularise it."
+    elif power < _NOT_SQUARE_INTEGRABLE:
         remedy = "It is not square-integrable, so neither det1 nor det2 exists. Regularise it."
     elif p == 1:
         remedy = 'Its trace is infinite, so det1 does not exist. Ask for det2, with "p": 2.'

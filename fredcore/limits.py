@@ -45,6 +45,10 @@ class Limits:
     """Columns that hold its monodromy operator."""
     monodromy_work: int = 1000
     """Billions of operations up to which that operator is refined, once it has about six digits."""
+    extended_work: int = 2000
+    """Millions of operations on 64-bit words for one matrix in extended precision."""
+    distribution_points: int = 1_000_000
+    """Points, or probabilities, of one distribution job."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

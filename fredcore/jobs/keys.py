@@ -55,6 +55,9 @@ def _key(job: BaseJob, prepared: PreparedJob, ignored: Set[str], *more: str) -> 
     settings = job.model_dump(mode="json", exclude=set(ignored))
     _drop_defaults(job, settings)
     identity = [NUMERICS_VERSION, prepared.operator.fingerprint, settings, *more]
+    # 1/3 and 0.3333333333333333 are one double, but two numbers.
+    if job.may_extend_precision and (exact := prepared.operator.exact):
+        identity.append(exact.fingerprint)
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
 
 

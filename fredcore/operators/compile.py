@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -116,13 +117,12 @@ def _compile(
         profiles = {**profiles, **{name: beyond(profiles[name]) for name in unsaid}}
         phase = {} if kernel.wavelength is None else {"xi": 0}
         return WaveOperator(read_wave(kernel, profiles, limits), {**phase, **defaults})
+    if isinstance(kernel, ExpressionKernel):
+        read = partial(_read_integral, kernel, profiles, limits, defaults)
+        return read(exact=False).with_exact_reading(partial(read, exact=True))
     scope = Scope(kernel.definitions, profiles, limits)
     breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
     match kernel:
-        case ExpressionKernel():
-            formulas = {"entries": scope.read_matrix(kernel.entries, "kernel.entries", _NO_Z)}
-            ends = _read_places(scope, kernel.domain, "kernel.domain")
-            return IntegralOperator(kernel.kind, formulas, ends, breakpoints, scope, defaults)
         case BirmanSchwingerKernel():
             formulas = _read_system(scope, kernel, constant=["A"], varying="R")
             return BirmanSchwingerOperator(kernel.kind, MatrixSystem, formulas, breakpoints, scope, defaults)
@@ -131,6 +131,21 @@ def _compile(
             return BirmanSchwingerOperator(
                 kernel.kind, SecondOrderSystem, formulas, breakpoints, scope, defaults
             )
+
+
+def _read_integral(
+    kernel: ExpressionKernel,
+    profiles: Mapping[str, Profile],
+    limits: Limits,
+    defaults: Mapping[str, complex],
+    *,
+    exact: bool,
+) -> Operator:
+    scope = Scope(kernel.definitions, profiles, limits, exact=exact)
+    breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
+    formulas = {"entries": scope.read_matrix(kernel.entries, "kernel.entries", _NO_Z)}
+    ends = _read_places(scope, kernel.domain, "kernel.domain")
+    return IntegralOperator(kernel.kind, formulas, ends, breakpoints, scope, defaults)
 
 
 def _compile_function(kernel: FunctionKernel, limits: Limits) -> Operator:

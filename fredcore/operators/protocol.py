@@ -78,6 +78,17 @@ class Operator(ABC):
         self.defaults = defaults
         self._found_landmarks: dict[tuple[complex, ...], Landmarks] = {}
         self._settled: dict[tuple[Cut, ...], Self] = {}
+        self._read_exactly: Callable[[], Operator] | None = None
+
+    def with_exact_reading(self, read: Callable[[], "Operator"]) -> Self:
+        self._read_exactly = read
+        return self
+
+    @cached_property
+    def exact(self) -> "Operator | None":
+        """The same integral operator with no constant rounded, for ball arithmetic; None once rewritten."""
+        is_sampled = any(node.sampled for node in (*self.nodes, *self._places))
+        return None if self._read_exactly is None or is_sampled else self._read_exactly()
 
     @abstractmethod
     def domain(self, bindings: Bindings) -> Interval:
@@ -348,6 +359,7 @@ class Operator(ABC):
             if isinstance(getattr(type(other), name, None), cached_property):
                 delattr(other, name)
         other._formulas, other._found_landmarks, other._variants, other._levels = dict(formulas), {}, [], {}
+        other._read_exactly = None
         return other
 
     @property

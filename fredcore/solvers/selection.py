@@ -9,7 +9,7 @@ from fredcore.arrays import Array
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Operator
-from fredcore.solvers import dense, monodromy
+from fredcore.solvers import dense, extended, monodromy
 from fredcore.solvers.equivalent import BalancingSolver, RotatingSolver
 from fredcore.solvers.problem import Backend, Problem, Routines
 from fredcore.spec import Method
@@ -36,10 +36,15 @@ def _load_monodromy() -> Routines:
     return Routines(monodromy.MonodromySolver, None, monodromy.is_symmetric_at)
 
 
+def _load_extended() -> Routines:
+    return Routines(extended.ExtendedSolver, None)
+
+
 # LU takes a time cubic in the nodes, and the sweep a linear one.
 _DENSE = Backend("dense", 500, _load_dense)
 _STRUCTURED = Backend("structured", 200_000, _load_structured)
 _MONODROMY = Backend("monodromy", 0, _load_monodromy)
+_EXTENDED = Backend("extended", 0, _load_extended)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,14 @@ def choose_solver(operator: Operator, method: Method) -> Choice:
             "the structured solver needs an ode, wave, second_order or birman_schwinger kernel. Use auto."
         )
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method.solver")
+    if method.precision == "extended":
+        if operator.exact is None:
+            detail = (
+                "extended precision needs an expression kernel with no profile: samples, Python functions "
+                "and the solvers of differential equations have only the digits of a double. Use double."
+            )
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method.precision")
+        return Choice(_EXTENDED, _EXTENDED, is_quick=False, least_dense_bytes=0)
     best = _STRUCTURED if operator.is_differential else _DENSE
     backend = _DENSE if method.solver == "dense" else best
     nodes = method.node_count or 0

@@ -57,6 +57,10 @@ class BaseJob(Spec):
         """Every method that the job runs."""
         return [self.method]
 
+    @property
+    def may_extend_precision(self) -> bool:
+        return self.method.precision == "extended"
+
     def check_size(self, limits: Limits) -> None:
         """Refuse what is past a limit on this type of job."""
 

@@ -32,10 +32,19 @@ class Method(Spec):
     half_width: Real | None = None
     """Where an infinite end is cut."""
     solver: Literal["auto", "dense", "structured"] = "auto"
+    precision: Literal["double", "extended"] = Field(
+        default="double", exclude_if=lambda value: value == "double"
+    )
+    """`extended` takes as many bits as the tolerance needs, for a smooth `expression` kernel."""
 
     @model_validator(mode="after")
     def _check_settings(self) -> Self:
         takes = SIZE_FIELDS[self.rule]
+        if self.precision == "extended" and (self.rule != "auto" or self.half_width is not None):
+            raise FieldError(
+                "precision",
+                "extended precision chooses its own nodes and cuts. Leave out rule and half_width.",
+            )
         for name in ("panels", "edges", "nodes"):
             if getattr(self, name) is not None and name not in takes:
                 remedy = f"Give {' or '.join(takes)}." if takes else "Leave it out, or name a fixed rule."

@@ -55,14 +55,17 @@ def determinant(
     method: Mapping[str, Any] | None = None,
     bound: bool | Mapping[str, Any] = False,
     continue_from: Mapping[str, Any] | None = None,
+    derivative: Mapping[str, int] | None = None,
 ) -> DeterminantResult:
     """det_p(I + zK), with its error estimate. `z` is one of the `parameters`, and defaults to 1.
 
     `kernel` is a kernel's spec, a name in the catalog, or a vectorised function `K(x, y)` on `domain`.
     The function gives scalars or arrays shaped (..., k, k); its further arguments are parameters.
+    With `derivative`, such as {"s": 1, "z": 2}, the value and its estimate are those of that derivative.
     Raises `FredholmError` for a bad request, or where the determinant does not exist.
     """
     fields = {"type": "determinant", "bound": bound, "p": p, "rtol": rtol, "atol": atol}
+    fields |= {"derivative": derivative or {}}
     outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
     result: DeterminantResult = outcome.result
     return result
@@ -81,6 +84,7 @@ def scan(
     atol: float = Tolerance.atol,
     method: Mapping[str, Any] | None = None,
     continue_from: Mapping[str, Any] | None = None,
+    derivative: Mapping[str, int] | None = None,
 ) -> ScanResult:
     """`determinant` at an array of values of the parameter `over`, or on a request's `grid`.
 
@@ -88,6 +92,7 @@ def scan(
     """
     grid = points if isinstance(points, Mapping) else {"shape": "points", "points": np.ravel(points)}
     fields = {"type": "grid", "grid": grid, "over": over, "p": p, "rtol": rtol, "atol": atol}
+    fields |= {"derivative": derivative or {}}
     outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
     return _arrange(outcome, None if isinstance(points, Mapping) else np.shape(points))
 

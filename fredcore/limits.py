@@ -49,6 +49,10 @@ class Limits:
     """Millions of operations on 64-bit words for one matrix in extended precision."""
     distribution_points: int = 1_000_000
     """Points, or probabilities, of one distribution job."""
+    derivative_order: int = 100
+    """The sum of the orders of a derivative."""
+    derivative_parameters: int = 3
+    """Parameters in a mixed derivative. Each multiplies the work by about thirty."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

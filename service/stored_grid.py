@@ -6,6 +6,7 @@ from pydantic import Field, PlainSerializer, WithJsonSchema
 
 from fredcore.spec import Kernel, Method
 from fredcore.spec.base import Reply
+from fredcore.spec.derivatives import Orders
 from fredcore.spec.numbers import Number
 
 Timestamp = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]
@@ -23,6 +24,7 @@ class ScannedFunction(Reply):
     method: Method
     over: str
     continue_from: dict[str, Number] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    derivative: Orders = Field(default_factory=dict)
     profiles: list[str]
     """The names of the kernel's profiles."""
 

@@ -2,10 +2,10 @@
 
 import cmath
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fredcore.arrays import EPSILON
 from fredcore.bounds import Bound, Bounds, a_priori_bounds
@@ -18,19 +18,25 @@ from fredcore.jobs.results import Finite, Outcome, Result, Warnings
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.problem import Problem, SolverName
-from fredcore.spec import ContinuableJob
-from fredcore.spec.base import Reply
+from fredcore.spec.base import FieldError, Reply
 from fredcore.spec.bound_constants import BoundConstants
+from fredcore.spec.derivatives import DifferentiableJob, Orders, quantity_name
 from fredcore.spec.numbers import Number
 from fredcore.tables import Summary, Table, TextTable, complex_cells
 
 
-class DeterminantJob(ContinuableJob):
+class DeterminantJob(DifferentiableJob):
     """One determinant."""
 
     type: Literal["determinant"]
     bound: Annotated[bool, Field(strict=True)] | BoundConstants = False
     """Adds the a-priori bounds: true, or the constants to use in them."""
+
+    @model_validator(mode="after")
+    def _check_bound(self) -> Self:
+        if self.derivative and self.bound is not False:
+            raise FieldError("bound", "the bounds are for the determinant, not a derivative. Leave one out.")
+        return self
 
 
 class ErrorEstimate(Reply):
@@ -61,6 +67,8 @@ class MethodUsed(Reply):
 
 class DeterminantResult(Result):
     type: Literal["determinant"] = "determinant"
+    derivative: Orders = Field(default_factory=dict)
+    """Which derivative `value` and `error` belong to. Left out for the determinant itself."""
     value: Number | None
     """Null past the range of a double; log_abs and phase then hold it."""
     log_abs: Finite
@@ -77,7 +85,7 @@ def _run(job: DeterminantJob, function: DeterminantFunction, monitor: Monitor) -
     if job.bound is not False and function.problem.operator.wave:
         require_bounded_kernel(function.settled_at(job.parameters["z"]))
     evaluation = function.evaluate(np.array([job.parameters["z"]]), job.tolerance)
-    result = result_of(evaluation, job.tolerance)
+    result = result_of(evaluation, job.tolerance).model_copy(update={"derivative": job.derivative})
     if job.bound is False:
         return Outcome(result)
     given = job.bound if isinstance(job.bound, BoundConstants) else BoundConstants()
@@ -144,7 +152,7 @@ def _shortfall(result: DeterminantResult) -> str | None:
 
 
 def _summarise(result: DeterminantResult, p: int) -> Summary:
-    yield f"det{'2' if p == 2 else ''} = {value_text(result)}"
+    yield f"{quantity_name(result.derivative, p)} = {value_text(result)}"
     rows = [("status", "converged" if result.converged else "not converged")]
     parts = [f"{name} {error_text(size)}" for name, size in result.error if name in ERROR_PARTS and size != 0]
     if parts and result.value is not None:

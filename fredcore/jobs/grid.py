@@ -2,6 +2,8 @@
 
 from typing import Literal, Self
 
+from pydantic import Field
+
 from fredcore.arrays import ComplexArray
 from fredcore.codes import ProblemCode, warning_lines
 from fredcore.jobs.job_type import JobType, Points
@@ -9,6 +11,7 @@ from fredcore.jobs.points import Tally
 from fredcore.jobs.results import Result, Warnings
 from fredcore.limits import Limits
 from fredcore.spec import ScanJob
+from fredcore.spec.derivatives import DifferentiableJob, Orders, quantity_name
 from fredcore.spec.grids import Grid, PointsGrid, RectangleGrid
 from fredcore.tables import SAMPLES_ALONE, Summary, TextTable
 
@@ -16,13 +19,14 @@ _LONG_LIST = 100_000
 """More points than this enter a job's key by their digest, so changing it would move stored keys."""
 
 
-class GridJob(ScanJob):
+class GridJob(DifferentiableJob, ScanJob):
     """The determinant at many values of one parameter."""
 
     type: Literal["grid"]
     grid: Grid
 
     def check_size(self, limits: Limits) -> None:
+        super().check_size(limits)
         limits.require("grid_points", self.grid.size, "grid")
 
     def split_long_points(self) -> tuple[Self, ComplexArray | None]:
@@ -34,6 +38,8 @@ class GridJob(ScanJob):
 class GridResult(Result):
     type: Literal["grid"] = "grid"
     over: str
+    derivative: Orders = Field(default_factory=dict)
+    """Which derivative the values are. Left out for the determinant itself."""
     shape: list[int]
     """[along re, along im] for a rectangle, else [count]."""
     count: int
@@ -46,6 +52,7 @@ class GridResult(Result):
 def _join(job: GridJob, tally: Tally) -> GridResult:
     return GridResult(
         over=job.over,
+        derivative=job.derivative,
         shape=job.grid.count if isinstance(job.grid, RectangleGrid) else [job.grid.size],
         count=sum(tally.status_counts.values()),
         status_counts=dict(tally.status_counts),
@@ -66,7 +73,8 @@ def _shortfall(result: GridResult) -> str | None:
 
 
 def _summarise(result: GridResult, p: int) -> Summary:
-    yield f"Grid of {' × '.join(f'{length:,}' for length in result.shape)} values of {result.over}"
+    title = f"Grid of {' × '.join(f'{length:,}' for length in result.shape)} values of {result.over}"
+    yield f"{title}, for {quantity_name(result.derivative, p)}" if result.derivative else title
     rows = [(status.replace("_", " "), f"{count:,}") for status, count in result.status_counts.items()]
     yield TextTable((), [*rows, ("from the cache", f"{result.reused:,}")] if result.reused else rows)
 

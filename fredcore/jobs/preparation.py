@@ -26,6 +26,7 @@ from fredcore.operators.settling import UnlikeCutsError
 from fredcore.operators.splitting import GENERIC
 from fredcore.operators.walls import require_matching_count
 from fredcore.progress import Monitor, ticking, unmonitored
+from fredcore.solvers.derivatives import DerivativeFunction
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.window import given_interval
 from fredcore.solvers.problem import Problem
@@ -38,6 +39,7 @@ from fredcore.spec import (
     ProfileReference,
     SampledProfile,
 )
+from fredcore.spec.derivatives import DifferentiableJob
 from fredcore.spec.messages import refusal
 from fredcore.spec.methods import SIZE_FIELDS
 from fredcore.spectrum.contour_paths import path_of
@@ -86,6 +88,8 @@ class PreparedJob:
         if isinstance(job, TrackJob):
             operator = operator.along(job.track.parameter, job.track.values)
         problem = Problem(operator, parameters, over, job.p, self.limits, origin)
+        if orders := _orders(job):
+            return DerivativeFunction(problem, job.method, orders)
         return DeterminantFunction(problem, job.method)
 
     def run(self, monitor: Monitor = unmonitored) -> Outcome[Any]:
@@ -214,10 +218,15 @@ def _check_question(job: BaseJob, operator: Operator) -> None:
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="parameters.z")
 
 
+def _orders(job: BaseJob) -> dict[str, int]:
+    return job.derivative if isinstance(job, DifferentiableJob) else {}
+
+
 def _fill_parameters(job: BaseJob, operator: Operator) -> dict[str, complex]:
     known = operator.names | {"z"}
     uses = f"Its parameters are {', '.join(sorted(known))}."
-    for field, name in job.scanned.items():
+    varied = job.scanned | {f"derivative.{name[:80]}": name for name in _orders(job)}
+    for field, name in varied.items():
         if name not in known:
             detail = f'the kernel has no parameter "{name[:80]}" to vary.{suggestion(name, known)} {uses}'
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
@@ -274,7 +283,7 @@ def _check_continuation(job: BaseJob, operator: Operator) -> bool:
 def _check_ends(prepared: PreparedJob) -> None:
     """Limits and conditions, as far as they are the same for all values of a scanned parameter."""
     job, problem, errors = prepared.job, prepared.function().problem, []
-    z = np.array(GENERIC) if "z" in job.scanned.values() else job.parameters["z"]
+    z = np.array(GENERIC) if "z" in (*job.scanned.values(), *_orders(job)) else job.parameters["z"]
     for trial in job.trials:
         at = replace(problem, parameters={**problem.parameters, **trial})
         try:

@@ -349,6 +349,18 @@ class Operator(ABC):
         """This operator with each of its formulas changed."""
         return self._with_formulas({name: change(formula) for name, formula in self._formulas.items()})
 
+    @property
+    def has_breakpoints(self) -> bool:
+        """Whether the request names any."""
+        return bool(self._breakpoints)
+
+    def on_domain(self, ends: Sequence[Node]) -> Self:
+        """The same integral kernel between other ends."""
+        other = self._with_formulas(self._formulas)
+        other.domain_ends, other.domain_names = tuple(ends), free_names(ends)
+        other._places = (*ends, *self._breakpoints)
+        return other
+
     def _replaced(self, swaps: Mapping[Node, Node]) -> Self:
         return self.rewritten(lambda formula: formula.replace(swaps))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.job_type import Points, Steps
 from fredcore.solvers.selection import choose_solver
+from fredcore.spec.derivatives import DifferentiableJob
 from fredcore.spec.grids import Grid, RectangleGrid
 
 _WORTH_STAGES = 1000
@@ -32,7 +33,9 @@ def plan(prepared: PreparedJob) -> Plan:
         return Plan(parts=grid.size, first_stage=1 if leads else _before_mirror_images(grid))
     if isinstance(work, Steps):
         return Plan(parts=work.count(job), first_stage=int(leads))
-    return Plan(quick=work.is_one_determinant and choose_solver(prepared.operator, job.method).is_quick)
+    # A derivative takes tens of determinants, or hundreds.
+    is_one = work.is_one_determinant and not (isinstance(job, DifferentiableJob) and job.derivative)
+    return Plan(quick=is_one and choose_solver(prepared.operator, job.method).is_quick)
 
 
 def _before_mirror_images(grid: Grid) -> int:

@@ -1,0 +1,167 @@
+"""A derivative of the determinant, which stands in for the determinant wherever values are asked for."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from fredcore.arrays import Array, BoolArray, ComplexArray, IntArray
+from fredcore.codes import WarningCode
+from fredcore.evaluation import ERROR_PARTS, WHATEVER_THE_ERROR, Evaluation, Tolerance, scale
+from fredcore.operators import Operator
+from fredcore.solvers.derivatives.continuation import Continuation
+from fredcore.solvers.derivatives.partial import Parameter, Partial, tolerance_of_values
+from fredcore.solvers.derivatives.values import Determinants, Function, agree, log_errors, select
+from fredcore.solvers.determinant_function import DeterminantFunction
+from fredcore.solvers.fixed.warnings import explain
+from fredcore.solvers.problem import Problem
+from fredcore.spec import Method
+
+_HIGHEST_ON_A_SEGMENT = 2
+"""Up to this order real values usually give enough digits."""
+_NEAR_ONE = 1e-2
+_BATCH = 256
+"""Neighbours share their stencils, so a batch is large even if its points are slow. It ticks on the way."""
+_ROUNDING = (
+    "differentiation magnifies the rounding of the determinant's values past the tolerance: at a high order, "
+    "near a singularity, or where the derivative is far smaller than the determinant. Loosen rtol or atol."
+)
+
+
+class DerivativeFunction(DeterminantFunction):
+    """λ ↦ ∂ᵃ∂ᵇ… det_p(I + zK), for `orders` by parameter. The scanned one may be among them."""
+
+    def __init__(self, problem: Problem, method: Method, orders: Mapping[str, int]) -> None:
+        super().__init__(problem, method)
+        self._orders = orders
+        self._names = list(dict.fromkeys([problem.over, *orders, "z"]))
+        self._values = Determinants(problem, method, self._names)
+        self._continuation = Continuation(problem.operator, orders)
+        self._routes: dict[tuple[Operator, bool], Function] = {}
+
+    def with_parameter(self, name: str, value: complex) -> Self:
+        parameters = {**self._given.parameters, name: complex(value)}
+        return type(self)(replace(self._given, parameters=parameters), self.method, self._orders)
+
+    @property
+    def first_batch(self) -> int:
+        return _BATCH
+
+    def is_symmetric_at(self, points: ComplexArray) -> BoolArray:
+        """An operator that is real for one value of another parameter need not be so for those nearby."""
+        return super().is_symmetric_at(points) & (self._orders.keys() <= {self._given.over, "z"})
+
+    def evaluate(self, points: Array, tolerance: Tolerance) -> Evaluation:
+        points = np.ascontiguousarray(points, np.complex128).ravel() + 0j
+        if not len(points):
+            return Evaluation.blank(points)
+        rows = np.tile([0j, *(self._given.parameters[name] for name in self._names[1:])], (len(points), 1))
+        rows[:, 0] = points
+        with np.errstate(all="ignore"):
+            result = self._evaluate(rows, tolerance)
+        result.explain(tolerance)
+        result.next_batch = max(_BATCH, 2 * len(points) if len(points) < 8 * _BATCH else len(points))
+        return result
+
+    def _evaluate(self, rows: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        if self.problem.operator.has_period or not self._given.operator.nodes:
+            # These may refuse all points at once, or raise an error of their own, which is the user's to see.
+            super().evaluate(rows[:1, 0], tolerance_of_values(tolerance))
+        plain = self._values(rows, tolerance_of_values(tolerance))
+        result = replace(Evaluation.blank(rows[:, 0]), failures=plain.failures)
+        if len(valued := np.flatnonzero(np.isfinite(plain.mantissas))):
+            found = self._derivatives if self.method.rule == "auto" else self._by_fixed_rule
+            result.put(valued, found(rows[valued], select(plain, valued), tolerance))
+        # A real function has a real derivative, whatever rounding made of it.
+        imaginary = np.abs(result.mantissas.imag)
+        is_real = ~rows.imag.any(axis=1) & (plain.mantissas.imag == 0) & (imaginary <= result.errors / 8)
+        result.rounding[is_real] += imaginary[is_real]
+        result.mantissas.imag[is_real] = 0
+        result.method = plain.method
+        general = {code: text for code, text in plain.warnings.items() if code in WHATEVER_THE_ERROR}
+        result.warnings = general | self._blame(result, tolerance)
+        return result
+
+    def _blame(self, result: Evaluation, tolerance: Tolerance) -> dict[str, str]:
+        """The warnings of the values that were used, as far as they explain a derivative's shortfall."""
+        missed = np.isfinite(result.mantissas) & ~result.meets(tolerance)
+        warnings = dict(result.warnings) if missed.any() else {}
+        warnings.pop(WarningCode.ROUNDING_LIMIT, None)
+        if (missed & (result.rounding >= result.errors / 3) & np.isfinite(result.rounding)).any():
+            warnings[WarningCode.ROUNDING_LIMIT] = _ROUNDING
+        return warnings
+
+    def _derivatives(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
+        """By the cheapest route first. Each further one takes the points that are still short."""
+        operator, result = self._given.operator, Evaluation.blank(rows[:, 0])
+        is_near_one = np.abs(scale(plain.mantissas, plain.exponents) - 1) < _NEAR_ONE
+        is_near_one &= "z" not in self._orders and not operator.is_differential
+        everywhere = np.arange(len(rows))
+        result.put(everywhere, self._route(operator, less_one=False)(rows, tolerance))
+        for less_one, is_continued in ((True, False), (False, True), (True, True)):
+            is_short = ~result.meets(tolerance) & np.isfinite(result.errors) & (is_near_one | (not less_one))
+            groups: defaultdict[Operator | None, list[int]] = defaultdict(list)
+            for position in np.flatnonzero(is_short).tolist():
+                groups[self._continued(rows[position]) if is_continued else operator].append(position)
+            for other, positions in groups.items():
+                if other:
+                    found = self._route(other, less_one=less_one)(rows[positions], tolerance)
+                    _take_better(result, np.array(positions), found)
+        return result
+
+    def _continued(self, row: ComplexArray) -> Operator | None:
+        if self.method.half_width is not None:
+            return None
+        named = {**self._given.parameters, **dict(zip(self._names, row.tolist(), strict=True))}
+        return self._continuation.near(
+            {name: value if value.imag else value.real for name, value in named.items()}
+        )
+
+    def _route(self, operator: Operator, *, less_one: bool) -> Function:
+        if (operator, less_one) not in self._routes:
+            values = self._values
+            if operator is not self._given.operator:
+                values = Determinants(replace(self._given, operator=operator), self.method, self._names)
+            orders = {**self._orders, "z": 0} if less_one else self._orders
+            self._routes[operator, less_one] = self._differentiated(values, operator, orders)
+        return self._routes[operator, less_one]
+
+    def _differentiated(self, function: Function, operator: Operator, orders: Mapping[str, int]) -> Function:
+        """The parameters whose values share most work are innermost."""
+        real_names = operator.non_analytic_names | operator.wave_names
+        names = sorted(orders, key=lambda name: (name != "z", name in operator.wave_names, name != "lambda"))
+        is_as_given = operator is self._given.operator
+        for name in names:
+            prefers_real = (
+                is_as_given and not operator.is_differential and orders[name] <= _HIGHEST_ON_A_SEGMENT
+            )
+            parameter = Parameter(
+                name, self._names.index(name), orders[name], name not in real_names, prefers_real
+            )
+            function = Partial(function, parameter, wants_digits=name == names[-1])
+        return function
+
+    def _by_fixed_rule(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
+        """The derivative of exactly the rule's determinant, judged by that of the rule `auto`."""
+        matrix = Determinants(self._given, self.method, self._names, bare=True)
+        result = self._differentiated(matrix, self._given.operator, self._orders)(rows, tolerance)
+        automatic = DerivativeFunction(self._given, Method(), self._orders)
+        whole = automatic.evaluate(rows[:, 0], Tolerance(tolerance.rtol / 4, tolerance.atol / 4))
+        for name in ERROR_PARTS:
+            setattr(result, name, scale(getattr(whole, name), whole.exponents - result.exponents))
+        # The cut and the spacing are taken to share the distance as they share the error of the value.
+        gap = result.distance(whole)
+        cut = np.nan_to_num(gap * plain.truncation / (plain.truncation + plain.quadrature), posinf=0)
+        result.truncation += cut
+        result.quadrature += gap - cut
+        result.warnings = explain(result, whole, ~result.meets(tolerance), self.method)
+        return result
+
+
+def _take_better(result: Evaluation, positions: IntArray, found: Evaluation) -> None:
+    """Where it has a smaller estimate, and the earlier value bears it out."""
+    earlier = select(result, positions)
+    is_better = (log_errors(found) < log_errors(earlier)) & agree(earlier, found)
+    result.put(positions[is_better], select(found, is_better))

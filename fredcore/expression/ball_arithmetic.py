@@ -15,6 +15,7 @@ import numpy as np
 from flint import acb, ctx
 
 from fredcore.arrays import Array, ComplexArray, IntArray
+from fredcore.expression.ball_functions import SPECIAL_RULES
 from fredcore.expression.functions import FUNCTIONS, having
 from fredcore.expression.program import as_values, computation
 from fredcore.expression.traits import Trait
@@ -52,12 +53,6 @@ def _of_reciprocal(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
     return lambda z: function(1 / z)
 
 
-def _spherical_j(order: acb, z: acb) -> acb:
-    """DLMF 10.53.1, which holds at 0 and on the negative axis too."""
-    series = (-z * z / 4).hypgeom_0f1(order + 1.5, regularized=True)
-    return acb.pi().sqrt() / 2 * (z / 2) ** order * series
-
-
 BALL_RULES: Mapping[str, Callable[..., acb]] = {
     **{name: getattr(acb, name) for name in FUNCTIONS if callable(getattr(acb, name, None))},
     **{name: getattr(operator, name) for name in ("add", "sub", "neg", "mul", "pow")},
@@ -84,8 +79,7 @@ BALL_RULES: Mapping[str, Callable[..., acb]] = {
     "besseli": lambda order, z: z.bessel_i(order),
     "besselk": lambda order, z: z.bessel_k(order),
     "hankel1": lambda order, z: z.bessel_j(order) + 1j * z.bessel_y(order),
-    "polygamma": lambda order, z: z.polygamma(order),
-    "spherical_j": _spherical_j,
+    **SPECIAL_RULES,
 }
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.special
 
 from fredcore.arrays import Array
-from fredcore.expression import airy, bessel_parts, elementary, special
+from fredcore.expression import airy, bessel_parts, elementary, elliptic, polynomials, special
 from fredcore.expression.traits import NO_TRAITS, Function
 from fredcore.expression.traits import Trait as T
 
@@ -66,6 +66,29 @@ def _airy(which: int, differential: str, traits: T = NO_TRAITS) -> Function:
 def _bessel(compute: Callable[..., Array], differential: str, traits: T = NO_TRAITS, **more: Any) -> Function:
     """Every Bessel function also has a branch point at 0 if its order is not whole."""
     return Function(compute, (None, differential), traits | _FROM_SCIPY, _ORDER_FIRST, **more)
+
+
+def _polynomial(step: polynomials.Step, differential: str, *parameters: str) -> Function:
+    """Its degree n is whole. The rule for n = 0 may not call it with n − 1."""
+    return Function(
+        partial(polynomials.values, step),
+        (None, *(None for _ in parameters), differential),
+        T.ENTIRE | T.SILENT,
+        ("n", *parameters, "x"),
+        parts=partial(polynomials.parts, step),
+    )
+
+
+def _jacobi(which: int, differential: str) -> Function:
+    """All three have the poles of dn, which is at least −1 on the real axis."""
+    return Function(
+        partial(elliptic.jacobi, which),
+        (None, differential),
+        T.OSCILLATES | T.LOCALISED | (T.LINEAR_AT_ZERO if which == elliptic.SN else NO_TRAITS),
+        ("m", "x"),
+        poles="1/(2 + jacobidn(x, m))",
+        is_reversed=True,
+    )
 
 
 OPERATORS: Mapping[str, Function] = {
@@ -261,6 +284,38 @@ FUNCTIONS: Mapping[str, Function] = {
         parts=special.gamma_parts,
         power_at_zero=_simple_pole,
     ),
+    "expm1": _unary(
+        np.expm1, "exp(x)*d", T.ENTIRE | T.GROWS | T.LOCALISED | T.LINEAR_AT_ZERO, parts=special.expm1_parts
+    ),
+    "log1p": _unary(special.log1p, "d/(1+x)", T.LOCALISED | T.LINEAR_AT_ZERO | T.FEELS_RANGE, rough_at=(-1,)),
+    "erfi": _unary(
+        scipy.special.erfi,
+        "2/sqrt(pi)*exp(x^2)*d",
+        T.ENTIRE | T.GROWS | _FROM_SCIPY,
+        parts=special.erfi_parts,
+        power_at_zero=lambda: 1,
+    ),
+    "sinint": _unary(
+        special.sinint,
+        "sinc(x/pi)*d",
+        T.ENTIRE | T.OSCILLATES | T.LINEAR_AT_ZERO | _FROM_SCIPY,
+        parts=partial(special.sici_parts, True),
+    ),
+    "cosint": _unary(
+        special.cosint,
+        "cos(x)/x*d",
+        T.CUT | T.OSCILLATES | _FROM_SCIPY,
+        rough_at=(0,),
+        parts=partial(special.sici_parts, False),
+        power_at_zero=lambda: 0,
+    ),
+    "hermite": _polynomial(polynomials.hermite, "2*n*hermite(max(n-1, 0), x)*d"),
+    "laguerre": _polynomial(polynomials.laguerre, "-min(n, 1)*laguerre(max(n-1, 0), a+1, x)*d", "a"),
+    "legendre": _polynomial(polynomials.legendre, "min(n, 1)*gegenbauer(max(n-1, 0), 1.5, x)*d"),
+    "jacobisn": _jacobi(elliptic.SN, "jacobicn(x, m)*jacobidn(x, m)*d"),
+    "jacobicn": _jacobi(elliptic.CN, "-jacobisn(x, m)*jacobidn(x, m)*d"),
+    "jacobidn": _jacobi(elliptic.DN, "-m*jacobisn(x, m)*jacobicn(x, m)*d"),
+    "ellipk": _unary(elliptic.ellipk, "ellipk_derivative(1, x)*d", T.NEVER_ZERO | T.LOCALISED, rough_at=(1,)),
 }
 """What users may call."""
 
@@ -270,6 +325,14 @@ OPERATIONS: Mapping[str, Function] = {
     # These arise only in derivatives, with a whole number for the order.
     "polygamma": Function(
         special.polygamma, (None, "polygamma(order+1, x)*d"), T.LOCALISED, _ORDER_FIRST, poles="1/gamma(x)"
+    ),
+    "gegenbauer": _polynomial(polynomials.gegenbauer, "2*a*min(n, 1)*gegenbauer(max(n-1, 0), a+1, x)*d", "a"),
+    "ellipk_derivative": Function(
+        elliptic.ellipk_derivative,
+        (None, "ellipk_derivative(order+1, x)*d"),
+        T.LOCALISED,
+        _ORDER_FIRST,
+        rough_at=(1,),
     ),
     "spherical_j": Function(
         special.spherical_j,
@@ -289,3 +352,4 @@ def having(traits: T) -> frozenset[str]:
 
 
 COMPARISONS = having(T.COMPARISON)
+POLYNOMIALS = frozenset(name for name, function in OPERATIONS.items() if function.arguments[0] == "n")

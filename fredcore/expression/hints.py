@@ -35,6 +35,14 @@ _OTHER_FUNCTIONS = {
     **dict.fromkeys(("besselh", "hankelh1"), "hankel1(order, x)"),
     **{f"{kind}{order}": f"bessel{kind}({order}, x)" for kind in "jyik" for order in "01"},
     **{f"{kind}v": f"bessel{kind}(order, x)" for kind in "jyik"},
+    **{other: f"jacobi{kind}(x, m)" for kind in ("sn", "cn", "dn") for other in (kind, f"jacobi_{kind}")},
+    **dict.fromkeys(("ellipj", "ellipfun"), "jacobisn(x, m), jacobicn(x, m) or jacobidn(x, m)"),
+    **dict.fromkeys(("elliptick", "elliptic_k", "ellipke"), "ellipk(m), with m = k^2"),
+    **dict.fromkeys(("si", "sinintegral"), "sinint(x)"),
+    **dict.fromkeys(("ci", "cosintegral"), "cosint(x)"),
+    **dict.fromkeys(("hermiteh", "eval_hermite"), "hermite(n, x)"),
+    **dict.fromkeys(("laguerrel", "genlaguerre", "eval_genlaguerre"), "laguerre(n, a, x)"),
+    **dict.fromkeys(("legendrep", "eval_legendre"), "legendre(n, x)"),
     "bi": "airybi(x)",
     "ln": "log(x)",
     "log10": "log(x)/log(10)",
@@ -68,7 +76,8 @@ def nearest(name: str, known: Collection[str]) -> str | None:
 
 def signature(function: str) -> str:
     """How a function is called."""
-    return f"{function}({', '.join(FUNCTIONS[function].arguments)})"
+    row = FUNCTIONS[function]
+    return f"{function}({', '.join(reversed(row.arguments) if row.is_reversed else row.arguments)})"
 
 
 def for_stray(character: str) -> str:

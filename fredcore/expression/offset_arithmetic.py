@@ -118,6 +118,12 @@ def _log(a: _Split) -> _Split:
     return _Split(OPERATIONS["log"].compute(a.base), _log_ratio(a))
 
 
+def _log1p(a: _Split) -> _Split:
+    shifted = _folded(_add(_Split(np.ones(()), _NONE), a))
+    is_small = np.abs(a.base) < 0.5
+    return _choose(is_small, _Split(OPERATIONS["log1p"].compute(a.total), _NONE), _log(shifted))
+
+
 def _power(a: _Split, b: _Split) -> _Split:
     base, exponent = OPERATIONS["pow"].compute(a.base, b.base), b.total * _log_ratio(a)
     if b.change is not _NONE:
@@ -158,7 +164,9 @@ _RULES: dict[str, Callable[..., _Split]] = {
     "pow": _power,
     "sqrt": lambda a: _power(a, _Split(np.array(0.5), _NONE)),
     "exp": _exp,
+    "expm1": lambda a: _Split(np.expm1(a.base), _exp(a).change),
     "log": _log,
+    "log1p": _log1p,
     "sin": _sin,
     "cos": _cos,
     "tan": lambda a: _divide(_folded(_sin(a)), _folded(_cos(a))),

@@ -11,7 +11,8 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression import hints
 from fredcore.expression.build import apply
-from fredcore.expression.functions import FUNCTIONS, OPERATIONS, RESERVED_FUNCTIONS
+from fredcore.expression.functions import FUNCTIONS, OPERATIONS, POLYNOMIALS, RESERVED_FUNCTIONS
+from fredcore.expression.polynomials import HIGHEST_DEGREE, is_degree
 from fredcore.expression.program import Program
 from fredcore.expression.tokens import Token, error_at, tokenize
 from fredcore.expression.traits import Function
@@ -255,6 +256,11 @@ class Parser:
             return profile_call(self._profiles[name], bracket.primes, arguments[0])
         if self._functions[name].arguments[0] == "order" and arguments[0].value.imag:
             raise self._error(function, f"the order of '{name}' must be real.")
+        if name in POLYNOMIALS and arguments[0].op == "number" and not is_degree(arguments[0].value):
+            problem = f"the degree of '{name}' must be a whole number from 0 to {HIGHEST_DEGREE:,}"
+            raise self._error(function, f"{problem}; write {hints.signature(name)}.")
+        if self._functions[name].is_reversed:
+            arguments.reverse()
         if self._exact and not arguments[-1].exact and "pi" in str(self._functions[name].differentials):
             # The factor marks the call as exact, so that the π in its derivative is not rounded.
             arguments[-1] = operation("mul", decimal("1"), arguments[-1])

@@ -19,6 +19,7 @@ _TINY, _LARGE = 1e-200, 1e100
 """Factors that multiply to less than the second leave a value lost to underflow below the first."""
 _MODERATE = 1e4
 """A smaller factor is not counted: it would take twenty-five of them to matter."""
+_MANY = 0.5
 _Watch = Callable[[Array], Array | None]
 """Gives the factors by which a step may magnify a loss, from one argument; None if all are moderate."""
 
@@ -76,6 +77,11 @@ class Program:
             results = self._recompute_scaled(results, suspect, bindings)
         return [real_if_possible(result) for result in results]
 
+    def scaled(self, bindings: Bindings) -> list[scaled_arithmetic.Scaled]:
+        """The values with an unbounded exponent."""
+        with np.errstate(all="ignore"):
+            return self._run_scaled(self._load(bindings))
+
     def _load(self, bindings: Bindings) -> list[Any]:
         values = self._constants.copy()
         for slot, name in self._names:
@@ -95,11 +101,15 @@ class Program:
         """Compute again, in scaled arithmetic, the elements that overflow or underflow may have spoilt."""
         suspect = np.broadcast_to(suspect, np.broadcast_shapes(suspect.shape, *map(np.shape, results)))
         loaded = self._load(bindings)
+        # With many, it is cheaper to keep the shapes, so that what holds only x is done once for each x.
+        are_many = suspect.mean() > _MANY
         for slot, _ in self._names:
-            if loaded[slot].ndim:
+            if loaded[slot].ndim and not are_many:
                 loaded[slot] = np.broadcast_to(loaded[slot], suspect.shape)[suspect]
         with np.errstate(all="ignore"):
             mended = [result.plain() for result in self._run_scaled(loaded)]
+        if are_many:
+            mended = [np.broadcast_to(values, suspect.shape)[suspect] for values in mended]
         return [_patch(old, suspect, new) for old, new in zip(results, mended, strict=True)]
 
 

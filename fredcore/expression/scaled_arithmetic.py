@@ -13,7 +13,7 @@ from fredcore.arrays import Array
 from fredcore.expression import elementary
 from fredcore.expression.elementary import choose
 from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
-from fredcore.expression.special import combine, exponential_parts, is_in_range
+from fredcore.expression.special import combine, exponential_parts, is_in_range, whole_parts
 from fredcore.expression.traits import Function, Trait
 
 _LARGEST_MANTISSA = 1e100
@@ -61,7 +61,7 @@ def apply(op: str, compute: Callable[..., Array], args: Sequence[Scaled]) -> Sca
         return scaled(compute(*(arg.plain() for arg in args)))
     function, orders, z = OPERATIONS[op], [arg.plain() for arg in args[:-1]], args[-1]
     if function.has(Trait.LINEAR_AT_ZERO):
-        return _select(z.log_abs() < _LOG_NEGLIGIBLE, z, _value(function, z.plain()))
+        return _select(z.log_abs() < _LOG_NEGLIGIBLE, z, _value(function, *orders, z.plain()))
     result = _value(function, *orders, z.plain())
     if function.has(Trait.INVERSE_AT_INFINITY):
         result = _select(z.log_abs() > -_LOG_NEGLIGIBLE, Scaled(1 / z.mantissa, -z.log), result)
@@ -112,13 +112,21 @@ def _power(base: Scaled, scaled_exponent: Scaled) -> Scaled:
     if keep.all():
         return scaled(*exponential_parts(direct, exponent * base.log))
     # Only the real part of the exponent acts on the sign, which leaves a modulus of 1.
-    log = choose(keep, 0.0, elementary.log(base.mantissa))
     mantissa = choose(keep, direct, elementary.power(np.sign(base.mantissa), exponent.real))
+    if not elementary.is_complex(exponent):
+        size = np.log(np.asarray(choose(keep, 1.0, np.abs(base.mantissa)), np.longdouble))
+        return scaled(*whole_parts(mantissa, exponent * (base.log + size)))
+    log = choose(keep, 0.0, elementary.log(base.mantissa))
     return scaled(*exponential_parts(mantissa, exponent * (base.log + log.real) - exponent.imag * log.imag))
 
 
 def _log(z: Scaled) -> Scaled:
     return scaled(elementary.log(z.mantissa) + z.log)
+
+
+def _log1p(z: Scaled) -> Scaled:
+    result = _select(z.log_abs() > -_LOG_NEGLIGIBLE, _log(z), scaled(OPERATIONS["log1p"].compute(z.plain())))
+    return _select(z.log_abs() < _LOG_NEGLIGIBLE, z, result)
 
 
 def _inverse_hyperbolic(op: str, z: Scaled) -> Scaled:
@@ -148,8 +156,9 @@ _RULES: Mapping[str, Callable[..., Scaled]] = {
     "mul": lambda a, b: scaled(a.mantissa * b.mantissa, a.log + b.log),
     "div": lambda a, b: scaled(a.mantissa / b.mantissa, a.log - b.log),
     "pow": _power,
-    "exp": lambda z: Scaled(*exponential_parts(1.0, z.plain())),
+    "exp": lambda z: Scaled(*whole_parts(*exponential_parts(1.0, z.plain()))),
     "log": _log,
+    "log1p": _log1p,
     "sqrt": lambda z: Scaled(elementary.sqrt(z.mantissa), z.log / 2),
     "sign": lambda z: scaled(np.sign(z.mantissa)),
     "min": lambda a, b: _where(_compare("lt", a, b), a, b),

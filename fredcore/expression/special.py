@@ -23,6 +23,8 @@ Bessel = Callable[[Array, Array], Array]
 HUGE_BESSEL_ARGUMENT = 1e8
 # After so many terms of a zeta function's sum, these Bernoulli numbers give its tail to rounding.
 _DIRECT_TERMS = 12
+# From here on a few terms of the asymptotic series of Γ, Si and Ci are exact.
+_LARGE = 150
 _BERNOULLI = special.bernoulli(20)
 
 
@@ -53,6 +55,15 @@ def exponential_parts(mantissa: Any, exponent: Array) -> Parts:
     if is_complex(exponent):
         return mantissa * np.exp(1j * exponent.imag), exponent.real
     return mantissa * np.ones_like(exponent), exponent
+
+
+def whole_parts(mantissa: Any, log: Array) -> Parts:
+    """mantissa * exp(log) with a whole exponent, so that sums of exponents are exact.
+
+    A `log` of some thousands has lost three digits in a double, and is better given as a long double.
+    """
+    whole = np.rint(log)
+    return mantissa * np.exp(np.nan_to_num(np.asarray(log - whole, float))), np.asarray(whole, float)[()]
 
 
 def hyperbolic_parts(parity: int, exponent: int, z: Array) -> Parts:
@@ -94,7 +105,43 @@ def gamma_parts(z: Array) -> Parts:
     if is_complex(z):
         return exponential_parts(1.0, special.loggamma(z))
     # SciPy's gammasgn is wrong below −2³¹.
-    return choose((z < 0) & (np.floor(z) % 2 == 1), -1.0, 1.0), special.gammaln(z)
+    sign, long = choose((z < 0) & (np.floor(z) % 2 == 1), -1.0, 1.0), np.asarray(z, np.longdouble)
+    series = np.log(2 * np.pi) / 2 + (1 / 12 - (1 / 360 - 1 / (1260 * z * z)) / (z * z)) / z
+    stirling = (long - 0.5) * np.log(long) - long + series
+    return whole_parts(sign, choose(z > _LARGE, stirling, special.gammaln(z)))
+
+
+def erfi_parts(z: Array) -> Parts:
+    mantissa, log = erf_parts(np.multiply(1j, z))
+    return -1j * mantissa, log
+
+
+def expm1_parts(z: Array) -> Parts:
+    return combine((1, exponential_parts(1.0, z)), (-1, (np.ones(()), np.zeros(()))))
+
+
+def log1p(z: Array) -> Array:
+    """NumPy's loses the digits of a small complex argument."""
+    return np.asarray(special.log1p(above_cut(z) if is_complex(z) or (z < -1).any() else z))[()]
+
+
+def sinint(z: Array) -> Array:
+    return np.asarray(special.sici(z)[0])[()]
+
+
+def cosint(z: Array) -> Array:
+    """Ci(z), which is cut along the negative axis as log z is."""
+    return np.asarray(special.sici(above_cut(z) if is_complex(z) or (z < 0).any() else z)[1])[()]
+
+
+def sici_parts(is_sine: bool, z: Array) -> Parts:
+    """Si z or Ci z far from the real axis, where one exponential of DLMF 6.12 is all that is left."""
+    side = choose(z.imag < 0, -1.0, 1.0)
+    w, series = np.multiply(-1j * side, z), np.ones_like(z)
+    for k in range(8, 0, -1):
+        series = 1 + k * series / w
+    mantissa = series / (2 * w) * (1j * side if is_sine else 1)
+    return exponential_parts(choose(w.real > _LARGE, mantissa, np.nan), w)
 
 
 def hankel_series(order: Array, step: Array) -> Array:

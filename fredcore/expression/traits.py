@@ -85,6 +85,8 @@ class Function:
     """The number of products g(a)·h(b) in its addition theorem for f(a + b), if it has one."""
     phase: Callable[[Array], Array] = np.real
     """Where it oscillates, the angle in radians as a function of its last argument."""
+    is_reversed: bool = False
+    """It is written with its arguments in the opposite order. In a tree the variable always comes last."""
 
     def has(self, traits: Trait) -> bool:
         """Whether it has any of these traits."""

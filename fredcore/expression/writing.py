@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from fredcore.expression.equations import DERIVATIVE, VALUE_AT
+from fredcore.expression.functions import FUNCTIONS
 from fredcore.expression.parser import BINARY, PRECEDENCE
 from fredcore.expression.tree import Node, SampledFunction, walk
 
@@ -38,6 +39,8 @@ def _write(node: Node, args: list[_Written], profile_names: Mapping[str, str]) -
         return f"{_bracketed(args[0], _ATOM)}({args[1][0]})", _ATOM
     if node.op == DERIVATIVE and (node.args[0].name or node.args[0].op == DERIVATIVE):
         return args[0][0] + "'", _ATOM
+    if node.op in FUNCTIONS and FUNCTIONS[node.op].is_reversed:
+        args = args[::-1]
     function = node.op if node.profile is None else profile_names[node.profile.digest] + "'" * node.order
     return f"{function}({', '.join(text for text, _ in args)})", _ATOM
 

@@ -106,14 +106,16 @@ def _correction(op: str, *args: Series) -> Series:
     length, inverse = args[0].context.length, _reciprocal(args[-1])
     if op == "gamma":
         return inverse.composed([constant(term) for term in _STIRLING[:length]])
+    if op in ("sinint", "cosint"):
+        return inverse.composed([constant(factorial(k) * 1j**k) for k in range(length)])
     terms, order = [UNIT], args[0].coefficient()
     for k in range(1, length):
-        if op == "erfc":
-            terms.append(terms[-1] * constant(0.5 - k))
+        if op in ("erfc", "erfi"):
+            terms.append(terms[-1] * constant(0.5 - k if op == "erfc" else k - 0.5))
         else:
             step = constant(4) * order * order + constant(-((2 * k - 1) ** 2))
             terms.append(terms[-1] * step / constant(8 * k if op == "besselk" else -8 * k))
-    return (inverse * inverse if op == "erfc" else inverse).composed(terms)
+    return (inverse * inverse if op in ("erfc", "erfi") else inverse).composed(terms)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The functions of the language in terms of simpler ones: DLMF 4, 5.11, 7.12, 9.6, 10.17 and 10.40."""
+"""The functions of the language in terms of simpler ones: DLMF 4, 5.11, 6.12, 7.12, 9.6, 10.17 and 10.40."""
 
 DEFINITIONS = {
     "imag": "real(-i*x)",
@@ -16,6 +16,8 @@ DEFINITIONS = {
     "csch": "1/sinh(x)",
     "sinc": "sin(pi*x)/(pi*x)",
     "hankel1": "besselj(order, x) + i*bessely(order, x)",
+    "expm1": "exp(x) - 1",
+    "log1p": "log(1 + x)",
     "asin": "-i*log(i*x + sqrt(1 - x^2))",
     "acos": "pi/2 - asin(x)",
     "acosh": "log(x + sqrt(x - 1)*sqrt(x + 1))",
@@ -39,6 +41,9 @@ FAR_OUT = {
     "asinh": ("log(x + sqrt(x^2 + 1))", "-asinh(-x)"),
     "erf": ("-erfc(x) + 1", "erfc(-x) - 1"),
     "erfc": ("exp(-x^2)/(sqrt(pi)*x)*series", "2 - erfc(-x)"),
+    "erfi": ("exp(x^2)/(sqrt(pi)*x)*series", "-erfi(-x)"),
+    "sinint": ("pi/2 - real(exp(-i*x)*series)/x", "-sinint(-x)"),
+    "cosint": ("-imag(exp(-i*x)*series)/x", "cosint(-x) + i*pi"),
     "gamma": ("sqrt(2*pi)*exp((x - 1/2)*log(x) - x + series/x)", "pi/(sin(pi*x)*gamma(1 - x))"),
     "besselk": ("sqrt(pi/2)/sqrt(x)*exp(-x)*series",) * 2,
     "besseli": ("exp(x)/sqrt(2*pi*x)*series", "(-1)^order*besseli(order, -x)"),
@@ -72,6 +77,7 @@ FAR_OUT = {
 """Where the real part of x goes to +∞, and where it goes to −∞. `series` is the sum in powers of 1/x."""
 NEAR_ZERO = {
     "gamma": ("gamma(1 + x)/x", "0"),
+    "cosint": ("log(x) + 0.5772156649015329", "x^2"),
     "besselj": ("(x/2)^order/gamma(1 + order)", "x^2"),
     "besseli": ("(x/2)^order/gamma(1 + order)", "x^2"),
     "besselk": ("gamma(abs(order))/2*(2/x)^abs(order)", "x^(2*min(abs(order), 1))*log(x)"),
@@ -82,5 +88,7 @@ OF_ORDER_ZERO = {
     "besselk": "-log(x/2) - 0.5772156649015329",
     "bessely": "2/pi*(log(x/2) + 0.5772156649015329)",
 }
-ALONG_REAL_AXIS = frozenset({"erf", "erfc", "gamma", "airyai", "airyaiprime", "airybi", "airybiprime"})
+ALONG_REAL_AXIS = frozenset(
+    {"erf", "erfc", "erfi", "sinint", "cosint", "gamma", "airyai", "airyaiprime", "airybi", "airybiprime"}
+)
 """Their rules far out hold only in a sector."""

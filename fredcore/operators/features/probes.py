@@ -82,7 +82,9 @@ def _breaks(node: Node) -> Iterator[Probe]:
     op, args = node.op, node.args
     if not args:
         return
-    if op in _SWITCHES:
+    if op == "log1p":
+        yield from _breaks(apply("log", apply("add", number(1), args[0])))
+    elif op in _SWITCHES:
         yield Probe(Kind.KINK, apply("real", apply("sub", *args)))
     elif op in _CUT or (op == "pow" and not _is_whole(args[1])):
         yield from _at_zeros(Kind.KINK, args[0])

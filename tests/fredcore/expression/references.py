@@ -9,6 +9,7 @@ from fredcore.expression.functions import FUNCTIONS
 
 UNARY = [name for name, function in FUNCTIONS.items() if len(function.arguments) == 1]
 BESSEL = [name for name, function in FUNCTIONS.items() if function.arguments[0] == "order"]
+WITH_PARAMETERS = [name for name, function in FUNCTIONS.items() if function.arguments[0] in ("n", "m")]
 
 
 def _hankel1(order, x):
@@ -21,6 +22,10 @@ def _hankel1(order, x):
 _RENAMED = {
     "hankel1": _hankel1,
     "abs": abs,
+    "sinint": mp.si,
+    "cosint": mp.ci,
+    **{f"jacobi{kind}": lambda x, m, kind=kind: mp.ellipfun(kind, x, m=m) for kind in ("sn", "cn", "dn")},
+    "ellipk_derivative": lambda _, m: (mp.ellipe(m) / (1 - m) - mp.ellipk(m)) / (2 * m),
     "real": mp.re,
     "imag": mp.im,
     "sinc": mp.sincpi,

@@ -12,7 +12,7 @@ from fredcore.expression import differentiate, evaluate, number, parse
 from fredcore.expression.functions import FUNCTIONS, OPERATORS
 from fredcore.limits import Limits
 from fredcore.profiles import Profile
-from tests.fredcore.expression.references import BESSEL, UNARY, reference
+from tests.fredcore.expression.references import BESSEL, UNARY, WITH_PARAMETERS, reference
 
 # Each is a point and a direction. On an axis the direction is along it, so that a branch cut is followed.
 LINES = [
@@ -51,8 +51,8 @@ def assert_derivatives(text, function, t, orders=(1, 2, 3), rtol=2e-12, **bindin
         assert found == pytest.approx(wanted[order], rel=rtol, abs=1e-15), (text, order, t, bindings)
 
 
-def test_every_row_of_the_table_is_tried_below():
-    assert {*UNARY, *BESSEL, *TWO_OR_MORE} == {*FUNCTIONS, *OPERATORS}
+def test_every_row_of_the_table_is_tried_here_or_in_test_special():
+    assert {*UNARY, *BESSEL, *WITH_PARAMETERS, *TWO_OR_MORE} == {*FUNCTIONS, *OPERATORS}
 
 
 @pytest.mark.parametrize("name", UNARY)

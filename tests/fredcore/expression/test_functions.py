@@ -36,7 +36,7 @@ def test_behaviour_along_the_real_axis(name):
     assert function.has(Trait.GROWS) == (abs(at(name, 60.0)) > 1e20)
     if function.has(Trait.OSCILLATES):
         x = np.linspace(20, 60, 999)
-        assert np.count_nonzero(np.diff(np.sign(at(name, np.concatenate([-x, x])).real))) > 10
+        assert np.count_nonzero(np.diff(np.sign(np.diff(at(name, np.concatenate([-x, x])).real)))) > 10
     if function.has(Trait.NEVER_ZERO):
         assert (np.abs(at(name, np.arange(-5, 5, 1 / 64) + 1 / 128)) > 0).all()
 

@@ -173,4 +173,4 @@ def test_any_tree_evaluates_without_a_warning(text, a):
         assert np.broadcast_shapes(value.shape, (8, 3)) == (8, 3)
         assert value.dtype in (np.float64, np.complex128)
         return
-    assert "must be real" in refusal
+    assert "must be real" in refusal or "must be a whole number" in refusal

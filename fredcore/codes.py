@@ -86,6 +86,7 @@ class WarningCode(StrEnum):
     EIGENVALUES_TIED = auto()
     EIGENFUNCTIONS_MISSING = auto()
     EIGENFUNCTIONS_ROUGH = auto()
+    EXTERIOR_RESONANCES = auto()
     STEPS_FAILED = auto()
     CROSSING_NOT_BRACKETED = auto()
     # Waves.

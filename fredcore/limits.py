@@ -53,6 +53,8 @@ class Limits:
     """The sum of the orders of a derivative."""
     derivative_parameters: int = 3
     """Parameters in a mixed derivative. Each multiplies the work by about thirty."""
+    drum_nodes: int = 2048
+    """Nodes on the boundary of a drum."""
 
     def require(self, limit: str, asked: float, field: str) -> None:
         """Refuse `asked` if it is past the limit of that name."""

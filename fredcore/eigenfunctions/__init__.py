@@ -9,9 +9,12 @@ Each module imports only those before it:
     plotting_points.py  the places and the basis to report
     finder.py           refinement, the dimension, and the error estimate
     floquet.py          waves with a period, which need none of the methods
+    single_layer.py     the inside of a drum, from its boundary
+    drum.py             the modes of a drum, and its resonances
 """
 
-from fredcore.eigenfunctions.finder import ACCURACY, Basis, EigenfunctionFinder
+from fredcore.eigenfunctions.drum import DrumModes
+from fredcore.eigenfunctions.finder import ACCURACY, Basis, EigenfunctionFinder, Membrane
 from fredcore.eigenfunctions.floquet import FloquetModes
 
-__all__ = ["ACCURACY", "Basis", "EigenfunctionFinder", "FloquetModes"]
+__all__ = ["ACCURACY", "Basis", "DrumModes", "EigenfunctionFinder", "FloquetModes", "Membrane"]

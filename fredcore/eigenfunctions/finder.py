@@ -5,6 +5,7 @@ zero's own error. Where that error is what limits it, a simple zero is located a
 matrix's inverse: Güttel and Tisseur, Acta Numerica 26 (2017), 1–94, section 4.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,6 +40,18 @@ _LEEWAY = 16
 """A zero that is located again may move by so many of its error estimates."""
 
 
+class Membrane(NamedTuple):
+    """The mode of a drum, on a grid."""
+
+    outline: ComplexArray
+    x: FloatArray
+    y: FloatArray
+    values: FloatArray
+    """Shaped (y, x), with a peak of 1; NaN outside the drum."""
+    slope: float
+    """The factor from the member's listed values to the outward derivative of these."""
+
+
 class Basis(NamedTuple):
     """Each member's largest sample of an unknown is 1."""
 
@@ -50,6 +63,8 @@ class Basis(NamedTuple):
     """
     names: tuple[str, ...]
     unknowns: int
+    membranes: Sequence[Membrane] = ()
+    """One for each member, if they are the modes of a drum."""
 
 
 class _Solved(NamedTuple):

@@ -1,11 +1,15 @@
 """Eigenfunctions as a result holds them, for any type of job that finds zeros."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from itertools import zip_longest
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
 
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.digits import error_text, supported
-from fredcore.eigenfunctions import ACCURACY, Basis, EigenfunctionFinder, FloquetModes
+from fredcore.eigenfunctions import ACCURACY, Basis, DrumModes, EigenfunctionFinder, FloquetModes, Membrane
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
@@ -18,6 +22,34 @@ from fredcore.zeros.discs import Root
 EIGENFUNCTION_COLUMNS = ("member", "component", "x")
 
 _MOST_NAMED = 3
+_Finder = EigenfunctionFinder | FloquetModes | DrumModes
+
+
+class DrumMode(Reply):
+    """A mode u on the drum itself, scaled so that its largest value on the grid is 1."""
+
+    boundary_x: list[float]
+    """The boundary, at each t that the eigenfunction lists as its x."""
+    boundary_y: list[float]
+    grid_x: list[float]
+    """Ascending and evenly spaced, as is grid_y."""
+    grid_y: list[float]
+    values: list[list[float | None]]
+    """A row for each of grid_y, with u at each of grid_x; null outside the drum."""
+    slope: float
+    """The outward derivative of this u is `slope` times the eigenfunction's component."""
+
+    @classmethod
+    def of(cls, membrane: Membrane) -> Self:
+        outline, x, y, values, slope = membrane
+        return cls(
+            boundary_x=outline.real.tolist(),
+            boundary_y=outline.imag.tolist(),
+            grid_x=x.tolist(),
+            grid_y=y.tolist(),
+            values=np.where(np.isnan(values), np.array(None), values).tolist(),
+            slope=slope,
+        )
 
 
 class Eigenfunction(Reply):
@@ -31,6 +63,8 @@ class Eigenfunction(Reply):
     """How many of the components are unknowns."""
     error_estimate: float
     """Of any value. For a derivative whose peak is above 1, it is a share of that peak."""
+    drum: DrumMode | None = Field(default=None, exclude_if=lambda mode: mode is None)
+    """Only at a frequency of a drum. The component is then the mode's normal derivative, and x is t."""
 
 
 class Eigenfunctions(NamedTuple):
@@ -46,7 +80,7 @@ def eigenfunctions_of(
 
     With `as_zeros`, a monodromy operator is refined no further than it was for zeros of that tolerance.
     """
-    finder = FloquetModes(problem, as_zeros) if problem.operator.has_period else EigenfunctionFinder(problem)
+    finder = _finder_for(problem, as_zeros)
     found = Eigenfunctions([[] for _ in roots], {})
     count, missing, rough = 0, [], []
     for position, root in enumerate(roots):
@@ -58,6 +92,7 @@ def eigenfunctions_of(
             missing.append(f"At {place}, {error.detail}")
             continue
         count += sum(values.size for values in basis.values)
+        count += sum(each.values.size + each.outline.size for each in basis.membranes)
         if count > (allowed := problem.limits.eigenfunction_values):
             limit = f"From {place} on, they would pass the limit eigenfunction_values = {allowed:,}."
             missing.insert(0, f"{limit} Take a smaller contour, or raise the limit.")
@@ -77,7 +112,13 @@ def eigenfunctions_of(
     return found
 
 
-def _basis(finder: EigenfunctionFinder | FloquetModes, root: Root) -> Basis:
+def _finder_for(problem: Problem, as_zeros: Tolerance | None) -> _Finder:
+    if problem.operator.is_drum:
+        return DrumModes(problem)
+    return FloquetModes(problem, as_zeros) if problem.operator.has_period else EigenfunctionFinder(problem)
+
+
+def _basis(finder: _Finder, root: Root) -> Basis:
     try:
         return finder.basis(root)
     except FredholmError:
@@ -99,19 +140,28 @@ def _members(basis: Basis) -> list[Eigenfunction]:
             ],
             unknowns=basis.unknowns,
             error_estimate=error,
+            drum=None if membrane is None else DrumMode.of(membrane),
         )
-        for x, values, error in zip(basis.x, basis.values, basis.errors, strict=True)
+        for x, values, error, membrane in zip_longest(basis.x, basis.values, basis.errors, basis.membranes)
     ]
 
 
 def eigenfunction_rows(location: complex, basis: Sequence[Eigenfunction] | None) -> Iterator[Row]:
-    """A row for each value, in `SAMPLE_COLUMNS`, `kind` and `EIGENFUNCTION_COLUMNS`."""
+    """A row for each value, in `SAMPLE_COLUMNS`, `kind` and `EIGENFUNCTION_COLUMNS`; a drum adds `y`."""
     for position, member in enumerate(basis or ()):
         shared: Row = {"kind": "eigenfunction", "status": "eigenfunction", "member": position}
         cells = {**shared, **complex_cells(location), "error_estimate": member.error_estimate}
         for component in member.components:
             for x, re, im in zip(member.x, component.re, component.im, strict=True):
                 yield {**cells, "component": component.name, "x": x, "value_re": re, "value_im": im}
+        if mode := member.drum:
+            for name, along in ("boundary_x", mode.boundary_x), ("boundary_y", mode.boundary_y):
+                for t, value in zip(member.x, along, strict=True):
+                    yield {**cells, "component": name, "x": t, "value_re": value, "value_im": 0.0}
+            for y, row in zip(mode.grid_y, mode.values, strict=True):
+                for x, u in zip(mode.grid_x, row, strict=True):
+                    if u is not None:
+                        yield {**cells, "component": "u", "x": x, "y": y, "value_re": u, "value_im": 0.0}
 
 
 def basis_text(basis: Sequence[Eigenfunction] | None) -> str:

@@ -12,6 +12,7 @@ from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.errors import FredholmError, suggestion
 from fredcore.jobs.convergence import ConvergenceJob
 from fredcore.jobs.determinant import DeterminantJob, require_bounded_kernel
+from fredcore.jobs.drums import check_drum_job
 from fredcore.jobs.grid import GridJob
 from fredcore.jobs.job_type import JobType, Whole
 from fredcore.jobs.registry import JOB_TYPES, request_model
@@ -197,6 +198,8 @@ def _check_question(job: BaseJob, operator: Operator) -> None:
             "run over lambda, and step through this parameter with a track job."
         )
         raise FredholmError(ProblemCode.NOT_ANALYTIC, detail, field="over")
+    if operator.is_drum:
+        check_drum_job(job, operator)
     if operator.has_period:
         unknown = {
             "bound": isinstance(job, DeterminantJob) and job.bound is not False,

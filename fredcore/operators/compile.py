@@ -16,6 +16,7 @@ from fredcore.expression.scope import Entry, Scope
 from fredcore.limits import DEFAULT_LIMITS, Limits
 from fredcore.operators.birman_schwinger import BirmanSchwingerOperator
 from fredcore.operators.callables import CallableOperator
+from fredcore.operators.drum import read_drum
 from fredcore.operators.first_order_system import MatrixSystem, SecondOrderSystem
 from fredcore.operators.integral import IntegralOperator
 from fredcore.operators.ode import read_ode
@@ -28,6 +29,7 @@ from fredcore.profiles import PeriodicProfile, Profile, level_at
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
     CatalogKernel,
+    DrumKernel,
     ExpressionKernel,
     FunctionKernel,
     Kernel,
@@ -120,6 +122,9 @@ def _compile(
     if isinstance(kernel, ExpressionKernel):
         read = partial(_read_integral, kernel, profiles, limits, defaults)
         return read(exact=False).with_exact_reading(partial(read, exact=True))
+    if isinstance(kernel, DrumKernel):
+        profiles = {**profiles, **{name: PeriodicProfile(profiles[name]) for name in unsaid}}
+        return read_drum(kernel, profiles, defaults, limits)
     scope = Scope(kernel.definitions, profiles, limits)
     breakpoints = _read_places(scope, kernel.breakpoints, "kernel.breakpoints")
     match kernel:

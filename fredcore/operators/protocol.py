@@ -22,6 +22,7 @@ from fredcore.expression.scope import Scope
 from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.breather import Breather
+from fredcore.operators.closed_curve import ClosedCurve
 from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
 from fredcore.operators.features.smallness import order_in
@@ -129,6 +130,15 @@ class Operator(ABC):
     def has_period(self) -> bool:
         """Whether it belongs to a wave with a period in t. Then it has a `breather`, and never a system."""
         return False
+
+    @property
+    def is_drum(self) -> bool:
+        """Whether it is the double layer on a closed `curve`. Then it has no `kernel` to sample."""
+        return False
+
+    def curve(self, bindings: Bindings) -> ClosedCurve:
+        """A drum's boundary, for scalar bindings. Raises FredholmError if that bounds no drum."""
+        raise TypeError("only a drum has a boundary curve")
 
     @property
     def symbol(self) -> Symbol | None:

@@ -14,7 +14,7 @@ from fredcore.operators import Operator
 
 Cut = float | Interval | None
 """The part of the domain to solve on: up to a half-width where it is infinite, a given interval, or all."""
-SolverName = Literal["dense", "structured", "monodromy", "extended"]
+SolverName = Literal["dense", "structured", "monodromy", "drum", "extended"]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from fredcore.arrays import Array
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.operators import Operator
-from fredcore.solvers import dense, extended, monodromy
+from fredcore.solvers import dense, drum, extended, monodromy
 from fredcore.solvers.equivalent import BalancingSolver, RotatingSolver
 from fredcore.solvers.problem import Backend, Problem, Routines
 from fredcore.spec import Method
@@ -40,11 +40,16 @@ def _load_extended() -> Routines:
     return Routines(extended.ExtendedSolver, None)
 
 
+def _load_drum() -> Routines:
+    return Routines(drum.DrumSolver, None)
+
+
 # LU takes a time cubic in the nodes, and the sweep a linear one.
 _DENSE = Backend("dense", 500, _load_dense)
 _STRUCTURED = Backend("structured", 200_000, _load_structured)
 _MONODROMY = Backend("monodromy", 0, _load_monodromy)
 _EXTENDED = Backend("extended", 0, _load_extended)
+_DRUM = Backend("drum", 0, _load_drum)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,11 @@ def choose_solver(operator: Operator, method: Method) -> Choice:
             )
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
         return Choice(_MONODROMY, _MONODROMY, is_quick=False, least_dense_bytes=0)
+    if operator.is_drum:
+        if method != Method():
+            detail = "a drum has one method, which chooses its own nodes and works in doubles. Leave it out."
+            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
+        return Choice(_DRUM, _DRUM, is_quick=False, least_dense_bytes=0)
     if method.solver == "structured" and not operator.is_differential:
         detail = (
             "the structured solver needs an ode, wave, second_order or birman_schwinger kernel. Use auto."

@@ -59,7 +59,7 @@ _OUTSIDE = Field(
     exclude_if=lambda value: value is None,
     description="What the profile is beyond its samples: zero, constant at the level of each end, or "
     "periodic. Left out, it is zero; but in an ode or a wave kernel, samples that "
-    "have levelled off stay at their level, and with a wavelength they repeat.",
+    "have levelled off stay at their level, and with a wavelength or in a drum they repeat.",
 )
 
 
@@ -278,6 +278,14 @@ class WaveKernel(EquationKernel):
         return self
 
 
+class DrumKernel(WrittenKernel):
+    """K = −2D(k), with D the double layer on a closed curve. The real zeros in k are a drum's frequencies."""
+
+    kind: Literal["drum"]
+    boundary: list[Entry] = Field(min_length=2, max_length=2)
+    """[x(t), y(t)], which goes once round the drum, either way and with no corner, for t from 0 to 2π."""
+
+
 class CatalogKernel(Spec):
     """A kernel of the catalog, with its default parameters."""
 
@@ -288,7 +296,13 @@ class CatalogKernel(Spec):
 
 
 Kernel = Annotated[
-    ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | WaveKernel | CatalogKernel,
+    ExpressionKernel
+    | BirmanSchwingerKernel
+    | SecondOrderKernel
+    | OdeKernel
+    | WaveKernel
+    | DrumKernel
+    | CatalogKernel,
     Field(discriminator="kind"),
 ]
 

@@ -38,6 +38,8 @@ def effort(prepared: PreparedJob) -> str:
     bounds = [limits.nodes, limits.dense_bytes, limits.contour_evaluations]
     if prepared.operator.has_period:
         bounds += [limits.breather_modes, limits.breather_steps, limits.monodromy_rank, limits.monodromy_work]
+    if prepared.operator.is_drum:
+        bounds.append(limits.drum_nodes)
     return " ".join(map(str, bounds))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from fredcore.arrays import ComplexArray
-from fredcore.codes import warning_lines
+from fredcore.codes import WarningCode, warning_lines
 from fredcore.digits import error_text, supported
+from fredcore.eigenfunctions import DrumModes
 from fredcore.jobs.eigenfunctions import (
     EIGENFUNCTION_COLUMNS,
     Eigenfunction,
@@ -48,6 +49,8 @@ class LocatedZero(Reply):
     """How far from the location the members of a cluster may lie; zero for a simple zero."""
     multiplier: Number | None = Field(default=None, exclude_if=lambda value: value is None)
     """exp(location·period), only for the Floquet exponent of a wave with a period."""
+    resonance: bool | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Only for a drum's zeros in k, at z = 1: false for a frequency, true for a resonance of the outside."""
 
 
 class Zero(LocatedZero):
@@ -86,6 +89,11 @@ def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Ou
     search = search_for(function, path_of(job.contour), job.tolerance, monitor)
     findings = search.run()
     zeros, warnings = [zero_of(root, function) for root in findings.roots], findings.warnings
+    if resonances := sum(bool(zero.resonance) for zero in zeros):
+        warnings[WarningCode.EXTERIOR_RESONANCES] = (
+            f"resonances of the region outside the drum make up {resonances:,} of the {len(zeros):,} zeros, "
+            "and are marked `resonance`. They lie below the real axis, if only just, and are no frequencies."
+        )
     if job.eigenfunctions:
         bases, more = eigenfunctions_of(function.problem, findings.roots, search.evaluator.report)
         zeros = [zero.model_copy(update={"eigenfunctions": bases[at]}) for at, zero in enumerate(zeros)]
@@ -114,6 +122,9 @@ def zero_of(root: Root, function: DeterminantFunction) -> Zero:
         multiplier = multiplier.real if abs(math.sin(exponent.imag)) < 1e-14 else multiplier
     return Zero(
         multiplier=multiplier,
+        resonance=DrumModes(function.problem).is_resonance(root)
+        if function.problem.operator.is_drum
+        else None,
         location=root.location,
         multiplicity=root.multiplicity,
         error_estimate=root.error,
@@ -122,13 +133,16 @@ def zero_of(root: Root, function: DeterminantFunction) -> Zero:
 
 
 def zero_row(zero: LocatedZero) -> Row:
-    cells = {name: cell for name, cell in zero if name not in ("location", "eigenfunctions", "multiplier")}
+    apart = ("location", "eigenfunctions", "multiplier", "resonance")
+    cells = {name: cell for name, cell in zero if name not in apart}
+    cells |= {} if zero.resonance is None else {"resonance": int(zero.resonance)}
     more = {} if zero.multiplier is None else complex_cells(zero.multiplier, "multiplier_")
     return {**complex_cells(zero.location), **cells, **more}
 
 
-def multiplier_columns(zeros: Iterable[LocatedZero]) -> list[str]:
-    return ["multiplier_re", "multiplier_im"] * any(zero.multiplier is not None for zero in zeros)
+def optional_columns(zeros: Iterable[LocatedZero]) -> list[str]:
+    filled = {name for zero in zeros for name in zero_row(zero)}
+    return [name for name in ("multiplier_re", "multiplier_im", "resonance") if name in filled]
 
 
 def multiplier_text(zero: LocatedZero, period: float | None) -> str:
@@ -146,6 +160,7 @@ def zero_table(
     more = {
         "multiplier": [multiplier_text(zero, period) for zero in zeros],
         "cluster radius": [error_text(zero.cluster_radius) * (zero.multiplicity > 1) for zero in zeros],
+        "kind": [{None: "", False: "frequency", True: "resonance"}[zero.resonance] for zero in zeros],
         **others,
     }
     more = {name: cells for name, cells in more.items() if any(cells)}
@@ -171,8 +186,9 @@ def _table(result: ContourResult) -> Table:
             "kind",
             "multiplicity",
             "cluster_radius",
-            *multiplier_columns(result.zeros),
+            *optional_columns(result.zeros),
             *(EIGENFUNCTION_COLUMNS if more else ()),
+            *["y"] * any("y" in row for row in more),
         ],
         [*rows, *more],
         sample_runs=[(0, {"kind": "boundary"}), (result.boundary_count, {"kind": "near_zero"})],

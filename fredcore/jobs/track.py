@@ -12,8 +12,8 @@ from fredcore.digits import with_error
 from fredcore.errors import FredholmError
 from fredcore.jobs.contour import (
     LocatedZero,
-    multiplier_columns,
     multiplier_text,
+    optional_columns,
     zero_of,
     zero_row,
     zero_texts,
@@ -236,7 +236,7 @@ def _table(result: TrackResult) -> Table:
         rows += zeros or [{**shared, "kind": step.problem.code if step.problem else "no_zero"}]
     rows += [{**dict(item), **complex_cells(item.location), "kind": "crossing"} for item in result.crossings]
     columns = ["value", "branch", "re", "im", "error_estimate", "multiplicity", "cluster_radius"]
-    more = multiplier_columns(zero for step in result.steps for zero in step.zeros)
+    more = optional_columns(zero for step in result.steps for zero in step.zeros)
     return Table(
         [*columns, "winding_number", "kind", *dict.fromkeys(chain(*map(_rates, result.steps))), *more], rows
     )

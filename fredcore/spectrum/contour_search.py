@@ -133,6 +133,9 @@ class ContourSearch:
 
     @cached_property
     def _may_be_singular(self) -> bool:
+        if self._problem.operator.is_drum:
+            # Its one cut is known, and a contour that meets it was refused with the request.
+            return False
         ends = self._settled.operator.ends
         may_branch = ends is not None and any(wall and wall.may_branch for wall in ends.walls)
         return may_branch or not self._problem.operator.is_entire_in(self._problem.over)

@@ -44,6 +44,8 @@ class EigenvaluesJob(BaseJob):
     def _check_method(self) -> Self:
         if self.method.rule != "auto" or self.method.half_width or self.method.solver == "structured":
             raise FieldError("method", "eigenvalues are found by the dense solver's rule auto. Leave it out.")
+        if self.method.precision != "double":
+            raise FieldError("method", "eigenvalues are found in doubles. Leave precision out.")
         return self
 
     def check_size(self, limits: Limits) -> None:

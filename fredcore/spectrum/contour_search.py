@@ -19,9 +19,11 @@ from fredcore.evaluation import Evaluation, Samples, Tolerance
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.problem import Problem
+from fredcore.spec import Method
 from fredcore.spectrum.auxiliary import Singularities, beside_gaps
 from fredcore.spectrum.branch_points import meeting_points
 from fredcore.spectrum.clearance import SpectrumMetError, require_clear
+from fredcore.spectrum.eigenvalues.zeros import KnownZeros, zeros_from_eigenvalues
 from fredcore.spectrum.essential_curves import trace
 from fredcore.spectrum.far_field import FarField
 from fredcore.spectrum.floquet_search import FloquetSearch
@@ -34,10 +36,10 @@ from fredcore.spectrum.poles import (
     require_analytic_form,
 )
 from fredcore.spectrum.suggest_contour import starts_for, suggest_contour
-from fredcore.zeros.boundary import LostValueError
+from fredcore.zeros.boundary import FIRST_SAMPLES, LostValueError, sample_boundary, through_zero
 from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator, NoValueError
-from fredcore.zeros.finder import Findings, find_zeros
+from fredcore.zeros.finder import Findings, find_zeros, from_right_to_left
 from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 
@@ -47,12 +49,19 @@ _SOUND = 1e-3
 """A value with this relative error shows that the solver works somewhere on the contour."""
 _ROUGH, _TRIAL_POINTS = Tolerance(1e-3, 1e-3), 16
 """For values that only show whether advice would work."""
+_FOR_A_PICTURE, _CHECKING = Tolerance(1e-2, 0.0), 0.1
+"""For samples that only confirm a count and are drawn: their tolerance, and their logarithm's roughness."""
 
 
 def search_for(
     function: DeterminantFunction, path: Path, tolerance: Tolerance, monitor: Monitor
 ) -> "ContourSearch | FloquetSearch":
-    kind = FloquetSearch if function.problem.operator.has_period else ContourSearch
+    operator = function.problem.operator
+    if operator.has_period:
+        return FloquetSearch(function, path, tolerance, monitor)
+    is_integral = not (operator.is_differential or operator.is_drum)
+    has_eigenvalues = is_integral and function.method in (Method(), Method(solver="dense"))
+    kind = EigenvalueSearch if has_eigenvalues else ContourSearch
     return kind(function, path, tolerance, monitor)
 
 
@@ -254,3 +263,42 @@ class ContourSearch:
     def _is_sound_elsewhere(self) -> bool:
         samples = self._samples()
         return bool(np.any(samples.errors < _SOUND * np.abs(samples.mantissas)))
+
+
+class EigenvalueSearch(ContourSearch):
+    """Where the parameter only multiplies an integral kernel, the zeros follow from its eigenvalues.
+
+    They stand if the determinant's winding number agrees with them. In any doubt the general search decides.
+    """
+
+    def run(self) -> Findings:
+        require_analytic_form(self._problem)
+        known = None
+        with suppress(FredholmError), np.errstate(all="ignore"):
+            if not self._problem.operator.has_cuts_in(self._problem.over):
+                known = zeros_from_eigenvalues(self._settled, self._path, self.evaluator.tolerance)
+        if known and known.on_contour:
+            place = self._path.tidy(known.on_contour[0])
+            raise FredholmError(
+                ProblemCode.ZERO_ON_CONTOUR, through_zero(place), field="contour", location=place
+            )
+        with suppress(FredholmError):
+            if known and (findings := self._confirmed(known)):
+                return findings
+        return super().run()
+
+    def _confirmed(self, known: KnownZeros) -> Findings | None:
+        def roughly(points: ComplexArray, _: Tolerance) -> Evaluation:
+            return self._function.evaluate(points, _FOR_A_PICTURE)
+
+        evaluator, budget = self.evaluator, self._problem.limits.contour_evaluations
+        if known.are_costly:
+            evaluator = Evaluator(roughly, evaluator.tolerance, budget, self._monitor)
+        count = sum(root.multiplicity for root in known.inside)
+        boundary = sample_boundary(
+            self._path, evaluator, self._path.scatter(FIRST_SAMPLES + 4 * count), _CHECKING
+        )
+        if boundary.winding_number != count:
+            return None
+        self.evaluator = evaluator
+        return Findings(boundary, from_right_to_left(known.inside), True, evaluator.warnings | known.warnings)

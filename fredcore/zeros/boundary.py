@@ -143,7 +143,7 @@ def _require_clear_values(path: Path, points: ComplexArray, logarithms: Logarith
         )
         raise LostValueError(ProblemCode.ZERO_ON_CONTOUR, detail, place, is_small=False)
     if error < np.median(logarithms.values.real[~lost]) - _CLEAR_STEP:
-        raise LostValueError(ProblemCode.ZERO_ON_CONTOUR, _through_zero(place), place, is_small=True)
+        raise LostValueError(ProblemCode.ZERO_ON_CONTOUR, through_zero(place), place, is_small=True)
     detail = (
         f"at {format_number(place)} the determinant cannot be told from zero: either there is a zero, or the "
         "error estimate is too large there. Ask for a determinant at that point to see, or move the contour."
@@ -151,7 +151,7 @@ def _require_clear_values(path: Path, points: ComplexArray, logarithms: Logarith
     raise LostValueError(ProblemCode.ZERO_ON_CONTOUR, detail, place, is_small=False)
 
 
-def _through_zero(place: complex) -> str:
+def through_zero(place: complex) -> str:
     return (
         f"it passes through a zero at {format_number(place)}, or so near one that the determinant is lost "
         "in its error estimate there. Move the contour, to take the zero in or to leave it out."
@@ -167,7 +167,7 @@ def _singularity(path: Path, points: ComplexArray, logarithms: Logarithms, index
     place = path.tidy(complex(points[index]))
     if close.max() < heights[away].min() - _CLEAR_STEP:
         return FredholmError(
-            ProblemCode.ZERO_ON_CONTOUR, _through_zero(place), field="contour", location=place
+            ProblemCode.ZERO_ON_CONTOUR, through_zero(place), field="contour", location=place
         )
     cause = (
         "has a pole" if close.min() > heights[away].max() + _CLEAR_STEP else "jumps, as across a branch cut,"

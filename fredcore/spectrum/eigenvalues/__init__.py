@@ -7,6 +7,7 @@ Each module imports only those before it:
     matrices.py    the matrices of a kernel, on a mesh that resolves it
     search.py      refinement until the eigenvalues meet their tolerance
     listing.py     what may be reported of them, and the warnings
+    zeros.py       the zeros in a contour that they stand for
 """
 
 from fredcore.spectrum.eigenvalues.clusters import Cluster

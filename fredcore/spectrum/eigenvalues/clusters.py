@@ -11,13 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from fredcore.arrays import Array, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import EPSILON, Array, ComplexArray, FloatArray, IntArray
 from fredcore.numerics.legendre import legendre_transform
 from fredcore.progress import tick
+from fredcore.solvers.dense.panels import Mesh
 from fredcore.spectrum.eigenvalues.leading import Leading, Subspace
 
 _SAFETY = 4
 """The gap between two orders is a quarter of the error if that falls as order^−0.8."""
+_SHARED = 48 * EPSILON
+"""Errors that many entries share, as those of the weights, scale each eigenvalue by up to this. Empirical."""
+_AT_AN_END = 100
+"""At a singular end, the coefficients past the last may add up to so many times its product. Empirical."""
 _NO_DIGIT = 0.1
 _WILDEST = 2
 """A value with no digit is taken to stand for an eigenvalue at most so many times its size."""
@@ -69,11 +74,16 @@ class Comparison(NamedTuple):
     fine: Leading
     coarse: ComplexArray
     """All the eigenvalues at a lower order, by falling modulus."""
-    panels: int
+    mesh: Mesh
     orders: tuple[int, int]
     rounding: float
-    """Like `unseen`, the size of a change in the matrix."""
+    """Like `noise` and `unseen`, the size of a change in the matrix."""
+    noise: float
     unseen: float
+    is_rough: bool
+    """Whether the kernel has a kink or a jump that the quadrature ignores."""
+    has_rough_ends: bool
+    """Whether it may have a singular end that `unseen` leaves out."""
 
 
 def partners(values: ComplexArray, others: ComplexArray) -> ComplexArray:
@@ -124,7 +134,10 @@ def clusters_of(comparison: Comparison) -> list[Cluster]:
 def _cluster(comparison: Comparison, gaps: ComplexArray, members: IntArray) -> Cluster:
     values, space = comparison.fine.values[members], comparison.fine.subspace(members)
     mean, extent = complex(values.mean()), float(np.abs(values).max())
-    noise, unseen = space.condition * comparison.rounding, space.condition * comparison.unseen
+    # Noise that varies from node to node largely cancels, and a smooth error scales with the eigenvalue.
+    felt = max(np.sqrt(extent / comparison.fine.size), 1 / np.sqrt(len(space.right)))
+    noise = space.condition * (comparison.rounding + _SHARED * extent + felt * comparison.noise)
+    unseen = space.condition * comparison.unseen
     rounding = _displacement(space.block, noise)
     shares, tail = _unresolved(space, comparison)
     gap = float(np.abs(gaps[members]).max())
@@ -163,16 +176,21 @@ def _unresolved(space: Subspace, comparison: Comparison) -> tuple[FloatArray, fl
     An eigenvalue errs by the product of what is missed of its right and of its left eigenfunction. That is
     read from their last Legendre coefficients, so two orders that agree by accident are not believed.
     """
-    (lower, higher), count = comparison.orders, len(space.block)
-    transform = legendre_transform(higher)[lower - 2 :]
+    (lower, higher), panels = comparison.orders, comparison.mesh.panels
     right, left = (
-        np.abs(transform @ vectors.reshape(comparison.panels, higher, -1))
+        np.abs(legendre_transform(higher) @ vectors.reshape(len(panels), higher, -1))
         for vectors in (space.right, space.left.T)
     )
-    shares, last = (
-        np.nan_to_num(
-            (right[:, rows].max(axis=1) * left[:, rows].max(axis=1)).sum(axis=1) / count, nan=np.inf
-        )
-        for rows in (slice(None), slice(-2, None))
-    )
-    return shares, float(last.sum())
+
+    def products(ours: int, theirs: int) -> FloatArray:
+        sums = (right[:, ours:].max(axis=1) * left[:, theirs:].max(axis=1)).sum(axis=1)
+        return np.asarray(np.nan_to_num(sums / len(space.block), nan=np.inf))
+
+    if comparison.is_rough:
+        # The quadrature errs from node to node, which is felt at first order.
+        shares = products(lower - 2, 0) + products(0, lower - 2)
+        return shares, float(shares.sum())
+    last = products(-2, -2)
+    at_end = products(-2, 0) + products(0, -2) if comparison.has_rough_ends else last
+    last = np.where([any(panel.at_ends) for panel in panels], _AT_AN_END * at_end, last)
+    return products(lower - 2, lower - 2) + last, float(last.sum())

@@ -13,6 +13,9 @@ import scipy
 from fredcore.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.numerics.linear_algebra import frobenius
 
+_DAMPING, _WIDEST = 1e-10, 300
+"""A balancing is fixed only up to a factor, which the first settles; the second bounds its logarithms."""
+
 HowMany = Callable[[FloatArray, float], int]
 """From all the moduli, falling, and the matrix's norm: how many eigenvalues to keep."""
 
@@ -40,7 +43,11 @@ class Leading(NamedTuple):
 
 def all_eigenvalues(matrix: Array, is_hermitian: bool) -> ComplexArray:
     """By falling modulus."""
-    values = np.linalg.eigvalsh(_hermitian_part(matrix)) if is_hermitian else np.linalg.eigvals(matrix)
+    values = (
+        np.linalg.eigvalsh(_hermitian_part(matrix))
+        if is_hermitian
+        else np.linalg.eigvals(_balanced(matrix)[0])
+    )
     return np.asarray(values[np.argsort(-np.abs(values))], np.complex128)
 
 
@@ -72,7 +79,7 @@ def _of_hermitian(matrix: Array, how_many: HowMany) -> Leading:
 
 
 def _of_general(matrix: Array, how_many: HowMany) -> Leading:
-    balanced, _, _, scales, _ = _lapack("gebal", matrix)(matrix, scale=1, permute=0)
+    balanced, scales = _balanced(matrix)
     size = frobenius(balanced)
     triangle, basis = scipy.linalg.schur(balanced, overwrite_a=True, check_finite=False)
     kept, rest = _choose(_moduli(triangle), size, how_many)
@@ -91,6 +98,29 @@ def _of_general(matrix: Array, how_many: HowMany) -> Leading:
         return Subspace(scales[:, None] * (right @ to_right), rows / scales, own, condition)
 
     return Leading(np.diagonal(block).copy(), rest, size, subspace)
+
+
+def _balanced(matrix: Array) -> tuple[Array, FloatArray]:
+    """D⁻¹MD and the diagonal of D, which brings it as near to normal as is easily done.
+
+    LAPACK stops early along a gentle slope, as that of exp(a(x − y)) times a symmetric kernel. So D is first
+    fitted to dᵢ/dⱼ = √|Mᵢⱼ/Mⱼᵢ|, by least squares in the logarithms, and kept if it lowers the norm.
+    """
+    roots = np.sqrt(np.abs(matrix))
+    weights = roots * roots.T
+    np.fill_diagonal(weights, 0.0)
+    weights /= weights.sum(axis=1, keepdims=True) + np.finfo(float).tiny
+    slopes = np.log(np.divide(roots, roots.T, out=np.ones(roots.shape), where=weights > 0))
+    logarithms = np.linalg.solve(
+        (1 + _DAMPING) * np.eye(len(matrix)) - weights, (weights * slopes).sum(axis=1)
+    )
+    fitted = np.exp(np.clip(logarithms - np.median(logarithms), -_WIDEST, _WIDEST))
+    candidates = []
+    for scales in (np.ones(len(matrix)), fitted):
+        if np.isfinite(scaled := matrix / scales[:, None] * scales).all():
+            scaled, _, _, more, _ = _lapack("gebal", scaled)(scaled, scale=1, permute=0)
+            candidates.append((scaled, scales * more))
+    return min(candidates, key=lambda each: frobenius(each[0]))
 
 
 def _lapack(name: str, matrix: Array) -> Any:

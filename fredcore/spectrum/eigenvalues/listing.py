@@ -6,21 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fredcore.arrays import Bindings
-from fredcore.codes import ProblemCode, WarningCode
+from fredcore.codes import WarningCode
 from fredcore.digits import error_text, supported
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from fredcore.operators import Operator
+from fredcore.operators.equivalents.rotation import find_rotation, may_rotate, rotated
 from fredcore.solvers.dense.diagnosis import _why_unresolved
 from fredcore.spectrum.eigenvalues.clusters import Cluster, partners
 from fredcore.spectrum.eigenvalues.search import Goal, Spectrum, find_spectrum
 
 _NO_DIGIT = 0.1
-_NOT_COMPACT = (
-    " If it does not fall along the diagonal, the operator is not compact: its spectrum is continuous, and "
-    "it has no largest eigenvalues."
-)
+_NEAR_ROUNDING = 30
 _ROUNDING = (
     "rounding keeps {count} from the tolerance, such as {example}. Doubles give an eigenvalue to about 1e-15 "
     "of the largest, and less well where it is ill-conditioned or defective. Loosen rtol, or set atol."
@@ -49,7 +47,7 @@ def largest_eigenvalues(
     start, stop = operator.domain(bindings)
     if start == stop:
         return Listing([], 0.0, True, 0, {WarningCode.EIGENVALUES_MISSING: "the domain is empty."})
-    goal = Goal(count, lambda value: tolerance.atol + tolerance.rtol * abs(value))
+    goal = Goal(count, tolerance)
     spectrum, sampling_warning = spectrum_of(operator, bindings, goal, limits)
     sure, doubtful = certain_part(spectrum)
     taken = int(np.searchsorted(np.cumsum([each.multiplicity for each in sure]), count)) + 1
@@ -58,7 +56,9 @@ def largest_eigenvalues(
     missed = [each for each in listed if each.error > goal.allowed(each.location)]
     warnings = dict(_why_missed(missed, spectrum, sampling_warning))
     rank = 0 if spectrum.matrices.is_volterra else spectrum.matrices.refiner.kernel.structure.rank
-    is_all = rank is not None and found >= rank and remainder <= spectrum.threshold * 2
+    is_all = rank is not None and found >= rank and remainder <= _NEAR_ROUNDING * spectrum.floor
+    if not np.isfinite(remainder):
+        warnings |= _why_unresolved(spectrum.matrices.refiner, spectrum.matrices.refined)
     if found < count:
         warnings[WarningCode.EIGENVALUES_MISSING] = _why_fewer(found, count, is_all, remainder, spectrum)
     elif tie := _tie(listed[-1], found - count, others):
@@ -77,12 +77,12 @@ def spectrum_of(
     """With the errors due to sampled profiles, and the warning for whichever causes most of those."""
 
     def solve(each: Operator) -> Spectrum:
+        if may_rotate(each) and (ray := find_rotation(each, bindings)):
+            each = rotated(each, ray.centre, ray.angle)
         try:
             return find_spectrum(each.kernel(bindings, landmarks=each.landmarks(bindings)), goal, limits)
         except FredholmError as error:
-            if (explained := operator.explained(error)) is not error or error.code != ProblemCode.NO_DECAY:
-                raise explained from None
-            raise FredholmError(error.code, error.detail + _NOT_COMPACT, field=error.field) from None
+            raise operator.explained(error) from None
 
     spectrum = solve(operator)
     clusters, warning, worst = spectrum.clusters, {}, 0.0
@@ -174,7 +174,7 @@ def _why_missed(
         count = f"{_total(some):,} of the eigenvalues"
         if cause == 0:
             yield WarningCode.ROUNDING_LIMIT, _ROUNDING.format(count=count, example=_text(some[0]))
-        elif cause == 1 and not spectrum.matrices.refiner.curve:
+        elif cause == 1 and not spectrum.matrices.is_rough:
             nodes = _nodes(spectrum)
             yield WarningCode.UNRESOLVED, _UNRESOLVED.format(nodes=nodes, count=count, example=_text(some[0]))
         elif cause == 3:
@@ -188,11 +188,15 @@ def _why_fewer(found: int, count: int, is_all: bool, remainder: float, spectrum:
         return "the kernel vanishes on one side of the diagonal. A Volterra operator has no eigenvalue but 0."
     if is_all:
         return f"the operator has rank {found}, so all its other eigenvalues are 0."
+    if not np.isfinite(remainder):
+        return "the kernel could not be resolved, so no eigenvalue has a digit."
     lead = f"only {found:,} of {count:,} are listed. The others are below {error_text(remainder)} in modulus"
     nearest = max(
         (each for each in spectrum.clusters if not each.has_digits), key=lambda each: each.reach, default=None
     )
-    if nearest is None or 4 * nearest.rounding >= nearest.error:
+    if remainder <= _NEAR_ROUNDING * spectrum.floor or (
+        nearest and nearest.discretisation + nearest.unseen < nearest.rounding / 10
+    ):
         return f"{lead}, where rounding hides them. They may be 0, as for an operator of finite rank."
     return f"{lead}, and {_nodes(spectrum):,} nodes gave no digit of them. They may be 0."
 

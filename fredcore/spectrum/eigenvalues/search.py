@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fredcore.arrays import FloatArray
+from fredcore.evaluation import Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.limits import Limits
 from fredcore.operators.kernel import Kernel
-from fredcore.progress import tick
 from fredcore.solvers.dense.panels import Mesh
-from fredcore.solvers.dense.refinement.refiner import Refiner
-from fredcore.solvers.dense.scan_over_z import most_nodes
 from fredcore.spectrum.eigenvalues.clusters import Cluster, Comparison, clusters_of
 from fredcore.spectrum.eigenvalues.leading import all_eigenvalues, leading
-from fredcore.spectrum.eigenvalues.matrices import ROUNDING, Matrices, first_size
+from fredcore.spectrum.eigenvalues.matrices import ROUNDING, Matrices, Resolver
 
 _ORDERS = (24, 32), (18, 24), (12, 16), (9, 12), (6, 8)
 _FEW_PANELS = 8
+_GRADED_ORDERS, _MANY = (16, 24), 24
+"""For a graded mesh: the second if more than so many eigenvalues are wanted."""
 _GUARDS = 4
 """So many eigenvalues past those wanted are judged too, at least: a poor mesh may make a large one small."""
 _CLOSE = 0.99
@@ -47,9 +47,15 @@ class Goal(NamedTuple):
     """The `count` largest eigenvalues, but none of a modulus below `least`."""
 
     count: int  # type: ignore[assignment]
-    allowed: Callable[[complex], float]
-    """The error that an eigenvalue may have."""
+    tolerance: Tolerance
     least: float = 0.0
+    by_place: Callable[[complex], float] | None = None
+    """The error that an eigenvalue may have, if the tolerance is only a guide to that."""
+
+    def allowed(self, value: complex) -> float:
+        return (
+            self.by_place(value) if self.by_place else self.tolerance.atol + self.tolerance.rtol * abs(value)
+        )
 
     def threshold(self, moduli: FloatArray) -> float:
         """The least modulus that is wanted, of these falling ones."""
@@ -64,11 +70,14 @@ class Spectrum:
     """No other eigenvalue has a larger modulus."""
     threshold: float
     """The least modulus that is wanted, and stands clear of rounding."""
+    floor: float
+    """An eigenvalue below this is lost in rounding."""
     matrices: Matrices
     mesh: Mesh
     order: int
     is_real: bool
     """Whether the matrix is."""
+    blind_spots: FloatArray
 
     @property
     def wanted(self) -> list[Cluster]:
@@ -77,34 +86,47 @@ class Spectrum:
 
 def find_spectrum(kernel: Kernel, goal: Goal, limits: Limits) -> Spectrum:
     with np.errstate(all="ignore"):
-        refiner = Refiner(kernel, 2, most_nodes(kernel.size, limits))
+        resolver = Resolver(kernel, limits)
         try:
-            return _Search(refiner, goal).run()
+            return _Search(resolver, goal).run()
         except TooCostlyError:
-            refiner.stop_mending()
-            return _Search(refiner, goal).run()
+            resolver.refiner.stop_mending()
+            return _Search(resolver, goal).run()
 
 
 class _Search:
-    def __init__(self, refiner: Refiner, goal: Goal) -> None:
-        self._refiner, self._goal = refiner, goal
-        self._size = first_size(refiner) or 1.0
+    def __init__(self, resolver: Resolver, goal: Goal) -> None:
+        self._resolver, self._goal = resolver, goal
+        self._size = resolver.first_size() or 1.0
         self._z_max, self._target = 0.0, np.inf
 
     def run(self) -> Spectrum:
         matrices = self._resolve(self._goal.least or self._size / self._goal.count**2)
-        mesh, history = matrices.refined.mesh, list[float]()
-        if matrices.is_volterra:
-            return Spectrum([], 0.0, self._goal.least, matrices, mesh, matrices.refined.order, is_real=True)
+        mesh, history = matrices.first, list[float]()
+        if matrices.is_volterra or matrices.unseen(np.inf) > self._size:
+            rest = 0.0 if matrices.is_volterra else np.inf
+            return Spectrum(
+                [],
+                rest,
+                self._goal.least,
+                0.0,
+                matrices,
+                mesh,
+                matrices.refined.order,
+                True,
+                np.zeros(len(mesh)),
+            )
         for _ in range(_MOST_ROUNDS):
             spectrum = self._solve(matrices, mesh)
             if better := self._better_resolved(spectrum):
-                is_same = better.refined.mesh.panels == matrices.refined.mesh.panels
+                is_same = better.first.panels == matrices.first.panels
                 matrices = better
                 if not is_same:
-                    mesh, history = better.refined.mesh, []
+                    mesh, history = better.first, []
                     continue
-            history.append(self._digits(spectrum))
+            history.append(
+                self._digits(spectrum) - np.log2(max(spectrum.blind_spots.max() / spectrum.threshold, 1))
+            )
             recent = history[-1 - _STALLED_ROUNDS :]
             has_stalled = len(recent) > _STALLED_ROUNDS and max(recent[1:]) < recent[0] + _LEAST_GAIN
             finer = None if has_stalled else self._split(spectrum)
@@ -115,11 +137,10 @@ class _Search:
 
     def _resolve(self, modulus: float, tightening: float = 1.0) -> Matrices:
         """Resolve the kernel for eigenvalues down to that modulus."""
-        tick()
-        self._z_max = 1 / modulus
-        target = min(self._goal.allowed(modulus) / modulus / _MARGIN, self._target) / tightening
+        self._z_max, tolerance = 1 / modulus, self._goal.tolerance
+        target = min((tolerance.rtol + tolerance.atol / modulus) / _MARGIN, self._target) / tightening
         self._target = max(float(np.clip(target, *_TARGETS)), self._least_target)
-        return Matrices(self._refiner, self._refiner.refine(self._target, self._z_max))
+        return self._resolver.resolve(self._target, self._z_max)
 
     @property
     def _least_target(self) -> float:
@@ -128,7 +149,9 @@ class _Search:
     def _better_resolved(self, spectrum: Spectrum) -> Matrices | None:
         """If it is the kernel's resolution that keeps an eigenvalue from its tolerance."""
         shortfall = max((self._shortfall(each, each.unseen) for each in spectrum.wanted), default=0.0)
-        if self._refiner.exhausted:
+        # The least eigenvalue that is wanted is not known while the mesh gives no digit of it.
+        is_early = any(not each.has_digits and each.discretisation > each.unseen for each in spectrum.wanted)
+        if self._resolver.refiner.exhausted or spectrum.matrices.starts_afresh or is_early:
             return None
         if spectrum.threshold * self._z_max < 1 and (
             shortfall > 1 or spectrum.threshold * self._z_max < 1e-2
@@ -159,14 +182,16 @@ class _Search:
     def _room(self, matrices: Matrices) -> int:
         """The most nodes."""
         share = 1.0 if matrices.has_hermitian_matrices else _GENERAL_SHARE
-        refined = matrices.refined
-        return max(int(share * self._refiner.effort), refined.order * len(refined.mesh))
+        most = matrices.refiner.effort if matrices.is_rough else int(share * self._resolver.most_nodes)
+        return max(most, matrices.refined.order * len(matrices.first))
 
     def _orders(self, matrices: Matrices) -> tuple[int, int]:
         """A high order needs the fewest nodes for a wavelength, and a low one for a graded mesh."""
-        panels = len(matrices.refined.mesh)
-        is_few = panels * self._refiner.kernel.size <= _FEW_PANELS
+        panels = len(matrices.first)
+        is_few = panels * self._resolver.refiner.kernel.size <= _FEW_PANELS
         highest = _ORDERS[0][1] if is_few else matrices.refined.order
+        if matrices.is_singular or matrices.starts_afresh:
+            highest = _GRADED_ORDERS[self._goal.count > _MANY]
         room = self._room(matrices)
         return next(pair for pair in _ORDERS if pair[1] <= highest and pair[1] * panels <= room)
 
@@ -180,19 +205,27 @@ class _Search:
             return self._how_many(moduli, _SUNK * (ROUNDING * size + noise))
 
         fine = leading(nystrom.matrix, is_hermitian, how_many)
-        self._size, rounding = fine.size or self._size, ROUNDING * fine.size + noise
-        threshold = max(self._goal.threshold(np.sort(np.abs(fine.values))[::-1]), _SUNK * rounding)
+        self._size, rounding = fine.size or self._size, ROUNDING * fine.size
+        floor = _SUNK * (rounding + noise)
+        threshold = max(self._goal.threshold(np.sort(np.abs(fine.values))[::-1]), floor)
         unseen = matrices.unseen(threshold or self._size) + nystrom.lost
-        clusters = clusters_of(Comparison(fine, coarse, len(mesh), orders, rounding, unseen))
+        clusters = clusters_of(
+            Comparison(
+                fine, coarse, mesh, orders, rounding, noise, unseen, matrices.is_rough, matrices.starts_afresh
+            )
+        )
         is_real = not np.iscomplexobj(nystrom.matrix)
-        rest = fine.rest + rounding + unseen
-        return Spectrum(clusters, rest, threshold or self._size, matrices, mesh, orders[1], is_real)
+        blind = matrices.blind_spots(mesh, orders[1])
+        rest = max(fine.rest + rounding + noise + unseen, float(blind.max()))
+        return Spectrum(
+            clusters, rest, threshold or self._size, floor, matrices, mesh, orders[1], is_real, blind
+        )
 
     def _how_many(self, moduli: FloatArray, floor: float) -> int:
         """Those wanted and some guards, up to a wide gap, so that no cluster is cut."""
         threshold, visible = self._goal.threshold(moduli), int((moduli > floor).sum())
         close = int((moduli >= _CLOSE * threshold).sum())
-        guards = max(_GUARDS * self._refiner.kernel.size, close // 8)
+        guards = max(_GUARDS * self._resolver.refiner.kernel.size, close // 8)
         if close + 2 * guards >= visible:
             return visible
         candidates = moduli[close + guards - 1 : close + 2 * guards + 1]
@@ -200,8 +233,9 @@ class _Search:
 
     def _split(self, spectrum: Spectrum) -> Mesh | None:
         """The mesh with the panels split that are most to blame; None if that is needless or impossible."""
-        mesh, kernel = spectrum.mesh, self._refiner.kernel
-        blame, is_isolated = np.zeros(len(mesh)), np.ones(len(mesh), bool)
+        mesh, kernel = spectrum.mesh, self._resolver.refiner.kernel
+        is_blind = spectrum.blind_spots >= _CLOSE * spectrum.threshold
+        blame, is_isolated = is_blind.astype(float), ~is_blind
         for cluster in spectrum.wanted:
             shortfall = self._shortfall(cluster, cluster.discretisation)
             if shortfall > 1 and cluster.discretisation > cluster.unseen / 2:

@@ -13,7 +13,6 @@ from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from fredcore.operators import Operator
 from fredcore.operators.equivalents.rotation import find_rotation, may_rotate, rotated
-from fredcore.solvers.dense.diagnosis import _why_unresolved
 from fredcore.spectrum.eigenvalues.clusters import Cluster, partners
 from fredcore.spectrum.eigenvalues.search import Goal, Spectrum, find_spectrum
 
@@ -24,8 +23,11 @@ _ROUNDING = (
     "of the largest, and less well where it is ill-conditioned or defective. Loosen rtol, or set atol."
 )
 _UNRESOLVED = (
-    "the {nodes:,} nodes that were used leave {count} short of the tolerance, such as {example}. Ask for "
-    "fewer, or loosen rtol."
+    "the {nodes:,} nodes that were used leave {count} short of the tolerance, such as {example}. {remedy}"
+)
+_OFF_DIAGONAL = (
+    "the kernel is not smooth along a curve through x = {0.x:.6g}, y = {0.y:.6g}, so the errors fall slowly. "
+    "Change variables so that the curve is the diagonal, or loosen rtol."
 )
 
 
@@ -57,8 +59,6 @@ def largest_eigenvalues(
     warnings = dict(_why_missed(missed, spectrum, sampling_warning))
     rank = 0 if spectrum.matrices.is_volterra else spectrum.matrices.refiner.kernel.structure.rank
     is_all = rank is not None and found >= rank and remainder <= _NEAR_ROUNDING * spectrum.floor
-    if not np.isfinite(remainder):
-        warnings |= _why_unresolved(spectrum.matrices.refiner, spectrum.matrices.refined)
     if found < count:
         warnings[WarningCode.EIGENVALUES_MISSING] = _why_fewer(found, count, is_all, remainder, spectrum)
     elif tie := _tie(listed[-1], found - count, others):
@@ -171,16 +171,17 @@ def _why_missed(
         parts = [2 * each.rounding, each.discretisation, each.unseen, each.sampling]
         by_cause.setdefault(int(np.argmax(parts)), []).append(each)
     for cause, some in by_cause.items():
-        count = f"{_total(some):,} of the eigenvalues"
+        details = {"count": f"{_total(some):,} of the eigenvalues", "example": _text(some[0])}
         if cause == 0:
-            yield WarningCode.ROUNDING_LIMIT, _ROUNDING.format(count=count, example=_text(some[0]))
-        elif cause == 1 and not spectrum.matrices.is_rough:
-            nodes = _nodes(spectrum)
-            yield WarningCode.UNRESOLVED, _UNRESOLVED.format(nodes=nodes, count=count, example=_text(some[0]))
+            yield WarningCode.ROUNDING_LIMIT, _ROUNDING.format(**details)
         elif cause == 3:
             yield from sampling_warning.items()
+        elif spectrum.matrices.is_rough:
+            yield WarningCode.KINK_OFF_DIAGONAL, _OFF_DIAGONAL.format(spectrum.matrices.refiner.curve)
         else:
-            yield from _why_unresolved(spectrum.matrices.refiner, spectrum.matrices.refined).items()
+            remedy = "Ask for fewer" if cause == 1 else "The kernel is not resolved: shrink the domain"
+            details |= {"remedy": f"{remedy}, or loosen rtol."}
+            yield WarningCode.UNRESOLVED, _UNRESOLVED.format(nodes=_nodes(spectrum), **details)
 
 
 def _why_fewer(found: int, count: int, is_all: bool, remainder: float, spectrum: Spectrum) -> str:
@@ -189,7 +190,7 @@ def _why_fewer(found: int, count: int, is_all: bool, remainder: float, spectrum:
     if is_all:
         return f"the operator has rank {found}, so all its other eigenvalues are 0."
     if not np.isfinite(remainder):
-        return "the kernel could not be resolved, so no eigenvalue has a digit."
+        return "the kernel has too much detail for the dense solver's nodes. Shrink the domain."
     lead = f"only {found:,} of {count:,} are listed. The others are below {error_text(remainder)} in modulus"
     nearest = max(
         (each for each in spectrum.clusters if not each.has_digits), key=lambda each: each.reach, default=None

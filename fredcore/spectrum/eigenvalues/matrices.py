@@ -14,7 +14,7 @@ from fredcore.arrays import EPSILON, Array, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.limits import Limits
-from fredcore.numerics.legendre import gauss
+from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import balanced, frobenius
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
@@ -22,7 +22,7 @@ from fredcore.progress import tick
 from fredcore.solvers.dense.panels import Mesh, Spacing, first_mesh, graded
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.refiner import Refiner
-from fredcore.solvers.dense.refinement.resolution import measure
+from fredcore.solvers.dense.sampling.beside_diagonal import finite_values
 from fredcore.solvers.dense.sampling.diagonal import Form
 from fredcore.solvers.dense.sampling.nystrom import Nystrom, assemble
 from fredcore.solvers.dense.sampling.product_integration import product_matrix
@@ -35,7 +35,7 @@ _PROBES = 8
 _TAIL_SHARE = 4
 """On an infinite domain a kernel is first given the most nodes over this: no number may do for its tail."""
 _GRADINGS = 2
-_BLIND, _WITH_NEIGHBOURS = 1e-3, 2
+_BLIND, _WITH_NEIGHBOURS = 2e-2, 2
 """Last coefficients above this share of all leave a panel blind, to eigenvalues of so many times its own."""
 _APPROACH, _NO_FALL = np.array([1e-7, 1e-11]), 0.97
 _NOT_COMPACT = (
@@ -96,12 +96,17 @@ class Matrices:
     @property
     def is_smooth(self) -> bool:
         """Across the diagonal, on the scale of the mesh."""
-        return self.refiner.diagonal.form is Form.SMOOTH and not (self.is_singular or self.starts_afresh)
+        return self.refiner.diagonal.form is Form.SMOOTH and not self.is_unchecked
 
     @property
-    def noise(self) -> float:
-        """The size of the errors in the kernel's values."""
-        return self.refined.noise / self.refined.z_max
+    def is_unchecked(self) -> bool:
+        """Whether the first mesh may leave the kernel unresolved beside the diagonal, and so at the ends."""
+        return self.is_singular or self.starts_afresh
+
+    def noise(self, size: float) -> float:
+        """The size of the errors in a matrix that has this norm when it is balanced node by node."""
+        refined = self.refined
+        return refined.noise * min(1 / refined.z_max, 4 * size / (refined.size + 1e-300))
 
     def unseen(self, modulus: float) -> float:
         """What the mesh misses of the kernel, as it is felt by eigenvalues down to that modulus."""
@@ -120,26 +125,37 @@ class Matrices:
         A ridge that oscillates across the diagonal has its largest eigenvalues at that wavenumber, while
         the smooth eigenfunctions that a coarse mesh finds look well resolved.
         """
-        if not self.starts_afresh or self.is_singular:
+        if not self.is_unchecked:
             return np.zeros(len(mesh))
-        kernel = self.refiner.kernel
-        tails = measure(kernel, mesh, order, self.refiner.diagonal, 2, self.refined.z_max, False).tails
+        kernel, (nodes, weights) = self.refiner.kernel, gauss(max(order // 2, _PROBES))
+        # Across the diagonal, but clear of it.
+        x, y = (
+            mesh.locate(np.outer([-1, 1], local).ravel())[0] for local in (0 * nodes - 0.1, 0.6 + 0.4 * nodes)
+        )
+        values = np.abs(
+            legendre_transform(len(nodes))
+            * np.sqrt(weights)
+            @ finite_values(kernel, x, y).reshape(len(mesh), 2, len(nodes), -1)
+        )
+        is_resolved = values[:, :, -2:].max(axis=(1, 2, 3)) < _BLIND * values.max(axis=(1, 2, 3))
+        if is_resolved.all():
+            return np.zeros(len(mesh))
         sizes = replace(kernel, values=lambda x, y: np.abs(kernel.values(x, y)))
         blocks = product_matrix(sizes, mesh, _PROBES).reshape(2 * (len(mesh), _PROBES * kernel.size))
         radii = np.abs(np.linalg.eigvals(np.einsum("pipj->pij", blocks))).max(axis=1)
-        return np.where(tails > _BLIND, _WITH_NEIGHBOURS * radii, 0.0)
+        return np.where(is_resolved, 0.0, _WITH_NEIGHBOURS * radii)
 
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether K(x, y) is the adjoint of K(y, x), but for rounding."""
         forward, back, _ = self._samples
         skew = forward - back.conj().swapaxes(-1, -2)
-        return frobenius(skew) <= 4 * ROUNDING * frobenius(forward) + self.noise
+        return frobenius(skew) <= 4 * ROUNDING * (size := frobenius(forward)) + self.noise(size)
 
     @property
     def has_hermitian_matrices(self) -> bool:
         """Product integration of a singularity serves smooth functions, and its transpose does not."""
-        return self.is_hermitian and not (self.is_singular or self.starts_afresh)
+        return self.is_hermitian and not self.is_unchecked
 
     @cached_property
     def is_volterra(self) -> bool:

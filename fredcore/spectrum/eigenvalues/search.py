@@ -190,7 +190,7 @@ class _Search:
         panels = len(matrices.first)
         is_few = panels * self._resolver.refiner.kernel.size <= _FEW_PANELS
         highest = _ORDERS[0][1] if is_few else matrices.refined.order
-        if matrices.is_singular or matrices.starts_afresh:
+        if matrices.is_unchecked:
             highest = _GRADED_ORDERS[self._goal.count > _MANY]
         room = self._room(matrices)
         return next(pair for pair in _ORDERS if pair[1] <= highest and pair[1] * panels <= room)
@@ -199,19 +199,19 @@ class _Search:
         orders, is_hermitian = self._orders(matrices), matrices.has_hermitian_matrices
         coarse = all_eigenvalues(matrices.on(mesh, orders[0]).matrix, is_hermitian)
         nystrom = matrices.on(mesh, orders[1])
-        noise = matrices.noise + nystrom.noise
 
         def how_many(moduli: FloatArray, size: float) -> int:
-            return self._how_many(moduli, _SUNK * (ROUNDING * size + noise))
+            return self._how_many(moduli, _SUNK * (ROUNDING * size + matrices.noise(size) + nystrom.noise))
 
         fine = leading(nystrom.matrix, is_hermitian, how_many)
         self._size, rounding = fine.size or self._size, ROUNDING * fine.size
+        noise = matrices.noise(fine.size) + nystrom.noise
         floor = _SUNK * (rounding + noise)
         threshold = max(self._goal.threshold(np.sort(np.abs(fine.values))[::-1]), floor)
         unseen = matrices.unseen(threshold or self._size) + nystrom.lost
         clusters = clusters_of(
             Comparison(
-                fine, coarse, mesh, orders, rounding, noise, unseen, matrices.is_rough, matrices.starts_afresh
+                fine, coarse, mesh, orders, rounding, noise, unseen, matrices.is_rough, matrices.is_unchecked
             )
         )
         is_real = not np.iscomplexobj(nystrom.matrix)

@@ -18,12 +18,12 @@ _MESSAGES = {
     WarningCode.ROUNDING_LIMIT: (
         "rounding errors are larger than the tolerance: I + zK is nearly singular (as in the deep tail of a "
         "distribution), zK is very large, or the kernel's own values are noisy. More nodes cannot help. "
-        "Loosen rtol, or set atol."
+        "{remedy}"
     ),
     WarningCode.SINGULAR_DIAGONAL: (
-        "the kernel is singular on the diagonal, like a logarithm or a fractional power of |x - y|, so the "
-        "error falls slowly with the number of nodes. Loosen the tolerance, or study a fixed rule with a "
-        "convergence job."
+        "the kernel is singular on the diagonal, and the nodes allowed did not reach the tolerance. Either z "
+        "is too large for them, or the kernel is also rough along another curve, or its values lose digits "
+        "as y nears x. Write it as an expression in x - y, on one period at most, or loosen the tolerance."
     ),
     WarningCode.KINK_OFF_DIAGONAL: (
         "the kernel is not smooth along a curve through x = {x:.6g}, y = {y:.6g}, so the error falls slowly "
@@ -54,10 +54,11 @@ _HIDDEN = (
 )
 _STALLED = (
     "refinement stopped at {:,} nodes, where the kernel is resolved down to the noise in its own values. "
-    "More nodes cannot help. Loosen rtol, or set atol."
+    "More nodes cannot help. {}"
 )
 _ROUNDING_SHARE = 1 / 4
 """Rounding is to blame once it is this share of the other errors, whose estimates feel it too."""
+_POOR_MESH = 1e-10
 _NO_DIGIT = 0.1
 """An error of this share of the value has taken every digit."""
 
@@ -69,36 +70,48 @@ def _warning(code: WarningCode, **details: object) -> dict[str, str]:
 def warnings(
     result: Evaluation, tolerance: Tolerance, refiner: Refiner, refined: RefinedMesh, p: int
 ) -> dict[str, str]:
-    found = _warning(WarningCode.NOT_TRACE_CLASS) if p == 1 and refiner.diagonal.form is Form.JUMP else {}
+    found = _warning(WarningCode.NOT_TRACE_CLASS) if p == 1 and refiner.diagonal.jumps else {}
     missed = ~result.meets(tolerance)
     by_rounding = missed & (result.rounding >= (result.truncation + result.quadrature) * _ROUNDING_SHARE)
     # Where rounding has taken every digit, the other parts mean nothing.
     by_rounding |= missed & (result.rounding > _NO_DIGIT * np.abs(result.mantissas))
     if by_rounding.any():
-        found |= _warning(WarningCode.ROUNDING_LIMIT)
+        found |= _warning(WarningCode.ROUNDING_LIMIT, remedy=_against_rounding(refiner))
     if (missed & ~by_rounding).any():
         found |= _why_unresolved(refiner, refined)
     return found
 
 
+def _against_rounding(refiner: Refiner) -> str:
+    written = refiner.kernel.written
+    if (
+        written
+        and refiner.diagonal.form is Form.SMOOTH
+        and not any(node.sampled for node in written[0].nodes)
+    ):
+        return 'Ask for "method": {"precision": "extended"}, loosen rtol, or set atol.'
+    return "Loosen rtol, or set atol."
+
+
 def _why_unresolved(refiner: Refiner, refined: RefinedMesh) -> dict[str, str]:
     worst = refined.worst
+    # With a singular diagonal the mesh only guides the scheme, and is to blame only if it is poor itself.
+    is_poor = not refiner.diagonal.is_singular or refined.defect > _POOR_MESH
     if not refiner.kernel.complete:
         return _warning(WarningCode.UNRESOLVED, nodes=refiner.effort)
     curve = refiner.curve
-    # A singularity as weak as r²·log r shows only once the panels have closed in on it.
-    if refiner.diagonal.form in (Form.CUSP, Form.UNBOUNDED) or (curve and curve.is_diagonal):
-        return _warning(WarningCode.SINGULAR_DIAGONAL)
-    if curve:
+    if curve and not curve.is_diagonal:
         return _warning(WarningCode.KINK_OFF_DIAGONAL, x=curve.x, y=curve.y)
-    if refined.hidden.size > refined.defect / 2:
+    if is_poor and refined.hidden.size > refined.defect / 2:
         return {WarningCode.UNRESOLVED: _HIDDEN.format(*refined.hidden.place)}
-    if refined.nystrom.lost * refined.z_max > refined.defect:
+    if is_poor and refined.nystrom.lost * refined.z_max > refined.defect:
         return _warning(WarningCode.KERNEL_OVERFLOW)
-    if refiner.endless_tail or worst.spacing is Spacing.INVERSE:
+    if refiner.endless_tail or (is_poor and worst.spacing is Spacing.INVERSE):
         return _warning(WarningCode.SLOW_DECAY, end=(refiner.endless_tail or worst.direction) * np.inf)
-    if worst.is_innermost:
+    if is_poor and worst.is_innermost:
         return _warning(WarningCode.SINGULAR_POINT, place=format_number(worst.origin))
+    if refiner.diagonal.is_singular:
+        return _warning(WarningCode.SINGULAR_DIAGONAL)
     if (used := refined.order * len(refined.mesh)) < refiner.effort / 3 and not refiner.diagonal.is_two_sided:
-        return {WarningCode.ROUNDING_LIMIT: _STALLED.format(used)}
+        return {WarningCode.ROUNDING_LIMIT: _STALLED.format(used, _against_rounding(refiner))}
     return _warning(WarningCode.UNRESOLVED, nodes=refiner.effort)

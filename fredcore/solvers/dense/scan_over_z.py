@@ -11,6 +11,7 @@ from fredcore.solvers.dense import diagnosis
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.refiner import Refiner
 from fredcore.solvers.dense.schemes.extrapolated_midpoint import ExtrapolatedMidpoint
+from fredcore.solvers.dense.schemes.fourier_galerkin import FourierGalerkin
 from fredcore.solvers.dense.schemes.gauss import Gauss
 from fredcore.solvers.dense.schemes.scheme import Scheme
 
@@ -96,7 +97,14 @@ class ScanOverZ:
         refined, self._target, self._z_max = self._refiner.refine(target, z_max), target, z_max
         if scheme and same_z_max and scheme.refined.is_like(refined):
             return scheme
-        kind = ExtrapolatedMidpoint if self._refiner.diagonal.is_two_sided else Gauss
+        diagonal = self._refiner.diagonal
+        kind = (
+            FourierGalerkin
+            if diagonal.is_singular
+            else ExtrapolatedMidpoint
+            if diagonal.is_two_sided
+            else Gauss
+        )
         self._scheme = kind(self._refiner, refined, self._p)
         return self._scheme
 

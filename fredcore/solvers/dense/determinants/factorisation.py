@@ -54,6 +54,11 @@ class Determinants:
         """The size of each value, or near a zero the size of the values around it."""
         return np.asarray(np.abs(self.mantissas) * (1 + self.gains).prod(axis=1).clip(max=1e300))
 
+    def multiply_by_exponential(self, logarithms: Array) -> None:
+        relative = self.rounding / np.abs(self.mantissas)
+        _multiply(self, *split_exponential(logarithms))
+        self.rounding = relative * np.abs(self.mantissas)
+
     def change(self, perturbations: FloatArray) -> FloatArray:
         """How far each value can move, on its mantissa's scale, if zM changes by a matrix of this size.
 

@@ -13,7 +13,7 @@ from fredcore.arrays import EPSILON, Array, FloatArray, Interval
 from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
-from fredcore.solvers.dense.refinement.resolution import Resolution
+from fredcore.solvers.dense.refinement.resolution import Resolution, near_pairs
 from fredcore.solvers.dense.sampling.diagonal import Diagonal, Form
 
 _ZOOM_POINTS = 41
@@ -47,6 +47,8 @@ def find_roughness(kernel: Kernel, found: Resolution, index: int, diagonal: Diag
     tails = np.abs(np.tensordot(legendre_transform(found.order)[-2:], sections, 1)).max(axis=(0, 2, 4))
     if diagonal.form is not Form.SMOOTH:
         tails[:, own] = 0.0
+    if diagonal.is_singular:
+        tails[:, near_pairs(found.mesh, kernel)[index].repeat(found.order)] = 0.0
     variable, other = np.unravel_index(tails.argmax(), tails.shape)
     points, weights = found.mesh.quadrature(gauss(found.order))
     start, stop = found.mesh.panels[index].interval

@@ -20,6 +20,7 @@ from fredcore.operators.features.concealment import SIDE, Concealment, Doubt
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh, Spacing
 from fredcore.solvers.dense.refinement.resolution import EXPECTED_MISFIT, Resolution
+from fredcore.solvers.dense.sampling.diagonal import Diagonal
 
 _OCTAVES = 50
 """An infinite panel is searched to 2⁵⁰ times its start, where doubles no longer hold a pulse of its size."""
@@ -47,6 +48,8 @@ _INSIDE = 1 - 1e-9
 """A box's corners are moved in, since a kernel may jump or be singular on a panel's edge."""
 _ASIDE = 1e-3 * np.array([1, 1, -1])
 _HUGE = 1e100
+_BESIDE_SINGULARITY = 1e-3
+"""A share of a panel."""
 _WIDEST_GAP = np.pi / 2
 """The largest gap between Gauss's nodes, in mean gaps."""
 
@@ -79,9 +82,11 @@ class _Boxes(NamedTuple):
         return _Boxes(self.panels.repeat(_PARTS**2, axis=1), centres, self.half / _PARTS)
 
 
-def find_hidden_mass(kernel: Kernel, concealment: Concealment, found: Resolution, goal: float) -> HiddenMass:
+def find_hidden_mass(
+    kernel: Kernel, concealment: Concealment, found: Resolution, goal: float, diagonal: Diagonal
+) -> HiddenMass:
     """Searches until what is left unseen is below the `goal`, or some of it is found."""
-    search, hidden = _Search(kernel, concealment, found, goal), HiddenMass()
+    search, hidden = _Search(kernel, concealment, found, goal, diagonal), HiddenMass()
     for doubt in concealment.doubts:
         other = search.run(doubt, _NARROW)
         if not other.features and (other.size > goal if doubt is Doubt.PULSES else other.was_misled):
@@ -104,7 +109,10 @@ def _features(finds: FloatArray) -> list[Feature]:
 
 
 class _Search:
-    def __init__(self, kernel: Kernel, concealment: Concealment, found: Resolution, goal: float) -> None:
+    def __init__(
+        self, kernel: Kernel, concealment: Concealment, found: Resolution, goal: float, diagonal: Diagonal
+    ) -> None:
+        self._is_singular = diagonal.is_singular
         self._kernel, self._concealment, self._found, self._goal = kernel, concealment, found, goal
         self._mesh = Mesh(
             [
@@ -220,7 +228,12 @@ class _Search:
         excess = np.where((excess > 0) & (excess < np.inf), excess, 0)
         misfits = (excess * ratios[:, None, None]).sum(axis=(3, 4)) * weights
         # Beside a 0/0 on the diagonal the values may be noise.
-        misfits[np.abs(x[:, :, None].distance_from(y[:, None])) < 1e-6 * weights] = 0.0
+        distances = np.abs(x[:, :, None].distance_from(y[:, None]))
+        misfits[distances < 1e-6 * weights] = 0.0
+        if self._is_singular:
+            # No interpolant follows a singularity, here or a period away, and the scheme does not ask it to.
+            distances = np.fmin(distances, np.ptp(self._kernel.domain) - distances)
+            misfits[distances < _BESIDE_SINGULARITY * weights / boxes.half] = 0.0
         return np.asarray(np.nan_to_num(misfits).reshape(len(keys), -1))
 
     def _basis(self, local: FloatArray, panels: IntArray) -> tuple[FloatArray, FloatArray]:

@@ -22,7 +22,7 @@ from fredcore.solvers.dense.refinement.lost_digits import lost_digits, misplaced
 from fredcore.solvers.dense.refinement.noise_watch import NoiseWatch
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.resolution import SLOW_DECAY, Resolution, measure
-from fredcore.solvers.dense.sampling.diagonal import Form, examine_diagonal
+from fredcore.solvers.dense.sampling.diagonal import examine_diagonal
 from fredcore.solvers.dense.sampling.endpoints import examine_ends, without_faint_breakpoints
 
 _ORDERS = (32, 24, 16, 12, 8)
@@ -61,6 +61,8 @@ class Refiner:
         """The last target was out of reach."""
         self._concealment = Concealment(*kernel.written) if kernel.written else None
         self._finds = 0
+        self._is_rough = False
+        """Whether a search has found a singularity on the diagonal that its probes did not."""
         self._blurs: dict[float, float] = {}
         """How far each breakpoint that was found by search may be from the true one."""
         self._plain: Kernel | None = None
@@ -92,7 +94,7 @@ class Refiner:
     def _start(self, kernel: Kernel) -> None:
         kernel = replace(kernel, noisy_ends=frozenset())
         self._mesh = first_mesh(kernel)
-        self.diagonal = examine_diagonal(kernel, self._mesh, self._p)
+        self.diagonal = examine_diagonal(kernel, self._mesh, self._p, is_rough=self._is_rough)
         self.kernel = replace(kernel, noisy_ends=examine_ends(kernel, self._mesh, self.diagonal, self._p))
         self._order = _choose_order(len(self._mesh), self._most_nodes, self.diagonal.is_two_sided)
         self._watch = NoiseWatch(self.kernel, self.diagonal)
@@ -105,7 +107,7 @@ class Refiner:
     @property
     def effort(self) -> int:
         """The most nodes to spend on this kernel."""
-        if not (self.curve or self.endless_tail or self.diagonal.form in (Form.CUSP, Form.UNBOUNDED)):
+        if not (self.curve or self.endless_tail):
             return self._most_nodes
         slow = max(_SLOW_UNKNOWNS // self.kernel.size, _LEAST_SLOW_NODES, self._order * len(self._mesh))
         return min(self._most_nodes, slow)
@@ -158,7 +160,7 @@ class Refiner:
         hidden = HiddenMass()
         if self._concealment:
             goal = min(max(target / 4, refined.defect, refined.noise, lost), _LOOSEST_GOAL)
-            hidden = find_hidden_mass(self.kernel, self._concealment, found, goal)
+            hidden = find_hidden_mass(self.kernel, self._concealment, found, goal, self.diagonal)
         lost += misplaced_jumps(self.kernel, found, self._blurs) + shifted_panels(self.kernel, found)
         return None if self._take_in(hidden) else refined.with_unseen(hidden, lost)
 
@@ -227,6 +229,10 @@ class Refiner:
             return False
         self._searches += 1
         rough = find_roughness(self.kernel, found, index, self.diagonal)
+        if rough and rough.is_diagonal and not (self._is_rough or self.diagonal.is_singular):
+            self._is_rough = True
+            self._start(self.kernel)
+            return True
         if rough is None or rough.place is None:
             self.curve = rough
             return False

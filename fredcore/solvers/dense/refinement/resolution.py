@@ -19,7 +19,8 @@ from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh, Panel, Spacing
-from fredcore.solvers.dense.sampling.diagonal import Diagonal
+from fredcore.solvers.dense.sampling.beside_diagonal import finite_values
+from fredcore.solvers.dense.sampling.diagonal import Diagonal, Form
 from fredcore.solvers.dense.sampling.nystrom import Nystrom, assemble
 
 _LARGEST_SIZE = 1e100
@@ -36,6 +37,8 @@ _LEAST_POWER = 2e-3
 """An end whose γ is twice this is already refused as not integrable."""
 _SKEWED = 100
 """A panel is skewed if its largest row and column would give so many times what any one node's do."""
+_LINE_SHIFTS = np.array([0.43, 0.031, 0.0017])
+"""How far from a singular diagonal its smooth factors are examined, on [−1, 1]."""
 EXPECTED_MISFIT = 30
 """Between nodes, the interpolant is expected to be off by up to so many times its last coefficients."""
 
@@ -114,8 +117,16 @@ def measure(
     nystrom = assemble(kernel, *mesh.quadrature(gauss(order)), diagonal)
     z_max = min(z_max, _LARGEST_SIZE / max(frobenius(nystrom.matrix), 1e-200))
     blocks = nystrom.blocks.reshape(len(mesh), order, kernel.size, len(mesh), order, kernel.size)
-    triangles = _triangle_energies(kernel, mesh, order, z_max) if diagonal.is_two_sided else None
-    masses, sizes, (previous, last), influence = _effects(blocks, triangles, z_max, p)
+    whole, along_x, along_y = _block_energies(blocks, z_max)
+    if diagonal.is_singular:
+        rows, columns = np.nonzero(near_pairs(mesh, kernel))
+        along_x[:, rows, :, columns] = along_y[:, rows, :, columns] = 0.0
+    if diagonal.form is not Form.SMOOTH:
+        own, energies = np.arange(len(mesh)), _line_energies if diagonal.is_singular else _triangle_energies
+        along_x[:, own, :, own] = along_y[:, own, :, own] = energies(kernel, mesh, order, z_max)
+    masses, sizes, (previous, last), influence = _effects(
+        blocks, (whole, along_x, along_y), diagonal, z_max, p
+    )
     tails, decays = last / np.maximum(sizes, 1e-300), last / np.maximum(previous, 1e-300)
     floors = _noise_floors(mesh, order)
     noisy = (tails <= floors + kernel.noise) & ~_skewed(blocks)
@@ -146,13 +157,10 @@ def measure(
 
 
 def _effects(
-    blocks: Array, triangles: FloatArray | None, z_max: float, p: int
+    blocks: Array, energies: tuple[FloatArray, ...], diagonal: Diagonal, z_max: float, p: int
 ) -> tuple[FloatArray, FloatArray, FloatArray, Influence]:
     """The effects of leaving each panel out, of a relative change in it, and of its last coefficients."""
-    whole, along_x, along_y = _block_energies(blocks, z_max)
-    if triangles is not None:
-        own = np.arange(len(blocks))
-        along_x[:, own, :, own] = along_y[:, own, :, own] = triangles
+    whole, along_x, along_y = energies
     weights = _balancing_weights(whole)
     rows, columns = (np.sqrt((whole * weights).sum(axis=axes)) for axes in ((1, 2, 3), (0, 1, 3)))
     row_tails = np.sqrt((along_x * weights).sum(axis=(2, 3, 4)))
@@ -163,6 +171,8 @@ def _effects(
         np.abs(densities).sum(axis=1),
         np.sqrt(_energies(_last_groups(densities / roots, 1), (1,))),
     )
+    if diagonal.is_singular and not diagonal.trusted:
+        trace_tails[:] = 0.0  # The matrix has only stand-ins on its diagonal.
     # However large a row or column is, the resolvent takes it back to about 1.
     felt_rows, felt_columns = np.minimum(1, rows), np.minimum(1, columns)
     sizes = traces + rows * felt_columns + columns * felt_rows
@@ -223,6 +233,33 @@ def _triangle_energies(kernel: Kernel, mesh: Mesh, order: int, z_max: float) -> 
     halves = np.nan_to_num(halves, posinf=0, neginf=0).reshape(2, len(mesh), order, order, *halves.shape[-2:])
     energies = sum(_energies(_last_groups(halves, axis), (1, 2, 4)) for axis in (2, 3))
     return np.asarray(np.swapaxes(energies, 0, 1) / 2)
+
+
+def _line_energies(kernel: Kernel, mesh: Mesh, order: int, z_max: float) -> FloatArray:
+    """The same for a singular diagonal, along lines parallel to it, on which only its smooth factors vary."""
+    nodes, weights = gauss(order)
+    local = np.outer(1 - _LINE_SHIFTS / 2, nodes) - _LINE_SHIFTS[:, None] / 2
+    (x, x_slopes), (y, y_slopes) = (
+        mesh.locate((local + shift).ravel()) for shift in (0, _LINE_SHIFTS[:, None])
+    )
+    roots = z_max * np.sqrt(x_slopes) * np.sqrt(y_slopes * np.outer(_LINE_SHIFTS, weights).ravel())
+    lines = np.stack([finite_values(kernel, x, y), finite_values(kernel, y, x)]) * roots[..., None, None]
+    lines = lines.reshape(2, len(mesh), *local.shape, kernel.size, kernel.size)
+    return np.asarray(np.swapaxes(_energies(_last_groups(lines, 3), (1, 2, 4)), 0, 1))
+
+
+def near_pairs(mesh: Mesh, kernel: Kernel) -> BoolArray:
+    """The pairs of panels that are too near to a singular diagonal, or to its image a period away."""
+    starts, stops = np.array([panel.interval for panel in mesh.panels]).T
+    gaps = np.maximum(starts[:, None] - stops, starts - stops[:, None])
+    around = (
+        kernel.domain[1] - kernel.domain[0] - np.maximum(stops[:, None] - starts, stops - starts[:, None])
+    )
+    # An infinite panel is as sharp, at its start, as one of that length.
+    lengths = np.array(
+        [min(panel.far - panel.near, panel.near if np.isinf(panel.far) else np.inf) for panel in mesh.panels]
+    )
+    return np.asarray(np.fmin(gaps, around) < np.maximum(lengths[:, None], lengths))
 
 
 def _balancing_weights(energies: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""What a kernel does on the diagonal, from its values alone: K(x, x + d) − c goes as |d|^γ.
+"""What a kernel does on the diagonal, from its formula and values: K(x, x + d) − c goes as |d|^γ.
 
 An unbounded diagonal (γ ≤ 0) leaves no trace, and so no det₁. From γ = −½ down K is not Hilbert–Schmidt, and
 has no det₂ either: Simon, Trace Ideals and Their Applications (2nd ed., AMS 2005), chapters 3 and 9. A kink
@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, BoolArray, FloatArray
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray
 from fredcore.numerics.offset_points import OffsetPoints
+from fredcore.operators.features.diagonal_branching import branches_on_diagonal, is_meromorphic
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh
+from fredcore.solvers.dense.sampling.beside_diagonal import held_apart
 from fredcore.solvers.dense.sampling.diagonal_limit import ABOVE, BELOW, BOTH, Lines, Stencils
 from fredcore.solvers.dense.sampling.noise import CLUSTER, end_of_clean_run, last_before, noise_of
 
@@ -26,11 +28,10 @@ _APPROACH = 4.0 ** np.arange(0, -15, -1)
 """The distances d at which γ is read, in the same units."""
 _LOGARITHMIC = 0.02
 """A measured γ within this of 0 is a logarithm's; γ is read to about that accuracy."""
+_DEEP_APPROACH, _DEEP_BLUR = 4.0 ** np.arange(0, -60, -1), 2e-3
+"""The same for a singularity that the formula shows, so that it is found however small its coefficient."""
 _STEADY_POWER = 0.03
 """Three successive readings of γ must agree to this for the kernel to follow a power at all."""
-_NOT_SQUARE_INTEGRABLE = -0.49
-"""The critical γ of −½, with room for the error of reading it."""
-_NOT_INTEGRABLE = -0.995
 _LIPSCHITZ = 0.9
 """A smooth kernel or a kink has γ ≥ 1, so a reading below this is a cusp."""
 _KINK_CONTRAST = 300
@@ -57,6 +58,13 @@ class Diagonal(NamedTuple):
     form: Form
     trusted: bool
     """Whether the values on and beside the diagonal can be used as they come."""
+    jumps: bool = False
+    """Whether it is bounded, and has different limits from the two sides."""
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether the kernel is not smooth up to the diagonal even from one side."""
+        return self.form in (Form.CUSP, Form.UNBOUNDED)
 
     @property
     def is_two_sided(self) -> bool:
@@ -64,10 +72,11 @@ class Diagonal(NamedTuple):
         return self.form in (Form.KINK, Form.JUMP)
 
 
-def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
+def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int, *, is_rough: bool = False) -> Diagonal:
     """The diagonal's form. Raises non_finite_kernel if it is too singular for det_p to exist.
 
-    With p = 0 no determinant is asked for, and the kernel need only be integrable.
+    With p = 0 no determinant is asked for, and the kernel need only be integrable. `is_rough`: refinement has
+    found a singularity there, too weak for the probes.
     """
     if kernel.structure.smooth_diagonal:
         return Diagonal(Form.SMOOTH, trusted=True)
@@ -76,23 +85,46 @@ def examine_diagonal(kernel: Kernel, mesh: Mesh, p: int) -> Diagonal:
     points, scales = points.ravel()[::stride], slopes.ravel()[::stride] / 5
     if (clean := _has_digits(kernel, points, scales)).any():
         points, scales = points[clean], scales[clean]
-    powers = _powers_of_approach(kernel, points, scales)
-    if (powers < _LOGARITHMIC).any():
-        _refuse_unbounded(kernel, points, powers, p)
-        return Diagonal(Form.UNBOUNDED, trusted=False)
+    if kernel.written and branches_on_diagonal(*kernel.written, points.places, scales):
+        return _singular(kernel, points, scales, p, is_certain=True)
+    powers = _powers_of_approach(_approach(kernel, points, scales, deep=False))
+    if is_rough or (powers < _LOGARITHMIC).any():
+        return _singular(kernel, points, scales, p)
     across, below, above = _ladders(Lines(kernel, points, points), scales)
     one_sided = np.maximum(below.tails, above.tails)
     kinked = (across.tails[:, 1:] > _KINK_CONTRAST * one_sided[:, :-1]) & np.isfinite(across.tails[:, 1:])
+    # Noise beside a 0/0 can imitate a kink, which a quotient of smooth functions cannot have.
+    kinked &= not (kernel.written and is_meromorphic(kernel.written[0]))
     if not kinked.any():
         smooth_enough = across.best.found | (across.best.sizes < 1e-200) | ~np.isfinite(across.best.tails)
         if (powers < _LIPSCHITZ).any() or not smooth_enough.all():
-            return Diagonal(Form.CUSP, trusted=bool(np.isfinite(kernel.sizes(points, points)).all()))
+            return _singular(kernel, points, scales, p)
         return Diagonal(Form.SMOOTH, _agrees(kernel, points, scales, across.best, (0.0, 1e-6)))
     gaps = np.abs(below.best.at() - above.best.at()).max(axis=(1, 2))
     uncertainty = 10 * (below.best.errors + above.best.errors) + _NO_JUMP * below.best.sizes
     if ((gaps > uncertainty) & kinked.any(axis=1)).any():
-        return Diagonal(Form.JUMP, trusted=False)
+        return Diagonal(Form.JUMP, trusted=False, jumps=True)
     return Diagonal(Form.KINK, _agrees(kernel, points, scales, below.best, (0.0, -1e-6)))
+
+
+def _singular(
+    kernel: Kernel, points: OffsetPoints, scales: FloatArray, p: int, *, is_certain: bool = False
+) -> Diagonal:
+    """A cusp or an unbounded diagonal. One that the formula shows `is_certain`, and is read far nearer."""
+    values = _approach(kernel, points, scales, deep=is_certain)
+    powers = _powers_of_approach(values)
+    blur = _DEEP_BLUR if is_certain else _LOGARITHMIC
+    if (powers < blur).any():
+        _refuse_unbounded(kernel, points, powers, p, blur)
+        return Diagonal(Form.UNBOUNDED, trusted=False)
+    sizes = np.abs(values[:, :, :, 0]).max(axis=(1, 3, 4))
+    gaps = np.abs(values[:, 0, :, 0] - values[:, 1, :, 0]).max(axis=(2, 3))
+    clean = noise_of(values).max(axis=1) < _SPOILT / _CLEAR_OF_NOISE * sizes
+    farther, nearer = last_before(
+        np.where(gaps > _SPOILT * sizes, gaps, np.nan), end_of_clean_run(clean), 2
+    ).T
+    jumps = bool((nearer > 4**-blur * farther).any())
+    return Diagonal(Form.CUSP, bool(np.isfinite(kernel.sizes(points, points)).all()), jumps)
 
 
 def _has_digits(kernel: Kernel, points: OffsetPoints, scales: FloatArray) -> BoolArray:
@@ -128,11 +160,19 @@ class _Ladder:
         self.best = every[chosen]
 
 
-def _powers_of_approach(kernel: Kernel, points: OffsetPoints, scales: FloatArray) -> FloatArray:
-    """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power."""
-    steps = np.multiply.outer(np.outer(scales, [-1.0, 1.0]), np.outer(_APPROACH, CLUSTER))
+def _approach(kernel: Kernel, points: OffsetPoints, scales: FloatArray, *, deep: bool) -> Array:
+    """K(x, x ± d), shaped (point, side, distance, cluster, k, k)."""
+    steps = np.multiply.outer(
+        np.outer(scales, [-1.0, 1.0]), np.outer(_DEEP_APPROACH if deep else _APPROACH, CLUSTER)
+    )
     centres = points[:, None, None, None]
-    values = kernel.values(centres, centres.moved(steps))
+    if deep:
+        return kernel.values(*held_apart(centres, centres.moved(steps), steps))
+    return kernel.values(centres, centres.moved(steps))
+
+
+def _powers_of_approach(values: Array) -> FloatArray:
+    """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power."""
     changes = np.abs(np.diff(values[:, :, :, 0], axis=2)).max(axis=(3, 4))
     # Where the kernel is flat, rounding makes steps that imitate a logarithm; but they have no slope.
     slopes = np.abs(values[:, :, 1:, -1] - values[:, :, 1:, 0]).max(axis=(3, 4))
@@ -142,14 +182,14 @@ def _powers_of_approach(kernel: Kernel, points: OffsetPoints, scales: FloatArray
     return np.asarray(np.where(np.ptp(powers, axis=-1) < _STEADY_POWER, powers[..., -1], np.inf).min(axis=1))
 
 
-def _refuse_unbounded(kernel: Kernel, points: OffsetPoints, powers: FloatArray, p: int) -> None:
+def _refuse_unbounded(kernel: Kernel, points: OffsetPoints, powers: FloatArray, p: int, blur: float) -> None:
     power, place = float(powers.min()), float(points.places[powers.argmin()])
     growth = "log|x - y|" if power > -_LOGARITHMIC else f"|x - y|^{power:.2g}"
     if p == 0:
-        if power > _NOT_INTEGRABLE:
+        if power > -1 + blur / 4:
             return
         remedy = "It is not integrable, so it gives no compact operator. Regularise it."
-    elif power < _NOT_SQUARE_INTEGRABLE:
+    elif power < -0.5 + blur / 2:
         remedy = "It is not square-integrable, so neither det1 nor det2 exists. Regularise it."
     elif p == 1:
         remedy = 'Its trace is infinite, so det1 does not exist. Ask for det2, with "p": 2.'

@@ -58,8 +58,8 @@ def tabulate(kernel: Kernel, points: OffsetPoints, weights: FloatArray, diagonal
     """The kernel's values, not yet weighted."""
     nystrom = Nystrom(_raw_blocks(kernel, points))
     everyone = np.arange(len(weights))
-    if diagonal.form is Form.UNBOUNDED:
-        # det2 does not depend on the diagonal to leading order. This offset is the best one for a logarithm.
+    if diagonal.is_singular and not diagonal.trusted:
+        # Such a matrix serves only to judge the mesh. This offset is the best one for a logarithm.
         nystrom.put(everyone, everyone, kernel.values(points, points.moved(weights / (2 * np.pi))))
     elif diagonal.form is Form.JUMP:
         _fill_jump(nystrom, Lines(kernel, points, points), weights)

@@ -42,7 +42,8 @@ class _Sides(NamedTuple):
     """The start's place less the row's x."""
 
     def chosen(self, which: Array) -> "_Sides":
-        return self._make(column[which] for column in self)
+        columns: list[Array] = [column[which] for column in self]
+        return _Sides(*columns)
 
 
 def product_matrix(kernel: Kernel, mesh: Mesh, order: int) -> Array:

@@ -8,24 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from fredcore.arrays import ComplexArray, FloatArray, IntArray
 from fredcore.evaluation import Evaluation, Tolerance, scale
 from fredcore.numerics.legendre import midpoint
 from fredcore.numerics.richardson import limit_weights
-from fredcore.solvers.dense.schemes.scheme import Scheme
+from fredcore.solvers.dense.schemes.scheme import FIRST_DIGIT, LEAST_LEVELS, Scheme, is_finished, remainder
 
-_LEAST_LEVELS = 4
-"""The error of a limit is judged from the three corrections between four successive limits."""
 _MIDPOINTS = (2, 4, 6, *(base << power for power in range(12) for base in (8, 12)))
 """Nodes in a panel: even, so that none is its centre, and so far apart that rounding is amplified little."""
-_FIRST_DIGIT = 0.05
-"""Levels whose limit is uncertain by this share of the determinant's scale give no estimate."""
-_USED_UP = 0.7
-"""Errors that no level reduces have used the tolerance up once they take this share of it."""
 _TRUSTED_LOGARITHM = 1e-2
 """A limit of logarithms counts only if it has two digits."""
-_FASTEST_RATE, _SLOWEST_RATE = 0.01, 0.9
-"""The ratio of successive corrections is taken to lie between these. Empirical."""
 
 
 class ExtrapolatedMidpoint(Scheme):
@@ -41,7 +33,7 @@ class ExtrapolatedMidpoint(Scheme):
             found = self._level(midpoint(count))(z[pending])
             mantissas[level, pending], exponents[level, pending] = found.mantissas, found.exponents
             rounding[level, pending] = found.rounding
-            if level + 1 < _LEAST_LEVELS:
+            if level + 1 < LEAST_LEVELS:
                 continue
             known = np.s_[: level + 1, pending]
             shifts = exponents[known] - found.exponents
@@ -52,27 +44,17 @@ class ExtrapolatedMidpoint(Scheme):
             # still grow are not nearing a zero, so the values around it are no measure for them.
             grows = np.abs(levels[-1]) > 2 * np.abs(levels[-3:-1]).max(axis=0)
             scales = np.where(grows, np.abs(found.mantissas), found.scales)
-            errors[errors > _FIRST_DIGIT * scales + 10 * noise] = np.inf
+            errors[errors > FIRST_DIGIT * scales + 10 * noise] = np.inf
             from_mesh[pending] = part.truncation + part.quadrature
             part.rounding += noise
             settled = part.errors
             part.quadrature += errors
             result.put(pending, part)
             # Sparse nodes can agree on a wrong value, so the levels go on to half the mesh's own order.
-            finished = _is_finished(part, errors, settled, tolerance) & (count >= self.refined.order // 2)
+            finished = is_finished(part, errors, settled, tolerance) & (count >= self.refined.order // 2)
             if not len(pending := pending[~finished]):
                 break
         return result, from_mesh
-
-
-def _is_finished(
-    part: Evaluation, reducible: FloatArray, settled: FloatArray, tolerance: Tolerance
-) -> BoolArray:
-    """Where the tolerance is met, or errors that no further level reduces have used it up."""
-    hopeless = (
-        np.isfinite(settled) & (settled > _USED_UP * part.allowed(tolerance)) & (reducible <= settled / 2)
-    )
-    return part.meets(tolerance) | hopeless
 
 
 def _at_limit(finest: Evaluation, values: ComplexArray) -> Evaluation:
@@ -93,16 +75,16 @@ def _extrapolate(
     Far from the origin in z the error sits in the exponent and logarithms converge much sooner; near a zero
     they do not converge at all. Each point takes the better of the two.
     """
-    coefficients = limit_weights(tuple(counts))[:, -_LEAST_LEVELS:].T
+    coefficients = limit_weights(tuple(counts))[:, -LEAST_LEVELS:].T
     used = coefficients.any(axis=0)
     coefficients, values, rounding = coefficients[:, used], values[used], rounding[used]
     finest, amplifier = values[-1], np.abs(coefficients[-1])
     plain = finest + coefficients @ np.nan_to_num(values - finest, nan=1e300, posinf=1e300, neginf=1e300)
     plain_noise = amplifier @ rounding
-    plain_error = _remainder(plain, plain_noise)
+    plain_error = remainder(plain, plain_noise)
     logarithmic = finest * np.exp(coefficients @ _unwound(np.log(values / finest), np.array(counts)[used]))
     logarithmic_noise = np.abs(logarithmic[-1]) * (amplifier @ (rounding / np.abs(values)))
-    logarithmic_error = _remainder(logarithmic, logarithmic_noise)
+    logarithmic_error = remainder(logarithmic, logarithmic_noise)
     # Logarithms that run off to minus infinity give values that agree, at zero.
     better = (logarithmic_error + logarithmic_noise < plain_error + plain_noise) & (
         logarithmic_error < _TRUSTED_LOGARITHM * np.abs(logarithmic[-1])
@@ -124,13 +106,3 @@ def _unwound(logarithms: ComplexArray, counts: IntArray) -> ComplexArray:
         expected = logarithms[level + 1].imag + slope * (squares[level] - squares[level + 1])
         logarithms[level] += 2j * np.pi * np.rint((expected - logarithms[level].imag) / (2 * np.pi))
     return logarithms
-
-
-def _remainder(sequence: ComplexArray, noise: FloatArray) -> FloatArray:
-    """A bound on the distance from the last of four terms to their limit, as a geometric series' tail."""
-    oldest, older, last = np.abs(np.diff(sequence, axis=0))
-    earlier_rate, rate = older / (oldest + noise), last / (older + noise)
-    # The last step passes through zero at some z, so what the steps before it predict counts too.
-    step = np.maximum(last, older * np.clip(earlier_rate, _FASTEST_RATE, 1.0))
-    slowest = np.minimum(np.maximum(rate, earlier_rate), _SLOWEST_RATE)
-    return np.asarray(np.nan_to_num(2 * step / (1 - slowest), nan=np.inf, posinf=np.inf))

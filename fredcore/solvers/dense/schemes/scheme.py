@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.arrays import BoolArray, ComplexArray, FloatArray
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.numerics.legendre import Rule
 from fredcore.solvers.dense.determinants.factorisation import Determinants, Factoriser
@@ -12,6 +12,15 @@ from fredcore.solvers.dense.determinants.low_rank import LowRank, factoriser
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.refiner import Refiner
 from fredcore.solvers.dense.sampling.nystrom import assemble
+
+LEAST_LEVELS = 4
+"""The error of a limit is judged from the three corrections between four successive limits."""
+FIRST_DIGIT = 0.05
+"""Levels whose limit is uncertain by this share of the determinant's scale give no estimate."""
+_USED_UP = 0.7
+"""Errors that no level reduces have used the tolerance up once they take this share of it."""
+_FASTEST_RATE, _SLOWEST_RATE = 0.01, 0.9
+"""The ratio of successive corrections is taken to lie between these. Empirical."""
 
 
 class Scheme(ABC):
@@ -61,3 +70,23 @@ class Scheme(ABC):
             "interval": list(refined.mesh.interval),
         }
         return result
+
+
+def is_finished(
+    part: Evaluation, reducible: FloatArray, settled: FloatArray, tolerance: Tolerance
+) -> BoolArray:
+    """Where the tolerance is met, or errors that no further level reduces have used it up."""
+    hopeless = (
+        np.isfinite(settled) & (settled > _USED_UP * part.allowed(tolerance)) & (reducible <= settled / 2)
+    )
+    return part.meets(tolerance) | hopeless
+
+
+def remainder(sequence: ComplexArray, noise: FloatArray) -> FloatArray:
+    """A bound on the distance from the last of four terms to their limit, as a geometric series' tail."""
+    oldest, older, last = np.abs(np.diff(sequence, axis=0))
+    earlier_rate, rate = older / (oldest + noise), last / (older + noise)
+    # The last step passes through zero at some z, so what the steps before it predict counts too.
+    step = np.maximum(last, older * np.clip(earlier_rate, _FASTEST_RATE, 1.0))
+    slowest = np.minimum(np.maximum(rate, earlier_rate), _SLOWEST_RATE)
+    return np.asarray(np.nan_to_num(2 * step / (1 - slowest), nan=np.inf, posinf=np.inf))

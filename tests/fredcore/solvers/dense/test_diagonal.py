@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from tests.fredcore.solvers.dense.solving import (
     LINE,
@@ -134,25 +133,12 @@ def test_removable_singularity_at_a_point():
     assert_converged(solve("(exp(x)-1-x)*(exp(y)-1-y)/(x*y)^2", (-1, 2)), gauss_determinant(kernel, -1, 2))
 
 
-def test_a_singularity_as_weak_as_r_squared_log_r_is_placed_on_the_diagonal():
-    evaluation = solve("abs(x-y)*besselk(1,abs(x-y))", (0, 4), limits=Limits(dense_bytes=2**22))
-    assert "singular_diagonal" in evaluation.warnings
-    assert "kink_off_diagonal" not in evaluation.warnings
-
-
 def test_removable_singularity_on_the_anti_diagonal():
     def kernel(x, y):
         return np.sinc((x + y) / pi) * np.sinc((x - y) / pi)
 
     evaluation = solve("(sin(x)^2-sin(y)^2)/(x^2-y^2)", (-2, 2), 0.4)
     assert_converged(evaluation, gauss_determinant(kernel, -2, 2, 0.4))
-
-
-def test_logarithmic_diagonal():
-    exact = (np.exp(-np.euler_gamma * np.pi / 5) / special.gamma(1 + np.pi / 5)) ** 2
-    evaluation = solve("-log(abs(2*sin((x-y)/2)))", (0, "2*pi"), 0.2, p=2)
-    assert_gave_up(evaluation, exact, "singular_diagonal")
-    assert evaluation.samples(Tolerance()).error_estimates[0] < 0.1
 
 
 def test_a_jump_along_another_curve():

@@ -2,22 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
+from fredcore import catalog
 from fredcore.arrays import BoolArray, ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
+from fredcore.distributions.window import Goal
 from fredcore.errors import FredholmError
 from fredcore.evaluation import STATUSES, Tolerance
 from fredcore.jobs import prepare_job
 from fredcore.jobs.determinant import DeterminantResult
+from fredcore.jobs.distribution import DistributionJob, distribution_of
 from fredcore.jobs.grid import GridResult
 from fredcore.jobs.results import Outcome, Result, System
 from fredcore.spec.kernels import FunctionKernel
 from fredcore.spec.messages import refusal
+
+if TYPE_CHECKING:
+    from scipy.stats._distn_infrastructure import rv_continuous_frozen
 
 KernelLike = str | Mapping[str, Any] | Callable[..., Any]
 
@@ -95,6 +101,35 @@ def scan(
     fields |= {"derivative": derivative or {}}
     outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
     return _arrange(outcome, None if isinstance(points, Mapping) else np.shape(points))
+
+
+def distribution(
+    law: KernelLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    over: str = "s",
+    support: Sequence[Any] | None = None,
+    domain: Sequence[Any] | None = None,
+    breakpoints: Sequence[Any] = (),
+    rtol: float = Tolerance.rtol,
+) -> "rv_continuous_frozen[Any, Any]":
+    """A frozen `scipy.stats` distribution: `distribution("tracy_widom", {"beta": 2}).sf(3)`.
+
+    `law` is the name of a law; or a kernel, as for `determinant`, whose determinant is a distribution in
+    `over`. A method gives a `RuntimeWarning` if a value misses `rtol`.
+    """
+    # Imported late: scipy.stats takes a second to load.
+    from fredcore.distributions.frozen import frozen
+
+    is_law = isinstance(law, str) and law not in catalog.entries()
+    request = {"type": "distribution", "moments": True, "parameters": dict(parameters or {}), "rtol": rtol}
+    request |= {"law": law} if is_law else {"kernel": _kernel_of(law, domain, breakpoints)}
+    prepared = prepare_job(request | {"over": over, "support": support and list(support)})
+    job = cast(DistributionJob, prepared.with_samples)
+    found: rv_continuous_frozen[Any, Any] = frozen(
+        distribution_of(job, prepared.function()), Goal(rtol), job.kernel_name
+    )
+    return found
 
 
 def run(request: Mapping[str, Any]) -> Result | ScanResult:

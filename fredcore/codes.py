@@ -33,6 +33,7 @@ class ProblemCode(StrEnum):
     NOT_A_SOLUTION = "not_a_solution"
     NO_SOLUTION = "no_solution"
     NO_DETERMINANT = "no_determinant"
+    NOT_A_DISTRIBUTION = "not_a_distribution"
     # The service.
     UNAUTHORIZED = "unauthorized", 401
     FORBIDDEN = "forbidden", 403
@@ -89,6 +90,8 @@ class WarningCode(StrEnum):
     EXTERIOR_RESONANCES = auto()
     STEPS_FAILED = auto()
     CROSSING_NOT_BRACKETED = auto()
+    # Distributions.
+    MOMENTS_MISSING = auto()
     # Waves.
     INEXACT_WAVE = auto()
     FAR_FROM_GUESS = auto()

@@ -47,8 +47,12 @@ class Limits:
     """Billions of operations up to which that operator is refined, once it has about six digits."""
     extended_work: int = 2000
     """Millions of operations on 64-bit words for one matrix in extended precision."""
-    distribution_points: int = 1_000_000
+    distribution_points: int = 100_000
     """Points, or probabilities, of one distribution job."""
+    law_index: int = 100
+    """The k of a law: which eigenvalue, or which neighbour."""
+    law_size: int = 10_000
+    """The n of the law gue."""
     derivative_order: int = 100
     """The sum of the orders of a derivative."""
     derivative_parameters: int = 3

@@ -11,6 +11,7 @@ from fredcore.jobs import prepare_job
 
 REFERENCE_ROUNDING = 1e-15
 COLLOCATION_ACCURACY = 1e-9
+EIGENVALUE_ACCURACY = 1e-12
 
 
 def cases(*names):
@@ -54,16 +55,26 @@ def assert_holds(case, result, problem):
         return
     assert problem is None, problem
     judges = {"determinant": _determinant, "grid": _grid, "contour": _contour}
-    (judges | {"track": _track, "stability": _stability})[request["type"]](request, expect, result)
+    judges |= {
+        "track": _track,
+        "stability": _stability,
+        "eigenvalues": _eigenvalues,
+        "distribution": _distribution,
+    }
+    judges[request["type"]](request, expect, result)
 
 
 def _complex(pair):
     return complex(pair["re"], pair["im"])
 
 
-def _value(request, got, want, estimate, converged):
+def _value(request, got, want, estimate, converged, reference_error=0):
     if estimate is not None:
-        assert abs(got - want) <= estimate + REFERENCE_ROUNDING * abs(want), (got, want, estimate)
+        assert abs(got - want) <= estimate + reference_error + REFERENCE_ROUNDING * abs(want), (
+            got,
+            want,
+            estimate,
+        )
     if converged:
         assert estimate <= request.get("atol", 1e-12) + request.get("rtol", 1e-10) * abs(got), estimate
 
@@ -74,7 +85,7 @@ def _determinant(request, expect, result):
         assert abs(result["log_abs"] - expect["log_abs"]) <= 1e-7, result
         return
     got, want, estimate = _complex(result["value"]), _complex(expect["value"]), result["error"]["estimate"]
-    _value(request, got, want, estimate, result["converged"])
+    _value(request, got, want, estimate, result["converged"], expect.get("reference_error", 0))
     if "matrix_value" in expect:
         assert abs(got - _complex(expect["matrix_value"])) <= 1e-12, got
         assert estimate <= 100 * abs(got - want), estimate
@@ -132,6 +143,25 @@ def _stability(request, expect, result):
     figures = result | result["wave"]
     for name in expect.keys() & {"essential_edge", "growth_rate", "speed", "frequency", "period"}:
         assert figures[name] == pytest.approx(expect[name], rel=within, abs=within), name
+
+
+def _eigenvalues(request, expect, result):
+    found = [each for each in result["eigenvalues"] for _ in range(each["multiplicity"])]
+    for got, want in zip(found, map(_complex, expect["eigenvalues"]), strict=True):
+        allowed = min(expect["within"] * abs(want), got["error_estimate"] + EIGENVALUE_ACCURACY * abs(want))
+        assert abs(_complex(got["location"]) - want) <= allowed, (got, want)
+
+
+def _distribution(request, expect, result):
+    assert result["converged"], result["warnings"]
+    for name, want in expect.get("moments", {}).items():
+        assert result["moments"][name] == pytest.approx(want, rel=expect["within"], abs=0), name
+    for name in expect.keys() & result["error_estimates"].keys():
+        for got, want, estimate in zip(
+            result[name], expect[name], result["error_estimates"][name], strict=True
+        ):
+            allowed = min(expect["within"] * abs(want), estimate + REFERENCE_ROUNDING * abs(want))
+            assert abs(got - want) <= allowed, (name, got, want, estimate)
 
 
 def _eigenfunction(function, sech_power, tanh_power):

@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from fredcore.codes import ProblemCode, WarningCode, warning_lines
+from fredcore.distributions.laws import law_parameters
 from fredcore.errors import FredholmError, suggestion
 from fredcore.jobs.convergence import ConvergenceJob
 from fredcore.jobs.determinant import DeterminantJob, require_bounded_kernel
+from fredcore.jobs.distribution import DistributionJob
 from fredcore.jobs.drums import check_drum_job
 from fredcore.jobs.grid import GridJob
 from fredcore.jobs.job_type import JobType, Whole
@@ -72,7 +74,7 @@ class PreparedJob:
         """A stored job, from its JSON data. It was accepted once, and is not judged again."""
         job = validate_job(data)
         with_samples = _with_samples(job, uploads)
-        return cls(job, with_samples, compile_kernel(with_samples.kernel, limits), limits)
+        return cls(job, with_samples, compile_kernel(with_samples.solved_kernel, limits), limits)
 
     @property
     def job_type(self) -> JobType[Any, Any]:
@@ -140,14 +142,14 @@ def prepare_job(data: Any, limits: Limits = DEFAULT_LIMITS, uploads: Uploads | N
     written = validate_job(data)
     written.check_size(limits)
     _check_samples(written, limits, uploads)
-    kernel = _with_samples(written, uploads).kernel
-    operator = compile_kernel(kernel, limits)
+    sampled = _with_samples(written, uploads)
+    operator = compile_kernel(sampled.solved_kernel, limits)
     _check_question(written, operator)
     job = written.model_copy(update={"parameters": _fill_parameters(written, operator)})
     for method in job.methods:
         _check_method(method, operator, limits)
     _check_domain(job, operator)
-    with_samples = job if kernel is job.kernel else job.model_copy(update={"kernel": kernel})
+    with_samples = job if sampled is written else job.model_copy(update={"kernel": sampled.kernel})
     prepared = PreparedJob(job, with_samples, operator, limits)
     # A wave is checked or solved for by whoever runs the job, since that can take seconds.
     if (_check_continuation(job, operator) or operator.reduction) and not operator.awaits_wave:
@@ -163,7 +165,7 @@ def no_such_profile(name: str, profile_id: str) -> FredholmError:
 def _check_samples(job: BaseJob, limits: Limits, uploads: Uploads | None) -> None:
     """Before any is loaded: a short request can name a long profile many times."""
     total = 0
-    for name, profile in job.kernel.profiles.items():
+    for name, profile in job.solved_kernel.profiles.items():
         if isinstance(profile, SampledProfile):
             count: int | None = len(profile.x)
         else:
@@ -178,8 +180,8 @@ def _check_samples(job: BaseJob, limits: Limits, uploads: Uploads | None) -> Non
 
 
 def _with_samples(job: BaseJob, uploads: Uploads | None) -> BaseJob:
-    profiles, loaded = dict(job.kernel.profiles), dict[str, SampledProfile]()
-    for name, profile in job.kernel.profiles.items():
+    profiles, loaded = dict(job.solved_kernel.profiles), dict[str, SampledProfile]()
+    for name, profile in job.solved_kernel.profiles.items():
         if uploads is not None and isinstance(profile, ProfileReference):
             if (samples := loaded.get(profile.id) or uploads.load(profile.id)) is None:
                 raise no_such_profile(name, profile.id)
@@ -226,6 +228,8 @@ def _orders(job: BaseJob) -> dict[str, int]:
 
 
 def _fill_parameters(job: BaseJob, operator: Operator) -> dict[str, complex]:
+    if isinstance(job, DistributionJob) and job.law:
+        return {name: complex(value) for name, value in law_parameters(job.law, job.parameters).items()}
     known = operator.names | {"z"}
     uses = f"Its parameters are {', '.join(sorted(known))}."
     varied = job.scanned | {f"derivative.{name[:80]}": name for name in _orders(job)}

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from fredcore.jobs.contour import CONTOUR
 from fredcore.jobs.convergence import CONVERGENCE
 from fredcore.jobs.determinant import DETERMINANT
+from fredcore.jobs.distribution import DISTRIBUTION
 from fredcore.jobs.eigenvalues import EIGENVALUES
 from fredcore.jobs.grid import GRID
 from fredcore.jobs.job_type import JobType
@@ -41,4 +42,4 @@ def _union(models: tuple[type[BaseModel], ...]) -> Any:
     return Annotated[reduce(operator.or_, models), Field(discriminator="type")]
 
 
-register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE, STABILITY, EIGENVALUES)
+register(DETERMINANT, GRID, CONTOUR, TRACK, CONVERGENCE, STABILITY, EIGENVALUES, DISTRIBUTION)

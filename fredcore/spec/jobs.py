@@ -9,7 +9,7 @@ from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from fredcore.spec.base import FieldError, Spec
 from fredcore.spec.contours import Contour, PolygonContour
-from fredcore.spec.kernels import JobKernel
+from fredcore.spec.kernels import CatalogKernel, JobKernel
 from fredcore.spec.methods import Method
 from fredcore.spec.numbers import Number
 
@@ -37,6 +37,16 @@ class BaseJob(Spec):
         if self.rtol == self.atol == 0:
             raise FieldError("rtol", "rtol and atol are both zero, which no estimate can meet. Raise one.")
         return self
+
+    @property
+    def solved_kernel(self) -> JobKernel:
+        """The `kernel`; or the one that stands for it, in a type of job that may do without."""
+        return self.kernel
+
+    @property
+    def kernel_name(self) -> str:
+        """A word for lists of jobs."""
+        return self.kernel.name if isinstance(self.kernel, CatalogKernel) else self.kernel.kind
 
     @property
     def tolerance(self) -> Tolerance:

@@ -1,6 +1,7 @@
 """Numbers as requests and replies write them."""
 
 import cmath
+import math
 import numbers
 import re
 from contextlib import suppress
@@ -67,6 +68,12 @@ def to_real(value: Any) -> float:
     if number.imag:
         raise ValueError("this number must be real.")
     return number.real
+
+
+def _to_end(value: Any) -> float:
+    entry = to_entry(value)
+    is_infinite = isinstance(entry, str) and re.fullmatch(r"\s*[-+]?(inf|Inf|Infinity)\s*", entry)
+    return float(value) if is_infinite else to_real(entry)
 
 
 def _plain_array(values: Any, kinds: str) -> Array | None:
@@ -153,6 +160,12 @@ Real = Annotated[
     PlainValidator(to_real, json_schema_input_type=float | str),
     PlainSerializer(float, return_type=float),
 ]
+End = Annotated[
+    float,
+    PlainValidator(_to_end, json_schema_input_type=float | str),
+    PlainSerializer(lambda end: end if math.isfinite(end) else str(end), return_type=float | str),
+]
+"""A real number, "-inf" or "inf"."""
 _WrittenList = list[WrittenNumber] | ComplexList
 NumberList = Annotated[
     list[complex],

@@ -51,6 +51,7 @@ class Found(NamedTuple):
     """Its radius is the rounding."""
     gap: arb
     nodes: int
+    digits: int
     bits: int
     is_enough: bool
 
@@ -59,6 +60,7 @@ class ExtendedSolver:
     def __init__(self, problem: Problem, cut: Cut = None) -> None:
         self._problem = problem
         self._last: tuple[dict[str, complex], _Levels] | None = None
+        self._digits = _LEAST_DIGITS
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
         def allowed(value: acb) -> float:
@@ -79,11 +81,25 @@ class ExtendedSolver:
 
     def solve(self, point: complex, allowed: Allowed) -> Found:
         """Raises FredholmError if the kernel is not smooth, or no two meshes can be afforded."""
-        parameters = self._problem.bindings(point)
-        z = complex(parameters.pop("z"))
+        found = self._levels(point).solve(complex(self._problem.bindings(point)["z"]), allowed, self._digits)
+        # The next point is a neighbour as a rule, and need not climb through levels that have no digit.
+        self._digits = (
+            max(found.digits - 2 * _LEAST_GAIN, _LEAST_DIGITS) if found.is_enough else _LEAST_DIGITS
+        )
+        return found
+
+    def serves(self, point: complex) -> bool:
+        """Whether the kernel has exact formulas, and is smooth at this point."""
+        try:
+            return self._problem.operator.exact is not None and bool(self._levels(point))
+        except FredholmError:
+            return False
+
+    def _levels(self, point: complex) -> "_Levels":
+        parameters = {name: value for name, value in self._problem.bindings(point).items() if name != "z"}
         if self._last is None or self._last[0] != parameters:
             self._last = parameters, _Levels(self._problem, parameters)
-        return self._last[1].solve(z, allowed)
+        return self._last[1]
 
     def _in_doubles(self, point: complex, found: Found) -> Evaluation:
         result = Evaluation.blank(np.array([point]))
@@ -124,12 +140,12 @@ class _Levels:
         self._doublings = 0
         """Of the bits, once the formula or the elimination has been seen to cancel."""
 
-    def solve(self, z: complex, allowed: Allowed) -> Found:
+    def solve(self, z: complex, allowed: Allowed, digits: int) -> Found:
         if self._survey is None or z == 0:
-            return Found(acb(1), arb(0), 0, bits_for(_LEAST_DIGITS), is_enough=True)
+            return Found(acb(1), arb(0), 0, 0, bits_for(_LEAST_DIGITS), is_enough=True)
         with working_precision(bits_for(_LEAST_DIGITS)):
-            found = self._determinant(z, _LEAST_DIGITS, 0, allowed)
-            digits, level = _LEAST_DIGITS + _LEAST_GAIN, 1
+            found = self._determinant(z, digits, 0, allowed)
+            digits, level = digits + _LEAST_GAIN, 1
             while digits <= MOST_DIGITS:
                 try:
                     finer = self._determinant(z, digits, level, allowed)
@@ -173,7 +189,7 @@ class _Levels:
         if not value.is_finite():
             detail = "the kernel is not finite at a node, however many bits are used. Correct the formula."
             raise FredholmError(ProblemCode.NON_FINITE_KERNEL, detail, field="kernel.entries")
-        return Found(value, arb("inf"), rows // self._kernel.size, bits, is_enough=False)
+        return Found(value, arb("inf"), rows // self._kernel.size, digits, bits, is_enough=False)
 
     def _mesher(self, size_of_z: float) -> Mesher:
         assert self._survey is not None, "an empty domain needs no mesh"

@@ -1,0 +1,313 @@
+"""A distribution's values to a tolerance: in doubles where they serve, else in extended precision."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import BoolArray, FloatArray, IntArray, Interval
+from fredcore.codes import ProblemCode
+from fredcore.distributions.source import Source, Tails
+from fredcore.distributions.window import LOG_OF_LEAST, Goal, Sampler, Values, Window
+from fredcore.errors import FredholmError, format_number
+from fredcore.progress import tick
+from fredcore.solvers.extended.matrices import OutOfReachError
+
+_ANYWHERE = (-np.inf, np.inf)
+_MOST_HALVINGS = 12
+_MOST_WINDOWS = 400
+"""For one set of points in one precision. A distribution that needs more is not smooth."""
+_MOST_FAILURES = 2
+"""Times that extended precision may run into its limit, in one tail. Each takes many seconds."""
+_NODE_SHARE = 1 / 8
+"""Of the tolerance. A node with a larger error would spoil its neighbours' densities."""
+_REMAINDER_SHARE = 1 / 100
+_FAR_BELOW = LOG_OF_LEAST - 100
+"""Beyond a tail this small, the density is below the range of a double too."""
+
+
+class _Precision(NamedTuple):
+    """How windows are laid in one precision. Lengths are in widths of the distribution."""
+
+    is_extended: bool
+    degree: int
+    most_degree: int
+    reach: float
+    """To each side of a lone point."""
+    margin: float
+    """Beyond the outermost points, as a share of their span. A slope is least accurate at a window's ends."""
+    longest: float
+    """At the centre of the distribution. A window far from there may be as long as its distance."""
+
+
+_DOUBLE = _Precision(False, 24, 96, reach=0.7, margin=0.05, longest=8)
+_EXTENDED = _Precision(True, 6, 48, reach=0.02, margin=0, longest=1)
+
+
+class _Group(NamedTuple):
+    """Points that are to share a window, by their ascending positions."""
+
+    positions: IntArray
+    reach: float
+    bounds: Interval = _ANYWHERE
+    """Beyond these the source is known not to serve."""
+    depth: int = 0
+
+
+class Distribution:
+    """It keeps its windows, so that later points near earlier ones cost next to nothing."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._windows: list[Window] = []
+        self._failures: dict[bool, list[float]] = {False: [], True: []}
+        """The distances from the start at which extended precision was out of reach, below it and above."""
+        self.was_extended = False
+
+    @property
+    def met_a_limit(self) -> bool:
+        return any(self._failures.values())
+
+    def at(self, points: FloatArray, goal: Goal) -> Values:
+        """A value that cannot be had is NaN, or has an error larger than the goal."""
+        places, inverse = np.unique(points, return_inverse=True)
+        axis, values = self.source.axis, Values.unknown(len(places))
+        with np.errstate(all="ignore"):
+            for row, is_outside in enumerate((places <= axis.low, places >= axis.high)):
+                values.logs[:, is_outside], values.errors[:, is_outside] = -np.inf, 0
+                values.logs[1 - row, is_outside] = 0
+            variables = axis.variable(places)
+            pending = np.flatnonzero((places > axis.low) & (places < axis.high))
+            for window in self._windows:
+                inside = pending[(window.low <= variables[pending]) & (variables[pending] <= window.high)]
+                pending = np.setdiff1d(
+                    pending, inside[self._read(window, variables, inside, values, goal)], True
+                )
+            pending = self._fill(_DOUBLE, variables, pending, values, goal)
+            self._read_alone(places, pending[np.isinf(values.errors[0, pending])], values, goal)
+            if self.source.has_more_bits:
+                pending = self._fill(_EXTENDED, variables, pending, values, goal)
+                self._bound(variables, pending[np.isinf(values.errors[:2, pending]).any(axis=0)], values)
+        return values[inverse]
+
+    def _read(
+        self, window: Window, variables: FloatArray, positions: IntArray, values: Values, goal: Goal
+    ) -> BoolArray:
+        """Improve the values at these positions. Gives where they then meet the goal."""
+        if len(positions):
+            found, is_negative = window.at(variables[positions])
+            for position in positions[is_negative]:
+                place = format_number(float(self.source.axis.place(variables[position])))
+                detail = f"the determinant is no distribution: it turns back at {place}."
+                raise FredholmError(ProblemCode.NOT_A_DISTRIBUTION, detail, field="kernel")
+            values.improve(positions, found)
+        return goal.is_met(values[positions])
+
+    def _read_alone(self, places: FloatArray, positions: IntArray, values: Values, goal: Goal) -> None:
+        """The tails themselves, with no density, at points that no window in doubles could hold."""
+        if self.source.is_integrated or not len(positions):
+            return
+        self.source.check(places[positions])
+        if not self.source.has_more_bits:
+            tails = self.source.in_doubles(places[positions], goal.rtol)
+            values.improve(
+                positions,
+                Values(*(np.vstack([rows, rows[0] + np.inf]) for rows in (tails.logs, tails.errors))),
+            )
+
+    def _fill(
+        self, precision: _Precision, variables: FloatArray, pending: IntArray, values: Values, goal: Goal
+    ) -> IntArray:
+        """Lay windows over the pending points, from the centre outward. Gives those that are left."""
+        source = self.source
+        # A second derivative loses more to the rounding of the logarithms.
+        reach = (_DOUBLE.reach if source.is_integrated else precision.reach) * source.width
+        groups, windows = [_Group(pending, reach)] * bool(len(pending)), 0
+        while groups and windows < _MOST_WINDOWS:
+            groups.sort(key=lambda group: -np.abs(variables[group.positions] - source.start).min())
+            group = groups.pop()
+            first, last = variables[group.positions[[0, -1]]].tolist()
+            distance = max(first - source.start, source.start - last, 0)
+            if last - first > precision.longest * source.width + distance:
+                groups += _halves(group, variables)
+            elif not (precision.is_extended and self._is_out_of_reach(first, last, group, variables, groups)):
+                windows += 1
+                groups += self._lay(precision, group, distance, variables, values, goal)
+        return pending[~goal.is_met(values[pending])]
+
+    def _lay(
+        self,
+        precision: _Precision,
+        group: _Group,
+        distance: float,
+        variables: FloatArray,
+        values: Values,
+        goal: Goal,
+    ) -> Iterator[_Group]:
+        """One window over these points. Yields the groups that are still worth one of their own."""
+        tick()
+        source, positions = self.source, group.positions
+        first, last = variables[positions[[0, -1]]].tolist()
+        half = max((last - first) * (0.5 + precision.margin), group.reach * (1 + distance / source.width / 8))
+        low, high = (
+            max((first + last) / 2 - half, group.bounds[0]),
+            min((first + last) / 2 + half, group.bounds[1]),
+        )
+        if not high - low > 1e-12 * max(abs(low), abs(high)):
+            return
+        deeper = group._replace(depth=group.depth + 1)
+        try:
+            is_wide = precision.is_extended and half > source.width / 4
+            window = Window(
+                source, self._sampler(precision, half, goal), low, high, precision.degree << is_wide
+            )
+            while (is_sound := _is_sound(window, goal)).all():
+                is_met = (
+                    self._read(window, variables, positions, values, goal)
+                    if _is_close(window, goal)
+                    else None
+                )
+                if is_met is not None and (is_met.all() or _is_resolved(window, goal)):
+                    self._windows.append(window)
+                    if group.depth < _MOST_HALVINGS:
+                        yield from _second_tries(
+                            window, deeper._replace(positions=positions[~is_met]), variables, goal
+                        )
+                    return
+                if window.degree >= precision.most_degree or _is_hopeless(
+                    window, precision.most_degree, goal
+                ):
+                    self._read(window, variables, positions, values, goal)
+                    if group.depth < _MOST_HALVINGS:
+                        yield from _halves(deeper._replace(reach=group.reach / 2), variables)
+                    return
+                window.double()
+        except OutOfReachError:
+            is_above = high - source.start > source.start - low
+            self._failures[is_above].append(max(last - source.start, source.start - first))
+            yield deeper
+            return
+        if group.depth < _MOST_HALVINGS:
+            yield from _within_sound_nodes(window, is_sound, deeper, variables, goal)
+
+    def _sampler(self, precision: _Precision, half: float, goal: Goal) -> Sampler:
+        if not precision.is_extended:
+            return partial(self.source.in_doubles, rtol=goal.rtol / 300)
+        self.was_extended = True
+        lost = (1 + self.source.is_integrated) * math.log10(max(10 * self.source.width / half, 10))
+        return partial(self.source.in_balls, digits=min(0.5 - math.log10(max(goal.rtol, 1e-16)) + lost, 16))
+
+    def _is_out_of_reach(
+        self, first: float, last: float, group: _Group, variables: FloatArray, groups: list[_Group]
+    ) -> bool:
+        """If only its outer points are, the inner ones join `groups`."""
+        start = self.source.start
+        failures = self._failures[last - start > start - first]
+        if not failures:
+            return False
+        limit = min(failures) * (0.75 if len(failures) < _MOST_FAILURES else 0.5)
+        within = group.positions[np.abs(variables[group.positions] - start) < limit]
+        if 0 < len(within) < len(group.positions):
+            groups.append(group._replace(positions=within))
+        return len(within) < len(group.positions)
+
+    def _bound(self, variables: FloatArray, positions: IntArray, values: Values) -> None:
+        """A tail that is out of reach is 0 in doubles, if it is so already at a point nearer in."""
+        source = self.source
+        for side, sign in enumerate((-1, 1)):
+            distances = sign * (variables[positions] - source.start)
+            distance, log, slope = 0.0, 0.0, 1 / source.width
+            try:
+                while log > _FAR_BELOW and distance < distances.max(initial=0):
+                    step = min(max(-log, 4.0), 1.1 * (log - _FAR_BELOW) + 10) / slope / 2
+                    distance, last = distance + step, log
+                    place = source.axis.place(np.array([source.start + sign * distance]))
+                    log = float(source.in_balls(place, 2).logs[side, 0])
+                    slope = max((last - log) / step, slope / 2)
+            except OutOfReachError:
+                continue
+            beyond = positions[(distances >= distance) & (log <= _FAR_BELOW)]
+            values.logs[:, beyond], values.errors[:, beyond] = -np.inf, np.inf
+            values.logs[1 - side, beyond], values.errors[1 - side, beyond] = 0, 0
+
+    def tails(self, points: FloatArray, atol: float) -> Tails:
+        """The source's own, at points that lie close together, to an absolute tolerance if they can be."""
+        tails = self.source.in_doubles(points, atol)
+        log_errors = tails.log_errors.max(axis=0)
+        if self.source.has_more_bits and (rough := np.flatnonzero(log_errors > math.log(atol))).size:
+            size = float(
+                np.nan_to_num(tails.logs[:, rough].min(axis=0), nan=0, neginf=-700).max()
+            ) / math.log(10)
+            try:
+                tails.put(
+                    rough, self.source.in_balls(points[rough], min(max(size - math.log10(atol), 2), 16))
+                )
+            except OutOfReachError:
+                return tails
+            self.was_extended = True
+        return tails
+
+
+def _halves(group: _Group, variables: FloatArray) -> list[_Group]:
+    own = variables[group.positions]
+    parts = np.split(group.positions, [np.searchsorted(own, own[0] / 2 + own[-1] / 2, "right")])
+    return [group._replace(positions=part) for part in parts if len(part)]
+
+
+def _excess(window: Window, goal: Goal) -> FloatArray:
+    """Each node's error, as a multiple of what it may have. Its rounding is never too much."""
+    floor = 8 * np.finfo(float).eps * (1 + np.abs(window.smaller))
+    allowed = np.maximum(_NODE_SHARE * goal.allowed(window.smaller), floor)
+    return np.asarray(np.nan_to_num(window.smaller_errors / allowed, nan=np.inf, posinf=np.inf))
+
+
+def _is_sound(window: Window, goal: Goal) -> BoolArray:
+    return _excess(window, goal) <= 1
+
+
+def _is_close(window: Window, goal: Goal) -> bool:
+    return window.remainder <= max(float(goal.allowed(window.smaller).max()), window.smaller_errors.max())
+
+
+def _is_resolved(window: Window, goal: Goal) -> bool:
+    """Whether more nodes could only add to the errors."""
+    return bool(window.remainder <= window.smaller_errors.max() / 4 or window.remainder > window.halfway / 10)
+
+
+def _is_hopeless(window: Window, most_degree: int, goal: Goal) -> bool:
+    """By the rate at which its coefficients fall."""
+    rate = math.log(max(window.halfway / (window.remainder or 1e-300), 1)) / (window.degree / 2)
+    wanted = _REMAINDER_SHARE * float(goal.allowed(window.smaller).min())
+    return math.log(max(window.remainder / wanted, 1)) > 1.5 * rate * (most_degree - window.degree)
+
+
+def _second_tries(window: Window, group: _Group, variables: FloatArray, goal: Goal) -> Iterator[_Group]:
+    """Points with accurate neighbours may do better at the centre of a window, or in a longer one."""
+    excess = np.interp(variables[group.positions], window.nodes, _excess(window, goal))
+    positions = group.positions[excess < 0.05]
+    if len(positions) and group.depth < _MOST_HALVINGS - 2:
+        own = variables[positions]
+        reach = group.reach * (3 if window.high - window.low < 3 * group.reach else 1)
+        for part in np.split(positions, np.flatnonzero(np.diff(own) > (window.high - window.low) / 4) + 1):
+            yield _Group(part, reach, group.bounds, max(group.depth, _MOST_HALVINGS - 4))
+
+
+def _within_sound_nodes(
+    window: Window, is_sound: BoolArray, group: _Group, variables: FloatArray, goal: Goal
+) -> Iterator[_Group]:
+    """The points within each run of sound nodes, to be laid with a window that keeps to it."""
+    nodes, own, excess = window.nodes, variables[group.positions], np.log(_excess(window, goal))
+
+    def border(sound: int, other: int) -> float:
+        # The error grows about exponentially, and noise must not put the next window's end past the level.
+        share = max(-excess[sound] - 0.5, 0) / (excess[other] - excess[sound])
+        return float(nodes[sound] + np.nan_to_num(share) * (nodes[other] - nodes[sound]))
+
+    changes = np.flatnonzero(np.diff(np.r_[False, is_sound, False]))
+    for first, last in (changes.reshape(-1, 2) - [0, 1]).tolist():
+        low = border(first, first - 1) if first else group.bounds[0]
+        high = border(last, last + 1) if last < window.degree else group.bounds[1]
+        if (inside := (low <= own) & (own <= high)).any():
+            yield group._replace(positions=group.positions[inside], bounds=(low, high))

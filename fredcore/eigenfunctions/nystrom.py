@@ -1,11 +1,9 @@
 """f + zKf = 0 by Nyström's method, on the dense solver's panels, which are then refined for f itself.
 
-Across a kink or a jump on the diagonal, a node's own panel is integrated in two parts, with f interpolated.
-That is product integration: Atkinson, The Numerical Solution of Integral Equations of the Second Kind
-(Cambridge 1997), section 4.2.
+A diagonal that is not smooth is crossed by product integration, with f interpolated on the panels beside it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -22,11 +20,8 @@ from fredcore.eigenfunctions.discretisation import (
 from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import ShiftedLU
 from fredcore.operators.kernel import Kernel
+from fredcore.solvers.dense.operator_matrices import Matrices, Resolver
 from fredcore.solvers.dense.panels import Mesh
-from fredcore.solvers.dense.refinement.refiner import Refiner
-from fredcore.solvers.dense.sampling.diagonal import Form
-from fredcore.solvers.dense.sampling.nystrom import assemble
-from fredcore.solvers.dense.scan_over_z import most_nodes
 from fredcore.solvers.problem import Problem
 
 _TARGET = 1e-10
@@ -42,78 +37,106 @@ _PROBES, _FADED = 16, 1e-12
 @dataclass(frozen=True, eq=False)
 class NystromMesh:
     mesh: Mesh
-    refiner: Refiner
-    """It knows the kernel's breakpoints and diagonal, and how to evaluate it with all its digits."""
+    matrices: Matrices
+    """They know the kernel's breakpoints and diagonal, and how to evaluate it with all its digits."""
+    most_nodes: int
     made_for: tuple[object, ...]
     shown: Interval
     clearance: float
     """Nothing is shown so near to a singular point."""
+    latest: dict[tuple[Mesh, int], Array] = field(default_factory=dict)
+    """The kernel's matrices on the last mesh, by order. All refinements of one first mesh share this."""
 
     @classmethod
     def first(cls, problem: Problem, point: complex, earlier: Self | None) -> Self:
-        """The mesh that resolves the kernel. An earlier one is taken if it was made for the same."""
+        """The mesh that resolves the kernel. An earlier one for the same kernel goes on as it was refined."""
         if earlier and earlier.made_for == _identity(problem, point):
-            return earlier
+            return replace(earlier, mesh=next((mesh for mesh, _ in earlier.latest), earlier.mesh))
         operator, bindings = problem.operator, problem.bindings(point)
         kernel = operator.kernel(bindings, landmarks=operator.landmarks(bindings))
-        refiner = Refiner(kernel, problem.p, most_nodes(kernel.size, problem.limits))
-        core = refiner.refine(_TARGET, abs(bindings["z"])).mesh
-        shown = _shown(refiner.kernel, refiner.mesh, core)
+        resolver = Resolver(kernel, problem.limits)
+        matrices = resolver.resolve(_TARGET, abs(bindings["z"]))
+        refiner = matrices.refiner
+        shown = _shown(refiner.kernel, refiner.mesh, matrices.refined.mesh)
+        most = resolver.most_nodes if matrices.is_unchecked else refiner.effort
         length = min([shown[1] - shown[0], *(width for _, width in kernel.features)])
-        return cls(refiner.mesh, refiner, _identity(problem, point), shown, _CLEARANCE * length)
+        return cls(
+            matrices.prepared(refiner.mesh),
+            matrices,
+            most,
+            _identity(problem, point),
+            shown,
+            _CLEARANCE * length,
+        )
+
+    @property
+    def _size(self) -> int:
+        return self.matrices.refiner.kernel.size
 
     @property
     def orders(self) -> tuple[int, int]:
-        room = self.refiner.effort / len(self.refiner.mesh) / 2
+        room = self.most_nodes / len(self.matrices.prepared(self.matrices.refiner.mesh)) / 2
         return next((orders for orders in _ORDERS if orders[1] <= room), _ORDERS[-1])
 
     @property
     def largest_dimension(self) -> int:
-        return len(self.mesh) * self.orders[0] * self.refiner.kernel.size
+        return len(self.mesh) * self.orders[0] * self._size
 
     @property
     def work(self) -> float:
-        return (len(self.mesh) * self.orders[1] * self.refiner.kernel.size) ** 3
+        return (len(self.mesh) * self.orders[1] * self._size) ** 3
 
     def split(self, chosen: Array) -> Self | None:
-        kernel, panels = self.refiner.kernel, []
+        kernel, panels = self.matrices.refiner.kernel, []
         for panel, is_chosen in zip(self.mesh.panels, chosen, strict=True):
             panels += panel.split(kernel, alone=True) if is_chosen else [panel]
-        is_finer = len(self.mesh) < len(panels) <= self.refiner.effort / self.orders[1]
+        is_finer = len(self.mesh) < len(panels) <= self.most_nodes / self.orders[1]
         return replace(self, mesh=Mesh(panels)) if is_finer else None
 
     def matrix(self, problem: Problem, point: complex, order: int) -> Matrix:
-        kernel, bindings = self._kernel(problem, point), problem.bindings(point)
-        points, weights = self.mesh.quadrature(gauss(order))
-        nystrom = assemble(kernel, points, weights, self.refiner.diagonal)
-        if self.refiner.diagonal.form is not Form.SMOOTH:
-            _integrate_diagonal(nystrom.blocks, kernel, self.mesh, order)
-        factors = ShiftedLU(nystrom.matrix, complex(bindings["z"]))
+        matrix, bindings = self._kernel_matrix(problem, point, order), problem.bindings(point)
+        weights = self.mesh.quadrature(gauss(order))[1]
+        factors, is_real = (
+            ShiftedLU(matrix, bindings["z"]),
+            np.isrealobj(matrix) and np.isrealobj(bindings["z"]),
+        )
+
+        def solve(columns: Array, transposed: bool = False) -> Array:
+            if not is_real:
+                return factors.solve(columns, transposed=transposed)
+            real, imag = np.hsplit(
+                factors.solve(np.hstack([columns.real, columns.imag]), transposed=transposed), 2
+            )
+            return np.asarray(real + 1j * imag)
 
         def series(vectors: Array) -> Array:
             """Shaped (panels, terms, k, vectors). As −zKf, f has its digits where weights are tiny."""
-            values = -bindings["z"] * (nystrom.matrix @ vectors).reshape(len(self.mesh), order, -1)
+            values = -bindings["z"] * (matrix @ vectors).reshape(len(self.mesh), order, -1)
             values = values * np.sqrt(gauss(order).weights / weights.reshape(-1, order))[..., None]
             return np.asarray(legendre_transform(order) @ values).reshape(
-                len(self.mesh), order, kernel.size, -1
+                len(self.mesh), order, self._size, -1
             )
 
         return Matrix(
-            len(nystrom.matrix),
-            factors.solve,
-            lambda columns: factors.solve(columns.conj(), transposed=True).conj(),
-            lambda columns: columns + np.abs(bindings["z"] * nystrom.matrix) @ columns,
+            len(matrix),
+            solve,
+            lambda columns: solve(columns.conj(), transposed=True).conj(),
+            lambda columns: columns + np.abs(bindings["z"] * matrix) @ columns,
             lambda vectors: self._functions(series(vectors)),
             lambda null: self._defects(series(null.right), null, weights),
         )
 
-    def _kernel(self, problem: Problem, point: complex) -> Kernel:
-        kernel = self.refiner.kernel
+    def _kernel_matrix(self, problem: Problem, point: complex, order: int) -> Array:
         if _identity(problem, point) == self.made_for:
-            return kernel
-        other = problem.operator.kernel(problem.bindings(point))
+            for stale in [key for key in self.latest if key[0] is not self.mesh]:
+                del self.latest[stale]
+            if (self.mesh, order) not in self.latest:
+                self.latest[self.mesh, order] = self.matrices.on(self.mesh, order).matrix
+            return self.latest[self.mesh, order]
+        kernel, other = self.matrices.refiner.kernel, problem.operator.kernel(problem.bindings(point))
         mends = kernel.is_slow and other.rounding
-        return replace(kernel, values=mends.mended if mends else other.values)
+        nearby = replace(kernel, values=mends.mended if mends else other.values)
+        return self.matrices.on(self.mesh, order, nearby).matrix
 
     def _sampled(self, series: Array) -> tuple[FloatArray, Array, BoolArray]:
         """The places, the values there, and which of them are shown, each with a row for each panel."""
@@ -161,20 +184,3 @@ def _shown(kernel: Kernel, mesh: Mesh, core: Mesh) -> Interval:
 
 def _orthonormal(local: FloatArray, terms: int) -> FloatArray:
     return np.asarray(legendre.legvander(local, terms - 1) * np.sqrt(np.arange(terms) + 0.5))
-
-
-def _integrate_diagonal(blocks: Array, kernel: Kernel, mesh: Mesh, order: int) -> None:
-    """Replace each panel's own block of √w K √w by integrals over the two sides of each of its nodes."""
-    nodes, weights = gauss(order)
-    halves = np.stack([nodes + 1, 1 - nodes], axis=1)[..., None] / 2
-    local = (nodes[:, None, None] + np.array([[-1], [1]]) * halves * (nodes + 1)).reshape(order, -1)
-    to_parts = _orthonormal(local, order) @ legendre_transform(order) * np.sqrt(weights)
-    to_parts *= (halves * weights).reshape(order, -1, 1)
-    for index in range(len(mesh)):
-        (x, slopes), (y, part_slopes) = (mesh.locate(at.ravel(), np.array([index])) for at in (nodes, local))
-        values = kernel.values(x[0, :, None], y[0, np.arange(local.size).reshape(local.shape)])
-        values = np.nan_to_num(values, posinf=0, neginf=0) * part_slopes.reshape(*local.shape, 1, 1)
-        roots = np.sqrt(slopes[0] * weights)
-        block = np.einsum("isab,isj,ij->iajb", values, to_parts, roots[:, None] / roots, optimize=True)
-        own = slice(index * order, (index + 1) * order)
-        blocks[own, :, own] = block if np.iscomplexobj(blocks) else block.real

@@ -1,6 +1,5 @@
 """The largest eigenvalues of the operator K itself."""
 
-from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -96,7 +95,7 @@ def _run(job: EigenvaluesJob, function: DeterminantFunction, monitor: Monitor) -
             )
             for each in listing.clusters
         ]
-        bases, more = eigenfunctions_of(replace(problem, p=2), roots, tick)
+        bases, more = eigenfunctions_of(problem, roots, tick)
         eigenvalues = [
             each.model_copy(update={"eigenfunctions": basis[: each.multiplicity]})
             for each, basis in zip(eigenvalues, bases, strict=True)

@@ -4,7 +4,6 @@ Each module imports only those before it:
 
     leading.py     the largest eigenvalues of one matrix, and their invariant subspaces
     clusters.py    their errors, and which of them the errors leave apart
-    matrices.py    the matrices of a kernel, on a mesh that resolves it
     search.py      refinement until the eigenvalues meet their tolerance
     listing.py     what may be reported of them, and the warnings
     zeros.py       the zeros in a contour that they stand for

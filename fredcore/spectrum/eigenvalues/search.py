@@ -15,10 +15,10 @@ from fredcore.evaluation import Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.limits import Limits
 from fredcore.operators.kernel import Kernel
+from fredcore.solvers.dense.operator_matrices import ROUNDING, Matrices, Resolver
 from fredcore.solvers.dense.panels import Mesh
 from fredcore.spectrum.eigenvalues.clusters import Cluster, Comparison, clusters_of
 from fredcore.spectrum.eigenvalues.leading import all_eigenvalues, leading
-from fredcore.spectrum.eigenvalues.matrices import ROUNDING, Matrices, Resolver
 
 _ORDERS = (24, 32), (18, 24), (12, 16), (9, 12), (6, 8)
 _FEW_PANELS = 8

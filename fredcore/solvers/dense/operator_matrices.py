@@ -1,4 +1,4 @@
-"""A kernel's matrices √w K √w on any refinement of a first mesh, with their own errors.
+"""A kernel's matrices √w K √w for its eigenvalues and eigenfunctions, on any refinement of a first mesh.
 
 That mesh is the dense solver's, which resolves the kernel. Where no mesh does, as for a ridge that runs along
 the diagonal to infinity, product integration still gives the matrix, and the eigenfunctions are resolved.
@@ -50,9 +50,10 @@ class Matrices:
     target: float
     """For the defects of the refined mesh."""
 
-    def on(self, mesh: Mesh, order: int) -> Nystrom:
+    def on(self, mesh: Mesh, order: int, nearby: Kernel | None = None) -> Nystrom:
+        """The kernel's matrix, or that of one `nearby`, which differs too little to need another mesh."""
         tick()
-        kernel = self.refiner.kernel
+        kernel = nearby or self.refiner.kernel
         if self.is_smooth:
             return assemble(kernel, *mesh.quadrature(gauss(order)), self.refiner.diagonal)
         blocks = product_matrix(kernel, mesh, order).reshape(2 * (len(mesh) * order, kernel.size))
@@ -60,8 +61,12 @@ class Matrices:
 
     @cached_property
     def first(self) -> Mesh:
-        """The mesh to refine for the eigenfunctions. A singular diagonal makes them singular at each end."""
-        mesh = first_mesh(self.refiner.kernel) if self.starts_afresh else self.refined.mesh
+        """The mesh to refine for eigenvalues. It lacks the panels that are too light to matter to them."""
+        return self.prepared(self.refined.mesh)
+
+    def prepared(self, resolving: Mesh) -> Mesh:
+        """That mesh, unless its nodes went in vain; graded, where the diagonal makes ends singular."""
+        mesh = first_mesh(self.refiner.kernel) if self.starts_afresh else resolving
         return graded(mesh, self.refiner.kernel, _GRADINGS) if self.is_singular else mesh
 
     @property

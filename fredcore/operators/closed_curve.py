@@ -21,8 +21,11 @@ PERIOD = 2 * np.pi
 Path = Callable[[FloatArray, int], ComplexArray]
 """The points at some values of t, or their derivative of the given order."""
 
+FINITE_SPEED = "Write it with a finite speed, for instance by its radius at the angle t."
+
 _SURVEY = 4096
 _POLYGON = 1024
+_SMOOTH_MODES = 256
 _GRADING = 7
 """Near a joint, t − t₀ is this power of τ − τ₀."""
 _BESIDE = 1e-13
@@ -46,8 +49,8 @@ class Samples(NamedTuple):
 class ClosedCurve:
     """Raises FredholmError, with the place and the remedy, if the path bounds no drum."""
 
-    def __init__(self, path: Path, joints: Sequence[float]) -> None:
-        """`joints` are all the places where the path may not be smooth, from 0 to 2π; or none at all."""
+    def __init__(self, path: Path, joints: Sequence[float], *, has_fine_detail: bool = False) -> None:
+        """`joints` are none, or 0, 2π and all places between where the path is not smooth or has fine detail."""
         self._path, self._joints = path, np.array(joints)
         t = (np.arange(_SURVEY) + 0.5) * (PERIOD / _SURVEY)
         points, velocities = path(t, 0), path(t, 1)
@@ -58,15 +61,16 @@ class ClosedCurve:
         self._require_moving(t, velocities)
         self.gap = self._require_joined()
         """The widest that was let pass between its pieces, as a share of the length."""
-        if len(joints):
+        # Pieces can join smoothly, as those of |cos t|⁴ do.
+        if not has_fine_detail and _tails(velocities / np.abs(velocities).mean())[_SMOOTH_MODES] < _NOISE:
+            self._joints = np.empty(0)
+        if self.has_joints:
             shares = np.sqrt(np.diff(self._joints))
             self._graded = np.append(0, np.cumsum(shares)) * (PERIOD / shares.sum())
         self._sense = self._require_simple(t, velocities)
         tangents, speeds, _ = self.at(t)
         self.top_speed = float(speeds.max())
-        sizes = np.abs(np.fft.fft([tangents * speeds / speeds.mean(), tangents])).max(axis=0) / _SURVEY
-        folded = np.maximum(sizes, np.roll(sizes[::-1], 1))[: _SURVEY // 2]
-        self._tails = np.maximum.accumulate(folded[::-1])[::-1]
+        self._tails = np.maximum(_tails(tangents * speeds / speeds.mean()), _tails(tangents))
 
     @property
     def has_joints(self) -> bool:
@@ -106,6 +110,11 @@ class ClosedCurve:
         t, rates = self.parameters((np.arange(1, count + 1)[:, None] + nodes / 2) % count * (PERIOD / count))
         return np.asarray(self._path(t, 1) * rates @ weights * (PERIOD / count / 2))
 
+    def place(self, t: float, digits: int = 6) -> str:
+        """In words, for a message."""
+        point = self._path(np.clip([t], _BESIDE, PERIOD - _BESIDE), 0)[0]
+        return f"t = {round(t, 6):.{digits}g}, the point {self._point(point, digits)}"
+
     def _require_moving(self, t: FloatArray, velocities: ComplexArray) -> None:
         speeds = np.abs(velocities)
         dips = np.flatnonzero((speeds <= np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1)))
@@ -118,7 +127,7 @@ class ClosedCurve:
             reach *= 2 / (_ZOOM - 1)
         if least.min() <= _STALL * speeds.mean():
             raise refusal(
-                f"the curve stands still at {self._place(places[least.argmin()])}. If that is a cusp, round "
+                f"the curve stands still at {self.place(places[least.argmin()])}. If that is a cusp, round "
                 "it off; if not, write the curve so that it keeps moving."
             )
 
@@ -126,6 +135,9 @@ class ClosedCurve:
         places = self._joints[:-1] if self.has_joints else np.zeros(1)
         sides = np.array([(places - _BESIDE) % PERIOD, places + _BESIDE])
         points, velocities = self._path(sides, 0), self._path(sides, 1)
+        further = self._path(sides + 1e3 * _BESIDE * np.array([[-1], [1]]), 1)
+        for _, at in np.argwhere(np.abs(velocities) > 1.01 * np.abs(further))[:1]:
+            raise refusal(f"the curve's speed is infinite at t = {places[at]:.6g}. {FINITE_SPEED}")
         slack = 2 * _BESIDE * np.abs(velocities).sum(axis=0) + _NOISE * self.extent
         gaps = np.maximum(np.abs(points[1] - points[0]) - slack, 0) / self.length
         for at in np.flatnonzero(gaps > _GAP):
@@ -139,7 +151,7 @@ class ClosedCurve:
         angles = np.abs(np.angle(velocities[1] / velocities[0]))
         for at in np.flatnonzero(angles > _ANGLE):
             raise refusal(
-                f"the curve has a corner at {self._place(places[at])}, where it turns by "
+                f"the curve has a corner at {self.place(places[at])}, where it turns by "
                 f"{np.degrees(angles[at]):.3g}°. With a corner the double layer is not compact, and has no "
                 "determinant. Round the corner off."
             )
@@ -152,7 +164,7 @@ class ClosedCurve:
             for times in (count for count in range(abs(total), 1, -1) if total % count == 0):
                 moved = self._path((t + PERIOD / times) % PERIOD, 0) - self._path(t, 0)
                 if np.abs(moved).max() <= _GAP * self.length + _NOISE * self.extent:
-                    raise refusal(f"the curve is traced {times} times. Write t/{times} in place of t.")
+                    raise refusal(f"the curve is traced {times} times over. Write t/{times} in place of t.")
         polygon = np.cumsum(self.steps(_POLYGON))
         rays = polygon - polygon.mean()
         sweeps = np.angle(np.roll(rays, -1) * rays.conj()) * total
@@ -163,21 +175,24 @@ class ClosedCurve:
             tau = np.array([(kept[side] + 2) % _POLYGON * PERIOD / _POLYGON for side in sides])
             first, second = self.parameters(tau)[0]
             raise refusal(
-                f"the curve crosses or touches itself near {self._place(first, 3)} and t = {second:.3g}. "
+                f"the curve crosses or touches itself near {self.place(first, 3)} and t = {second:.3g}. "
                 "A drum has one boundary, with an inside: move those parts apart."
             )
         if abs(total) != 1:
-            place = self._place(t[np.abs(turns).argmax()], 3)
+            place = self.place(t[np.abs(turns).argmax()], 3)
             raise refusal(f"the curve has a cusp or a tiny loop near {place}. Round it off.")
         return int(total)
-
-    def _place(self, t: float, digits: int = 6) -> str:
-        point = self._path(np.clip([t], _BESIDE, PERIOD - _BESIDE), 0)[0]
-        return f"t = {round(t, 6):.{digits}g}, the point {self._point(point, digits)}"
 
     def _point(self, point: complex, digits: int = 6) -> str:
         x, y = (part * (abs(part) > 10.0**-digits * self.length) + 0.0 for part in (point.real, point.imag))
         return f"({x:.{digits}g}, {y:.{digits}g})"
+
+
+def _tails(samples: ComplexArray) -> FloatArray:
+    """For each n, the largest Fourier coefficient of a mode from ±n on."""
+    sizes = np.abs(np.fft.fft(samples, norm="forward"))
+    folded = np.maximum(sizes, np.roll(sizes[::-1], 1))[: len(samples) // 2]
+    return np.asarray(np.maximum.accumulate(folded[::-1])[::-1])
 
 
 def refusal(detail: str) -> FredholmError:

@@ -12,7 +12,8 @@ from fredcore.expression import Formula, Node, differentiate, free_names, substi
 from fredcore.expression.program import Program
 from fredcore.expression.scope import Scope
 from fredcore.limits import Limits
-from fredcore.operators.closed_curve import PERIOD, ClosedCurve, refusal
+from fredcore.operators.closed_curve import FINITE_SPEED, PERIOD, ClosedCurve, refusal
+from fredcore.operators.features.landmarks import tidy_breakpoints
 from fredcore.operators.kernel import Kernel
 from fredcore.operators.protocol import Operator
 from fredcore.profiles import Profile
@@ -26,6 +27,8 @@ _FORBIDDEN = {
 _REMEMBERED_CURVES = 16
 _OVERLAP = np.array([-0.0113, -0.0037, 0.0029, 0.0131])
 """A formula that repeats itself at these values of t has no joint at 0."""
+_FINE = 0.02
+"""Nodes are drawn to a pulse that is narrower than this in t, as to a joint, so that they cannot miss it."""
 _ROUNDING = 1e4 * EPSILON
 
 
@@ -49,7 +52,7 @@ class DrumOperator(Operator):
                 self._curves.clear()
             real = {name: value if value.imag else value.real for name, value in shape.items()}
             with np.errstate(all="ignore"):
-                found = self._curves[key] = ClosedCurve(partial(self._path, real), self._joints(real))
+                found = self._curves[key] = self._curve(real)
         return found
 
     @cached_property
@@ -88,10 +91,7 @@ class DrumOperator(Operator):
         pair = self._coordinates(bindings, t, order)
         for axis, *at in np.argwhere(~np.isfinite(pair))[:1]:
             what = ("value", "derivative", "second derivative")[order]
-            raise refusal(
-                f"{'xy'[axis]}(t) has no finite {what} at t = {t[*at]:.6g}. Write the curve with a finite "
-                "speed, for instance by its radius at the angle t."
-            )
+            raise refusal(f"{'xy'[axis]}(t) has no finite {what} at t = {t[*at]:.6g}. {FINITE_SPEED}")
         for axis, *at in np.argwhere(np.abs(pair.imag) > _ROUNDING * np.abs(pair).max())[:1]:
             value = format_number(self._coordinates(bindings, t, 0)[axis, *at])
             raise refusal(
@@ -100,11 +100,20 @@ class DrumOperator(Operator):
             )
         return np.asarray(pair[0].real + 1j * pair[1].real)
 
-    def _joints(self, bindings: Bindings) -> list[float]:
-        inside = self.landmarks(bindings).breakpoints
+    def _curve(self, bindings: Bindings) -> ClosedCurve:
+        landmarks = self.landmarks(bindings)
+        # The bumps of samples may be only their noise.
+        features = () if self._scope.profiles else landmarks.features
+        fine = [centre for centre, width in features if width < _FINE]
+        joints = [0.0, *tidy_breakpoints([*landmarks.breakpoints, *fine], (0.0, PERIOD)), PERIOD]
+        if len(joints) == 2 and not fine and self._is_seamless(bindings):
+            joints = []
+        return ClosedCurve(partial(self._path, bindings), joints, has_fine_detail=bool(fine))
+
+    def _is_seamless(self, bindings: Bindings) -> bool:
         here, there = (self._coordinates(bindings, _OVERLAP + turn, 1) for turn in (0, PERIOD))
-        repeats = np.abs(here - there).max() <= _ROUNDING * np.abs(here).max()
-        return [] if repeats and not inside else [0.0, *inside, PERIOD]
+        repeats = bool(np.abs(here - there).max() <= _ROUNDING * np.abs(here).max())
+        return repeats and not self._landmark_finder.find(bindings, (-1.0, 1.0), ()).breakpoints
 
 
 def read_drum(

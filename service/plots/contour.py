@@ -109,9 +109,15 @@ def _nearby_spectrum(path: ComplexArray, curves: list[ComplexArray]) -> ComplexA
 
 def draw_zeros(axes: Axes, zeros: list[Zero], label: str = "zeros") -> None:
     places = np.array([zero.location for zero in zeros], complex)
-    if zeros:
-        size = 70 if len(zeros) < 30 else 25
-        axes.scatter(places.real, places.imag, size, VERMILION, edgecolors="white", zorder=5, label=label)
+    is_resonance = np.array([bool(zero.resonance) for zero in zeros], bool)
+    label = "frequencies" if any(zero.resonance is False for zero in zeros) else label
+    for some, face, edge, name in (
+        (places[~is_resonance], VERMILION, "white", label),
+        (places[is_resonance], "white", VERMILION, "resonances"),
+    ):
+        if len(some):
+            size = 70 if len(zeros) < 30 else 25
+            axes.scatter(some.real, some.imag, size, face, edgecolors=edge, zorder=5, label=name)
     for zero, place in zip(zeros, places, strict=True):
         if zero.multiplicity > 1:
             where: dict[str, Any] = {

@@ -13,12 +13,15 @@ from fredcore.digits import supported
 from fredcore.jobs.contour import Zero
 from fredcore.jobs.eigenfunctions import Eigenfunction
 from fredcore.jobs.waves import Component
+from service.plots.drum import draw_mode
 from service.plots.style import FAINT, INK, SERIES, span
 from service.plots.text import letter, typeset
 
-_MOST_MEMBERS, _MOST_COLUMNS = 8, 4
+_MOST_MEMBERS, _MOST_MODES, _MOST_COLUMNS = 8, 24, 4
 _ROW, _GAP, _FOOT = 1.8, 0.95, 0.35
 """In inches: a panel, what parts it from the next for their labels, and room for the notes."""
+_MODE_GAP = 0.2
+"""As a share of a panel. The mode of a drum has no axes to label."""
 VISIBLE = 3e-3
 """Tails and imaginary parts below this share of the peak are left out."""
 _TITLE_ERROR = 1e-4
@@ -32,10 +35,13 @@ class Member(NamedTuple):
 
 
 def shown_members(zeros: Sequence[Zero]) -> list[Member]:
+    """A drum's modes are counted from the lowest."""
+    if modes := [zero for zero in zeros if zero.eigenfunctions and zero.eigenfunctions[0].drum]:
+        zeros = sorted(modes, key=lambda zero: zero.location.real)
     members = (
         Member(at, zero, each) for at, zero in enumerate(zeros, 1) for each in zero.eigenfunctions or ()
     )
-    return list(members)[:_MOST_MEMBERS]
+    return list(members)[: _MOST_MODES if modes else _MOST_MEMBERS]
 
 
 def height_of(count: int) -> float:
@@ -46,12 +52,13 @@ def height_of(count: int) -> float:
 def draw_eigenfunctions(figure: Figure, plane: Axes, zeros: Sequence[Zero], over: str) -> list[str]:
     """Draws the panels, and numbers their zeros in the plane. Gives the notes that they need."""
     members, notes = shown_members(zeros), []
-    if lacking := sum(zero.eigenfunctions == [] for zero in zeros):
+    if lacking := sum(zero.eigenfunctions == [] and not zero.resonance for zero in zeros):
         notes.append(f"Eigenfunctions are missing for {lacking:,} of the zeros.")
     if not members:
         return notes
     rows, inch = math.ceil(len(members) / _MOST_COLUMNS), 1 / figure.get_figheight()
     bottom, top = (_FOOT + _GAP / 2) * inch, (height_of(len(members)) - _GAP / 2) * inch
+    is_drum = members[0].function.drum is not None
     cells = figure.add_gridspec(
         rows,
         math.ceil(len(members) / rows),
@@ -59,22 +66,29 @@ def draw_eigenfunctions(figure: Figure, plane: Axes, zeros: Sequence[Zero], over
         right=0.97,
         bottom=bottom,
         top=top,
-        hspace=_GAP / _ROW,
+        hspace=_MODE_GAP if is_drum else _GAP / _ROW,
     )
     is_complex = False
     for position, (number, zero, function) in enumerate(members):
         axes = figure.add_subplot(cells[position])
-        is_complex |= draw_unknowns(axes, function, is_named=not position)
-        axes.tick_params(labelleft=position % cells.ncols == 0)
+        if function.drum:
+            draw_mode(axes, function.drum)
+        else:
+            is_complex |= draw_unknowns(axes, function, is_named=not position)
+            axes.tick_params(labelleft=position % cells.ncols == 0)
         error = max(zero.error_estimate or 0, _TITLE_ERROR * abs(zero.location))
         title = f"({number})  {letter(over)} = {typeset(supported(zero.location, error))}"
         axes.set_title(title, fontsize=11, parse_math=False)
     for number, place in {member.number: member.zero.location for member in members}.items():
-        at = place.real, place.imag
+        # Frequencies crowd on one line, so their numbers take turns above and below it.
+        at, offset = (place.real, place.imag), (0, 9 if is_drum and number % 2 == 0 else -16)
         plane.annotate(
-            str(number), at, (0, -16), textcoords="offset points", ha="center", fontsize=10, color=INK
+            str(number), at, offset, textcoords="offset points", ha="center", fontsize=10, color=INK
         )
     total = sum(len(zero.eigenfunctions or ()) for zero in zeros)
+    if is_drum:
+        which = f"The lowest {len(members)} of {total:,} modes" if total > len(members) else "Modes"
+        return [f"{which} of the drum: orange is up, blue is down, and white is at rest.", *notes]
     which = (
         f"The first {len(members)} of {total:,} eigenfunctions" if total > len(members) else "Eigenfunctions"
     )

@@ -13,10 +13,14 @@ import scipy
 
 from fredcore.arrays import EPSILON, Array, FloatArray
 from fredcore.numerics.legendre import gauss
+from fredcore.numerics.linear_algebra import frobenius
 from fredcore.solvers.drum.layers import Layers
 
 _KEPT = 0.75
 """The share of the modes that is kept. The others are what the kept ones couple to."""
+_CANCELLING = 100
+_SMALL = 0.1
+"""Errors are estimated to first order, which needs them and the modes left out to be below this."""
 _HARMLESS = 1e-11
 """So little rounding in tr K² is accepted, however many nodes there are."""
 
@@ -26,7 +30,7 @@ class Value(NamedTuple):
     rounding: float
     """As a share of the value."""
     doubt: float
-    """Further rounding, of which more nodes would be free."""
+    """A further share, which more nodes would take away."""
 
 
 class Section:
@@ -39,6 +43,8 @@ class Section:
         half = scipy.fft.ifft(layer.matrix, axis=1, overwrite_x=True)[:, modes]
         self._matrix = matrix = scipy.fft.fft(half, axis=0, overwrite_x=True)[modes]
         self._size = layer.size
+        # Above the real axis the parts of the matrix cancel, and less so on more nodes.
+        self._cancels = k.imag > 0 and not layer.size < _CANCELLING * (1 + frobenius(matrix))
         self._noise = (EPSILON + layers.curve.gap) * (4 + abs(k) * layers.diameter)
         symbol, weights = _symbol_beyond(top, layers, k)
         first = 1 - complex(np.trace(matrix))
@@ -46,9 +52,10 @@ class Section:
         # Far from the real axis tr K² is so large that the symbol tells more of its small remainder.
         self._trace_noise = self._noise * layer.size * layer.size
         if self._trace_noise < max(abs(second), _HARMLESS):
-            second = layer.square_trace - complex(np.einsum("ij,ji", matrix, matrix))
+            second = layer.square_trace - complex((matrix * matrix.T).sum())
         else:
             self._trace_noise = 0.0
+        self._largest_left_out = max(float(np.abs(symbol).max()), abs(second) ** 0.5)
         self._tail = np.array([0, first, -second / 2, third / 3, -fourth / 4])
 
     def determinant(self, z: complex) -> Value:
@@ -56,7 +63,7 @@ class Section:
         shifted = z * self._matrix
         shifted.flat[:: len(shifted) + 1] += 1
         if not (np.isfinite(self._size) and np.isfinite(tail)):
-            return Value(complex(np.nan), np.inf, 0.0)
+            return Value(complex(np.nan), 0.0 if self._cancels else np.inf, np.inf)
         factors, pivots, _ = scipy.linalg.lapack.zgetrf(shifted.T, overwrite_a=True)
         size = 1 + abs(z) * self._size
         diagonal = factors.diagonal().copy()
@@ -65,10 +72,14 @@ class Section:
         swaps = np.count_nonzero(pivots != np.arange(len(pivots)))
         logarithm = np.log(diagonal).sum() + 1j * np.pi * (swaps % 2) + tail
         gain = 1 / max(scipy.linalg.lapack.zgecon(factors, 1.0)[0], 1e-300)
-        rounding = self._noise * size * gain + EPSILON * (len(pivots) + abs(logarithm))
-        of_trace = abs(z) * abs(z) * self._trace_noise
-        doubt = of_trace if self._trace_noise > _HARMLESS else 0.0
-        return Value(complex(logarithm), rounding + (of_trace - doubt), doubt)
+        of_matrix, of_trace = self._noise * size * gain, abs(z) * abs(z) * self._trace_noise
+        rounding = EPSILON * (len(pivots) + abs(logarithm))
+        doubt = 0.0 if max(abs(z) * self._largest_left_out, of_trace) < _SMALL else np.inf
+        if self._noise * size > _SMALL:
+            of_matrix = np.inf
+        for part, is_curable in (of_matrix, self._cancels), (of_trace, self._trace_noise > _HARMLESS):
+            rounding, doubt = (rounding, doubt + part) if is_curable else (rounding + part, doubt)
+        return Value(complex(logarithm), rounding, doubt)
 
 
 def _symbol_beyond(top: int, layers: Layers, k: complex) -> tuple[Array, FloatArray]:

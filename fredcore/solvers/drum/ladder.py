@@ -17,8 +17,10 @@ _PER_WAVELENGTH, _SPARE = 4.5, 16
 _VISIBLE = 1e-3
 """The first level has a node for each Fourier mode of the curve that is this large."""
 _MOST_CROWDING = 1.0
+_LOOK = 512
+"""So many nodes show where a curve is too narrow."""
 _KEPT_ENTRIES = 2**23
-"""Of all the levels that are remembered. Each takes about 50 bytes."""
+"""Of all the levels that are remembered. Each takes about 60 bytes."""
 
 
 class Ladder:
@@ -29,16 +31,16 @@ class Ladder:
         self._for_shape = float(curve.bandwidth(_VISIBLE))
         self._levels: dict[int, Layers] = {}
 
-    def levels(self, k: complex) -> Iterator[Layers]:
+    def levels(self, k: complex, least: float = 0) -> Iterator[Layers]:
         """Raises FredholmError if the limit leaves fewer than `LEAST_LEVELS`."""
         for_waves = _PER_WAVELENGTH * abs(k) * self.curve.top_speed + _SPARE
         for position, nodes in enumerate(self._counts):
-            if nodes < max(for_waves, self._for_shape):
+            if nodes < max(for_waves, self._for_shape, least):
                 continue
             if position + LEAST_LEVELS > len(self._counts):
                 break
-            if (crowding := self._level(nodes).crowding) > _MOST_CROWDING:
-                self._for_shape = nodes * crowding / _MOST_CROWDING
+            if (first := self._level(nodes)).crowding > _MOST_CROWDING:
+                self._for_shape = nodes * first.crowding / _MOST_CROWDING
                 continue
             yield from map(self._level, self._counts[position:])
             return
@@ -60,8 +62,9 @@ class Ladder:
                 f"at |k| = {abs(k):.4g} {lead}. For this drum keep |k| below {most:.3g}, or raise the limit."
             )
             return FredholmError(ProblemCode.LIMIT_EXCEEDED, detail)
+        t = self.curve.parameters(Layers(self.curve, _LOOK).narrowest)[0]
         detail = (
-            f"{lead}, for a very thin part, a narrow gap or a sharp bend. Widen that, let the curve slow "
-            "down there, or raise the limit."
+            f"{lead}, for a very thin part, a narrow gap or a sharp bend, as near "
+            f"{self.curve.place(t[0], 3)}. Widen that, let the curve slow down there, or raise the limit."
         )
         return FredholmError(ProblemCode.LIMIT_EXCEEDED, detail, field="kernel.boundary")

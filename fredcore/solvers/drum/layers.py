@@ -54,7 +54,7 @@ class Layers:
         )
         second, chords = (first + apart) % count, chords[pairs]
         self._distances, self._apart = np.abs(chords), apart
-        self._pair_of = np.zeros((count, count), np.int32)
+        self._pair_of = np.zeros((count, count), np.intp)
         self._pair_of[first, second] = self._pair_of[second, first] = np.arange(len(pairs))
         self._leans = np.zeros((count, count))
         self._leans[first, second] = (tangents[second] / chords).imag * -self.speeds[second]
@@ -66,20 +66,25 @@ class Layers:
         self.diameter = float(self._distances[-1])
         self.crowding = self.step * float(np.abs(self._leans).max())
         """About the nodes' spacing over the width of the narrowest neck, gap or bend."""
+        self.narrowest = self.tau[np.abs(self._leans).max(axis=0).argmax(keepdims=True)]
+        """The τ of that place."""
 
     def double_layer(self, k: complex) -> DoubleLayer:
         """For a k whose wavelength spans at least four nodes."""
-        hankel, bessel = self._radial(k).T
-        rule = self._rule(k.imag * self.diameter > _LOCAL_FROM)
-        # Where it has no weight, J₁ may have overflowed.
-        bessel = np.where(rule.corrections != 0, bessel, 0)
+        values, is_local = self._radial(k), k.imag * self.diameter > _LOCAL_FROM
+        (hankel, bessel), rule = values.T, self._rule(is_local)
+        if is_local:
+            # Where it has no weight, J₁ may have overflowed.
+            bessel[rule.corrections == 0] = 0
+        size = np.sqrt((self._lean_squares @ values.view(np.float64) ** 2).sum())
         correction = rule.corrections * bessel
-        matrix = (self.step * hankel + correction)[self._pair_of]
+        entries = self.step * hankel + correction
+        matrix = entries.take(self._pair_of)
         matrix *= self._leans
         np.fill_diagonal(matrix, self._diagonal)
-        terms = hankel * (self.step * hankel + 2 * correction) + rule.square_corrections * bessel * bessel
-        square_trace = terms @ self._mutual + self._diagonal @ self._diagonal
-        size = np.sqrt((np.abs(hankel) + np.abs(bessel)) ** 2 @ self._lean_squares)
+        terms = hankel * (entries + correction) + rule.square_corrections * bessel * bessel
+        # A pairwise sum: a dot product would lose the many tiny terms.
+        square_trace = (terms * self._mutual).sum() + self._diagonal @ self._diagonal
         return DoubleLayer(matrix, complex(square_trace), float(size))
 
     def single_layer(self, k: float) -> ComplexArray:

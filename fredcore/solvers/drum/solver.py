@@ -13,11 +13,13 @@ from fredcore.solvers.drum.determinant import Section
 from fredcore.solvers.drum.ladder import LEAST_LEVELS, Ladder
 from fredcore.solvers.problem import Cut, Problem
 
-_LAST, _BEFORE = 3.0, 0.25
+_LAST, _BEFORE = 3.0, 0.05
 """The factors of the last two changes. The earlier guards against two levels that agree by chance."""
-_ROUGH_BEFORE = 3.0
+_ROUGH_BEFORE = 1.0
 _SMOOTH = 1e-6
 """With Fourier coefficients above this beyond the nodes' reach, errors fall slowly and unevenly."""
+_ROOM, _LOWER = 16, 0.74
+"""After a value that is so much better than was asked, the next point starts a level lower."""
 _SECONDS_PER_BATCH, _SECONDS_PER_ENTRY, _SECONDS_PER_CURVE = 0.5, 2e-7, 1e-2
 
 
@@ -25,6 +27,8 @@ class DrumSolver:
     def __init__(self, problem: Problem, cut: Cut = None) -> None:
         self._problem = problem
         self._ladder: Ladder | None = None
+        self._starts: dict[Tolerance, float] = {}
+        """The nodes that the last point could have started from."""
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
         problem, evaluation = self._problem, Evaluation.blank(points)
@@ -50,15 +54,17 @@ class DrumSolver:
         z = evaluation.points[positions] if problem.over == "z" else np.array([bindings["z"]], np.complex128)
         history: list[Evaluation] = []
         pending = np.ones(len(z), bool)
-        for layers in self._ladder.levels(k):
+        for layers in self._ladder.levels(k, self._starts.get(tolerance, 0)):
             history.append(level := self._values(Section(layers, k), z, pending))
+            level.method = {"solver": "drum", "scheme": "Kress's rule", "nodes": layers.count}
             if len(history) < LEAST_LEVELS:
                 continue
             is_smooth = not curve.has_joints and curve.bandwidth(_SMOOTH) <= layers.count
             is_spent = _estimate(history, _BEFORE if is_smooth else _ROUGH_BEFORE)
-            level.method = {"solver": "drum", "scheme": "Kress's rule", "nodes": layers.count}
             evaluation.put(positions[pending], _part(level, pending))
             pending &= ~(is_spent | level.meets(tolerance))
+            has_room = np.all((_ROOM * level.errors <= level.allowed(tolerance)) | is_spent)
+            self._starts[tolerance] = history[-LEAST_LEVELS].method["nodes"] * (_LOWER if has_room else 1)
             if not pending.any():
                 break
         else:
@@ -69,7 +75,7 @@ class DrumSolver:
             )
         if len(lost := positions[~np.isfinite(evaluation.mantissas[positions])]):
             detail = (
-                "the kernel overflows so far below the real axis, or for so large a z. Take a smaller one."
+                "the kernel overflows so far from the real axis, or for so large a z. Take a smaller one."
             )
             evaluation.fail(lost, FredholmError(ProblemCode.NON_FINITE_KERNEL, detail))
 
@@ -82,7 +88,7 @@ class DrumSolver:
             level.mantissas[at], level.exponents[at] = split_exponential(
                 np.array(value.logarithm - z[at] * (self._problem.p - 1))
             )
-            size = abs(level.mantissas[at])
+            size = np.nan_to_num(abs(level.mantissas[at]), nan=1)
             level.rounding[at], level.quadrature[at] = value.rounding * size, value.doubt * size
         return level
 
@@ -99,7 +105,7 @@ def _estimate(history: Sequence[Evaluation], before: float) -> BoolArray:
     # Changes that are only rounding are counted as that.
     last.rounding += np.where(is_noise, last.quadrature, 0)
     last.quadrature[is_noise] = 0
-    return np.asarray(is_noise | ~np.isfinite(last.mantissas))
+    return np.asarray(is_noise | np.isinf(last.rounding))
 
 
 def _part(level: Evaluation, chosen: BoolArray) -> Evaluation:

@@ -74,18 +74,27 @@ class Eigenfunctions(NamedTuple):
 
 
 def eigenfunctions_of(
-    problem: Problem, roots: Sequence[Root], report: Callable[[], None], as_zeros: Tolerance | None = None
+    problem: Problem,
+    roots: Sequence[Root],
+    report: Callable[[], None],
+    as_zeros: Tolerance | None = None,
+    *,
+    of_kernel: bool = False,
 ) -> Eigenfunctions:
     """Trouble at a zero gives a warning, and the others stand. `report` may raise, to stop the work.
 
     With `as_zeros`, a monodromy operator is refined no further than it was for zeros of that tolerance.
+    With `of_kernel`, the zeros in z stand for the eigenvalues −1/z, and the warnings speak of those.
     """
     finder = _finder_for(problem, as_zeros)
     found = Eigenfunctions([[] for _ in roots], {})
     count, missing, rough = 0, [], []
+    plural, remedy = ("eigenvalues", "Lower the count") if of_kernel else ("zeros", "Take a smaller contour")
     for position, root in enumerate(roots):
         report()
         place = f"{problem.over} = {supported(root.location, root.error)}"
+        if of_kernel:
+            place = f"the eigenvalue {supported(-1 / root.location, root.error / abs(root.location) ** 2)}"
         try:
             basis = _basis(finder, root)
         except FredholmError as error:
@@ -95,19 +104,19 @@ def eigenfunctions_of(
         count += sum(each.values.size + each.outline.size for each in basis.membranes)
         if count > (allowed := problem.limits.eigenfunction_values):
             limit = f"From {place} on, they would pass the limit eigenfunction_values = {allowed:,}."
-            missing.insert(0, f"{limit} Take a smaller contour, or raise the limit.")
+            missing.insert(0, f"{limit} {remedy}, or raise the limit.")
             break
         found.bases[position] = _members(basis)
         if max(basis.errors) > ACCURACY:
             rough.append(f"{error_text(max(basis.errors))} at {place}")
     if missing:
-        lead = f"no eigenfunctions for {found.bases.count([]):,} of {len(roots):,} zeros."
+        lead = f"no eigenfunctions for {found.bases.count([]):,} of {len(roots):,} {plural}."
         found.warnings[WarningCode.EIGENFUNCTIONS_MISSING] = " ".join([lead, *missing[:_MOST_NAMED]])
     if rough:
         found.warnings[WarningCode.EIGENFUNCTIONS_ROUGH] = (
             f"the error estimate is above {ACCURACY:g} of the peak for {len(rough):,} of {len(roots):,} "
-            f"zeros, such as {', '.join(rough[:_MOST_NAMED])}. A coarse profile, a singular kernel, "
-            "another zero very near, or the limit monodromy_work can cause this."
+            f"{plural}, such as {', '.join(rough[:_MOST_NAMED])}. A coarse profile, a singular kernel, "
+            "another one very near, or the limit monodromy_work can cause this."
         )
     return found
 

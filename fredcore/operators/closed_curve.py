@@ -50,7 +50,7 @@ class ClosedCurve:
     """Raises FredholmError, with the place and the remedy, if the path bounds no drum."""
 
     def __init__(self, path: Path, joints: Sequence[float], *, has_fine_detail: bool = False) -> None:
-        """`joints` are none, or 0, 2π and all places between where the path is not smooth or has fine detail."""
+        """`joints` are none; or 0, each place where the path is not smooth or has fine detail, and 2π."""
         self._path, self._joints = path, np.array(joints)
         t = (np.arange(_SURVEY) + 0.5) * (PERIOD / _SURVEY)
         points, velocities = path(t, 0), path(t, 1)

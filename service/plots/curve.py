@@ -3,13 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.errors import format_number
 from fredcore.evaluation import NOT_CONVERGED, Samples
 from fredcore.spec.grids import LineGrid
-from service.plots.style import BLUE, FAINT, INK, LOG_10, MUTED, VERMILION
+from service.plots.style import BLUE, FAINT, INK, LOG_10, MUTED, VERMILION, label_powers_of_ten
 from service.plots.text import determinant_formula, named, typeset
 from service.plots.thinning import stretch_of_curve
 from service.report import AnyReport
@@ -139,8 +138,5 @@ def _draw_errors(axes: Axes, report: AnyReport, line: _Line, *, relative: bool) 
         allowed = np.where(np.isfinite(allowed), np.minimum(allowed, 0 if relative else np.inf), np.nan)
         axes.plot(line.along, allowed / LOG_10, "--", color=INK, linewidth=1, label="tolerance")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0, fontsize=10)
-    low, high = axes.get_ylim()
-    axes.set_ylim(np.floor(low), max(np.ceil(high), np.floor(low) + 1))
-    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{round(power)}}}$"))
+    label_powers_of_ten(axes, 4)
     axes.set_ylabel("relative error" if relative else "error estimate", fontsize=11)

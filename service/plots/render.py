@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from fredcore.jobs.contour import ContourResult
 from fredcore.jobs.convergence import ConvergenceResult
 from fredcore.jobs.determinant import DeterminantResult
+from fredcore.jobs.distribution import DistributionResult
+from fredcore.jobs.eigenvalues import EigenvaluesResult
 from fredcore.jobs.grid import GridResult
 from fredcore.jobs.stability import StabilityResult
 from fredcore.jobs.track import TrackResult
@@ -19,6 +21,8 @@ from fredcore.spec.base import Reply
 from service.plots.contour import draw_contour
 from service.plots.convergence import draw_convergence
 from service.plots.determinant import draw_determinant
+from service.plots.distribution import draw_distribution
+from service.plots.eigenvalues import draw_eigenvalues
 from service.plots.grid import draw_grid
 from service.plots.stability import draw_stability
 from service.plots.style import STYLE
@@ -36,6 +40,8 @@ _PICTURES: dict[type[Reply], Callable[[Figure, Report[Any, Any]], None]] = {
     TrackResult: draw_track,
     ConvergenceResult: draw_convergence,
     StabilityResult: draw_stability,
+    EigenvaluesResult: draw_eigenvalues,
+    DistributionResult: draw_distribution,
 }
 
 # Matplotlib's settings, fonts and formula parser belong to the whole process.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fredcore.arrays import Array
 
@@ -80,3 +81,15 @@ def span(values: Array) -> tuple[float, float]:
 def draw_axes_through_origin(axes: Axes) -> None:
     for line in (axes.axhline, axes.axvline):
         line(0, color=FAINT, linewidth=1, zorder=1)
+
+
+def whole_ticks(most: int) -> MaxNLocator:
+    return MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+
+
+def label_powers_of_ten(axes: Axes, most_ticks: int) -> None:
+    """For heights that were drawn as their log₁₀, which may lie past the range of a double."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(np.floor(low), max(np.ceil(high), np.floor(low) + 1))
+    axes.yaxis.set_major_locator(MaxNLocator(most_ticks, integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{round(power)}}}$"))

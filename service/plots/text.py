@@ -1,5 +1,6 @@
 """Titles, labels and notes. Users' text is drawn as it stands: it never reaches the formula parser."""
 
+import re
 import string
 import textwrap
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from fredcore.catalog import entries
 from fredcore.errors import format_number
 from fredcore.expression.tokens import spell_out
+from fredcore.jobs.eigenvalues import EigenvaluesResult
 from fredcore.jobs.stability import StabilityResult
 from fredcore.jobs.waves import WaveMotion
 from fredcore.spec.kernels import (
@@ -31,6 +33,12 @@ _FORMULAS = {name: f"$\\{name}$" for name in _GREEK} | {
     letter: f"${letter}$" for letter in string.ascii_letters
 }
 _CHARACTERS_AN_INCH = 7.5
+_LAWS = {
+    "tracy_widom": "Tracy–Widom: the k-th largest eigenvalue at the soft edge",
+    "spacing": "The distance to the k-th next eigenvalue in the bulk",
+    "hard_edge": "The k-th smallest eigenvalue at the hard edge",
+    "gue": "The k-th largest eigenvalue of the n × n GUE",
+}
 
 
 @cache
@@ -64,15 +72,24 @@ def label_plane(axes: Axes, name: str) -> None:
 
 
 def determinant_formula(report: AnyReport) -> str:
-    """The determinant's name in TeX, without the dollars."""
+    """The name of the determinant, or of the derivative that was asked for, in TeX without the dollars."""
+    orders = getattr(report.request, "derivative", {})
     scanned = report.job.scanned.values() if report.job else [report.over]
-    has_z = "z" in scanned or report.request.parameters.get("z", 1) != 1
-    name, kernel = rf"\det{{}}{'_2' if report.request.p == 2 else ''}", report.request.kernel
+    has_z = "z" in {*scanned, *orders} or report.request.parameters.get("z", 1) != 1
+    partials = "".join(_partial(parameter, order) for parameter, order in orders.items())
+    name, kernel = rf"{partials}\det{{}}{'_2' if report.request.p == 2 else ''}", report.request.kernel
     entry = entries().get(kernel.name) if isinstance(kernel, CatalogKernel) else None
     # With boundaries or unequal limits, the determinant is that of the ends' conditions, and there is no K.
     if isinstance(entry.kernel if entry else kernel, OdeKernel | WaveKernel) and not has_z:
         return name
     return f"{name}(I + {'z' if has_z else ''}K)"
+
+
+def _partial(name: str, order: int) -> str:
+    """A name that is not one of ours gives the formula only its letters, digits and underscores."""
+    word = re.sub(r"\W", "", name[:24], flags=re.ASCII).replace("_", r"\_")
+    below = _FORMULAS.get(name, rf"\mathrm{{{word or '?'}}}").strip("$")
+    return rf"\partial_{{{below}}}{f'^{{{order}}}' if order > 1 else ''}\,"
 
 
 def typeset(number: str) -> str:
@@ -88,10 +105,13 @@ def count_of(count: int, noun: str) -> str:
 
 
 def add_heading(figure: Figure, report: AnyReport) -> None:
-    title = report.label.strip() or _describe(report.request.kernel)
+    law = getattr(report.request, "law", None)
+    title = report.label.strip() or (_LAWS.get(law, law) if law else _describe(report.request.kernel))
     parameters = dict(report.request.parameters)
     if isinstance(report.result, StabilityResult) and report.result.wave and report.result.wave.wavelength:
         del parameters["xi"]
+    if isinstance(report.result, EigenvaluesResult):
+        parameters.pop("z", None)
     settings = _settings(parameters)
     if start := getattr(report.request, "continue_from", None):
         settings = ", ".join(filter(None, [settings, f"continued from {_settings(start)}"]))

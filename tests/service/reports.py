@@ -15,6 +15,7 @@ from fredcore.jobs.results import Outcome
 from fredcore.jobs.track import TrackResult
 from service.report import Report
 from service.stored_grid import ScannedFunction, StoredGridResult
+from tests.service.integral_jobs import distribution_report, eigenvalues_report
 
 KERNEL = {"kind": "expression", "entries": "lambda^3-2", "domain": [0, 1]}
 CIRCLE = {"shape": "circle", "center": 0, "radius": 2}
@@ -188,4 +189,6 @@ EVERY_TYPE = {
     "track": track_report,
     "empty track": lambda: track_report(values=()),
     "convergence": convergence_report,
+    "eigenvalues": eigenvalues_report,
+    "distribution": distribution_report,
 }

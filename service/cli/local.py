@@ -28,7 +28,7 @@ class LocalRunner:
 
     def run(self, request: Data, monitor: Monitor) -> Finished:
         job = validate_job(request)
-        for name, profile in job.kernel.profiles.items():
+        for name, profile in job.solved_kernel.profiles.items():
             if isinstance(profile, ProfileReference):
                 detail = f"only a server knows an id. Give its --url, or the file, as --profile {name}=FILE."
                 raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"kernel.profiles.{name}.id")

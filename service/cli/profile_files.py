@@ -38,6 +38,8 @@ def attach_profiles(request: Data, files: ProfileFiles, runner: Runner) -> None:
     is_sound = isinstance(kernel, dict) and isinstance(kernel.get("profiles", {}), dict)
     profiles: Data = dict(request["kernel"].get("profiles", {})) if is_sound else {}
     _check(files, has_own=bool(profiles))
+    if files.profiles and kernel is None and request.get("law"):
+        raise _refusal("--profile belongs to a kernel, and a law has none. Leave it out.")
     if files.outside and not files.profiles:
         profiles = {
             name: _fields_of(profile) | {"outside": files.outside[0]} for name, profile in profiles.items()

@@ -13,6 +13,7 @@ from fredcore.arrays import Array, ComplexArray
 from fredcore.evaluation import CONVERGED, STATUSES
 from fredcore.jobs.contour import Curve
 from fredcore.jobs.eigenfunctions import Eigenfunction
+from fredcore.jobs.eigenvalues import Eigenvalue, EigenvaluesResult
 from fredcore.jobs.waves import Component, Snapshot
 from service.exports.spool import COLUMN_TYPES, Spool, spooled
 from service.report import AnyReport, Lattice
@@ -34,6 +35,8 @@ def variables(report: AnyReport) -> Variables:
     # What describes a cached grid's function is free-form, and is in `result` already.
     if report.job:
         yield from _fields(report.result)
+    if isinstance(report.result, EigenvaluesResult):
+        yield from _repeated_eigenvalues(report.result.eigenvalues)
     if report.blocks is not None:
         with spooled(report) as spool:
             yield from _point_arrays(report, spool)
@@ -45,13 +48,22 @@ def _fields(result: BaseModel) -> Variables:
         value, record = getattr(result, name), _model_in(field.annotation)
         if _is_left_out(field, value):
             continue
-        if record is Curve and isinstance(value, list):
+        if name == "support":
+            yield name, np.where([end is None for end in value], [-np.inf, np.inf], _array(value))
+        elif record is Curve and isinstance(value, list):
             yield name, _joined_curves(value)
         elif record and isinstance(value, list):
             yield from _columns(name, value, record)
             yield from _eigenfunctions([getattr(each, "eigenfunctions", None) or [] for each in value])
         else:
             yield from _flatten(name, value)
+
+
+def _repeated_eigenvalues(found: Sequence[Eigenvalue]) -> Variables:
+    """Each as often as its multiplicity, as `eig` gives them."""
+    listed = [each for each in found for _ in range(each.multiplicity)]
+    yield "eigenvalues", np.array([each.location for each in listed], np.complex128)
+    yield "error_estimates", np.array([each.error_estimate for each in listed], np.float64)
 
 
 def _flatten(name: str, value: Any) -> Variables:

@@ -13,6 +13,8 @@ _LIMITS = {
     "grid.points": "grid_points",
     "kernel.profiles.": "profile_samples",
     "method.edges": "nodes",
+    "points": "distribution_points",
+    "probabilities": "distribution_points",
     "values": "steps",
     "track.values": "steps",
     "contour.vertices": "steps",

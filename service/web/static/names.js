@@ -14,9 +14,13 @@ export const JOB_TYPES = {
   contour: "Zeros",
   track: "Track zeros",
   convergence: "Convergence",
+  eigenvalues: "Eigenvalues",
+  distribution: "Distribution",
 };
 
 export const symbol = (name) => LETTERS.get(name) ?? name;
+
+export const symbols = (names) => Object.fromEntries(names.map((name) => [name, symbol(name)]));
 
 export const typeTitle = (type) => JOB_TYPES[type] ?? words(type).replace(/^./, (first) => first.toUpperCase());
 

@@ -62,6 +62,23 @@ export function segments(draft, path, label, choices, choose) {
   return h("div.field", h("div.segments", { role: "radiogroup", "aria-label": label, ...field }, radios));
 }
 
+export function optionField(draft, field, text) {
+  const onchange = ({ target }) => {
+    if (target.checked) draft.restore([field], true);
+    else draft.shelve([field]);
+    // A request may spell out its default, and that false must not come back.
+    if (target.checked && !draft.get(field)) draft.set([field], true);
+    draft.onchange({});
+  };
+  const input = h("input", {
+    type: "checkbox",
+    ...place([field]),
+    checked: Boolean(draft.get(field)),
+    onchange,
+  });
+  return h("div.field", h("label.check", input, text));
+}
+
 export const action = (draft, id, text, act, attributes = {}) =>
   h("button.quiet", { type: "button", id, onclick: redrawing(draft, act), ...attributes }, text);
 

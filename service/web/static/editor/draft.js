@@ -1,13 +1,15 @@
 // The request being edited. It is plain JSON, and the form changes only the parts that the user touches.
 
+import { lawNamed } from "../laws.js";
 import { spellOut } from "../names.js";
-import { isRecord } from "./text.js";
+import { isRecord, splitOutsideBrackets } from "./text.js";
 
 const NAME = /(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?:[ij](?!\w))?|([A-Za-zΑ-ω]\w*)(['′]*\s*\()?/g;
 const DERIVATIVE_OF_BRACKET = /\)['′]*_[xt]+\b/g;
+const BINDING_CALL = /\b(?:sum|integral)\s*\(/;
 const RESERVED = ["x", "y", "z", "i", "pi", "inf", "Inf"];
 const MATRICES = ["entries", "A", "R", "B", "N0", "M"];
-const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "definitions", "breakpoints"];
+const EXPRESSION_FIELDS = [...MATRICES, "equations", "conditions", "domain", "boundary", "breakpoints"];
 const WAVE_FIELDS = ["shape", "speed", "frequency", "wavelength", "period", "settle"];
 
 /** A path as the server's messages write it: kernel.M[0][1]. */
@@ -77,33 +79,59 @@ export class Draft {
     return kind === "catalog" ? this.catalog.find((entry) => entry.name === name) : undefined;
   }
 
-  /** The kernel's parameters, λ first and z last. */
+  /** The kernel as it is written, by the user or in the catalog. */
+  get kernel() {
+    return this.catalogEntry?.kernel ?? this.record("kernel");
+  }
+
+  get isDrum() {
+    return this.kernel.kind === "drum";
+  }
+
+  /** Whether a named law stands in the kernel's place. */
+  get hasLaw() {
+    return this.get("type") === "distribution" && Boolean(this.get("law"));
+  }
+
+  get law() {
+    return this.hasLaw ? lawNamed(this.get("law")) : undefined;
+  }
+
+  /** The parameters of the law, or of the kernel: then λ or a drum's k is first, and z is last. */
   get names() {
+    if (this.hasLaw) return Object.keys(this.law?.parameters ?? {});
     const used = this.catalogEntry
       ? Object.keys(this.catalogEntry.parameters)
       : freeNames(this.record("kernel"));
-    const others = used.filter((name) => name !== "lambda" && name !== "z");
-    return [...(used.includes("lambda") ? ["lambda"] : []), ...others, "z"];
+    const first = this.isDrum ? "k" : "lambda";
+    const others = used.filter((name) => name !== first && name !== "z");
+    return [...(this.isDrum || used.includes(first) ? [first] : []), ...others, "z"];
   }
 
   /** Keep values for just the parameters that the kernel now uses. */
   followKernel() {
-    const names = this.names;
-    this.#keepOnly("parameters", names);
+    if (!this.hasLaw) this.#keepOnly("parameters", this.names);
+    this.#keepOnly("derivative", this.differentiatedNames);
     this.#keepOnly("continue_from", this.continuedNames);
+  }
+
+  /** The parameters in which the job can give a derivative. */
+  get differentiatedNames() {
+    return ["determinant", "grid"].includes(this.get("type")) ? this.names : [];
   }
 
   /** The parameters in which the job can be continued across an essential spectrum. */
   get continuedNames() {
-    const { kind, period } = this.catalogEntry?.kernel ?? this.record("kernel");
-    const canCross = kind !== "expression" && !period && !["convergence", "stability"].includes(this.get("type"));
+    const { kind, period } = this.kernel;
+    const isScan = ["determinant", "grid", "contour", "track"].includes(this.get("type"));
+    const canCross = isScan && !["expression", "drum"].includes(kind) && !period;
     const isContinued = (name) => (kind === "wave" ? name === "lambda" : name !== "z");
     return canCross ? this.names.filter(isContinued) : [];
   }
 
   /** Whether the kernel is a wave train, which has the parameter xi. */
   get isTrain() {
-    return ((this.catalogEntry?.kernel ?? this.record("kernel")).wavelength ?? null) !== null;
+    return (this.kernel.wavelength ?? null) !== null;
   }
 
   #keepOnly(field, names) {
@@ -114,20 +142,40 @@ export class Draft {
   }
 }
 
+/** The names in an expression. Those that a sum or an integral binds are left out, and put into `bound`. */
+function namesIn(text, bound) {
+  const call = BINDING_CALL.exec(text);
+  if (!call) {
+    const matches = [...text.replace(DERIVATIVE_OF_BRACKET, ")").matchAll(NAME)];
+    return matches.filter(([, name, isCall]) => name && !isCall).map(([, name]) => spellOut(name));
+  }
+  const start = call.index + call[0].length;
+  let end = start;
+  for (let depth = 1; depth > 0 && end < text.length; end++) depth += (text[end] === "(") - (text[end] === ")");
+  const [term = "", variable = "", ...ends] = splitOutsideBrackets(text.slice(start, end));
+  const [own] = namesIn(variable, bound);
+  bound.add(own);
+  return [
+    ...namesIn(text.slice(0, call.index), bound),
+    ...namesIn(term, bound).filter((name) => name !== own),
+    ...[...ends, text.slice(end)].flatMap((rest) => namesIn(rest, bound)),
+  ];
+}
+
 function freeNames(kernel) {
   const isWave = kernel.kind === "wave";
-  const texts = [...EXPRESSION_FIELDS, ...WAVE_FIELDS].flatMap((field) => {
-    const value = kernel[field];
-    return isRecord(value) ? Object.values(value) : [value].flat(2);
-  });
-  const names = new Set(isWave || kernel.kind === "second_order" ? ["lambda"] : []);
-  for (const text of texts.filter((item) => typeof item === "string")) {
-    for (const [, name, call] of text.replace(DERIVATIVE_OF_BRACKET, ")").matchAll(NAME))
-      if (name && !call) names.add(spellOut(name));
-  }
+  const bound = new Set();
+  const namesOf = (value) =>
+    (isRecord(value) ? Object.values(value) : [value].flat(2))
+      .filter((item) => typeof item === "string")
+      .flatMap((text) => namesIn(text, bound));
+  const direct = [...EXPRESSION_FIELDS, ...WAVE_FIELDS].flatMap((field) => namesOf(kernel[field]));
+  // A named part may hold the variable of a sum in which it is used.
+  const inParts = namesOf(kernel.definitions).filter((name) => !bound.has(name));
+  const names = new Set([...(isWave || kernel.kind === "second_order" ? ["lambda"] : []), ...direct, ...inParts]);
   for (const name of [...RESERVED, ...Object.keys(kernel.definitions ?? {})]) names.delete(spellOut(name));
   if (isWave && kernel.wavelength) names.add("xi");
-  if (isWave && kernel.period) names.delete("t");
+  if ((isWave && kernel.period) || kernel.kind === "drum") names.delete("t");
   if (!isWave && kernel.kind !== "ode") return [...names];
   const subscript = isWave ? /_[xt]+$/ : /_x+$/;
   const functions = [kernel.unknowns ?? [], Object.keys({ ...kernel.definitions, ...kernel.profiles })].flat();

@@ -4,6 +4,7 @@ import { Problem, requestJson } from "../api.js";
 import { offerCopy } from "../copy.js";
 import { byId, fill, h } from "../dom.js";
 import { apiKey } from "../key.js";
+import { LAW_EXAMPLES } from "../laws.js";
 import { curlCommand } from "./curl.js";
 import { Draft, tidied } from "./draft.js";
 import { clearFault, showFault } from "./faults.js";
@@ -65,6 +66,11 @@ export class Editor {
     }
   }
 
+  /** Each group has a title, a description and examples. */
+  get exampleGroups() {
+    return [...this.catalog, LAW_EXAMPLES];
+  }
+
   #listExamples() {
     const jobs = [];
     const group = ({ title, examples }) =>
@@ -74,7 +80,7 @@ export class Editor {
         examples.map((item) => h("option", { value: jobs.push(item.job) - 1 }, item.title)),
       );
     const prompt = h("option", { value: "", hidden: true }, "Start from an example…");
-    const menu = fill(byId("examples"), prompt, this.catalog.map(group));
+    const menu = fill(byId("examples"), prompt, this.exampleGroups.map(group));
     menu.onchange = () => {
       const chosen = menu.value;
       this.load(jobs[chosen]);

@@ -23,9 +23,10 @@ export function equationFields(draft) {
   ];
 }
 
+export const domainRow = (draft, options) => rangeRow(draft, ["kernel", "domain"], "Domain", options);
+
 /** An end that is left empty is infinite. */
-export function domainRow(draft, { isRequired = false } = {}) {
-  const path = ["kernel", "domain"];
+export function rangeRow(draft, path, caption, { isRequired = false, placeholders = WHOLE_LINE } = {}) {
   const ends = WHOLE_LINE.map((_, side) => draft.get(...path, side));
   const end = (label, side) => {
     const change = (text) => {
@@ -34,10 +35,10 @@ export function domainRow(draft, { isRequired = false } = {}) {
       draft.set(path, isGiven ? ends.map((value, index) => value ?? WHOLE_LINE[index]) : undefined);
       draft.onchange({ path });
     };
-    const attributes = { ...place([...path, side]), "aria-label": label, placeholder: WHOLE_LINE[side] };
+    const attributes = { ...place([...path, side]), "aria-label": label, placeholder: placeholders[side] };
     return textBox(writeValue(ends[side]), change, attributes);
   };
-  const element = row("Domain", end("Domain from", 0), "to", end("Domain to", 1));
+  const element = row(caption, end(`${caption} from`, 0), "to", end(`${caption} to`, 1));
   element.dataset.field = fieldName(path);
   return element;
 }
@@ -71,9 +72,15 @@ export function lineRows(draft, name, noun, placeholder) {
 }
 
 /** The same fields of a catalog entry, to read. */
-export function shownEquations({ equations, conditions, shape }) {
+export function shownEquations({ equations, conditions, shape, boundary }) {
   const lines = (caption, texts) =>
     texts?.length > 0 && row(caption, h("div.stack", texts.map((text) => h("code", text))));
   const shapes = Object.entries(shape ?? {}).map(([name, value]) => `${name} = ${writeValue(value)}`);
-  return [lines("Equations", equations), lines("Conditions", conditions), lines("Shape", shapes)];
+  const curve = boundary?.map((value, index) => `${"xy"[index]}(t) = ${writeValue(value)}`);
+  return [
+    lines("Equations", equations),
+    lines("Conditions", conditions),
+    lines("Shape", shapes),
+    lines("Boundary", curve),
+  ];
 }

@@ -10,6 +10,7 @@ import { writeValue } from "./text.js";
 
 const Z = { description: "The factor in det(I + zK).", default: 1 };
 const XI = { description: "A perturbation's phase over one wavelength.", default: 0 };
+const K = { description: "The wave number." };
 
 export function drawForm(draft) {
   const focused = document.activeElement?.id;
@@ -26,7 +27,8 @@ export function drawAfterKernel(draft) {
   });
   label.classList.add("prose");
   const rest = h("div.field", { "data-field": "method" }, accuracyFold(draft), row("Label", label));
-  fill(byId("after-kernel"), taskSection(draft), parameterSection(draft), continuationFold(draft), rest);
+  const folds = [derivativeFold(draft), continuationFold(draft)];
+  fill(byId("after-kernel"), taskSection(draft), parameterSection(draft), folds, rest);
 }
 
 /** These names as the request spells them in `field`, and any others that it has there. */
@@ -44,6 +46,15 @@ function parameterSection(draft) {
   return rows.length > 0 && section("Parameters", "parameters", rows);
 }
 
+function derivativeFold(draft) {
+  const order = (name) =>
+    row(h("var", symbol(name)), box(draft, ["derivative", name], `Order in ${name}`, { placeholder: "0" }));
+  const rows = withGiven(draft, "derivative", draft.differentiatedNames).map(order);
+  const meaning = hint("Give its order in each parameter. The values and errors are then those of that derivative.");
+  const fields = h("div.field", { "data-field": "derivative" }, meaning, rows);
+  return rows.length > 0 && fold("Take a derivative", draft.get("derivative"), fields);
+}
+
 function continuationFold(draft) {
   const start = (name) =>
     row(h("var", symbol(name)), box(draft, ["continue_from", name], `Continue from ${name}`));
@@ -56,7 +67,8 @@ function continuationFold(draft) {
 }
 
 function parameterRow(draft, name) {
-  const described = new Map(Object.entries({ z: Z, ...(draft.isTrain && { xi: XI }), ...draft.catalogEntry?.parameters })).get(name);
+  const ofKind = { z: Z, ...(draft.isTrain && { xi: XI }), ...(draft.isDrum && { k: K }) };
+  const described = new Map(Object.entries({ ...ofKind, ...(draft.law ?? draft.catalogEntry)?.parameters })).get(name);
   const placeholder = writeValue(described?.default) || "needs a value";
   const value = box(draft, ["parameters", name], `Parameter ${name}`, { placeholder });
   value.classList.add("short");

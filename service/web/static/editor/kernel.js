@@ -2,11 +2,14 @@
 
 import { h } from "../dom.js";
 import { action, fold, hint, listBox, menu, place, row, section, segments, textBox } from "./controls.js";
+import { lawSection } from "./distribution.js";
 import { tidied } from "./draft.js";
+import { drumFields, swapSearch } from "./drum.js";
 import { domainRow, equationFields, shownEquations } from "./equations.js";
 import { matrixBoxes, shownMatrix, sizeMenu } from "./matrices.js";
+import { followMethod } from "./method.js";
 import { catalogProfiles, ownProfiles } from "./profiles.js";
-import { followScan } from "./task.js";
+import { followScan, switchType } from "./task.js";
 import { readValue, writeValue } from "./text.js";
 import { waveFields } from "./wave.js";
 
@@ -17,6 +20,7 @@ const KERNEL_KINDS = {
   ode: "Equations",
   second_order: "Second order",
   birman_schwinger: "First-order system",
+  drum: "Drum",
 };
 
 const WRITTEN = {
@@ -59,6 +63,11 @@ const WRITTEN = {
       ],
     },
   },
+  drum: {
+    meaning: "A smooth closed curve, for t from 0 to 2π. The real zeros in k are the drum's frequencies.",
+    fields: drumFields,
+    fresh: { boundary: ["cos(t)", "0.6*sin(t)"] },
+  },
 };
 
 const LANGUAGE = [
@@ -67,9 +76,12 @@ const LANGUAGE = [
   ["Elementary", "exp log sqrt abs sign min max real imag conj where(c,a,b)"],
   ["Trigonometric", "sin cos tan sinh cosh tanh sech asin atanh … sinc"],
   ["Special", "erf erfc gamma airyai airyaiprime airybi besselj(n,x) besselk(n,x) …"],
+  ["Polynomials", "hermite(n,x) laguerre(n,a,x) legendre(n,x)"],
+  ["Sums and integrals", "sum(term,m,first,last) integral(integrand,r,a,b)"],
 ];
 
 export function kernelSection(draft) {
+  if (draft.hasLaw) return lawSection(draft);
   const kind = draft.get("kernel", "kind");
   const kinds = segments(draft, ["kernel", "kind"], "Kind of kernel", KERNEL_KINDS, (to) =>
     switchKind(draft, to),
@@ -83,16 +95,25 @@ function switchKind(draft, kind) {
   const fresh = kind === "catalog" ? { name: draft.catalog[0].name } : structuredClone(WRITTEN[kind].fresh);
   // If z was varied only for want of another parameter, the new kernel chooses again.
   if (draft.names.length === 1) draft.set(["over"], undefined);
-  draft.switchForm(["kernel"], "kind", { kind, ...fresh });
+  replaceKernel(draft, "kind", { kind, ...fresh });
   draft.followKernel();
   followScan(draft);
+}
+
+/** A drum comes with a search for its frequencies. */
+function replaceKernel(draft, key, fresh) {
+  const wasDrum = draft.isDrum;
+  followMethod(draft, () => draft.switchForm(["kernel"], key, fresh));
+  if (draft.isDrum === wasDrum) return;
+  swapSearch(draft);
+  switchType(draft, draft.isDrum ? "contour" : draft.get("type"));
 }
 
 function catalogFields(draft) {
   const entry = draft.catalogEntry;
   const titles = Object.fromEntries(draft.catalog.map(({ name, title }) => [name, title]));
   const choose = (name) => {
-    draft.switchForm(["kernel"], "name", { kind: "catalog", name });
+    replaceKernel(draft, "name", { kind: "catalog", name });
     // Another entry's parameter of the same name means something else.
     const lambda = draft.get("parameters", "lambda");
     draft.set(
@@ -100,6 +121,7 @@ function catalogFields(draft) {
       lambda !== undefined && draft.names.includes("lambda") ? { lambda } : undefined,
     );
     draft.set(["continue_from"], undefined);
+    draft.set(["derivative"], undefined);
     followScan(draft);
   };
   return [
@@ -139,12 +161,13 @@ function writtenFields(draft, { meaning, matrices, fields }) {
     matrices ? matrixFields(draft, matrices) : fields(draft),
     fold("Named parts", draft.get("kernel", "definitions"), definitionRows(draft)),
     ownProfiles(draft),
-    fold(
-      "Breakpoints",
-      draft.get(...breakpoints),
-      row("At", listBox(draft, breakpoints, "Breakpoints", { placeholder: "-1, 1" })),
-      hint("Where the kernel is not smooth. Those of abs, sign, min, max and comparisons are found for you."),
-    ),
+    !draft.isDrum &&
+      fold(
+        "Breakpoints",
+        draft.get(...breakpoints),
+        row("At", listBox(draft, breakpoints, "Breakpoints", { placeholder: "-1, 1" })),
+        hint("Where the kernel is not smooth. Those of abs, sign, min, max and comparisons are found for you."),
+      ),
     fold(
       "What you can write",
       false,

@@ -12,20 +12,34 @@ const FIXED_RULES = {
 const SIZES = { simpson: ["panels", "edges"], adaptive_simpson: ["panels"], auto: [] };
 const CAPTIONS = { panels: "Panels", nodes: "Nodes", half_width: "Half-width" };
 const SOLVERS = { auto: "Automatic", structured: "Structured, O(N)", dense: "Dense" };
+const PRECISIONS = { double: "Double", extended: "Extended, as the tolerance needs" };
 const FRESH_SIZE = 100;
+const FRESH_METHODS = { study: { rule: "simpson" } };
+const TYPES_WITHOUT_RULES = ["eigenvalues", "distribution"];
 
 const ruleOf = (draft) => String(draft.get("method", "rule") ?? "auto");
 const sizesOf = (rule) => (Object.hasOwn(SIZES, rule) ? SIZES[rule] : ["nodes"]);
 const isStudy = (draft) => draft.get("type") === "convergence";
+const isExtended = (draft) => draft.get("method", "precision") === "extended";
 
-export function enterStudy(draft) {
-  draft.shelve(["method"], "outside a study");
-  draft.restore(["method"], { rule: "simpson" }, "in a study");
+/** Which methods the job takes: a study's fixed rule, none, only the automatic rule, or any. */
+function choiceOf(draft) {
+  if (isStudy(draft)) return "study";
+  if (draft.isDrum || draft.hasLaw) return "none";
+  return TYPES_WITHOUT_RULES.includes(draft.get("type")) ? "automatic" : "any";
 }
 
-export function leaveStudy(draft) {
-  draft.shelve(["method"], "in a study");
-  draft.restore(["method"], undefined, "outside a study");
+/** The default of atol. Eigenvalues and probabilities are wanted relative to themselves, however small. */
+const usualAtol = (draft) => (TYPES_WITHOUT_RULES.includes(draft.get("type")) ? 0 : 1e-12);
+
+/** Make a change to the job, and put aside a method that does not suit it afterwards. */
+export function followMethod(draft, change) {
+  const [before, atol] = [choiceOf(draft), usualAtol(draft)];
+  change();
+  if (usualAtol(draft) !== atol && draft.get("atol") === atol) draft.set(["atol"], undefined);
+  if (choiceOf(draft) === before) return;
+  draft.shelve(["method"], before);
+  draft.restore(["method"], FRESH_METHODS[choiceOf(draft)], choiceOf(draft));
 }
 
 /** Give the method just the size that its rule takes, unless a study varies that. */
@@ -73,25 +87,44 @@ export function studyFields(draft) {
   return [ruleRows(draft, FIXED_RULES), row("Vary", vary, "through", listBox(draft, ["values"], "Settings"))];
 }
 
+function precisionRows(draft) {
+  // Extended precision chooses its own rule, cuts and solver.
+  const choose = (precision) => {
+    draft.shelve(["method"], isExtended(draft) ? "extended" : "double");
+    draft.restore(["method"], precision === "extended" ? { precision } : undefined, precision);
+  };
+  return [
+    row("Precision", menu(draft, ["method", "precision"], "Precision", PRECISIONS, { otherwise: "double", choose })),
+    isExtended(draft) && hint("For a smooth K(x, y). For the digits of a tiny value, set the absolute tolerance to 0."),
+  ];
+}
+
 export function accuracyFold(draft) {
   const choose = (p) => draft.set(["p"], Number(p));
   const orders = { 1: "det₁, regular", 2: "det₂, modified" };
   const isUsual = (value, usual) => (value ?? usual) === usual;
-  const { p, rtol, atol } = draft.spec;
-  const isPlain = isUsual(p, 1) && isUsual(rtol, 1e-10) && isUsual(atol, 1e-12);
+  const { p, rtol, atol, type } = draft.spec;
+  const choice = choiceOf(draft);
+  const isPlain = isUsual(p, 1) && isUsual(rtol, 1e-10) && isUsual(atol, usualAtol(draft)) && !isExtended(draft);
+  // A distribution chooses its own.
+  const takesPrecision = draft.kernel.kind === "expression" && !isStudy(draft) && type !== "distribution";
+  const takesRule = choice === "any" && !isExtended(draft);
   return fold(
     "Determinant, tolerance and method",
     !isPlain || (!isStudy(draft) && ruleOf(draft) !== "auto"),
-    row("Variant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
+    type !== "eigenvalues" &&
+      !draft.hasLaw &&
+      row("Variant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
     row(
       "Tolerance",
       ["relative", box(draft, ["rtol"], "Relative tolerance", { placeholder: "1e-10" })],
-      ["absolute", box(draft, ["atol"], "Absolute tolerance", { placeholder: "1e-12" })],
+      ["absolute", box(draft, ["atol"], "Absolute tolerance", { placeholder: String(usualAtol(draft)) })],
     ),
-    !isStudy(draft) && ruleRows(draft, { auto: "Automatic, to the tolerance", ...FIXED_RULES }),
-    row("Solver", menu(draft, ["method", "solver"], "Solver", SOLVERS, { otherwise: "auto" })),
-    hint(
-      "A fixed rule gives the determinant of exactly that Nyström matrix. The half-width cuts an infinite end.",
-    ),
+    (isExtended(draft) || takesPrecision) && precisionRows(draft),
+    takesRule && ruleRows(draft, { auto: "Automatic, to the tolerance", ...FIXED_RULES }),
+    (takesRule || isStudy(draft)) && [
+      row("Solver", menu(draft, ["method", "solver"], "Solver", SOLVERS, { otherwise: "auto" })),
+      hint("A fixed rule gives the determinant of exactly that Nyström matrix. The half-width cuts an infinite end."),
+    ],
   );
 }

@@ -1,9 +1,10 @@
 // The part of the form that says what to compute: the type of job, and its grid, contour or study.
 
 import { h } from "../dom.js";
-import { JOB_TYPES, symbol } from "../names.js";
-import { box, hint, listBox, menu, place, row, section, segments } from "./controls.js";
-import { enterStudy, leaveStudy, studyFields } from "./method.js";
+import { JOB_TYPES, symbol, symbols } from "../names.js";
+import { box, hint, listBox, menu, optionField, row, section, segments } from "./controls.js";
+import { chooseLaw, distributionFields } from "./distribution.js";
+import { followMethod, studyFields } from "./method.js";
 
 const GRIDS = {
   rectangle: { re: [-1, 1], im: [-1, 1], count: [60, 60] },
@@ -34,6 +35,12 @@ const FRESH = {
   track: { parameter: "", values: [1, 1.5, 2] },
   vary: "panels",
   values: [50, 100, 200, 400],
+  count: 10,
+  support: undefined,
+  points: [0.5, 1, 2],
+  probabilities: undefined,
+  tail: undefined,
+  moments: undefined,
 };
 
 const TYPES = {
@@ -77,21 +84,36 @@ const TYPES = {
     has: ["vary", "values"],
     draw: studyFields,
   },
+  eigenvalues: {
+    meaning: "The eigenvalues of the operator K itself, the largest modulus first.",
+    has: ["count", "eigenfunctions"],
+    draw: (draft) => [
+      row("How many", box(draft, ["count"], "Count", { placeholder: "10" }), hint("Counted with multiplicity.")),
+      optionField(draft, "eigenfunctions", "Add the eigenfunctions of each eigenvalue"),
+    ],
+  },
+  distribution: {
+    meaning: "Probabilities, densities, quantiles and moments, each accurate relative to itself.",
+    has: ["over", "support", "points", "probabilities", "tail", "moments"],
+    draw: distributionFields,
+  },
 };
 
 const typeOf = (draft) => (Object.hasOwn(TYPES, draft.get("type")) ? TYPES[draft.get("type")] : undefined);
-const overOf = (draft) => String(draft.get("over") ?? "lambda");
-const symbols = (names) => Object.fromEntries(names.map((name) => [name, symbol(name)]));
+const overOf = (draft) => String(draft.get("over") ?? (draft.get("type") === "distribution" ? "s" : "lambda"));
 
 /** The parameters that the job itself varies, which need no value. */
 export function scannedNames(draft) {
   const has = typeOf(draft)?.has ?? [];
+  if (draft.hasLaw) return [];
+  if (draft.get("type") === "eigenvalues") return ["z"];
   if (draft.get("type") === "stability") return ["lambda", "z", draft.isTrain && "xi"];
   return [has.includes("over") && overOf(draft), has.includes("track") && draft.get("track", "parameter")];
 }
 
 /** Have the job vary parameters that the kernel has. */
 export function followScan(draft) {
+  if (draft.hasLaw) return;
   const has = typeOf(draft)?.has ?? [];
   const names = draft.names;
   if (has.includes("over") && !names.includes(overOf(draft))) draft.set(["over"], names[0]);
@@ -107,33 +129,21 @@ export function taskSection(draft) {
   return section("What to compute", "type", types, type && [hint(type.meaning), type.draw(draft)]);
 }
 
-function switchType(draft, type) {
-  if (draft.get("type") === "convergence") leaveStudy(draft);
-  draft.set(["type"], type);
-  for (const [field, fresh] of Object.entries(FRESH)) {
-    if (TYPES[type].has.includes(field)) draft.restore([field], structuredClone(fresh));
-    else draft.shelve([field]);
-  }
-  if (type === "convergence") enterStudy(draft);
+export function switchType(draft, type) {
+  const isNew = type !== draft.get("type");
+  followMethod(draft, () => {
+    chooseLaw(draft, "");
+    draft.set(["type"], type);
+    for (const [field, fresh] of Object.entries(FRESH)) {
+      if (TYPES[type].has.includes(field)) draft.restore([field], structuredClone(fresh));
+      else draft.shelve([field]);
+    }
+    // Only an integral kernel with a parameter of its own is likely to be meant as a distribution.
+    const isCandidate = draft.kernel.kind === "expression" && draft.names.length > 1;
+    if (type === "distribution" && isNew && !isCandidate) chooseLaw(draft, "tracy_widom");
+  });
   draft.followKernel();
   followScan(draft);
-}
-
-function optionField(draft, field, text) {
-  const onchange = ({ target }) => {
-    if (target.checked) draft.restore([field], true);
-    else draft.shelve([field]);
-    // A request may spell out its default, and that false must not come back.
-    if (target.checked && !draft.get(field)) draft.set([field], true);
-    draft.onchange({});
-  };
-  const input = h("input", {
-    type: "checkbox",
-    ...place([field]),
-    checked: Boolean(draft.get(field)),
-    onchange,
-  });
-  return h("div.field", h("label.check", input, text));
 }
 
 function shapeFields(draft, field, forms) {

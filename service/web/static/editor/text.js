@@ -32,7 +32,7 @@ export function readList(text) {
   return items.length ? items : undefined;
 }
 
-function splitOutsideBrackets(text) {
+export function splitOutsideBrackets(text) {
   const items = [""];
   let depth = 0;
   for (const character of text) {

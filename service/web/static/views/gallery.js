@@ -25,8 +25,9 @@ export function showGallery({ view, editor }) {
     h(
       "p.lead",
       "Compute det(I + zK) for your kernel, scan it over the complex plane, or find its zeros. ",
+      "Or ask for an operator's eigenvalues, a drum's modes, or a p-value from random matrices. ",
       "Pick an example to run it; then change it in the form.",
     ),
-    h("div.cards", editor.catalog.map(card)),
+    h("div.cards", editor.exampleGroups.map(card)),
   );
 }

@@ -10,11 +10,11 @@ import {
   assignments,
   byline,
   continuation,
-  determinantName,
   gridLink,
   heading,
   kernelTitle,
   moment,
+  quantityName,
 } from "./parts.js";
 import { pointTable } from "./points.js";
 
@@ -24,19 +24,20 @@ const EDGES = { re_min: "Re from", re_max: "Re to", im_min: "Im from", im_max: "
 export const gridTitle = (catalog, { kernel }) => kernelTitle(catalog, kernel.name ?? kernel.kind);
 
 /** The part of a written kernel that best tells it from others. */
-function formula({ entries, M, R, equations }) {
-  const matrix = entries ?? M ?? R ?? equations?.map((equation) => [equation]) ?? [];
+function formula({ entries, M, R, equations, boundary }) {
+  const matrix = entries ?? M ?? R ?? equations?.map((equation) => [equation]) ?? [boundary ?? []];
   const text = matrix.map((row) => row.map(writeValue).join(", ")).join("; ");
   return text.length > LONGEST_FORMULA ? `${text.slice(0, LONGEST_FORMULA)}…` : text;
 }
 
-export const gridFunction = ({ kernel, p, over, parameters, method, continue_from: start }) =>
+export const gridFunction = ({ kernel, p, derivative, over, parameters, method, continue_from: start }) =>
   [
     formula(kernel),
-    `${determinantName(p)} against ${symbol(over)}`,
+    `${quantityName({ p, derivative })} against ${symbol(over)}`,
     assignments(parameters),
     continuation(start),
     method.rule !== "auto" && words(method.rule),
+    method.precision === "extended" && "extended precision",
   ]
     .filter(Boolean)
     .join(" · ");

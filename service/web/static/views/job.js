@@ -53,6 +53,7 @@ export async function showJob(context, id) {
 
 function header(job, catalog) {
   const kernel = kernelTitle(catalog, job.kernel);
+  const { z, ...withoutZ } = job.request.parameters;
   const seconds = (new Date(job.finished_at) - new Date(job.created_at)) / 1000;
   const took = job.cached && !seconds ? "from the cache" : `took ${seconds.toFixed(seconds < 10 ? 2 : 0)} s`;
   return [
@@ -60,7 +61,7 @@ function header(job, catalog) {
     byline(
       job.label && kernel,
       typeTitle(job.type),
-      assignments(job.request.parameters),
+      assignments(job.type === "eigenvalues" ? withoutZ : job.request.parameters),
       continuation(job.request.continue_from),
       job.owner && `by ${job.owner}`,
       moment(job.created_at),
@@ -125,7 +126,6 @@ function unfinished(job, signal) {
 
 function files(job, query, signal, below) {
   const [data, plot] = ["result", "plot"].map((route) => `${jobPath(job.id)}/${route}`);
-  const { over, p } = job.request;
   const draw = () => picture(plot, query, `Plot of this ${job.type} job`, signal);
   // The picture of one value, or of a plain view, says little more than the numbers above it.
   const folded =
@@ -134,7 +134,7 @@ function files(job, query, signal, below) {
     folded ? lazyFold(folded, false, draw) : draw(),
     downloads(data, plot, query),
     below,
-    job.type === "grid" && pointTable(data, query, { total: job.progress.done, over, p }, signal),
+    job.type === "grid" && pointTable(data, query, { ...job.request, total: job.progress.done }, signal),
   ];
 }
 

@@ -4,16 +4,14 @@ import { count, counted, determinantTexts, errorText, plain, supported } from ".
 import { facts, h, table } from "../dom.js";
 import { symbol, words } from "../names.js";
 import { bounds } from "./bounds.js";
+import { distribution } from "./distribution.js";
 import { eigenfunctions } from "./eigenfunctions.js";
-import { badge, determinantName, number } from "./parts.js";
+import { badge, estimate, number, pagedTable, quantityName, verdict } from "./parts.js";
 import { waveRates } from "./system.js";
 
 const ERROR_PARTS = ["truncation", "quadrature", "rounding", "sampling"];
 
 const answer = (...parts) => h("p.answer", parts);
-// Not written with ±: rounding to the supported digits can move a value by more than its error.
-const estimate = (error) => [" ", h("span.error", `(error estimate ${error})`)];
-const verdict = ({ converged }) => badge(converged ? "converged" : "not_converged");
 
 function valueOf(result) {
   const [value, error] = determinantTexts(result);
@@ -25,7 +23,7 @@ function methodOf({ scheme, rule, solver, nodes, interval }) {
   return `${scheme ?? words(rule)}; ${solver} solver, ${counted(nodes, "node")}${ends ? ` on [${ends.join(", ")}]` : ""}`;
 }
 
-function determinant(result, { p }) {
+function determinant(result, request) {
   const { error, value, method, bound } = result;
   const parts = ERROR_PARTS.filter((part) => error[part] !== 0).map(
     (part) => `${part} ${errorText(error[part])}`,
@@ -37,18 +35,19 @@ function determinant(result, { p }) {
     ["Method", methodOf(method)],
   );
   return {
-    above: [answer(`${determinantName(p)} = `, valueOf(result)), details],
+    above: [answer(`${quantityName(request)} = `, valueOf(result)), details],
     below: bound && bounds(bound),
   };
 }
 
-function grid({ shape, over, status_counts: counts, reused }) {
+function grid({ shape, over, status_counts: counts, reused }, request) {
   const cached = reused ? { from_the_cache: reused } : {};
   const tallies = Object.entries({ ...counts, ...cached }).map(([code, amount]) =>
     h(`span.badge.${code}`, `${count(amount)} ${words(code)}`),
   );
+  const values = `${shape.map(count).join(" × ")} values of ${symbol(over)}`;
   return {
-    above: h("div.actions", answer(`${shape.map(count).join(" × ")} values of ${symbol(over)}`), tallies),
+    above: h("div.actions", answer(request.derivative && `${quantityName(request)} at `, values), tallies),
   };
 }
 
@@ -63,13 +62,24 @@ function multiplierCells({ multiplier, error_estimate: error }, period) {
 
 const multiplierHeadings = (zeros, period) => (period && zeros.some((zero) => zero.multiplier) ? ["Multiplier"] : []);
 
+/** A drum's zero is one of its frequencies, or a resonance of the region outside it. */
+const kindCells = ({ resonance }) => (resonance === undefined ? [] : [resonance ? "exterior resonance" : "frequency"]);
+
+const kindHeadings = (zeros) => (zeros.some((zero) => "resonance" in zero) ? ["Kind"] : []);
+
 function zeroTable(zeros, over, period) {
   const hasCluster = zeros.some(({ multiplicity }) => multiplicity > 1);
   const radius = (zero) =>
     hasCluster ? [zero.multiplicity > 1 && number(errorText(zero.cluster_radius))] : [];
   const headings = [symbol(over), "Error", "Multiplicity", ...multiplierHeadings(zeros, period)];
   if (hasCluster) headings.push("Cluster radius");
-  const rows = zeros.map((zero) => [...zeroCells(zero), ...multiplierCells(zero, period), ...radius(zero)]);
+  headings.push(...kindHeadings(zeros));
+  const rows = zeros.map((zero) => [
+    ...zeroCells(zero),
+    ...multiplierCells(zero, period),
+    ...radius(zero),
+    ...kindCells(zero),
+  ]);
   return zeros.length > 0 && table(headings, rows);
 }
 
@@ -107,7 +117,8 @@ function stepRows({ value, zeros, problem, wave, winding_number: winding }) {
   const missing = winding - zeros.reduce((sum, { multiplicity }) => sum + multiplicity, 0);
   const note =
     problem?.detail ?? (missing ? `${counted(missing, "zero")} not located` : !zeros.length && "no zero");
-  const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero), ...multiplierCells(zero, wave?.period)]);
+  const extras = (zero) => [...multiplierCells(zero, wave?.period), ...kindCells(zero)];
+  const rows = zeros.map((zero) => [at(), zero.branch, ...zeroCells(zero), ...extras(zero)]);
   return note ? [...rows, [at(), "", h("span.hint", note), "", ""]] : rows;
 }
 
@@ -120,13 +131,14 @@ function track({ over, parameter, steps, crossings }) {
     );
   const headings = [symbol(parameter), "Branch", symbol(over), "Error", "Multiplicity"];
   headings.push(...new Set(steps.flatMap(({ zeros, wave }) => multiplierHeadings(zeros, wave?.period))));
+  headings.push(...kindHeadings(steps.flatMap(({ zeros }) => zeros)));
   return {
     above: crossings.length ? crossings.map(crossing) : answer("No branch crosses the imaginary axis"),
     below: table(headings, steps.flatMap(stepRows)),
   };
 }
 
-function convergence({ vary, reference, rows }, { p }) {
+function convergence({ vary, reference, rows }, request) {
   const floor = reference.error.estimate;
   const cells = ({ setting, nodes, value, error, order }) => [
     ...(vary === "nodes" ? [] : [plain(setting)]),
@@ -138,7 +150,7 @@ function convergence({ vary, reference, rows }, { p }) {
   const first = { panels: ["Panels"], half_width: ["Half-width"], nodes: [] }[vary];
   return {
     above: [
-      answer(`${determinantName(p)} = `, valueOf(reference)),
+      answer(`${quantityName(request)} = `, valueOf(reference)),
       h("p.hint", verdict(reference), " The errors below are measured against this value."),
       table(
         [...first, "Nodes", "Value", "Error", "Order"],
@@ -148,4 +160,23 @@ function convergence({ vary, reference, rows }, { p }) {
   };
 }
 
-export const RESULTS = { stability, determinant, grid, contour, track, convergence };
+function eigenvalues({ eigenvalues: found, remainder, nodes, ...result }) {
+  if (!found.length) return { above: answer("No eigenvalue can be told from 0") };
+  let total = 0;
+  const ranks = found.map(({ multiplicity }) => {
+    total += multiplicity;
+    return multiplicity > 1 ? `${total - multiplicity + 1}–${total}` : String(total);
+  });
+  const cells = (index) => [number(ranks[index]), ...zeroCells(found[index])];
+  const others = remainder === null ? "" : ` No other has a modulus above ${errorText(remainder)}.`;
+  return {
+    above: [
+      answer(total > 1 ? `The ${count(total)} largest eigenvalues` : "The largest eigenvalue"),
+      h("p.hint", verdict(result), ` From ${counted(nodes, "node")}.${others}`),
+      pagedTable(["n", "Eigenvalue μ", "Error", "Multiplicity"], found.length, cells),
+    ],
+    below: eigenfunctions(found, "mu"),
+  };
+}
+
+export const RESULTS = { stability, determinant, grid, contour, track, convergence, eigenvalues, distribution };

@@ -14,6 +14,8 @@ class Limits:
     """Nesting of an expression, after its definitions expand."""
     expression_nodes: int = 100_000
     """Operations in a kernel, after its definitions expand."""
+    inner_evaluations: int = 500_000_000
+    """Terms of one `sum` or `integral`, with those nested in it, at one set of points."""
     matrix_size: int = 32
     """Rows of a kernel's matrices."""
     nodes: int = 4_000_001

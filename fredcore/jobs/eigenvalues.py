@@ -42,9 +42,9 @@ class EigenvaluesJob(BaseJob):
     @model_validator(mode="after")
     def _check_method(self) -> Self:
         if self.method.rule != "auto" or self.method.half_width or self.method.solver == "structured":
-            raise FieldError("method", "eigenvalues are found by the dense solver's rule auto. Leave it out.")
-        if self.method.precision != "double":
-            raise FieldError("method", "eigenvalues are found in doubles. Leave precision out.")
+            raise FieldError(
+                "method", "eigenvalues have no fixed rule, cut or sweep. Give at most the precision."
+            )
         return self
 
     def check_size(self, limits: Limits) -> None:
@@ -77,8 +77,8 @@ class EigenvaluesResult(Result):
 
 def _run(job: EigenvaluesJob, function: DeterminantFunction, monitor: Monitor) -> Outcome[EigenvaluesResult]:
     problem = _with_kernel(function)
-    bindings = problem.bindings(job.parameters["z"])
-    listing = largest_eigenvalues(problem.operator, bindings, job.count, job.tolerance, problem.limits)
+    is_extended = job.method.precision == "extended"
+    listing = largest_eigenvalues(problem, job.count, job.tolerance, is_extended=is_extended)
     eigenvalues, warnings, left = [], listing.warnings, job.count
     for cluster in listing.clusters:
         multiplicity, left = min(cluster.multiplicity, left), left - cluster.multiplicity

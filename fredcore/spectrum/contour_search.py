@@ -289,7 +289,7 @@ class EigenvalueSearch(ContourSearch):
 
     def _confirmed(self, known: KnownZeros) -> Findings | None:
         def roughly(points: ComplexArray, _: Tolerance) -> Evaluation:
-            return self._function.evaluate(points, _FOR_A_PICTURE)
+            return known.rough(points) if known.rough else self._function.evaluate(points, _FOR_A_PICTURE)
 
         evaluator, budget = self.evaluator, self._problem.limits.contour_evaluations
         if known.are_costly:

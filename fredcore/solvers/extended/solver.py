@@ -59,7 +59,7 @@ class Found(NamedTuple):
 class ExtendedSolver:
     def __init__(self, problem: Problem, cut: Cut = None) -> None:
         self._problem = problem
-        self._last: tuple[dict[str, complex], _Levels] | None = None
+        self._last: tuple[dict[str, complex], Levels] | None = None
         self._digits = _LEAST_DIGITS
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
@@ -95,10 +95,10 @@ class ExtendedSolver:
         except FredholmError:
             return False
 
-    def _levels(self, point: complex) -> "_Levels":
+    def _levels(self, point: complex) -> "Levels":
         parameters = {name: value for name, value in self._problem.bindings(point).items() if name != "z"}
         if self._last is None or self._last[0] != parameters:
-            self._last = parameters, _Levels(self._problem, parameters)
+            self._last = parameters, Levels(self._problem, parameters)
         return self._last[1]
 
     def _in_doubles(self, point: complex, found: Found) -> Evaluation:
@@ -122,7 +122,7 @@ class ExtendedSolver:
         return result
 
 
-class _Levels:
+class Levels:
     """One kernel's matrices, each with more digits than the last. All values of z share them."""
 
     def __init__(self, problem: Problem, parameters: Mapping[str, complex]) -> None:
@@ -190,6 +190,10 @@ class _Levels:
             detail = "the kernel is not finite at a node, however many bits are used. Correct the formula."
             raise FredholmError(ProblemCode.NON_FINITE_KERNEL, detail, field="kernel.entries")
         return Found(value, arb("inf"), rows // self._kernel.size, digits, bits, is_enough=False)
+
+    def matrix(self, digits: int, level: int) -> acb_mat:
+        """The Nyström matrix of K itself, at the working precision. No two levels have the same nodes."""
+        return self._kernel.matrix(self._mesher(1.0).rule(digits, level))
 
     def _mesher(self, size_of_z: float) -> Mesher:
         assert self._survey is not None, "an empty domain needs no mesh"

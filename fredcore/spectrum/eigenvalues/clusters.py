@@ -23,7 +23,7 @@ _SHARED = 48 * EPSILON
 """Errors that many entries share, as those of the weights, scale each eigenvalue by up to this. Empirical."""
 _AT_AN_END = 100
 """At a singular end, the coefficients past the last may add up to so many times its product. Empirical."""
-_NO_DIGIT = 0.1
+_NO_DIGIT, _FARTHEST = 0.1, 1e3
 _WILDEST = 2
 """A value with no digit is taken to stand for an eigenvalue at most so many times its size."""
 
@@ -88,9 +88,11 @@ class Comparison(NamedTuple):
 
 def partners(values: ComplexArray, others: ComplexArray) -> ComplexArray:
     """For each value one of the others, which fall in modulus; or 0. None is used twice."""
-    scale = np.abs(values).max(initial=0.0) or 1.0
     candidates = np.append(others[: 2 * len(values) + 8], np.zeros(len(values)))
-    costs = np.abs((values[:, None] - candidates) / scale) ** 2
+    costs = np.abs(1 - candidates / values[:, None]).clip(max=_FARTHEST) ** 2
+    # SciPy's optimisers are slow to load, and are needed only where two values want the same partner.
+    if len(values) and len(np.unique(nearest := costs.argmin(axis=1))) == len(values):
+        return np.asarray(candidates[nearest])
     return np.asarray(candidates[scipy.optimize.linear_sum_assignment(costs)[1]])
 
 

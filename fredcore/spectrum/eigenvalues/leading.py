@@ -39,6 +39,8 @@ class Leading(NamedTuple):
     """The Frobenius norm of the balanced matrix."""
     subspace: Callable[[IntArray], Subspace]
     """Of the values at these positions."""
+    everything: ComplexArray
+    """All the eigenvalues."""
 
 
 def all_eigenvalues(matrix: Array, is_hermitian: bool) -> ComplexArray:
@@ -67,24 +69,25 @@ def _choose(moduli: FloatArray, size: float, how_many: HowMany) -> tuple[BoolArr
 
 
 def _of_hermitian(matrix: Array, how_many: HowMany) -> Leading:
-    values, vectors = np.linalg.eigh(_hermitian_part(matrix))
-    size = frobenius(values)
-    kept, rest = _choose(np.abs(values), size, how_many)
-    values, vectors = values[kept], vectors[:, kept]
+    everything, vectors = np.linalg.eigh(_hermitian_part(matrix))
+    size = frobenius(everything)
+    kept, rest = _choose(np.abs(everything), size, how_many)
+    values, vectors = everything[kept], vectors[:, kept]
 
     def subspace(members: IntArray) -> Subspace:
         return Subspace(vectors[:, members], vectors[:, members].conj().T, np.diag(values[members]), 1.0)
 
-    return Leading(values + 0j, rest, size, subspace)
+    return Leading(values + 0j, rest, size, subspace, everything + 0j)
 
 
 def _of_general(matrix: Array, how_many: HowMany) -> Leading:
     balanced, scales = _balanced(matrix)
     size = frobenius(balanced)
     triangle, basis = scipy.linalg.schur(balanced, overwrite_a=True, check_finite=False)
-    kept, rest = _choose(_moduli(triangle), size, how_many)
+    everything = _diagonal_values(triangle)
+    kept, rest = _choose(np.abs(everything), size, how_many)
     if not kept.any():
-        return _of_hermitian(np.zeros((1, 1)), how_many)._replace(rest=rest, size=size)
+        return _of_hermitian(np.zeros((1, 1)), how_many)._replace(rest=rest, size=size, everything=everything)
     block, right, left = _split_off(triangle, basis, kept)
     if not np.iscomplexobj(block):
         block, turn = scipy.linalg.rsf2csf(block, np.eye(len(block)), check_finite=False)
@@ -97,7 +100,7 @@ def _of_general(matrix: Array, how_many: HowMany) -> Leading:
         condition = float(np.linalg.norm(rows, 2)) if np.isfinite(rows).all() else np.inf
         return Subspace(scales[:, None] * (right @ to_right), rows / scales, own, condition)
 
-    return Leading(np.diagonal(block).copy(), rest, size, subspace)
+    return Leading(np.diagonal(block).copy(), rest, size, subspace, everything)
 
 
 def _balanced(matrix: Array) -> tuple[Array, FloatArray]:
@@ -127,12 +130,10 @@ def _lapack(name: str, matrix: Array) -> Any:
     return scipy.linalg.get_lapack_funcs(name, (matrix,))
 
 
-def _moduli(triangle: Array) -> FloatArray:
-    """Of a Schur form's eigenvalues. A real one holds a ± √(bc) as the block [[a, b], [c, a]]."""
+def _diagonal_values(triangle: Array) -> ComplexArray:
+    """A Schur form's eigenvalues. A real one holds a ± √(bc) as the block [[a, b], [c, a]]."""
     coupling = np.sqrt(np.abs(np.diagonal(triangle, 1))) * np.sqrt(np.abs(np.diagonal(triangle, -1)))
-    return np.asarray(
-        np.hypot(np.abs(np.diagonal(triangle)), np.append(coupling, 0) + np.append(0, coupling))
-    )
+    return np.asarray(np.diagonal(triangle) + 1j * (np.append(coupling, 0) - np.append(0, coupling)))
 
 
 def _split_off(triangle: Array, basis: Array, chosen: BoolArray) -> tuple[Array, Array, Array]:

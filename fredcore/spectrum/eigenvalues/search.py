@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import FloatArray
+from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.evaluation import Tolerance
 from fredcore.expression.ball_arithmetic import TooCostlyError
 from fredcore.limits import Limits
@@ -74,10 +74,16 @@ class Spectrum:
     """An eigenvalue below this is lost in rounding."""
     matrices: Matrices
     mesh: Mesh
-    order: int
-    is_real: bool
-    """Whether the matrix is."""
+    orders: tuple[int, int]
     blind_spots: FloatArray
+    is_real: bool = True
+    """Whether the matrix is."""
+    everything: tuple[ComplexArray, ...] = ()
+    """All the eigenvalues of the matrices of those two orders."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.mesh) * self.orders[1]
 
     @property
     def wanted(self) -> list[Cluster]:
@@ -106,15 +112,7 @@ class _Search:
         if matrices.is_volterra or matrices.unseen(np.inf) > self._size:
             rest = 0.0 if matrices.is_volterra else np.inf
             return Spectrum(
-                [],
-                rest,
-                self._goal.least,
-                0.0,
-                matrices,
-                mesh,
-                matrices.refined.order,
-                True,
-                np.zeros(len(mesh)),
+                [], rest, self._goal.least, 0.0, matrices, mesh, self._orders(matrices), np.zeros(len(mesh))
             )
         for _ in range(_MOST_ROUNDS):
             spectrum = self._solve(matrices, mesh)
@@ -214,11 +212,11 @@ class _Search:
                 fine, coarse, mesh, orders, rounding, noise, unseen, matrices.is_rough, matrices.is_unchecked
             )
         )
-        is_real = not np.iscomplexobj(nystrom.matrix)
+        is_real, everything = np.isrealobj(nystrom.matrix), (coarse, fine.everything)
         blind = matrices.blind_spots(mesh, orders[1])
         rest = max(fine.rest + rounding + noise + unseen, float(blind.max()))
         return Spectrum(
-            clusters, rest, threshold or self._size, floor, matrices, mesh, orders[1], is_real, blind
+            clusters, rest, threshold or self._size, floor, matrices, mesh, orders, blind, is_real, everything
         )
 
     def _how_many(self, moduli: FloatArray, floor: float) -> int:
@@ -244,7 +242,7 @@ class _Search:
                 blame = np.maximum(blame, shares * is_blamed * np.log1p(shortfall))
                 around = np.pad(shares, 1, mode="edge")
                 is_isolated &= ~is_blamed | (np.minimum(around[:-2], around[2:]) < shares / _ISOLATED)
-        room = self._room(spectrum.matrices) // spectrum.order - len(mesh)
+        room = self._room(spectrum.matrices) // spectrum.orders[1] - len(mesh)
         chosen = {int(index) for index in np.argsort(-blame)[: max(room, 0)] if blame[index] > 0}
         panels = [
             part

@@ -4,17 +4,20 @@ That is Lidskii's theorem: Simon, Trace Ideals and Their Applications (2nd ed., 
 factor c may be z itself, or any ratio of two linear functions of the scanned parameter.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from fredcore.arrays import EPSILON, Array, Bindings
-from fredcore.evaluation import Tolerance
+from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray
+from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.expression import Node, evaluate, walk
 from fredcore.solvers.problem import Problem
+from fredcore.spectrum.eigenvalues.certain import certain_part, spectrum_of
 from fredcore.spectrum.eigenvalues.clusters import Cluster
-from fredcore.spectrum.eigenvalues.listing import certain_part, spectrum_of
+from fredcore.spectrum.eigenvalues.rough_determinant import RoughDeterminant
 from fredcore.spectrum.eigenvalues.search import Goal
 from fredcore.zeros.discs import Root
 from fredcore.zeros.finder import MOST_ZEROS
@@ -37,6 +40,8 @@ class KnownZeros(NamedTuple):
     """Accurate zeros that the contour passes within their errors."""
     are_costly: bool
     """Whether determinants with all their digits would cost far more than these zeros did."""
+    rough: Callable[[ComplexArray], Evaluation] | None
+    """Determinants to a few digits, if the eigenvalues give them."""
     warnings: dict[str, str]
 
 
@@ -79,12 +84,15 @@ def zeros_from_eigenvalues(problem: Problem, path: Path, tolerance: Tolerance) -
 
     goal = Goal(MOST_ZEROS + 1, Tolerance(rtol, 0.0), least, allowed)
     spectrum, sampling_warning = spectrum_of(problem.operator, bindings, goal, problem.limits)
-    clusters, doubtful = certain_part(spectrum)
+    clusters, doubtful = certain_part(spectrum.clusters, spectrum.rest)
     if max(doubtful, spectrum.threshold) > least:
         return None
     is_smooth = spectrum.matrices.is_smooth
     wanted = [each for each in clusters if each.reach >= least]
-    known = KnownZeros([], [], not is_smooth and len(wanted) > _FEW, {})
+    are_costly, rough = not is_smooth and len(wanted) > _FEW, None
+    if are_costly and not problem.operator.sampling_variants():
+        rough = _along(ratio, RoughDeterminant.of(spectrum, problem.p, 1 / least))
+    known = KnownZeros([], [], are_costly, rough, {})
     for cluster in wanted:
         root, where = _root(cluster, ratio), np.array([ratio.zero(cluster.location)[0]])
         if not path.distance(where)[0] > root.spread + path.resolution:
@@ -99,6 +107,10 @@ def zeros_from_eigenvalues(problem: Problem, path: Path, tolerance: Tolerance) -
             known.inside.append(root)
             known.warnings.update(sampling_warning if cluster.sampling > enough / _NEARLY else {})
     return known
+
+
+def _along(ratio: _Ratio, over_z: RoughDeterminant | None) -> Callable[[ComplexArray], Evaluation] | None:
+    return (lambda points: replace(over_z(ratio(points)), points=points)) if over_z else None
 
 
 def _root(cluster: Cluster, ratio: _Ratio) -> Root:
@@ -118,7 +130,7 @@ def _multiplier(problem: Problem, path: Path) -> tuple[_Ratio, Bindings] | None:
     """The factor c, if it has no pole in the contour, and the parameters of the K that it multiplies."""
     operator, over = problem.operator, problem.over
     if over == "z":
-        return None if over in operator.names else (_Ratio(0, 1, 1, 0), problem.bindings(1))
+        return _Ratio(0, 1, 1, 0), problem.bindings(1)
     parts = operator.without_factor(over)
     if not parts or not (ratio := _as_ratio(parts[0], problem.parameters, over)):
         return None

@@ -12,7 +12,6 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.keys import function_key, job_key
-from fredcore.spec.kernels import CatalogKernel
 from service.store import computations, grids
 from service.store.database import NOW, hold
 from service.store.plans import Plan, plan
@@ -69,7 +68,7 @@ class Submission:
         key = hashlib.sha256(f"{job_key(prepared)} {effort(prepared)}{room}".encode()).hexdigest()[:32]
         return cls(
             type=job.type,
-            kernel=job.kernel.name if isinstance(job.kernel, CatalogKernel) else job.kernel.kind,
+            kernel=job.kernel_name,
             label=job.label,
             request=StoredRequest.of(job),
             key=key,

@@ -43,8 +43,8 @@ class StoredRequest:
     def of(cls, job: BaseJob) -> Self:
         job, points = job.split_long_points()
         apart = {} if points is None else {POINTS: len(points)}
-        named, new_profiles = dict(job.kernel.profiles), {}
-        for name, profile in job.kernel.profiles.items():
+        named, new_profiles = dict(job.solved_kernel.profiles), {}
+        for name, profile in job.solved_kernel.profiles.items():
             if isinstance(profile, SampledProfile) and len(profile.x) > _SHORT_PROFILE:
                 packed = Packed.of(profile)
                 new_profiles[packed.id], apart[_PROFILE + name] = packed, len(profile.x)

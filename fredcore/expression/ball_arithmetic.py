@@ -19,7 +19,7 @@ from fredcore.expression.ball_functions import SPECIAL_RULES
 from fredcore.expression.functions import FUNCTIONS, having
 from fredcore.expression.program import as_values, computation
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node, free_names, walk
+from fredcore.expression.tree import Node, Reduction, free_names, walk
 
 _PRECISIONS = (192, 1152)
 """Bits. The second covers a cancellation down to the smallest double."""
@@ -209,6 +209,8 @@ def _balls(
             balls = named[node.name] if node.name else acb(node.digits or node.value)
         elif node.op in BALL_RULES:
             balls = np.frompyfunc(BALL_RULES[node.op], len(args), 1)(*args)
+        elif isinstance(node.op, Reduction):
+            balls = node.op.balls(*args)
         else:
             # A profile has no more digits than a double.
             balls = _exactly(computation(node)(*(as_values(arg.astype(complex)) for arg in args)))

@@ -8,7 +8,7 @@ import numpy as np
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.program import as_values
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node, number, operation, profile_call, variable, walk
+from fredcore.expression.tree import Node, Reduction, number, operation, profile_call, variable, walk
 
 _EXACT_ZEROS = having(Trait.EXACT_ZEROS)
 _ONE, _TWO = number(1), number(2)
@@ -18,7 +18,7 @@ CANCELLING = frozenset({"tanh", "erf"})
 
 def apply(op: str, *args: Node) -> Node:
     """The operation on its arguments, or its value if they are all numbers."""
-    if op not in OPERATIONS or any(arg.op != "number" for arg in args):
+    if any(arg.op != "number" for arg in args) or op not in OPERATIONS or isinstance(op, Reduction):
         return _without_cancellation(op, args) or operation(op, *args)
     with np.errstate(all="ignore"):
         value = complex(OPERATIONS[op].compute(*(as_values(arg.value) for arg in args)))
@@ -50,19 +50,31 @@ def _without_cancellation(op: str, args: tuple[Node, ...]) -> Node | None:
 
 
 def replace(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
-    """The trees with some sub-trees replaced."""
-    rebuilt = dict(replacements)
+    """The trees with some sub-trees replaced. Within a sum or an integral, only calls of profiles are."""
+    known = dict(replacements)
     for node in walk(roots, descend=lambda node: node not in replacements):
-        if node in rebuilt:
+        if node in known:
             continue
-        args = tuple(rebuilt[arg] for arg in node.args)
-        if args == node.args:
-            rebuilt[node] = node
-        elif node.profile is not None:
-            rebuilt[node] = profile_call(node.profile, node.order, args[0])
+        args = tuple(known[arg] for arg in node.args)
+        if isinstance(node.op, Reduction) and node.op.body.sampled:
+            calls = {old: new for old, new in replacements.items() if old.profile and new.profile}
+            known[node] = operation(node.op.changed(replace([node.op.body], calls)[0]), *args)
         else:
-            rebuilt[node] = apply(node.op, *args)
-    return [rebuilt[root] for root in roots]
+            known[node] = rebuilt(node, args)
+    return [known[root] for root in roots]
+
+
+def rebuilt(node: Node, args: tuple[Node, ...]) -> Node:
+    """The node's operation on other arguments."""
+    if args == node.args:
+        return node
+    return apply(node.op, *args) if node.profile is None else profile_call(node.profile, node.order, args[0])
+
+
+def opened(node: Node, place: Node) -> Node:
+    """The body of a sum or an integral, with its arguments put in, and `place` for the name that it binds."""
+    assert isinstance(node.op, Reduction), "only these have a body"
+    return substitute([node.op.body], {"x": place, **dict(zip(node.op.names, node.args[2:], strict=True))})[0]
 
 
 def substitute(roots: Sequence[Node], values: Mapping[str, Node]) -> list[Node]:

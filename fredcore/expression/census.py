@@ -13,7 +13,7 @@ from operator import add, mul, sub, truediv
 from typing import Any
 
 from fredcore.expression.build import CANCELLING, apply
-from fredcore.expression.functions import FUNCTIONS
+from fredcore.expression.functions import FUNCTIONS, REDUCTIONS
 from fredcore.expression.parser import BINARY, COMPARISONS, CONSTANTS, PRECEDENCE, literal
 from fredcore.expression.tokens import NAME, NUMBER, SAME_SYMBOL, SYMBOL, spell_out
 from fredcore.expression.tree import COMMUTATIVE, Node, SampledFunction, number, operation, variable, walk
@@ -178,6 +178,9 @@ class _Census:
         if name in self._profiles:
             self.seen.update(args)
             return hash((self._profiles[name], word.count("'") + word.count("\N{PRIME}"), args))
+        if name in REDUCTIONS:
+            self.seen.update(args)
+            return hash((name, *args))
         if name in ("min", "max"):
             return reduce(lambda left, right: self._apply(name, left, right), args)
         return self._apply(name, *(args[::-1] if name in FUNCTIONS and FUNCTIONS[name].is_reversed else args))

@@ -11,7 +11,7 @@ from fredcore.errors import FredholmError
 from fredcore.expression.functions import OPERATIONS
 from fredcore.expression.parser import HIGHEST_PROFILE_DERIVATIVE
 from fredcore.expression.rules import ONE, ZERO, apply_rule, simplified
-from fredcore.expression.tree import Node, profile_call, walk
+from fredcore.expression.tree import Node, Reduction, profile_call, walk
 from fredcore.limits import DEFAULT_LIMITS, Limits
 
 
@@ -53,6 +53,20 @@ def _chain_rule(node: Node, derivatives: Mapping[Node, Node], field: str, most_o
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)
         outer = profile_call(node.profile, node.order + 1, node.args[0])
         return simplified("mul", outer, derivatives[node.args[0]])
+    if isinstance(node.op, Reduction):
+        total = ZERO
+        for position, arg in enumerate(node.args):
+            if derivatives[arg] is not ZERO:
+                change = simplified("mul", node.op.partial(node.args, position, field), derivatives[arg])
+                # An end that stands still may be one at which the integrand has no value.
+                total = simplified(
+                    "add",
+                    total,
+                    change
+                    if position > 1 or not derivatives[arg].args
+                    else simplified("where", derivatives[arg], change, ZERO),
+                )
+        return total
     if node.op not in OPERATIONS:
         detail = "this needs the derivative of a delta function. Smooth the jump that it comes from."
         raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=field)

@@ -14,7 +14,7 @@ from fredcore.arrays import Array
 from fredcore.expression.functions import COMPARISONS, OPERATIONS, having
 from fredcore.expression.program import computation
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node, SampledFunction
+from fredcore.expression.tree import Node, Reduction, SampledFunction
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
 
 _OSCILLATING = having(Trait.OSCILLATES)
@@ -47,9 +47,25 @@ def enclose(node: Node, args: Sequence[Rectangle]) -> Rectangle:
         return _power(*args)
     if node.op == "exp":
         return _exponential(args[0])
+    if isinstance(node.op, Reduction):
+        return _at_corners(computation(node), args)
     fixed = [np.asarray(arg.real.centre) for arg in args[:-1]]
     peaks = _peaks(node.profile, args[-1].real) if node.profile else ()
     return _sampled(node.op, lambda values: computation(node)(*fixed, values), args[-1], peaks)
+
+
+def _at_corners(function: Callable[..., Array], args: Sequence[Rectangle]) -> Rectangle:
+    """For a function of several arguments with no pulse at 0: its values on some diagonals of the box."""
+    points, varying = [], 0
+    for arg in args:
+        shares = np.array([0, 0.5, 1, 0, 1] if varying % 2 else [0, 0.5, 1, 1, 0])[:, None]
+        real, imag = (
+            np.where(part.low == part.high, part.low, part.low * (1 - shares) + part.high * shares)
+            for part in arg
+        )
+        points.append(real if arg.imag is NOUGHT else real + 1j * imag)
+        varying += bool(np.any(arg.width > 0))
+    return Rectangle.around(function(*points))
 
 
 def _peaks(profile: SampledFunction, extent: AffineForm) -> list[Array]:

@@ -8,7 +8,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
-from fredcore.expression.build import substitute
+from fredcore.expression.build import rebuilt, substitute
+from fredcore.expression.differentiation import differentiate
 from fredcore.expression.functions import FUNCTIONS
 from fredcore.expression.parser import Bracket, Parser
 from fredcore.expression.scope import Entry, Scope
@@ -222,6 +223,22 @@ class EquationScope(Scope):
             within = error_at(self._texts[place], place, column, problem).detail
             return FredholmError(ProblemCode.INVALID_SPEC, f"{field}: in {within}", field=field)
         return FredholmError(ProblemCode.INVALID_SPEC, problem, field=field)
+
+    def _resolved(self, body: Node, field: str) -> Node:
+        if unknowns := sorted(body.names.intersection(self.unknowns)):
+            problem = f"the unknown '{unknowns[0]}' cannot stand in a sum or an integral. Write an integral "
+            problem += "as a further unknown, with its derivative as a further equation."
+            raise FredholmError(ProblemCode.INVALID_SPEC, problem, field=field)
+        known: dict[Node, Node] = {}
+        for node in walk([body]):
+            args = tuple(known[arg] for arg in node.args)
+            if node.op == VALUE_AT:
+                known[node] = substitute(args[:1], {"x": args[1]})[0]
+            elif node.op in (DERIVATIVE, TIME_DERIVATIVE):
+                known[node] = differentiate(args, node.op[1], field, limits=self._limits)[0]
+            else:
+                known[node] = rebuilt(node, args)
+        return known[body]
 
     def _tree(self, text: str, field: str) -> Node:
         self._limits.require("expression_length", len(text), field)

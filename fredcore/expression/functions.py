@@ -16,6 +16,7 @@ from fredcore.arrays import Array
 from fredcore.expression import airy, bessel_parts, elementary, elliptic, polynomials, special
 from fredcore.expression.traits import NO_TRAITS, Function
 from fredcore.expression.traits import Trait as T
+from fredcore.expression.tree import Reduction
 
 _PAIR = ("a", "b")
 _ORDER_FIRST = ("order", "x")
@@ -319,30 +320,54 @@ FUNCTIONS: Mapping[str, Function] = {
 }
 """What users may call."""
 
-OPERATIONS: Mapping[str, Function] = {
-    **OPERATORS,
-    **FUNCTIONS,
-    # These arise only in derivatives, with a whole number for the order.
-    "polygamma": Function(
-        special.polygamma, (None, "polygamma(order+1, x)*d"), T.LOCALISED, _ORDER_FIRST, poles="1/gamma(x)"
-    ),
-    "gegenbauer": _polynomial(polynomials.gegenbauer, "2*a*min(n, 1)*gegenbauer(max(n-1, 0), a+1, x)*d", "a"),
-    "ellipk_derivative": Function(
-        elliptic.ellipk_derivative,
-        (None, "ellipk_derivative(order+1, x)*d"),
-        T.LOCALISED,
-        _ORDER_FIRST,
-        rough_at=(1,),
-    ),
-    "spherical_j": Function(
-        special.spherical_j,
-        (None, "(order*spherical_j(order-1, x) - (order+1)*spherical_j(order+1, x))/(2*order+1)*d"),
-        T.ENTIRE | T.OSCILLATES | _FROM_SCIPY,
-        _ORDER_FIRST,
-        parts=bessel_parts.spherical_j,
-        power_at_zero=_regular_power,
-    ),
-}
+REDUCTIONS = {"sum": ("term", "m", "first", "last"), "integral": ("integrand", "r", "a", "b")}
+"""What users may call too, with a name of their own for the second argument."""
+
+
+class _Operations(dict[str, Function]):
+    """A table that also answers for every sum and integral."""
+
+    def __contains__(self, op: object) -> bool:
+        return super().__contains__(op) or isinstance(op, Reduction)
+
+    def __missing__(self, op: str) -> Function:
+        if isinstance(op, Reduction):
+            return op.function
+        raise KeyError(op)
+
+
+OPERATIONS: Mapping[str, Function] = _Operations(
+    {
+        **OPERATORS,
+        **FUNCTIONS,
+        # These arise only in derivatives, with a whole number for the order.
+        "polygamma": Function(
+            special.polygamma,
+            (None, "polygamma(order+1, x)*d"),
+            T.LOCALISED,
+            _ORDER_FIRST,
+            poles="1/gamma(x)",
+        ),
+        "gegenbauer": _polynomial(
+            polynomials.gegenbauer, "2*a*min(n, 1)*gegenbauer(max(n-1, 0), a+1, x)*d", "a"
+        ),
+        "ellipk_derivative": Function(
+            elliptic.ellipk_derivative,
+            (None, "ellipk_derivative(order+1, x)*d"),
+            T.LOCALISED,
+            _ORDER_FIRST,
+            rough_at=(1,),
+        ),
+        "spherical_j": Function(
+            special.spherical_j,
+            (None, "(order*spherical_j(order-1, x) - (order+1)*spherical_j(order+1, x))/(2*order+1)*d"),
+            T.ENTIRE | T.OSCILLATES | _FROM_SCIPY,
+            _ORDER_FIRST,
+            parts=bessel_parts.spherical_j,
+            power_at_zero=_regular_power,
+        ),
+    }
+)
 """What a node of a tree may be, apart from a number, a name and a profile."""
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from difflib import SequenceMatcher
 
-from fredcore.expression.functions import FUNCTIONS
+from fredcore.expression.functions import FUNCTIONS, REDUCTIONS
 
 _BRACKETS = "use round brackets, as in sech(x); a matrix is a JSON list of rows"
 _TIMES = "write * to multiply"
@@ -43,6 +43,8 @@ _OTHER_FUNCTIONS = {
     **dict.fromkeys(("hermiteh", "eval_hermite"), "hermite(n, x)"),
     **dict.fromkeys(("laguerrel", "genlaguerre", "eval_genlaguerre"), "laguerre(n, a, x)"),
     **dict.fromkeys(("legendrep", "eval_legendre"), "legendre(n, x)"),
+    **dict.fromkeys(("int", "integrate", "nintegrate", "quad", "quadgk"), "integral(integrand, r, a, b)"),
+    **dict.fromkeys(("nsum", "symsum", "summation"), "sum(term, m, first, last)"),
     "bi": "airybi(x)",
     "ln": "log(x)",
     "log10": "log(x)/log(10)",
@@ -76,6 +78,8 @@ def nearest(name: str, known: Collection[str]) -> str | None:
 
 def signature(function: str) -> str:
     """How a function is called."""
+    if function in REDUCTIONS:
+        return f"{function}({', '.join(REDUCTIONS[function])})"
     row = FUNCTIONS[function]
     return f"{function}({', '.join(reversed(row.arguments) if row.is_reversed else row.arguments)})"
 
@@ -89,7 +93,7 @@ def for_stray(character: str) -> str:
 def for_unknown_function(name: str, profiles: Collection[str]) -> str:
     """The message for a call `name(...)` of something that is no function."""
     lower = name.lower()
-    match = nearest(lower.replace("arc", "a", 1), [*FUNCTIONS, *profiles])
+    match = nearest(lower.replace("arc", "a", 1), [*FUNCTIONS, *REDUCTIONS, *profiles])
     if lower in _OTHER_FUNCTIONS:
         return f"unknown function '{name}'; write {_OTHER_FUNCTIONS[lower]}."
     if match is not None and (len(name) > 2 or match in profiles):

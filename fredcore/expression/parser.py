@@ -11,9 +11,8 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression import hints
 from fredcore.expression.build import apply
-from fredcore.expression.functions import FUNCTIONS, OPERATIONS, POLYNOMIALS, RESERVED_FUNCTIONS
+from fredcore.expression.functions import FUNCTIONS, OPERATIONS, POLYNOMIALS, REDUCTIONS, RESERVED_FUNCTIONS
 from fredcore.expression.polynomials import HIGHEST_DEGREE, is_degree
-from fredcore.expression.program import Program
 from fredcore.expression.tokens import Token, error_at, tokenize
 from fredcore.expression.traits import Function
 from fredcore.expression.tree import (
@@ -118,6 +117,7 @@ class Parser:
         self._tokens = list(tokenize(text))
         self._position, self._next = 0, self._tokens[0]
         self._names: set[str] = set()
+        self._scopes_of_i = _scopes_of_i(self._tokens) if "sum" in text or "integral" in text else []
         self._leaves: dict[str, Node] = {}
         self._brackets = [Bracket()]
         self.columns = self._brackets[0].columns
@@ -158,6 +158,9 @@ class Parser:
                 self._open(Bracket(token))
             elif token.kind == "name" and self._is_call(token):
                 self._open_call(token)
+            elif token.text == "i" and any(token.column in scope for scope in self._scopes_of_i):
+                bracket.operands.append(variable("i"))
+                return
             elif token.text != "+":
                 if token.text not in self._leaves or self._next.text == "[":
                     self._leaves[token.text] = self._leaf(token)
@@ -223,7 +226,7 @@ class Parser:
         if primes > HIGHEST_PROFILE_DERIVATIVE:
             problem = f"{name}'' is the highest derivative; give samples of a higher one."
             raise self._error(function, problem)
-        if name not in self._profiles and name not in self._functions:
+        if name not in self._profiles and name not in self._functions and name not in REDUCTIONS:
             if name in CONSTANTS or name in ("x", "y", "z", "lambda"):
                 raise self._error(function, f"'{name}' is no function; write {name}*(...).")
             raise self._error(function, hints.for_unknown_function(name, self._profiles))
@@ -247,13 +250,18 @@ class Parser:
         is_profile = name in self._profiles
         if name in ("min", "max") and len(arguments) > 2:
             return _fold(name, arguments)
-        wanted = 1 if is_profile else len(self._functions[name].arguments)
+        wanted = 1 if is_profile else len(REDUCTIONS.get(name) or self._functions[name].arguments)
         if len(arguments) != wanted:
             call = f"{name}(x)" if is_profile else hints.signature(name)
             count = f"{wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}"
             raise self._error(function, f"'{name}' takes {count}; write {call}.")
         if is_profile:
             return profile_call(self._profiles[name], bracket.primes, arguments[0])
+        if name in REDUCTIONS:
+            if not arguments[1].name:
+                problem = f"the second argument of '{name}' is the name of its own variable"
+                raise self._error(function, f"{problem}; write {hints.signature(name)}.")
+            return operation(name, *arguments)
         if self._functions[name].arguments[0] == "order" and arguments[0].value.imag:
             raise self._error(function, f"the order of '{name}' must be real.")
         if name in POLYNOMIALS and arguments[0].op == "number" and not is_degree(arguments[0].value):
@@ -277,6 +285,23 @@ class Parser:
             raise self._error(token, _missing_operator(previous, token))
 
 
+def _scopes_of_i(tokens: list[Token]) -> list[range]:
+    """The columns in which i is the variable of a sum or an integral, and not the imaginary unit."""
+    scopes: list[range] = []
+    awaiting: list[Token | None] = []
+    """For each open bracket, its sum or integral, until the first comma."""
+    for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if token.text == "(":
+            awaiting.append(before if before.text in REDUCTIONS else None)
+        elif token.text == ")" and awaiting:
+            awaiting.pop()
+        elif token.text == "," and awaiting and (call := awaiting[-1]):
+            awaiting[-1] = None
+            if after.text == "i":
+                scopes.append(range(call.column, after.column + 1))
+    return scopes
+
+
 def literal(text: str) -> complex:
     """The value of a number's token."""
     return complex(0, float(text[:-1])) if text[-1] in "ij" else float(text)
@@ -294,20 +319,20 @@ def _missing_operator(previous: Token, token: Token) -> str:
     return f"an operator is missing; write {left}*{right} to multiply."
 
 
-def parse(
+def parse_open(
     text: str,
     field: str,
-    limits: Limits = DEFAULT_LIMITS,
-    profiles: Mapping[str, SampledFunction] | None = None,
+    limits: Limits,
+    profiles: Mapping[str, SampledFunction],
     *,
     exact: bool = False,
 ) -> Node:
-    """The tree of an expression. `field` says where in the request it stands, for errors.
+    """The tree as it is written, in which the name that a sum or an integral binds is still free.
 
     In an `exact` tree no constant is rounded or folded, so ball arithmetic gives it any number of digits.
     """
     limits.require("expression_length", len(text), field)
-    return Parser(text, field, limits, profiles or {}, FUNCTIONS, exact=exact).parse()
+    return Parser(text, field, limits, profiles, FUNCTIONS, exact=exact).parse()
 
 
 def parse_rule(text: str, *, exact: bool = False) -> Node:
@@ -321,16 +346,3 @@ def column_of(name: str, text: str) -> int | None:
         if token.kind == "name" and token.text == name and following.text != "(":
             return token.column
     return None
-
-
-def constant_value(text: str, field: str) -> complex:
-    """The value of an expression with no free name. It may be infinite, but not NaN."""
-    node = parse(text, field)
-    if node.names:
-        column, name = min((column_of(name, text) or 1, name) for name in node.names)
-        problem = f"a constant such as 1+2i or 2*pi is needed, and '{name}' is not one."
-        raise error_at(text, field, column, problem + hints.for_unknown_name(name, ()))
-    value = complex(node.value if node.op == "number" else Program([node])({})[0])
-    if cmath.isnan(value):
-        raise error_at(text, field, 1, "this has no value, like 0/0; give a number.")
-    return value

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fredcore.arrays import EPSILON, Array, Bindings, BoolArray, ComplexArray, FloatArray, IntArray
-from fredcore.expression.ball_arithmetic import Budget, Column, precise_values
+from fredcore.expression.ball_arithmetic import Budget, Column, TooCostlyError, precise_values
 from fredcore.expression.build import apply, replace, substitute
 from fredcore.expression.elementary import real_if_possible
 from fredcore.expression.formula import Formula
@@ -75,6 +75,9 @@ class Repair:
         self, values: Array, bindings: Bindings, points: Mapping[str, OffsetPoints], budget: Budget
     ) -> Array:
         """The formula's `values` at these points, with the spoilt ones replaced. Raises TooCostlyError."""
+        if any(node.reduces for node in self._nodes):
+            # In balls, each value of a sum or an integral costs as much as a whole matrix of others.
+            raise TooCostlyError
         bound = self.bound({**bindings, **{name: where.places for name, where in points.items()}})
         spoilt = ~((bound <= ORDINARY * np.abs(values)) | (bound < 1e-290)).all(axis=(-2, -1))
         if not spoilt.any():
@@ -122,7 +125,8 @@ _repairs: WeakKeyDictionary[Formula, Repair | None] = WeakKeyDictionary()
 def repair_of(formula: Formula, *, shifts: bool) -> Repair | None:
     """None for a formula that can lose no digits. `shifts`, as in `rounding_bounds`, never changes."""
     if formula not in _repairs:
-        needed = may_cancel(formula.nodes) and len(walk(formula.nodes)) <= _MOST_NODES
+        reduces = any(node.reduces for node in formula.nodes)
+        needed = reduces or (may_cancel(formula.nodes) and len(walk(formula.nodes)) <= _MOST_NODES)
         _repairs[formula] = Repair(formula.nodes, formula.size, shifts) if needed else None
     return _repairs[formula]
 

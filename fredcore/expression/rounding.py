@@ -14,7 +14,7 @@ from fredcore.expression.functions import OPERATIONS, OPERATORS, having
 from fredcore.expression.program import evaluate
 from fredcore.expression.rules import ZERO, apply_rule, simplified
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import Node, number, varies, walk
+from fredcore.expression.tree import Node, Reduction, Role, number, operation, varies, walk
 
 _UNIT = number(EPSILON / 2)
 _NO_GAIN = having(Trait.HOMOGENEOUS)
@@ -35,6 +35,8 @@ def rounding_bounds(
             affine.add(node)
         is_exact = node.op in _EXACT if node.args else exact_leaves
         terms = [ZERO if is_exact else simplified("mul", _UNIT, simplified("abs", node))]
+        if isinstance(node.op, Reduction):
+            terms = [operation(node.op.changed(role=Role.ERROR), *node.args)]
         rules = OPERATIONS[node.op].differentials if node.op in OPERATIONS else ()
         for arg, rule in zip(node.args, rules, strict=False):
             is_shift = not shifts and arg in affine and node.op not in OPERATORS
@@ -62,6 +64,11 @@ def is_lost_in_rounding(node: Node, bindings: Bindings, margin: float = 2) -> Bo
 
 
 def may_cancel(roots: Sequence[Node]) -> bool:
-    """Whether some step can lose the digits of a rounded argument: a sum, or a function at its zero."""
+    """Whether some step can lose the digits of a rounded argument: a sum, or a function at its zero.
+
+    The error of an inner sum or integral is counted in the same way.
+    """
     harmless = having(Trait.NEVER_ZERO | Trait.MULTIPLICATIVE) | {"mul", "div", "pow", "profile", "tanh"}
-    return any(node.op not in harmless and any(arg.args for arg in node.args) for node in walk(roots))
+    return any(root.reduces for root in roots) or any(
+        node.op not in harmless and any(arg.args for arg in node.args) for node in walk(roots)
+    )

@@ -9,7 +9,9 @@ from fredcore.errors import FredholmError
 from fredcore.expression import hints
 from fredcore.expression.build import substitute
 from fredcore.expression.formula import Formula
-from fredcore.expression.parser import MOST_NAMES, RESERVED, column_of, parse
+from fredcore.expression.functions import REDUCTIONS
+from fredcore.expression.parser import MOST_NAMES, RESERVED, column_of, parse_open
+from fredcore.expression.reductions.closing import closed, with_certain_constants
 from fredcore.expression.tokens import error_at, spell_out
 from fredcore.expression.tree import Node, SampledFunction, exact_number, number, walk
 from fredcore.limits import Limits
@@ -81,7 +83,7 @@ class Scope:
             )
             problem = f"the definition '{culprit}' uses {name}, but {forbidden[name]}"
             raise self._error(field, culprit, problem)
-        return node
+        return with_certain_constants(node)
 
     def read_matrix(
         self, rows: Sequence[Sequence[Entry]], field: str, forbidden: Mapping[str, str]
@@ -130,7 +132,7 @@ class Scope:
         return node
 
     def _tree(self, text: str, field: str) -> Node:
-        return parse(text, field, self._limits, self.profiles, exact=self._exact)
+        return parse_open(text, field, self._limits, self.profiles, exact=self._exact)
 
     def _in_order_of_use(self) -> list[str]:
         uses = {name: sorted(node.names & self._written.keys()) for name, node in self._written.items()}
@@ -147,6 +149,13 @@ class Scope:
     def _expand(self, written: Node, field: str) -> Node:
         """The tree with its definitions put in. They are shared, not copied, so no text can blow it up."""
         used = {name: self._expanded[name] for name in written.names if name in self._expanded}
+        has_reductions = any(kind in self._texts.get(field, "") for kind in REDUCTIONS)
+        for part in walk([written]) if has_reductions else ():
+            if part.op in REDUCTIONS and (name := part.args[1].name) in self._taken:
+                problem = (
+                    f"'{name}' already names something in this kernel. Give the {part.op} another variable."
+                )
+                raise self._error(field, name, problem)
         self._parameters |= written.names - used.keys()
         if len(self._parameters) > MOST_NAMES:
             detail = f"a kernel can have at most {MOST_NAMES} parameters. Write numbers in place of some."
@@ -157,7 +166,13 @@ class Scope:
                 self._depths[part] = max((self._depth_under(part, arg) for arg in part.args), default=0)
         self._limits.require("expression_nodes", len(self._depths), field)
         self._limits.require("expression_depth", self._depths[node], field)
-        return node
+        if not has_reductions:
+            return node
+        return closed(node, field, self._limits.inner_evaluations, lambda body: self._resolved(body, field))
+
+    def _resolved(self, body: Node, field: str) -> Node:
+        """The body of a sum or an integral, as a tree that can be evaluated."""
+        return body
 
     def _depth_under(self, parent: Node, child: Node) -> int:
         """The nesting of a child within its parent, where a long sum or product counts as one level."""

@@ -6,10 +6,12 @@ import cmath
 import hashlib
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from enum import Enum, auto
 from typing import Protocol
 from weakref import WeakValueDictionary
 
 from fredcore.arrays import Array
+from fredcore.expression.traits import Function
 
 COORDINATES = frozenset({"x", "y"})
 """The names that a kernel is integrated over. All others are parameters."""
@@ -39,12 +41,50 @@ class SampledFunction(Protocol):
         """The function's derivative of that order, at x."""
 
 
+class Role(Enum):
+    """What a sum or an integral gives."""
+
+    VALUE = auto()
+    CONSTANT = auto()
+    """Its value if that is right to rounding, and else NaN."""
+    ERROR = auto()
+    """A bound on the error of its value."""
+
+
+class Reduction(str):
+    """The `op` of a sum or an integral, which brings its own row of the table of functions.
+
+    Its arguments are its two ends, and a value for each of `names`. Its text is equal for equal operations.
+    """
+
+    kind: str
+    body: Node
+    """In x, which it binds, and `names`."""
+    names: tuple[str, ...]
+    role: Role
+
+    @property
+    def function(self) -> Function:
+        raise NotImplementedError
+
+    def changed(self, body: Node | None = None, role: Role | None = None) -> Reduction:
+        raise NotImplementedError
+
+    def partial(self, args: Sequence[Node], position: int, field: str) -> Node:
+        """Its derivative in one of these arguments. `field` is blamed if there is none."""
+        raise NotImplementedError
+
+    def balls(self, *args: Array) -> Array:
+        """Its values in ball arithmetic."""
+        raise NotImplementedError
+
+
 class Node:
     """One operation on its `args`. Immutable; two nodes are equal only if they are one object.
 
     `op` is "number" (see `value`), "decimal" (see `digits`), "name" (see `name`), "profile" (the
-    derivative of `order` of `profile`) or a key of `functions.OPERATIONS`. A long sum is a deep tree:
-    use `walk`, not recursion.
+    derivative of `order` of `profile`), a key of `functions.OPERATIONS` or a `Reduction`. A long sum is
+    a deep tree: use `walk`, not recursion.
     """
 
     __slots__ = (
@@ -58,6 +98,7 @@ class Node:
         "op",
         "order",
         "profile",
+        "reduces",
         "sampled",
         "value",
     )
@@ -75,6 +116,8 @@ class Node:
     names: frozenset[str]
     sampled: bool
     """Whether it holds a profile anywhere."""
+    reduces: bool
+    """Whether it holds a sum or an integral anywhere."""
     digest: bytes
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -108,17 +151,18 @@ def _intern(
         node = _interned.get(digest)
         if node is None:
             node = Node()
-            fill = object.__setattr__
+            fill, below = object.__setattr__, (*args, op.body) if isinstance(op, Reduction) else args
             fill(node, "op", op)
             fill(node, "args", args)
             fill(node, "value", value)
             fill(node, "digits", digits)
-            fill(node, "exact", bool(digits) or any(arg.exact for arg in args))
+            fill(node, "exact", bool(digits) or any(arg.exact for arg in below))
             fill(node, "name", name)
             fill(node, "profile", profile)
             fill(node, "order", order)
             fill(node, "names", _names(name, args))
-            fill(node, "sampled", profile is not None or any(arg.sampled for arg in args))
+            fill(node, "sampled", profile is not None or any(arg.sampled for arg in below))
+            fill(node, "reduces", isinstance(op, Reduction) or any(arg.reduces for arg in args))
             fill(node, "digest", digest)
             _interned[digest] = node
     return node
@@ -162,6 +206,9 @@ def variable(name: str) -> Node:
     return _intern("name", name=name)
 
 
+X = variable("x")
+
+
 def operation(op: str, *args: Node) -> Node:
     """An operator or function applied to its arguments, with no simplification."""
     return _intern(op, args)
@@ -187,6 +234,15 @@ def walk(roots: Iterable[Node], descend: Callable[[Node], bool] | None = None) -
             if descend is None or descend(node):
                 stack.extend((arg, False) for arg in reversed(node.args))
     return ordered
+
+
+def walk_with_bodies(roots: Iterable[Node], descend: Callable[[Node], bool] | None = None) -> list[Node]:
+    """`walk`, with the nodes of each sum's or integral's body before it. Their names are the body's own."""
+    ordered: list[Node] = []
+    for node in walk(roots, descend):
+        ordered += walk_with_bodies([node.op.body], descend) if isinstance(node.op, Reduction) else ()
+        ordered.append(node)
+    return list(dict.fromkeys(ordered))
 
 
 def free_names(nodes: Node | Iterable[Node]) -> frozenset[str]:

@@ -1,11 +1,13 @@
 """A tree as text that the parser reads back."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 
+from fredcore.expression.build import opened
 from fredcore.expression.equations import DERIVATIVE, VALUE_AT
 from fredcore.expression.functions import FUNCTIONS
 from fredcore.expression.parser import BINARY, PRECEDENCE
-from fredcore.expression.tree import Node, SampledFunction, walk
+from fredcore.expression.tree import Node, Reduction, SampledFunction, variable, walk
 
 _SYMBOLS = {op: symbol for symbol, op in BINARY.items()} | {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
 _SUM, _PRODUCT, _SIGN, _ATOM = PRECEDENCE["+"], PRECEDENCE["*"], PRECEDENCE["neg"], PRECEDENCE["^"] + 1
@@ -18,9 +20,19 @@ def write(roots: Sequence[Node], profiles: Mapping[str, SampledFunction], longes
     names = {profile.digest: name for name, profile in profiles.items()}
     written: dict[Node, _Written] = {}
     for node in walk(roots):
-        text, binding = _write(node, [written[arg] for arg in node.args], names)
+        args = [written[arg] for arg in node.args]
+        if isinstance(node.op, Reduction):
+            bound = _unused_name("m" if node.op.kind == "sum" else "r", {*node.names, *profiles})
+            body = write([opened(node, variable(bound))], profiles, longest)[0]
+            text, binding = f"{node.op.kind}({body}, {bound}, {args[0][0]}, {args[1][0]})", _ATOM
+        else:
+            text, binding = _write(node, args, names)
         written[node] = text[: longest + 1], binding
     return [text if len(text := written[root][0]) <= longest else text[:longest] + "..." for root in roots]
+
+
+def _unused_name(stem: str, taken: set[str]) -> str:
+    return next(name for number in count() if (name := f"{stem}{number or ''}") not in taken)
 
 
 def _write(node: Node, args: list[_Written], profile_names: Mapping[str, str]) -> _Written:

@@ -11,9 +11,11 @@ from fredcore.expression.ball_arithmetic import Budget
 from fredcore.expression.cancellation import without_cancellation
 from fredcore.expression.formula import spread
 from fredcore.expression.offset_arithmetic import values_at_offset_points
+from fredcore.expression.reductions.closing import with_factors_inside
 from fredcore.expression.repair import Repair, repair_of
 from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
+from fredcore.operators.features.inner import short_reductions
 from fredcore.operators.features.structure import split_factor, structure_of
 from fredcore.operators.kernel import Kernel, Rounding, Values
 from fredcore.operators.protocol import Operator, interval_between
@@ -34,7 +36,7 @@ class IntegralOperator(Operator):
         return interval_between(self.domain_ends, bindings)
 
     def values(self, x: Array, y: Array, bindings: Bindings) -> Array:
-        return spread(self._formula({**bindings, "x": x, "y": y}), np.shape(x), np.shape(y))
+        return spread(self._evaluated({**bindings, "x": x, "y": y}), np.shape(x), np.shape(y))
 
     def without_factor(self, name: str) -> tuple[Node, Self] | None:
         parts = split_factor(self._formula, name)
@@ -44,18 +46,28 @@ class IntegralOperator(Operator):
     def _formula(self) -> Formula:
         return self._formulas["entries"]
 
+    @cached_property
+    def _evaluated(self) -> Formula:
+        nodes = self._formula.nodes
+        return (
+            Formula.of_nodes(with_factors_inside(nodes))
+            if any(node.reduces for node in nodes)
+            else self._formula
+        )
+
     def _kernel(self, bindings: Bindings, domain: Interval) -> Kernel:
-        formula = without_cancellation(self._formula, bindings)
+        formula = without_cancellation(self._evaluated, bindings)
         values = partial(_accurate_values, formula, bindings)
+        short = short_reductions(self._formula.nodes, bindings, domain)
         repair = repair_of(formula, shifts=True)
         return Kernel(
             values,
             self.size,
             domain,
             anchored=True,
-            structure=structure_of(self._formula),
+            structure=structure_of(self._formula, short),
             rounding=None if repair is None else _rounding(repair, values, bindings),
-            written=(self._formula, bindings),
+            written=(self._evaluated, bindings),
         )
 
 

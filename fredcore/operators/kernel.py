@@ -10,10 +10,15 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, FloatArray, Interval
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula
+from fredcore.expression import Formula, evaluate, walk
+from fredcore.expression.tree import Reduction
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.structure import UNKNOWN, Structure
 
+NO_VALUE = (
+    "it diverges, converges too slowly, or has a term that is undefined. Check its ends and its term, or "
+    "take its slowest part out in closed form."
+)
 Values = Callable[[OffsetPoints, OffsetPoints], Array]
 
 
@@ -70,6 +75,11 @@ class Kernel:
 
     def not_finite(self, x: float, y: float, cause: str, remedy: str) -> FredholmError:
         place = f"x = {format_number(x)}, y = {format_number(y)}"
+        if self.written and any(node.reduces for node in self.written[0].nodes):
+            there = {**self.written[1], "x": x, "y": y}
+            for node in walk(self.written[0].nodes):
+                if isinstance(node.op, Reduction) and np.isnan(evaluate([node], there)[0]):
+                    remedy = f"Its {node.op.kind} has no value there: {NO_VALUE}"
         return FredholmError(
             ProblemCode.NON_FINITE_KERNEL, f"the kernel {cause} at {place}. {remedy}", field=self.field
         )

@@ -17,7 +17,7 @@ from fredcore.expression.asymptotes.series import Context, Series, ValueNeededEr
 from fredcore.expression.ball_arithmetic import working_precision
 from fredcore.expression.program import evaluate
 from fredcore.expression.rules import ONE, simplified
-from fredcore.expression.tree import Node, SampledFunction, walk
+from fredcore.expression.tree import Node, Reduction, SampledFunction, walk
 
 _T = TypeVar("_T")
 
@@ -76,6 +76,8 @@ class Expansion:
             return piecewise(*args)
         if node.op == "mul" and any(arg and arg.order is None for arg in args):
             return Series(self.context, [])
+        if isinstance(node.op, Reduction):
+            return None
         if node.profile is not None:
             return args[0] and self._of_profile(node.profile, node.order, args[0])
         return expanded(node.op, *filter(None, args)) if all(args) else None
@@ -86,7 +88,8 @@ class Expansion:
         with suppress(UndecidedError):
             if node.op == "number":
                 return constant(node.value)
-            if args and node.profile is None and is_generic == any(arg.is_generic for arg in args):
+            is_tabled = node.profile is None and not isinstance(node.op, Reduction)
+            if args and is_tabled and is_generic == any(arg.is_generic for arg in args):
                 own = applied(node.op, *args)
                 own.tree = node
                 return own

@@ -18,12 +18,12 @@ from fredcore.expression import Formula, Node, apply, evaluate, walk
 from fredcore.expression.enclosure import enclose, whole_power
 from fredcore.expression.exponentials import with_exponentials_merged
 from fredcore.expression.functions import OPERATIONS, having
+from fredcore.expression.probes import factors_of
 from fredcore.expression.program import computation
 from fredcore.expression.quadratic_forms import Quadratic, quadratics
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, varies
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
-from fredcore.operators.features.probes import factors_of
 
 SIDE = np.linspace(-1, 1, 17)
 """Where a box's side is sampled, for a factor in one variable. Every eighth point serves for the rest."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from fredcore.arrays import EPSILON, Bindings, FloatArray
 from fredcore.expression import Node, evaluate, free_names
+from fredcore.expression.probes import BREAKS, Kind, Probe, find_probes
 from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.bracketing import REACH, Feature
+from fredcore.operators.features.inner import StandIns, reductions_in
 from fredcore.operators.features.lines import Line
-from fredcore.operators.features.probes import BREAKS, Kind, Probe, find_probes
 from fredcore.operators.features.singular_ends import LineWithSingularEnds, SingularEnds
 
 _MOST_SLICES = 4
@@ -49,30 +50,36 @@ class LandmarkFinder:
         self._roots = tuple(dict.fromkeys(roots))
         self._probes = find_probes(self._roots)
         self._singular = SingularEnds(self._probes, singular_ends) if singular_ends else None
-        self._mixed = [probe for probe in self._probes if probe.node.names >= COORDINATES]
-        self.names = free_names(probe.node for probe in self._probes) - COORDINATES
+        self.names = (
+            free_names([*(probe.node for probe in self._probes), *reductions_in(roots)]) - COORDINATES
+        )
 
     def find(self, bindings: Bindings, domain: tuple[float, float], given: Iterable[float]) -> Landmarks:
         """The landmarks for these bindings, with the user's own breakpoints, which are `given`."""
         with np.errstate(all="ignore"):
+            inner = StandIns(self._roots, bindings)
+            probes = list(dict.fromkeys([*self._probes, *find_probes(inner.trees)]))
+            mixed = [probe for probe in probes if probe.node.names >= COORDINATES]
             if self._singular:
                 diagonal: Line = LineWithSingularEnds(self._roots, bindings, domain, self._singular)
             else:
                 diagonal = Line(self._roots, ("x", "y"), bindings, domain)
-            diagonal.find(self._probes)
-            found = diagonal.features + self._off_diagonal(diagonal, bindings, domain)
+            diagonal.find(probes)
+            found = diagonal.features + self._off_diagonal(diagonal, mixed, bindings, domain)
             breakpoints = tidy_breakpoints([*given, *diagonal.breakpoints], domain)
             features = tidy_features(found, domain)
-            kinks = [probe for probe in self._mixed if probe.kind in (Kind.KINK, Kind.CUT)]
+            kinks = [probe for probe in mixed if probe.kind in (Kind.KINK, Kind.CUT)]
             grid = _grid(domain, breakpoints, features) if kinks else np.empty(0)
             verdicts = [_kink_curves(probe, bindings, grid, breakpoints) for probe in kinks]
         on_diagonal, elsewhere = (any(verdict[side] for verdict in verdicts) for side in (0, 1))
-        return Landmarks(breakpoints, features, on_diagonal, elsewhere, diagonal.complete)
+        return Landmarks(breakpoints, features, on_diagonal, elsewhere, diagonal.complete and inner.complete)
 
-    def _off_diagonal(self, diagonal: Line, bindings: Bindings, domain: tuple[float, float]) -> list[Feature]:
+    def _off_diagonal(
+        self, diagonal: Line, mixed: Sequence[Probe], bindings: Bindings, domain: tuple[float, float]
+    ) -> list[Feature]:
         """Pulses such as exp(−(x − 50)² − (y + 50)²), which show only on lines through their own centres."""
         features: list[Feature] = []
-        for probe in self._mixed:
+        for probe in mixed:
             origins = list(dict.fromkeys(diagonal.origins(probe.node)))
             if probe.kind in BREAKS or len(origins) < 2:
                 continue

@@ -13,12 +13,12 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, FloatArray, is_short
 from fredcore.expression import Node, evaluate, walk
 from fredcore.expression.functions import OPERATIONS, having
+from fredcore.expression.probes import BREAKS, OSCILLATING, Kind, Probe
 from fredcore.expression.program import as_values, computation
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import varies
 from fredcore.numerics import bracketing
 from fredcore.numerics.bracketing import Feature
-from fredcore.operators.features.probes import BREAKS, OSCILLATING, Kind, Probe
 
 Affine = tuple[Any, Any]
 """The slope and the intercept of a·t + b."""

@@ -14,12 +14,12 @@ import numpy as np
 from fredcore.arrays import EPSILON, Array, Bindings, FloatArray, Interval
 from fredcore.expression import Formula, Node, walk
 from fredcore.expression.ball_arithmetic import Budget, TooCostlyError
+from fredcore.expression.probes import Kind, Probe
 from fredcore.expression.repair import Repair, repair_of
 from fredcore.expression.rounding import is_lost_in_rounding
 from fredcore.numerics.bracketing import Feature, RealFunction
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.lines import Line
-from fredcore.operators.features.probes import Kind, Probe
 
 _QUIET = 0.01
 """Rounding below this makes no peak, which must fall by about 1."""

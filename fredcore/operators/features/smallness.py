@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fredcore.expression import Node, walk
 from fredcore.expression.functions import having
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import varies
+from fredcore.expression.tree import Reduction, varies
 
 _SAME_ORDER, _MAGNIFYING = having(Trait.HOMOGENEOUS), having(Trait.MAGNIFIES)
 
@@ -16,6 +16,8 @@ def order_in(calls: Sequence[Node], roots: Sequence[Node]) -> float:
     It is 2 for u(x)^2, but 1 for u(x)*u(y), and 0 where nothing can be said, as for log(u(x)).
     """
     nodes, own = walk(roots), set(calls)
+    if any(isinstance(node.op, Reduction) and node.op.body.sampled for node in nodes):
+        return 0
     for node in nodes:
         if not own.isdisjoint(node.args):
             own.add(node)

@@ -4,13 +4,15 @@ Such a sum of r terms has a determinant of order r (Atkinson, The Numerical Solu
 the Second Kind, Cambridge 1997, chapter 2).
 """
 
+from collections.abc import Iterator
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
-from fredcore.expression import Formula, Node, apply, number, walk
+from fredcore.expression import Formula, Node, apply, free_names, number, variable, walk
+from fredcore.expression.build import opened
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import COORDINATES
+from fredcore.expression.tree import COORDINATES, Reduction
 
 _SMOOTH, _MULTIPLICATIVE = having(Trait.ENTIRE), having(Trait.MULTIPLICATIVE)
 _ADDITION_RANKS = {
@@ -35,15 +37,33 @@ UNKNOWN = Structure(smooth_diagonal=False, smooth_ends=False, rank=None)
 
 
 @lru_cache(maxsize=64)
-def structure_of(formula: Formula) -> Structure:
+def structure_of(formula: Formula, short: frozenset[Node] = frozenset()) -> Structure:
+    """The `short` sums and integrals have no tail that could make them rougher than their terms."""
     nodes = walk(formula.nodes)
-    rough = {argument.names & COORDINATES for node in nodes if (argument := _rough_argument(node))}
+    rough = {names & COORDINATES for node in nodes for names in _rough_names(node, short)}
     ranks = _ranks(nodes)
     rank = sum(ranks[entry] for entry in formula.nodes if entry is not number(0))
     rippled = any(node.profile is not None and node.order > 0 for node in nodes)
     return Structure(
         COORDINATES not in rough, not any(rough), rank if 0 < rank <= MOST_RANK else None, rippled
     )
+
+
+def _rough_names(node: Node, short: frozenset[Node]) -> Iterator[frozenset[str]]:
+    """The names of each part in which this step may be rough."""
+    if node not in short:
+        yield from [argument.names] if (argument := _rough_argument(node)) else ()
+        return
+    assert isinstance(node.op, Reduction), "only these are short"
+    bound, ends = variable("(bound)"), free_names(node.args[:2]) & COORDINATES
+    yield ends if node.op.kind == "sum" else frozenset()
+    for part in walk([opened(node, bound)]):
+        for names in _rough_names(part, frozenset()):
+            if bound.name not in names or node.op.kind == "sum":
+                yield names
+            else:
+                # A kink that moves with x may meet one that moves with y.
+                yield node.names if names & COORDINATES else ends
 
 
 def _rough_argument(node: Node) -> Node | None:

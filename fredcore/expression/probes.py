@@ -10,11 +10,11 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from fredcore.expression import Node, apply, number, walk
 from fredcore.expression.analyticity import denominator_of
+from fredcore.expression.build import apply
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import varies
+from fredcore.expression.tree import Node, number, varies, walk
 
 OSCILLATING = having(Trait.OSCILLATES)
 _LOCALISED, _GROWING = having(Trait.LOCALISED), having(Trait.GROWS)

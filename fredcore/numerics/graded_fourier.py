@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import spherical_jn
+from scipy.special import boxcox, spherical_jn
 
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.numerics.legendre import Rule, gauss, legendre_transform
@@ -25,7 +25,7 @@ def octave_edges(octaves: int, detail: int = 0) -> tuple[int, ...]:
     edges = [0, 1]
     while (edge := edges[-1] + min(_SHORT + max(edges[-1] - 1 - detail, 0) // 2, _LONGEST)) <= octaves:
         edges.append(edge)
-    return tuple(edges)
+    return (*edges, octaves) if octaves - edges[-1] > _SHORT else tuple(edges)
 
 
 def graded_rule(edges: tuple[int, ...], length: int) -> Rule:
@@ -33,6 +33,19 @@ def graded_rule(edges: tuple[int, ...], length: int) -> Rule:
     depths, shares = composite_gauss(np.array(edges), ORDER)
     inner, outer = 2.0 ** -depths[::-1], composite_gauss(np.arange(1.0, length + 1), ORDER)
     return Rule(np.r_[inner, outer.nodes], np.r_[np.log(2) * inner * shares[::-1], outer.weights])
+
+
+def innermost_weights(edges: tuple[int, ...], power: float) -> FloatArray:
+    """Weights on the first ORDER nodes of `graded_rule`, for what lies below them if f is a + b·u^power.
+
+    With a power of 0 that is a + b·log u.
+    """
+    least = 2.0 ** -edges[-1]
+    first, last = boxcox(graded_rule(edges, 1).nodes[[0, ORDER - 1]] / least, power)
+    weights = np.zeros(ORDER)
+    weights[-1] = (-1 / (1 + power) - first) / (last - first)
+    weights[0] = 1 - weights[-1]
+    return least * weights
 
 
 def fourier_weights(frequencies: FloatArray, edges: tuple[int, ...], length: int) -> ComplexArray:

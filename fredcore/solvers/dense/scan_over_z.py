@@ -47,7 +47,7 @@ class ScanOverZ:
 
     def __init__(self, kernel: Kernel, p: int, limits: Limits) -> None:
         self._p = p
-        self._refiner = Refiner(kernel, p, most_nodes(kernel.size, limits))
+        self._refiner = Refiner(kernel, p, most_nodes(kernel.size, limits), guiding=True)
         self._scheme: Scheme | None = None
         self._target, self._z_max = np.inf, 0.0
 

@@ -14,14 +14,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import comb
 
-from fredcore.arrays import ComplexArray, FloatArray
+from fredcore.arrays import Array, ComplexArray, FloatArray
 from fredcore.numerics.graded_fourier import ORDER, composite_gauss, interpolation
 from fredcore.progress import tick
 from fredcore.solvers.dense.sampling.symbol import NODES_PER_UNIT, Symbol
 
 _TERMS = 40
 _GREGORY_NODES = 10
-_TABLE_STEPS, _SUM_STEPS, _SUM_ORDER = (0.7, 0.8, 1.5, 2.5, 4.0, 7.0), (0.4, 0.8, 0.8, 1.5, 3.0, 3.0, 3.0), 10
+_TABLE_STEPS, _SUM_STEPS, _SUM_ORDER = (0.7, 0.8, 1.5, 2.5, 4.0, 7.0), (0.4, 0.8, 0.8, 1.5, 3.0), 10
 """The lengths of the panels of the symbol's table and of the sum, in the logarithm of the frequency."""
 _SHARP_OCTAVES = 10
 """The highest frequency is so many octaves short of the inverse of the least distance from the diagonal."""
@@ -40,8 +40,11 @@ class HighModes:
             float(octaves * np.log(2) - np.log(_LOWEST))
             for octaves in (min(symbol.octaves - _SHARP_OCTAVES, 0.8 * symbol.octaves), symbol.detail)
         )
-        edges = _panel_edges(_SUM_STEPS, min(detail, sharp - sum(_SUM_STEPS)), sharp)
-        self._edges = _panel_edges(_TABLE_STEPS, detail, edges[-1] + 1 + _TABLE_STEPS[-1])
+        # The last three panels are alike, and show how the sum goes on. They are short where depth is scarce.
+        last = float(np.clip(sharp / 12, 0.7, _SUM_STEPS[-1]))
+        edges = _panel_edges(_SUM_STEPS, detail, sharp - 3 * last)
+        edges = np.r_[edges, edges[-1] + last * np.arange(1, 4)]
+        self._edges = _panel_edges(_TABLE_STEPS, detail, np.ceil(edges[-1]) + 1)
         ratios = np.exp(composite_gauss(self._edges, ORDER).nodes)
         table = symbol.at(_LOWEST * ratios)[: 1 if symbol.is_real else 2]
         self.scale = float(np.abs(table[:, ratios > 2]).sum(axis=(2, 4)).max()) or 1.0
@@ -55,9 +58,7 @@ class HighModes:
         for panel in pairwise(edges):
             nodes, weights = composite_gauss(np.array(panel), _SUM_ORDER)
             sums.append(first * np.exp(nodes) * weights @ self._logarithms(first * np.exp(nodes)))
-        series, self._doubts = _with_tail(np.array(sums))
-        self._series = 2 * series.real if symbol.is_real else series
-        self._doubts *= 1 + symbol.is_real
+        self._series, self._doubts = _with_tail(2 * np.real(sums) if symbol.is_real else np.array(sums))
 
     def __call__(self, z: ComplexArray) -> tuple[ComplexArray, FloatArray, FloatArray]:
         """The logarithm of the factor at each z, the error of cutting the series at its smallest terms, and
@@ -97,11 +98,13 @@ class HighModes:
 
 
 def _panel_edges(steps: tuple[float, ...], detail: float, stop: float) -> FloatArray:
-    """Panels of these lengths. The third repeats through the `detail`, and the last until the `stop`."""
+    """Panels of about these lengths. The third repeats through the `detail`, and the last to the `stop`."""
     repeats = np.ones(len(steps), int)
     repeats[2] += int(max(detail, 0.0) / steps[2])
-    repeats[-1] += int(max(stop - float(np.dot(repeats, steps)), 0.0) / steps[-1])
-    return np.append(0.0, np.repeat(steps, repeats).cumsum())
+    repeats[-1] += int(stop / steps[-1])
+    edges = np.append(0.0, np.repeat(steps, repeats).cumsum())
+    edges = edges[: np.searchsorted(edges, stop) + 1]
+    return np.asarray(edges * stop / edges[-1])
 
 
 def _log_pivots(windows: ComplexArray, size: int) -> ComplexArray:
@@ -130,10 +133,10 @@ def _gregory() -> FloatArray:
     return np.asarray(coefficients @ (comb(steps[:, None], steps) * (-1.0) ** (steps[:, None] - steps)))
 
 
-def _with_tail(sums: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+def _with_tail(sums: Array) -> tuple[Array, FloatArray]:
     """The totals of the panels' sums, continued as geometric series, and the errors of that."""
     ratios = np.nan_to_num(sums[-2:] / sums[-3:-1], posinf=0, neginf=0)
-    ratios = np.where(np.abs(ratios) < 0.99, ratios, 0)
+    ratios = np.where(np.abs(ratios) < 0.999, ratios, 0)
     earlier, tail = sums[-2:] * ratios / (1 - ratios)
     slowest = np.abs(ratios).max(axis=0)
     return sums.sum(axis=0) + tail, 2 * np.abs(sums[-1] + tail - earlier) / (1 - slowest)

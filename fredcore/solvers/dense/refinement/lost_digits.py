@@ -13,10 +13,14 @@ from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
+from fredcore.solvers.dense.panels import Spacing
 from fredcore.solvers.dense.refinement.resolution import Resolution
+from fredcore.solvers.dense.sampling.diagonal import Diagonal
 
 _ROWS_IN_A_PANEL = 3
 _CLOSE = 1e-2
+_BESIDE_SINGULARITY = 0.1
+"""A share of the longest panel."""
 _BESIDE_A_JUMP = 1e-6
 """A jump is read this far to each side, in lengths of the panel there."""
 _SHIFT_SAFETY = 8
@@ -25,7 +29,7 @@ _LIKELY_SHARE = 0.5
 """A rounding bound takes every error at its largest and of one sign. Their norm is well below this share."""
 
 
-def lost_digits(kernel: Kernel, found: Resolution) -> float:
+def lost_digits(kernel: Kernel, found: Resolution, diagonal: Diagonal) -> float:
     """The size of the change in zK, where it is more than ordinary. The diagonal is judged elsewhere."""
     if kernel.rounding is None:
         return 0.0
@@ -40,6 +44,13 @@ def lost_digits(kernel: Kernel, found: Resolution) -> float:
     weights = np.where(is_graded & is_close, 0.0, weights)
     bound = bound * np.sqrt(np.outer(weights[rows], weights))[..., None, None]
     bound[np.arange(len(rows)), rows] = 0.0
+    if diagonal.is_singular:
+        # There the scheme has offset arithmetic too, and its grids measure the noise.
+        distances = np.abs(points[rows, None].distance_from(points[None, :]))
+        length = max(
+            (each.far - each.near for each in found.mesh.panels if each.spacing is Spacing.LINEAR), default=0
+        )
+        bound[np.fmin(distances, np.ptp(kernel.domain) - distances) < _BESIDE_SINGULARITY * length] = 0.0
     excess = np.nan_to_num(bound.swapaxes(1, 2) - ORDINARY * np.abs(found.nystrom.blocks[rows]), posinf=0)
     excess *= np.sqrt(counts)[:, None, None, None]
     ratios = found.influence.ratios[rows // found.order].repeat(found.order, axis=2)

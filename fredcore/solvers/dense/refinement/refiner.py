@@ -22,6 +22,7 @@ from fredcore.solvers.dense.refinement.lost_digits import lost_digits, misplaced
 from fredcore.solvers.dense.refinement.noise_watch import NoiseWatch
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.resolution import SLOW_DECAY, Resolution, measure
+from fredcore.solvers.dense.sampling.beside_diagonal import anchored_at_zero
 from fredcore.solvers.dense.sampling.diagonal import examine_diagonal
 from fredcore.solvers.dense.sampling.endpoints import examine_ends, without_faint_breakpoints
 
@@ -41,6 +42,8 @@ _ZOOM_BLUR = 4 * EPSILON
 """A search places a jump to within this share of the coordinates."""
 _SLOW_UNKNOWNS, _LEAST_SLOW_NODES = 1536, 256
 """The effort spent on a kernel whose error is known to fall only as a low power."""
+_GUIDING_DEFECT = 1e-7
+"""A mesh this good shows where the kernel's detail is. A finer one would follow the diagonal's noise."""
 _ISOLATED = 100
 """A panel whose defect is so many times a neighbour's has its trouble to itself, as at a singular end."""
 _UNRESOLVED = 1e-4
@@ -50,7 +53,13 @@ _UNRESOLVED = 1e-4
 class Refiner:
     """Refines one kernel's mesh. A tighter target goes on from where a looser one stopped."""
 
-    def __init__(self, kernel: Kernel, p: int, most_nodes: int, *, interpolating: bool = False) -> None:
+    def __init__(
+        self, kernel: Kernel, p: int, most_nodes: int, *, interpolating: bool = False, guiding: bool = False
+    ) -> None:
+        """`interpolating`: parts of panels will be integrated too. `guiding`: with a singular diagonal the
+        mesh is only to guide a scheme, which measures its own error.
+        """
+        self._guiding = guiding
         self._p, self._most_nodes, self._interpolating = p, most_nodes, interpolating
         self._searches = 0
         self.curve: Roughness | None = None
@@ -61,6 +70,7 @@ class Refiner:
         """The last target was out of reach."""
         self._concealment = Concealment(*kernel.written) if kernel.written else None
         self._finds = 0
+        self._is_singular = False
         self._is_rough = False
         """Whether a search has found a singularity on the diagonal that its probes did not."""
         self._blurs: dict[float, float] = {}
@@ -77,7 +87,8 @@ class Refiner:
 
     def _mend(self, kernel: Kernel) -> bool:
         """Start again with values that have all their digits, if these are not yet tried and can be had."""
-        if kernel.rounding is None or self._plain is not None:
+        # A singular diagonal takes far more values than could be mended.
+        if kernel.rounding is None or self._plain is not None or self._is_singular:
             return False
         self._plain, self.curve, self.endless_tail = kernel, None, 0
         try:
@@ -95,6 +106,9 @@ class Refiner:
         kernel = replace(kernel, noisy_ends=frozenset())
         self._mesh = first_mesh(kernel)
         self.diagonal = examine_diagonal(kernel, self._mesh, self._p, is_rough=self._is_rough)
+        self._is_singular = self.diagonal.is_singular
+        if self._is_singular:
+            kernel = anchored_at_zero(kernel)
         self.kernel = replace(kernel, noisy_ends=examine_ends(kernel, self._mesh, self.diagonal, self._p))
         self._order = _choose_order(len(self._mesh), self._most_nodes, self.diagonal.is_two_sided)
         self._watch = NoiseWatch(self.kernel, self.diagonal)
@@ -133,30 +147,33 @@ class Refiner:
         """None if it has started again, with what it learnt of the kernel."""
         found = self._measure(z_max)
         checked = len(found.mesh)
+        enough = _GUIDING_DEFECT if self._guiding and self._is_singular else 0.0
         for _ in range(_MOST_ROUNDS):
             self.endless_tail = self.endless_tail or _endless_tail(found, target, self.kernel.size)
             noisy = self._watch.noisy(found)
             attainable = max(
-                target, found.noise(noisy, saturated=True) / 4, found.z_max * found.nystrom.lost / 4
+                target, enough, found.noise(noisy, saturated=True) / 4, found.z_max * found.nystrom.lost / 4
             )
             if not (chosen := self._choose(np.where(noisy, 0.0, found.defects), attainable)):
                 break
             # Noise is looked for each time the mesh has doubled, before it can use up the nodes.
             if len(found.mesh) >= 2 * checked:
                 checked = len(found.mesh)
-                if self._is_spoilt(found, lost_digits(self.kernel, found), target) and self._mend(
-                    self.kernel
-                ):
+                if self._is_spoilt(
+                    found, lost_digits(self.kernel, found, self.diagonal), target
+                ) and self._mend(self.kernel):
                     return None
             if not self._break_at_roughness(found, list(chosen)):
                 self._split(found, chosen)
             found = self._measure(z_max)
-        lost = lost_digits(self.kernel, found)
+        lost = lost_digits(self.kernel, found, self.diagonal)
         if self._is_spoilt(found, lost, target) and self._mend(self.kernel):
             return None
         full = len(self._mesh) >= self._most_panels
         self.exhausted = self._watch.gave_up or (full and found.defects.sum() > target)
         refined = RefinedMesh.of(found, self._watch.noisy(found), negligible=target / 16)
+        if refined.defect <= enough:
+            refined = replace(refined, defect=0.0)
         hidden = HiddenMass()
         if self._concealment:
             goal = min(max(target / 4, refined.defect, refined.noise, lost), _LOOSEST_GOAL)

@@ -37,7 +37,7 @@ _LEAST_POWER = 2e-3
 """An end whose γ is twice this is already refused as not integrable."""
 _SKEWED = 100
 """A panel is skewed if its largest row and column would give so many times what any one node's do."""
-_LINE_SHIFTS = np.array([0.43, 0.031, 0.0017])
+_LINE_SHIFTS = np.array([0.43, 0.053, 0.0067])
 """How far from a singular diagonal its smooth factors are examined, on [−1, 1]."""
 EXPECTED_MISFIT = 30
 """Between nodes, the interpolant is expected to be off by up to so many times its last coefficients."""

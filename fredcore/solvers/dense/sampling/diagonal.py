@@ -30,6 +30,8 @@ _LOGARITHMIC = 0.02
 """A measured γ within this of 0 is a logarithm's; γ is read to about that accuracy."""
 _DEEP_APPROACH, _DEEP_BLUR = 4.0 ** np.arange(0, -60, -1), 2e-3
 """The same for a singularity that the formula shows, so that it is found however small its coefficient."""
+_GHOST = 1e4 * EPSILON
+"""Where a 0/0 is of second order, as in a double layer, rounding leaves a smooth pole of about ε/(x − y)."""
 _STEADY_POWER = 0.03
 """Three successive readings of γ must agree to this for the kernel to follow a power at all."""
 _LIPSCHITZ = 0.9
@@ -112,7 +114,13 @@ def _singular(
 ) -> Diagonal:
     """A cusp or an unbounded diagonal. One that the formula shows `is_certain`, and is read far nearer."""
     values = _approach(kernel, points, scales, deep=is_certain)
-    powers = _powers_of_approach(values)
+    floors = np.zeros(values.shape[:3])
+    if is_certain and kernel.rounding:
+        reaches = np.abs(points.places) / scales + 10
+        floors = np.outer(
+            _GHOST * reaches * np.abs(values[:, :, 0]).max(axis=(1, 2, 3, 4)), 1 / _DEEP_APPROACH
+        )[:, None]
+    powers = _powers_of_approach(values, floors[..., 1:])
     blur = _DEEP_BLUR if is_certain else _LOGARITHMIC
     if (powers < blur).any():
         _refuse_unbounded(kernel, points, powers, p, blur)
@@ -120,8 +128,9 @@ def _singular(
     sizes = np.abs(values[:, :, :, 0]).max(axis=(1, 3, 4))
     gaps = np.abs(values[:, 0, :, 0] - values[:, 1, :, 0]).max(axis=(2, 3))
     clean = noise_of(values).max(axis=1) < _SPOILT / _CLEAR_OF_NOISE * sizes
+    clean &= floors[:, 0] < blur * sizes
     farther, nearer = last_before(
-        np.where(gaps > _SPOILT * sizes, gaps, np.nan), end_of_clean_run(clean), 2
+        np.where(gaps > _SPOILT * sizes + floors[:, 0], gaps, np.nan), end_of_clean_run(clean), 2
     ).T
     jumps = bool((nearer > 4**-blur * farther).any())
     return Diagonal(Form.CUSP, bool(np.isfinite(kernel.sizes(points, points)).all()), jumps)
@@ -171,12 +180,16 @@ def _approach(kernel: Kernel, points: OffsetPoints, scales: FloatArray, *, deep:
     return kernel.values(centres, centres.moved(steps))
 
 
-def _powers_of_approach(values: Array) -> FloatArray:
+def _powers_of_approach(values: Array, floors: FloatArray | float = 0.0) -> FloatArray:
     """γ where K(x, x ± d) − const goes as d^γ, with 0 for a logarithm; infinite where it follows no power."""
     changes = np.abs(np.diff(values[:, :, :, 0], axis=2)).max(axis=(3, 4))
     # Where the kernel is flat, rounding makes steps that imitate a logarithm; but they have no slope.
     slopes = np.abs(values[:, :, 1:, -1] - values[:, :, 1:, 0]).max(axis=(3, 4))
-    clean = (changes > _CLEAR_OF_NOISE * noise_of(values)[..., 1:]) & (slopes > 1e-5 * changes)
+    clean = (
+        (changes > _CLEAR_OF_NOISE * noise_of(values)[..., 1:])
+        & (slopes > 1e-5 * changes)
+        & (changes > floors)
+    )
     last = last_before(np.where(clean, changes, np.nan), end_of_clean_run(clean), 4)
     powers = -np.diff(np.log(last)) / np.log(4.0)
     return np.asarray(np.where(np.ptp(powers, axis=-1) < _STEADY_POWER, powers[..., -1], np.inf).min(axis=1))

@@ -18,7 +18,7 @@ from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
 from fredcore.solvers.dense.panels import Mesh
-from fredcore.solvers.dense.sampling.beside_diagonal import finite_values, values_apart
+from fredcore.solvers.dense.sampling.beside_diagonal import finite_values, held_apart
 
 _DEPTHS = (0, 0.7, 2, 4.5, 8, 13, 20, 30, 44, 64, 94, 134, 184, 244, 314)
 """A side's pieces end where the distance has fallen by e to these powers. Its square is still a double."""
@@ -151,7 +151,7 @@ def _piece(
     # A side that starts at x is measured from x itself, of which the panel's map has only a rounded copy.
     start = mesh.locate(starts, sides.panels)[0]
     y = OffsetPoints(start.anchors, np.where(distances == 0, x.distance_from(_anchors(start)), start.offsets))
-    values = values_apart(kernel, x, y.moved(moves), distances + moves)
+    values = finite_values(kernel, *held_apart(x, y.moved(moves), distances + moves))
     terms = values * (np.sqrt(slopes) * radii * spans * weights / 2)[..., None, None]
     if depths[1] == _DEPTHS[-1]:
         # What is left of a power near −1 is the rest of a geometric series.

@@ -25,7 +25,7 @@ _LEAST_REACH = 36.0
 _NODES_IN_A_PANEL, _LEAST_NODES = 8, 48
 """The coarsest grid has so many nodes in each panel that resolves the kernel, and so many in all."""
 _SLIVER = 1e-3
-_BALANCED_DECAY = 0.45
+_BOUNDED_DECAY = 0.45
 """Rows and columns of a bounded kernel fall as exp(−|v|/2). If either is slower, the two are balanced."""
 
 
@@ -47,6 +47,8 @@ class Stretched:
     """The fewest nodes between which no feature can hide."""
     beyond: float = 0.0
     """The size of the part of zK that lies beyond the reaches."""
+    is_bounded: bool = False
+    """Whether the kernel, away from the diagonal, is bounded at both ends."""
 
     def span(self, factor: float = 1.0) -> tuple[float, float]:
         """The range of τ, for that multiple of the reaches."""
@@ -174,7 +176,7 @@ def _with_ends(
     kernel: Kernel, piece: Stretched, others: OffsetPoints, z_max: float, p: int, negligible: float
 ) -> Stretched:
     """The piece with reaches and tilts for what the kernel does at its ends."""
-    reaches, tilts, beyond = [], [], 0.0
+    reaches, tilts, beyond, is_bounded = [], [], 0.0, True
     for direction in (-1, 1):
         distances = _REACHES + max(0.0, -direction * piece.centre)
         tau = direction * np.arcsinh(distances / _RATE)
@@ -188,17 +190,25 @@ def _with_ends(
         extent = float(piece.slopes(np.zeros(1))[0])
         masses = z_max**2 * extent * rows * columns + along * back + (along + back) * (p == 1)
         # The mass beyond a point is its density over the rate at which that falls, which is at least 1/|v|.
-        masses = np.maximum.accumulate(np.nan_to_num(masses * distances)[::-1])[::-1]
-        enough = (masses <= negligible) & (distances >= _LEAST_REACH)
-        last = int(enough.argmax()) if enough.any() else -1
+        masses = np.nan_to_num(masses * distances)
+        masses = np.where(distances >= _LEAST_REACH, np.maximum(masses, np.r_[masses[1:], 0]), np.inf)
+        # Where the formula cancels, the masses sink only to its noise.
+        last = int(np.argmax(masses <= max(negligible, 2 * masses.min())))
         reaches.append(float(distances[last]))
-        beyond += float(masses[last]) if enough.any() or masses[-1] < masses[-2] / 2 else np.inf
+        beyond += float(masses[last])
         row, column = (
             np.log(sizes[0] / sizes[2]) / (distances[2] - distances[0]) for sizes in (rows, columns)
         )
         row, column = np.nan_to_num([row, column], nan=0.5, posinf=2.0).clip(-2, 2).tolist()
-        tilts.append((column - row) / 2 if min(row, column) < _BALANCED_DECAY else 0.0)
-    return replace(piece, reaches=(reaches[0], reaches[1]), tilts=(tilts[0], tilts[1]), beyond=beyond)
+        tilts.append((column - row) / 2 if min(row, column) < _BOUNDED_DECAY else 0.0)
+        is_bounded &= min(row, column) >= _BOUNDED_DECAY
+    return replace(
+        piece,
+        reaches=(reaches[0], reaches[1]),
+        tilts=(tilts[0], tilts[1]),
+        beyond=beyond,
+        is_bounded=is_bounded,
+    )
 
 
 def _sizes(values: Array) -> FloatArray:

@@ -14,12 +14,13 @@ from fredcore.numerics.graded_fourier import (
     composite_gauss,
     fourier_weights,
     graded_rule,
+    innermost_weights,
     octave_edges,
 )
 from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.operators.kernel import Kernel
 from fredcore.progress import tick
-from fredcore.solvers.dense.sampling.beside_diagonal import finite_values, values_apart
+from fredcore.solvers.dense.sampling.beside_diagonal import finite_values, held_apart
 from fredcore.solvers.dense.sampling.noise import CLUSTER, noise_of
 from fredcore.solvers.dense.sampling.stretched import Stretched
 
@@ -29,6 +30,7 @@ _PROBED_OCTAVES = np.arange(4, 221, 4)
 _PROBES = np.array([-1.37, -0.61, 0.13, 0.57, 1.41])
 """The values of τ at which the diagonal is approached."""
 _LEAST_OCTAVES = 24
+_GHOST = 1e-11
 _RESOLVED = 1e-14
 _NOISY = 1e-3
 """The diagonal is approached no further once the noise is this share of the change in the values."""
@@ -44,12 +46,13 @@ class Approach(NamedTuple):
     detail: int
     """So near to it the kernel is more than a sum of powers and logarithms, as if it held a narrow ridge."""
     power: float
-    """The power of u with which it grows there, or 0."""
+    """The power of u with which it changes there; 0 for a logarithm."""
 
 
 def stretched_values(kernel: Kernel, piece: Stretched, tau: FloatArray, steps: FloatArray) -> Array:
     """K(φ(τ), φ(τ + steps)), without the factors of the map."""
-    return values_apart(kernel, piece.points(tau), piece.points(tau + steps), piece.distances(tau, steps))
+    x, y = piece.points(tau), piece.points(tau + steps)
+    return finite_values(kernel, *held_apart(x, y, piece.distances(tau, steps), bounded=piece.is_bounded))
 
 
 def approach(kernel: Kernel, piece: Stretched) -> Approach:
@@ -59,19 +62,25 @@ def approach(kernel: Kernel, piece: Stretched) -> Approach:
     sizes = np.abs(values[:, :, :, 0]).max(axis=(0, 1, 3, 4))
     changes = np.abs(np.diff(values[:, :, :, 0], axis=2)).max(axis=(0, 1, 3, 4))
     noise, distances = noise_of(values).max(axis=(0, 1))[1:], 2.0 ** -_PROBED_OCTAVES[1:]
-    scale = max(float((sizes[1:] * np.sqrt(distances)).max()), 1e-300)
+    scales = np.maximum.accumulate(sizes[1:] * np.sqrt(distances)).clip(min=1e-300)
     # Rounding makes steps, between which the values have no noise and no slope either.
     slopes = np.abs(values[:, :, 1:, -1] - values[:, :, 1:, 0]).max(axis=(0, 1, 3, 4))
     spoilt = (noise > _NOISY * changes) | (slopes < 1e-5 * changes)
+    # Where a 0/0 is of second order, as in a double layer, rounding leaves a smooth pole of about ε/(x − y).
+    is_ghost = np.abs(np.diff(np.log2(changes), append=0.0) - 4) < 1
+    spoilt |= is_ghost & (changes * distances < _GHOST * scales[_LEAST_OCTAVES // 4])
     spoilt &= changes > 1e3 * EPSILON * sizes[1:]
+    clean = int(np.argmax(np.r_[(spoilt & (distances < 1e-6)), True]))
+    scale = float(scales[clean - 1])
     # What lies nearer counts through its integral, and through that of its square.
     matters = distances * changes / scale * np.maximum(changes / scale, 1) > EPSILON / 100
-    clean = int(np.argmax(np.r_[(spoilt & (distances < 1e-6)), True]))
     last = min(int(np.flatnonzero(np.r_[True, matters[:clean]])[-1]) + 3, clean)
-    power = np.log2(sizes[last - 1] / sizes[last]) / 4 if sizes[last - 1] > 0 < sizes[last] else 0.0
+    power = np.log2(changes[max(last - 4, 0)] / changes[max(last - 3, 1)]) / 4
     octaves = max(int(_PROBED_OCTAVES[last]), _LEAST_OCTAVES)
     detail = _detail(kernel, piece, octaves, scale, noise)
-    return Approach(octaves, int(_PROBED_OCTAVES[clean]), detail, float(np.clip(power, -0.5, 0)))
+    return Approach(
+        octaves, int(_PROBED_OCTAVES[clean]), detail, float(np.clip(np.nan_to_num(power), -0.5, 1))
+    )
 
 
 def _detail(kernel: Kernel, piece: Stretched, octaves: int, scale: float, noise: FloatArray) -> int:
@@ -86,36 +95,6 @@ def _detail(kernel: Kernel, piece: Stretched, octaves: int, scale: float, noise:
     return int(edges[1:][is_rough].max(initial=0))
 
 
-def diagonal_trace(
-    kernel: Kernel, piece: Stretched, near: Approach, count: int, jumps: bool
-) -> tuple[complex, float]:
-    """∫tr K(x, x) dx over the piece by a grid of so many nodes, and the error of the limit at the diagonal.
-
-    Where the kernel `jumps`, that is with K(x, x) as it is written.
-    """
-    tau, steps = piece.grid(count), 2.0 ** -np.arange(2, near.clean_octaves + 1, 2)
-    weights, points = piece.slopes(tau) * piece.period / count, piece.points(tau)
-    values = stretched_values(kernel, piece, tau[:, None, None], np.outer([1.0, -1.0], steps))
-    ladder = np.einsum("n,nsdaa->d", weights / 2, values)
-    # Aitken's rule takes away the leading power, which may be as slow as |x − y|^0.01.
-    changes = np.diff(ladder)
-    ratios = np.nan_to_num(changes[1:] / changes[:-1], posinf=0, neginf=0)
-    limits = ladder[2:] + np.where(np.abs(ratios) < 1, changes[1:] * ratios / (1 - ratios), 0)
-    gaps = np.abs(np.diff(limits))
-    doubts = (
-        2
-        * (gaps[1:] + gaps[:-1])
-        / (1 - np.abs(ratios[2:]).clip(max=0.999) * (np.abs(changes[3:]) > 100 * gaps[1:]))
-    )
-    # Before a narrow ridge has begun, its values agree too.
-    doubts[: min(int(np.abs(changes).argmax()), len(doubts) - 1)] = np.inf
-    limit, error = complex(limits[2 + doubts.argmin()]), float(doubts.min())
-    written = complex(np.einsum("n,naa->", weights, finite_values(kernel, points, points)))
-    if np.isfinite(kernel.sizes(points, points)[count // 2]) and (jumps or abs(written - limit) <= 4 * error):
-        return written, 0.0
-    return limit, error
-
-
 class Symbol:
     """The symbol on a grid of `count` = 2n + 1 points. Frequencies are counted in modes of the period."""
 
@@ -128,10 +107,7 @@ class Symbol:
         lowest, highest = piece.span(2.0)
         self._length = int((highest - lowest + piece.period) / 2 / self._unit) + 2
         self._nodes, self._weights = graded_rule(self._edges, self._length)
-        self._innermost = (
-            2.0**-self.octaves * (2.0**-self.octaves / self._nodes[0]) ** near.power / (1 + near.power)
-        )
-        """The weight with which the first node stands for all that is nearer."""
+        self._innermost = innermost_weights(self._edges, near.power)
         steps = np.outer([1.0, -1.0], self._unit * self._nodes)[:, None]
         sides, rows, columns = np.nonzero((lowest < tau + steps) & (tau + steps < highest))
         self._table: Array = np.zeros((2, count, len(self._nodes), kernel.size, kernel.size))
@@ -164,7 +140,7 @@ class Symbol:
         return self._coefficients(fourier_weights(frequencies, self._edges, self._length))
 
     def _coefficients(self, weights: ComplexArray) -> ComplexArray:
-        weights[:, 0] += self._innermost
+        weights[:, :ORDER] += self._innermost
         ahead, behind = self._table
         even = np.tensordot(weights.real, ahead + behind, (1, 1))
         odd = 1j * np.tensordot(weights.imag, ahead - behind, (1, 1))

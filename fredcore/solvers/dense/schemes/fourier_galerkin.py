@@ -20,9 +20,10 @@ from fredcore.solvers.dense.determinants.high_modes import HighModes
 from fredcore.solvers.dense.refinement.refined_mesh import RefinedMesh
 from fredcore.solvers.dense.refinement.refiner import Refiner
 from fredcore.solvers.dense.sampling.beside_diagonal import finite_values
+from fredcore.solvers.dense.sampling.diagonal_trace import diagonal_trace
 from fredcore.solvers.dense.sampling.nystrom import Nystrom
 from fredcore.solvers.dense.sampling.stretched import Stretched, stretched_pieces
-from fredcore.solvers.dense.sampling.symbol import Approach, Symbol, approach, diagonal_trace
+from fredcore.solvers.dense.sampling.symbol import Approach, Symbol, approach
 from fredcore.solvers.dense.schemes.scheme import FIRST_DIGIT, LEAST_LEVELS, Scheme, is_finished, remainder
 
 _GROWTH, _LATE_GROWTH, _LATE = 1.35, 1.2, 400

@@ -16,10 +16,10 @@ import numpy as np
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.codes import ProblemCode, WarningCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.expression import Formula, Node, apply, evaluate, free_names, number, walk
+from fredcore.expression import Formula, Node, apply, evaluate, free_names, number
 from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
-from fredcore.expression.tree import COORDINATES
+from fredcore.expression.tree import COORDINATES, walk_with_bodies
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.breather import Breather
 from fredcore.operators.closed_curve import ClosedCurve
@@ -27,7 +27,7 @@ from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
 from fredcore.operators.features.smallness import order_in
 from fredcore.operators.first_order_system import FirstOrderSystem
-from fredcore.operators.kernel import Kernel
+from fredcore.operators.kernel import NO_VALUE, Kernel
 from fredcore.operators.ode import Reduction
 from fredcore.operators.settling import Cut, Levels, changes, find_cuts
 from fredcore.operators.symbol import Symbol
@@ -254,7 +254,7 @@ class Operator(ABC):
     @cached_property
     def unused_profiles(self) -> list[str]:
         """The names of the profiles that were given, but have no part in the operator."""
-        nodes = walk([*self.nodes, *self._places]) if self._scope.profiles else []
+        nodes = walk_with_bodies([*self.nodes, *self._places]) if self._scope.profiles else []
         used = {node.profile.digest for node in nodes if node.profile}
         return sorted(name for name, profile in self._scope.profiles.items() if profile.digest not in used)
 
@@ -280,7 +280,7 @@ class Operator(ABC):
     @cached_property
     def _calls(self) -> dict[str, tuple[Profile, list[Node]]]:
         """Each profile that the kernel uses, by its name, with the calls of it."""
-        nodes, found = walk(self.nodes) if self._scope.profiles else [], {}
+        nodes, found = walk_with_bodies(self.nodes) if self._scope.profiles else [], {}
         for name, profile in self._scope.profiles.items():
             calls = [node for node in nodes if node.profile and node.profile.digest == profile.digest]
             if calls and isinstance(profile, Profile):
@@ -327,7 +327,11 @@ class Operator(ABC):
         return self._settled[cuts] if cuts else self
 
     def explained(self, error: FredholmError) -> FredholmError:
-        """The error; if that is no_decay, with what the profiles do beyond their samples."""
+        """The error; with what the profiles do beyond their samples, or why a sum may have no value."""
+        is_unexplained = error.code == ProblemCode.NON_FINITE_KERNEL and NO_VALUE not in error.detail
+        if is_unexplained and any(node.reduces for node in self.nodes):
+            detail = f"{error.detail} A sum or an integral has no value if {NO_VALUE}"
+            return FredholmError(error.code, detail, field=error.field, location=error.location)
         if error.code != ProblemCode.NO_DECAY or not (reasons := self._reasons_for_no_decay):
             return error
         if faults := [reason.text for reason in reasons if reason.has_remedy]:

@@ -16,7 +16,7 @@ from fredcore.expression import Node, apply, evaluate, number, replace, substitu
 from fredcore.expression.functions import having
 from fredcore.expression.rounding import rounding_bounds
 from fredcore.expression.traits import Trait
-from fredcore.expression.tree import COORDINATES, SampledFunction, profile_call, varies
+from fredcore.expression.tree import COORDINATES, SampledFunction, profile_call, varies, walk_with_bodies
 from fredcore.profiles import Level, Tail
 
 _FAR = np.array([1e60, 1e70])
@@ -161,7 +161,7 @@ def changes(
 ) -> dict[Node, Node]:
     """The replacements that make these cuts, and that put `other` for the profile with that digest."""
     swaps: dict[Node, Node] = {}
-    for node in walk(roots, descend=lambda node: node.sampled):
+    for node in walk_with_bodies(roots, descend=lambda node: node.sampled):
         if other and node.profile and node.profile.digest == profile:
             swaps[node] = profile_call(other, node.order, replace(node.args, swaps)[0])
         for cut in cuts:

@@ -105,7 +105,7 @@ class DeterminantFunction:
     def first_batch(self) -> int:
         """How many points of a scan to ask for at first. Each evaluation then gives its `next_batch`."""
         moves_ends = self.problem.over in self.problem.operator.domain_names
-        if self.problem.over in self.problem.operator.wave_names:
+        if self.problem.over in self.problem.operator.wave_names or self._choice.backend.name == "extended":
             return _FIRST_ALONE
         may_share = self._choice.backend.name != "dense" or self._shares_kernel or moves_ends
         return _FIRST_SHARED if may_share else _FIRST_ALONE
@@ -146,7 +146,7 @@ class DeterminantFunction:
         over = self.problem.over
         if over in self.problem.operator.wave_names:
             return _FIRST_ALONE
-        if operator.has_period:
+        if operator.has_period or self._choice.backend.name == "extended":
             return evaluation.next_batch
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
         if self._choice.backend.name == "structured" and operator.system:

@@ -40,6 +40,8 @@ def effort(prepared: PreparedJob) -> str:
         bounds += [limits.breather_modes, limits.breather_steps, limits.monodromy_rank, limits.monodromy_work]
     if prepared.operator.is_drum:
         bounds.append(limits.drum_nodes)
+    if prepared.job.may_extend_precision:
+        bounds.append(limits.extended_work)
     return " ".join(map(str, bounds))
 
 

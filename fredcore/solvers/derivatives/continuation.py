@@ -30,6 +30,10 @@ class Continuation:
         self._moves_ends = bool(is_possible and self._names & operator.domain_names)
         self._found: dict[tuple[Node | None, ...], Operator | None] = {}
 
+    def may_free(self, name: str) -> bool:
+        """Whether this parameter moves the ends, and a change of variable makes it analytic."""
+        return self._moves_ends and name not in _on_fixed_domain(self._operator).non_analytic_names
+
     def near(self, bindings: Bindings) -> Operator | None:
         """None if no parameter gains by it."""
         positions = tuple(_held(node, bindings) for node in self._switches)
@@ -39,7 +43,7 @@ class Continuation:
             # What replaces one switch may hold another.
             for _ in held:
                 operator = operator.rewritten(lambda formula: formula.replace(held))
-            if self._moves_ends and not operator.is_differential:
+            if self._moves_ends:
                 operator = _on_fixed_domain(operator)
             self._found[positions] = operator if self._names - operator.non_analytic_names else None
         return self._found[positions]
@@ -76,11 +80,13 @@ def _held(node: Node, bindings: Bindings) -> Node | None:
 
 
 def _on_fixed_domain(operator: Operator) -> Operator:
-    """With x = anchor + length·t. An operator that has breakpoints, or is no formula, is left as it is."""
-    if [*operator.formulas] != ["entries"] or operator.has_breakpoints:
-        return operator
+    """With x = anchor + length·t. An operator that has breakpoints is left as it is."""
     start, stop = operator.domain_ends
-    if infinite := [end for end in (start, stop) if end.op == "number" and np.isinf(end.value)]:
+    infinite = [end for end in (start, stop) if end.op == "number" and np.isinf(end.value)]
+    # The solutions that decay at an infinite end are normalised by x itself, which a shift would change.
+    if operator.has_breakpoints or (operator.is_differential and infinite):
+        return operator
+    if infinite:
         anchor, length = (stop if start in infinite else start), None
         ends = [end if end in infinite else number(0) for end in (start, stop)]
     else:
@@ -104,6 +110,9 @@ def _on_fixed_domain(operator: Operator) -> Operator:
 
     def mapped(formula: Formula) -> Formula:
         nodes = replace(formula.nodes, swaps)
+        # A kernel, and the matrix of a system, are taken against dx. Boundary conditions are not.
+        if any(formula is operator.formulas.get(side) for side in ("left", "right")):
+            return Formula.of_nodes(nodes)
         return Formula.of_nodes([node if node is number(0) else stretched(node) for node in nodes])
 
     return operator.rewritten(mapped).on_domain(ends)

@@ -1,7 +1,7 @@
 """A derivative of the determinant, which stands in for the determinant wherever values are asked for."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -12,7 +12,9 @@ from fredcore.codes import WarningCode
 from fredcore.evaluation import ERROR_PARTS, WHATEVER_THE_ERROR, Evaluation, Tolerance, scale
 from fredcore.operators import Operator
 from fredcore.solvers.derivatives.continuation import Continuation
-from fredcore.solvers.derivatives.partial import Parameter, Partial, tolerance_of_values
+from fredcore.solvers.derivatives.differences import Differences
+from fredcore.solvers.derivatives.partial import Partial, tolerance_of_values
+from fredcore.solvers.derivatives.pilot import Parameter
 from fredcore.solvers.derivatives.values import Determinants, Function, agree, log_errors, select
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.fixed.warnings import explain
@@ -21,7 +23,9 @@ from fredcore.spec import Method
 
 _HIGHEST_ON_A_SEGMENT = 2
 """Up to this order real values usually give enough digits."""
-_NEAR_ONE = 1e-2
+_HIGHEST_STEP_IN_Z = 4
+_NEAR_ONE, _ROUNDING_OF_ONE = 1e-2, 1e-14
+"""Where det is near 1, a derivative that must be known better than that is taken of det − 1 instead."""
 _BATCH = 256
 """Neighbours share their stencils, so a batch is large even if its points are slow. It ticks on the way."""
 _ROUNDING = (
@@ -73,6 +77,8 @@ class DerivativeFunction(DeterminantFunction):
         result = replace(Evaluation.blank(rows[:, 0]), failures=plain.failures)
         if len(valued := np.flatnonzero(np.isfinite(plain.mantissas))):
             found = self._derivatives if self.method.rule == "auto" else self._by_fixed_rule
+            if self.method.precision == "extended":
+                found = self._by_differences
             result.put(valued, found(rows[valued], select(plain, valued), tolerance))
         # A real function has a real derivative, whatever rounding made of it.
         imaginary = np.abs(result.mantissas.imag)
@@ -95,29 +101,37 @@ class DerivativeFunction(DeterminantFunction):
 
     def _derivatives(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
         """By the cheapest route first. Each further one takes the points that are still short."""
-        operator, result = self._given.operator, Evaluation.blank(rows[:, 0])
-        is_near_one = np.abs(scale(plain.mantissas, plain.exponents) - 1) < _NEAR_ONE
-        is_near_one &= "z" not in self._orders and not operator.is_differential
-        everywhere = np.arange(len(rows))
-        result.put(everywhere, self._route(operator, less_one=False)(rows, tolerance))
-        for less_one, is_continued in ((True, False), (False, True), (True, True)):
-            is_short = ~result.meets(tolerance) & np.isfinite(result.errors) & (is_near_one | (not less_one))
+        operator = self._given.operator
+        result = self._route(operator, less_one=False)(rows, tolerance)
+
+        def retry(
+            chosen: BoolArray, operator_at: Callable[[ComplexArray], Operator | None], *, less_one: bool
+        ) -> None:
             groups: defaultdict[Operator | None, list[int]] = defaultdict(list)
-            for position in np.flatnonzero(is_short).tolist():
-                groups[self._continued(rows[position]) if is_continued else operator].append(position)
+            for position in np.flatnonzero(
+                chosen & ~result.meets(tolerance) & np.isfinite(result.errors)
+            ).tolist():
+                groups[operator_at(rows[position])].append(position)
             for other, positions in groups.items():
                 if other:
                     found = self._route(other, less_one=less_one)(rows[positions], tolerance)
                     _take_better(result, np.array(positions), found)
+
+        is_near_one = np.abs(scale(plain.mantissas, plain.exponents) - 1) < _NEAR_ONE
+        is_near_one &= "z" not in self._orders and not operator.is_differential
+        is_tiny = scale(result.allowed(tolerance), result.exponents) < _ROUNDING_OF_ONE
+        retry(is_near_one & is_tiny, lambda _: operator, less_one=True)
+        retry(np.ones(len(rows), bool), self._continued, less_one=False)
+        is_near_one &= result.rounding > result.errors / 3
+        retry(is_near_one, self._continued, less_one=True)
+        retry(is_near_one & ~is_tiny, lambda _: operator, less_one=True)
         return result
 
     def _continued(self, row: ComplexArray) -> Operator | None:
         if self.method.half_width is not None:
             return None
         named = {**self._given.parameters, **dict(zip(self._names, row.tolist(), strict=True))}
-        return self._continuation.near(
-            {name: value if value.imag else value.real for name, value in named.items()}
-        )
+        return self._continuation.near(replace(self._given, parameters=named).bindings(row[0]))
 
     def _route(self, operator: Operator, *, less_one: bool) -> Function:
         if (operator, less_one) not in self._routes:
@@ -132,16 +146,23 @@ class DerivativeFunction(DeterminantFunction):
         """The parameters whose values share most work are innermost."""
         real_names = operator.non_analytic_names | operator.wave_names
         names = sorted(orders, key=lambda name: (name != "z", name in operator.wave_names, name != "lambda"))
-        is_as_given = operator is self._given.operator
         for name in names:
-            prefers_real = (
-                is_as_given and not operator.is_differential and orders[name] <= _HIGHEST_ON_A_SEGMENT
-            )
-            parameter = Parameter(
-                name, self._names.index(name), orders[name], name not in real_names, prefers_real
-            )
-            function = Partial(function, parameter, wants_digits=name == names[-1])
+            is_low = orders[name] <= _HIGHEST_ON_A_SEGMENT
+            prefers_real = is_low and operator is self._given.operator and not operator.is_differential
+            column, is_outermost = self._names.index(name), name == names[-1]
+            parameter = Parameter(name, column, orders[name], name not in real_names, prefers_real)
+            is_thorough = is_low or name not in real_names or not self._continuation.may_free(name)
+            function = Partial(function, parameter, wants_digits=is_outermost, is_thorough=is_thorough)
         return function
+
+    def _by_differences(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
+        """In extended precision. A high order in z would cost too many digits, and takes a circle."""
+        high = {
+            name: order for name, order in self._orders.items() if name == "z" and order > _HIGHEST_STEP_IN_Z
+        }
+        low = {name: order for name, order in self._orders.items() if name not in high}
+        inner = Differences(self._given, self._names, low) if low else self._values
+        return self._differentiated(inner, self._given.operator, high)(rows, tolerance)
 
     def _by_fixed_rule(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
         """The derivative of exactly the rule's determinant, judged by that of the rule `auto`."""

@@ -25,6 +25,7 @@ class Interpolant:
         nodes, witnesses = stencil.nodes, stencil.witnesses[: 1 if is_entire else None]
         table = section.at(np.concatenate([nodes, witnesses]))
         values, self.exponents = table.values[:, : len(nodes)], table.exponents
+        self.values: ComplexArray = values
         self.has_values: BoolArray = np.asarray(np.isfinite(table.values).all(axis=1))
         self.largest: FloatArray = np.abs(table.values).max(axis=1)
         self.errors = table.errors[..., : len(nodes)].copy()

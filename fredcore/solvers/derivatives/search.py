@@ -27,6 +27,8 @@ _WORTH_A_FIT, _WORTH_AN_EXTRA_FIT = 1.6, 30
 _WANTED_DIGITS, _MOST_EXTRA_FITS = 1e-6, 3
 _MARGIN = 8
 """A step aims this far within the tolerance."""
+_LARGEST_CHANGE = 0.2
+"""For order 0. A circle on which the function changes by more has few digits to gain, and is slower."""
 _LEAST_SIZE, _LEAST_SHARE_OF_CENTRE, _LARGEST_SIZE = 1e-40, 2.0**-34, 1e290
 
 
@@ -39,6 +41,8 @@ class Goal:
     """The function has no singularity, and further values cost next to nothing."""
     wants_digits: bool
     """A few more steps are worth some correct digits, even if atol asks for none."""
+    is_thorough: bool
+    """False if a better route follows, so that no time goes on tighter values or one-sided stencils."""
 
 
 class Fit(NamedTuple):
@@ -59,12 +63,20 @@ def first_count(order: int) -> int:
     return max(16, 1 << (2 * order + 3).bit_length())
 
 
+def _surely_allowed(value: Evaluation, tolerance: Tolerance) -> np.float64:
+    """The error allowed, if the value is as small as its estimate lets it be."""
+    least = np.maximum(np.abs(value.mantissas) - value.errors, 0)
+    return np.float64(tolerance.allowed(least, value.exponents)[0])
+
+
 class Search:
     def __init__(self, section: Section, goal: Goal) -> None:
         self.section, self._goal = section, goal
         self._most_count = max(first_count(goal.order) * 4, 512 * goal.is_entire)
         self._tried: list[float] = []
-        self._tightenings = self._extra_fits = self._blind_steps = 0
+        self._doubled: set[Stencil] = set()
+        self._tightenings_left = _MOST_TIGHTENINGS * goal.is_thorough
+        self._extra_fits = self._blind_steps = 0
         self.best: Fit | None = None
         self.met_singularity = self.met_failure = False
         """Whether some stencil was too large: for the function to be smooth on it, or to have values."""
@@ -77,9 +89,15 @@ class Search:
             self._tried.append(stencil.size)
             fit = self._fit(stencil)
             if fit and (self.best is None or self._improves(fit, self.best)):
-                self.best, self._blind_steps = fit, self._blind_steps * (self.best is not None)
+                self.best = fit
+            if self.best is None and self.met_failure and self._fails_however_small(stencil):
+                break
             stencil = self._next(self.best) if self.best else self._smaller(stencil)
         return self
+
+    def _fails_however_small(self, stencil: Stencil) -> bool:
+        tiny = replace(stencil, size=max(1e-12 * stencil.size, _LEAST_SHARE_OF_CENTRE * abs(stencil.centre)))
+        return not np.isfinite(self.section.at(tiny.nodes[:: stencil.count // 2]).values).all()
 
     def _improves(self, fit: Fit, best: Fit) -> bool:
         # A larger stencil that contradicts a smaller one has stepped over something.
@@ -109,7 +127,7 @@ class Search:
 
     def _has_values(self, stencil: Stencil) -> bool:
         """Looks at the outermost nodes of a circle first, since a kernel that diverges is slow to say so."""
-        if not isinstance(stencil, Circle) or self._goal.is_entire:
+        if not isinstance(stencil, Circle):
             return True
         nodes, quarter = stencil.nodes, stencil.count // 4
         table = self.section.at(np.array([stencil.centre, *nodes[: 2 * quarter + 1 : quarter]]))
@@ -139,13 +157,13 @@ class Search:
             return None
         if error <= allowed:
             return self._for_more_digits(best) if goal.wants_digits else None
-        size, gain = self._best_size(best, _MARGIN * error / allowed if allowed else np.inf)
+        size, gain = self._best_size(best, _MARGIN * error / _surely_allowed(value, goal.tolerance))
         if gain * allowed < error:
             if best.aliasing > error / 3 and self._may_double(best.stencil):
                 return replace(best.stencil, count=2 * best.stencil.count)
             if self._tighten(best, allowed):
                 return best.stencil
-        if gain >= _WORTH_A_FIT:
+        if gain >= _WORTH_A_FIT or gain * allowed > 1.1 * error:
             return self._sized(best.stencil, size)
         # The forecast takes the values' relative errors for fixed, but they tend to grow with the size.
         smaller = best.stencil.size / 3
@@ -154,10 +172,8 @@ class Search:
 
     def _for_more_digits(self, best: Fit) -> Stencil | None:
         goal, value = self._goal, best.value
-        wanted = (
-            goal.tolerance.rtol if goal.is_entire else max(goal.tolerance.rtol, _WANTED_DIGITS)
-        ) or TIGHTEST
-        shortfall = value.errors[0] / (wanted * np.abs(value.mantissas[0]))
+        rtol = max(goal.tolerance.rtol, TIGHTEST if goal.is_entire else _WANTED_DIGITS)
+        shortfall = value.errors[0] / _surely_allowed(value, Tolerance(rtol, 0))
         self._extra_fits += 1
         if not shortfall > 1 or self._extra_fits > _MOST_EXTRA_FITS * (4 if goal.is_entire else 1):
             return None
@@ -165,7 +181,9 @@ class Search:
         return self._sized(best.stencil, size) if gain >= min(_WORTH_AN_EXTRA_FIT, shortfall) else None
 
     def _may_double(self, stencil: Stencil) -> bool:
-        return stencil.count < self._most_count and self._tried.count(stencil.size) <= 2
+        is_new = stencil not in self._doubled
+        self._doubled.add(stencil)
+        return is_new and stencil.count < self._most_count
 
     def _noise_grows(self, best: Fit) -> bool:
         found = best.interpolant
@@ -179,18 +197,18 @@ class Search:
         removable = float(value.truncation[0] + value.quadrature[0]) - best.aliasing
         rest = float(value.errors[0]) - removable
         room = allowed - rest if rest < 0.9 * allowed else rest
-        if removable <= room or self._tightenings == _MOST_TIGHTENINGS or old.rtol <= TIGHTEST:
+        if removable <= room or not self._tightenings_left or old.rtol <= TIGHTEST:
             return False
         reached = float(found.errors[:2, 0].sum(axis=0).max())
         atol = float(scale(np.array(reached), found.exponents[0]))
-        if reached > 10 * (
-            old.rtol * found.largest[0] + float(scale(np.array(old.atol), -found.exponents[0]))
-        ):
+        if reached > 10 * old.allowed(found.largest, found.exponents)[0]:
             return False  # The solver has done what it can.
         factor = room / removable / _MARGIN
         rtol = max(min(old.rtol, reached / found.largest[0]) * factor, TIGHTEST)
+        # A solver that is asked for less than its rounding spends all its effort in vain.
+        rtol = max(rtol, min(1.5 * float(np.median(found.errors[2, 0] / np.abs(found.values[0]))), old.rtol))
         self.section = self.section.with_tolerance(Tolerance(rtol, min(old.atol, atol) * factor))
-        self._tightenings += 1
+        self._tightenings_left -= 1
         return True
 
     def _best_size(self, best: Fit, wanted: float) -> tuple[float, float]:
@@ -207,7 +225,7 @@ class Search:
         logs = np.log(found.sizes[0, modes] + found.tail[0] + 1e-300)
         largest = scipy.special.logsumexp(logs + np.outer(steps, modes), axis=1)
         gains = max(self._goal.order, 1) * steps - largest + largest[0]
-        chosen = int(np.argmax(gains >= min(np.log(wanted), gains.max() - 0.1)))
+        chosen = int(np.argmax(gains >= min(np.log(wanted), gains.max() - min(1, gains.max() / 10))))
         return size * math.exp(steps[chosen]), float(np.exp(gains[chosen]))
 
     def _most_growth(self, found: Interpolant) -> float:
@@ -216,10 +234,12 @@ class Search:
         if not degree:
             # The function looks constant, so that only the number's own size suggests a scale.
             if self._goal.is_entire:
-                return float(10.0 ** min(2 ** len(self._tried), 64))
+                return float(np.clip(1e-3 * found.largest[0] / found.tail[0], 4, 1e13))
             return max(4, max(abs(stencil.centre), 1) / 2 / stencil.size)
         peak = 1 + int(sizes[1 : degree + 1].argmax())
         ratio = float((found.tail[0] / sizes[peak]) ** (1 / (degree + 1 - peak)))
+        if not self._goal.order:
+            return float((_LARGEST_CHANGE * sizes[0] / sizes[peak]) ** (1 / peak))
         if self._goal.is_entire:
             return max(4, ratio**-2)
         resolvable = float((found.noise[0] / found.largest[0]) ** (1 / (0.6 * self._most_count)))

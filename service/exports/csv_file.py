@@ -63,6 +63,7 @@ def _abridged(data: Any) -> Any:
                     for key in ("x", "components", "snapshots")
                     if key in data
                 },
+                **({"drum": "left out"} if "drum" in data else {}),
             }
         return {key: _abridged(value) for key, value in data.items()}
     if isinstance(data, list):

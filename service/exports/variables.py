@@ -116,6 +116,12 @@ def _eigenfunctions(bases: Sequence[Sequence[Eigenfunction]]) -> Variables:
         np.hstack([[part.values for part in each.components] for each in members]).T,
     )
     yield "eigenfunctions_names", np.array([component.name for component in members[0].components])
+    if modes := [(zero, position, each.drum) for zero, position, each in numbered if each.drum]:
+        outlines = [np.array(mode.boundary_x) + 1j * np.array(mode.boundary_y) for *_, mode in modes]
+        yield "eigenfunctions_boundary", np.concatenate(outlines)
+    for zero, position, mode in modes:
+        for name in ("grid_x", "grid_y", "values", "slope"):
+            yield f"drum_{zero}_{position}_{name}", np.array(getattr(mode, name), float)
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

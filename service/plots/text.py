@@ -19,6 +19,7 @@ from fredcore.jobs.stability import StabilityResult
 from fredcore.jobs.waves import WaveMotion
 from fredcore.spec.kernels import (
     CatalogKernel,
+    DrumKernel,
     ExpressionKernel,
     Kernel,
     OdeKernel,
@@ -131,6 +132,8 @@ def _describe(kernel: Kernel) -> str:
             return f"M(x) = {text}"
         case OdeKernel(equations=equations) | WaveKernel(equations=equations):
             return ";  ".join(equations)
+        case DrumKernel(boundary=[x, y]):
+            return f"The drum x = {x},  y = {y}"
     return "Fredholm determinant"
 
 

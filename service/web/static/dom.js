@@ -40,7 +40,7 @@ export function table(headings, rows) {
   const body = rows.map((cells) =>
     h(
       "tr",
-      cells.map((cell) => h("td", cell)),
+      cells.map((cell, column) => h("td", { "data-heading": headings[column] }, cell)),
     ),
   );
   return h("div.scroll", { tabindex: 0 }, h("table", h("thead", head), h("tbody", body)));

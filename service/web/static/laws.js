@@ -43,7 +43,10 @@ export const LAW_EXAMPLES = {
   title: "Laws of random matrices",
   description: "P-values, quantiles, densities and moments, far into both tails.",
   examples: [
-    example("Critical values of Tracy–Widom, β = 1", "tracy_widom", { beta: 1 }, { probabilities: [0.05, 0.01, 0.001], tail: "upper" }),
+    example("Critical values of Tracy–Widom, β = 1", "tracy_widom", { beta: 1 }, {
+      probabilities: [0.05, 0.01, 0.001],
+      tail: "upper",
+    }),
     example("P-values far in the tail, β = 2", "tracy_widom", { beta: 2 }, { points: [0, 6, 12, 25] }),
     example("Level spacing and its moments", "spacing", { beta: 2 }, { points: [0.5, 1, 2], moments: true }),
   ],

@@ -48,7 +48,7 @@ export function distributionFields(draft) {
   return [
     row("Law", source),
     draft.hasLaw ? hint(draft.law?.meaning) : ownFields(draft),
-    row("At x =", listBox(draft, ["points"], "Points", { placeholder: "1, 2.5 or -4:0.1:2" })),
+    row("Points", listBox(draft, ["points"], "Points", { placeholder: "1, 2.5 or -4:0.1:2" })),
     row("Quantiles", h("div.stack.wide", menu(draft, ["tail"], "Tail", TAILS, { otherwise: "lower" }), probabilities)),
     optionField(draft, "moments", "Add the mean, variance, skewness and kurtosis"),
   ];

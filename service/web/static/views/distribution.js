@@ -1,7 +1,7 @@
 // A distribution: its values at the points, its quantiles and its moments.
 
 import { determinantTexts, errorText, plain, supported } from "../digits.js";
-import { facts, fill, h, select } from "../dom.js";
+import { facts, fill, h, select, sentence } from "../dom.js";
 import { symbol, words } from "../names.js";
 import { estimate, number, pagedTable, verdict } from "./parts.js";
 
@@ -26,7 +26,7 @@ function valueTable(result, variable) {
     "Probabilities and density": { cdf: below, sf: above, pdf: "Density" },
     "Logarithms of the probabilities": { log_cdf: `ln ${below}`, log_sf: `ln ${above}` },
   };
-  const body = h("div");
+  const body = h("div.stacking");
   const draw = (title) => {
     const columns = quantities[title];
     const cell = (name, index) => {
@@ -43,21 +43,28 @@ function valueTable(result, variable) {
 }
 
 function quantileTable(result, variable) {
-  const cells = (index) => [plain(result.probabilities[index]), ...texts(result, "quantiles", index)].map(number);
+  const cells = (index) => {
+    const probability = result.probabilities[index];
+    const isInfinite = result.quantiles[index] === null && (probability === 0 || probability === 1);
+    const end = (probability === 1) === (result.tail === "upper") ? "-∞" : "∞";
+    return [plain(probability), ...(isInfinite ? [end, "0"] : texts(result, "quantiles", index))].map(number);
+  };
   const headings = [`P(X ${result.tail === "upper" ? ">" : "≤"} ${variable})`, `Quantile ${variable}`, "Error"];
-  return h("section.values", { "aria-label": "Quantiles" }, pagedTable(headings, result.probabilities.length, cells));
+  const body = h("div.stacking", pagedTable(headings, result.probabilities.length, cells));
+  return h("section.values", { "aria-label": "Quantiles" }, body);
 }
 
 export function distribution(result, { over, law }) {
   const variable = law ? "x" : symbol(over);
   const moment = ([name, value]) => {
     const error = result.moment_errors[name];
-    return [words(name).replace(/^./, (first) => first.toUpperCase()), [number(real(value, error)), estimate(errorText(error))]];
+    return [sentence(words(name)), [number(real(value, error)), estimate(errorText(error))]];
   };
   const ends = result.support.map((end, side) => (typeof end === "number" ? plain(end) : ["-∞", "∞"][side]));
+  const moments = Object.entries(result.moments ?? {}).map(moment);
   return {
     above: [
-      facts(["Status", verdict(result)], ["Support", ends.join(" to ")], ...Object.entries(result.moments ?? {}).map(moment)),
+      facts(["Status", verdict(result)], ["Support", ends.join(" to ")], ...moments),
       result.points.length > 0 && valueTable(result, variable),
       result.probabilities.length > 0 && quantileTable(result, variable),
     ],

@@ -98,7 +98,9 @@ function stability({ verdict: code, reason, eigenvalues, essential_edge: edge, g
   };
 }
 
-function contour({ winding_number: winding, zeros, over, evaluations, complete, wave }) {
+function contour({ winding_number: winding, zeros: found, over, evaluations, complete, wave }) {
+  // A drum's frequencies are counted from the lowest, as in the picture.
+  const zeros = kindHeadings(found).length ? found.toSorted((a, b) => a.location.re - b.location.re) : found;
   const summary =
     winding > 0 ? `${counted(winding, "zero")} inside the contour` : `Winding number ${winding}`;
   return {

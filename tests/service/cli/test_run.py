@@ -19,7 +19,7 @@ from service.cli.outputs import write_outputs
 from service.cli.runner import FailedError
 from service.intake import ProfileOptions
 from tests import servers
-from tests.service import reports
+from tests.service import integral_jobs, reports
 
 # For a kernel f(x)g(y), det(I + K) is 1 + ∫fg: here 1 + λ/3.
 KERNEL = {"kind": "expression", "entries": "lambda*x*y", "domain": [0, 1]}
@@ -350,3 +350,30 @@ def test_the_summary_of_equations_begins_with_their_system(where):
         "  v(0) = 0",
         "  v'(1) = 0",
     ]
+
+
+def test_a_law_needs_no_kernel_and_takes_overrides(where):
+    job = integral_jobs.GAUSSIAN | {"parameters": {"n": 3}}
+    settings = ["n=1", "points=5", "probabilities=[0.05]", "tail=upper"]
+    done = run(job, *where, *(f"--set={setting}" for setting in settings), "--out=law.svg")
+    assert done.exit_code == 0, done.stderr
+    _, _, point, _, _, quantile = map(str.split, done.stdout.splitlines())
+    assert float(point[2]) == pytest.approx(integral_jobs.NORMAL.sf(5), rel=1e-9, abs=0)
+    assert float(quantile[1]) == pytest.approx(integral_jobs.NORMAL.isf(0.05), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("job", "options", "code", "text"),
+    [
+        (integral_jobs.EIGENVALUES, ["--set=count=2"], 0, "0.025330295"),
+        (integral_jobs.EIGENVALUES, ["--set=kernel.entries=x*y", "--set=rtol=1e-17"], 3, "Not converged"),
+        (integral_jobs.DERIVATIVE, ["--set=derivative.s=2"], 0, "d^3 det/ds^2 dz = 0.367879441"),
+        (integral_jobs.GAUSSIAN, [], 2, "nothing is asked"),
+        (integral_jobs.GAUSSIAN, ["--set=points=1", f"--profile=u={__file__}"], 2, "a law has none"),
+        (integral_jobs.EXPONENTIAL, ["--set=points=1", "--set=s=2"], 2, "the job varies s"),
+        (integral_jobs.EXPONENTIAL, ["--set=points=1", "--set=z=1"], 1, "Failed (not_a_distribution)"),
+    ],
+)
+def test_jobs_about_an_integral_operator_have_their_summaries_and_codes(job, options, code, text):
+    done = run(job, *options)
+    assert (done.exit_code, text in done.output) == (code, True), done.output

@@ -34,6 +34,7 @@ def line_named(axes, label):
     return line.get_xydata()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", AWKWARD)
 def test_an_awkward_result_has_a_picture(kind):
     picture = ElementTree.fromstring(draw(AWKWARD[kind](), "svg"))

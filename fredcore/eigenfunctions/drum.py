@@ -19,17 +19,17 @@ from fredcore.eigenfunctions.finder import ACCURACY, Basis, Membrane
 from fredcore.eigenfunctions.single_layer import interpolated, lie_inside, single_layer
 from fredcore.errors import FredholmError
 from fredcore.operators.closed_curve import PERIOD
-from fredcore.solvers.drum import Ladder, Layers
+from fredcore.solvers.drum import LEAST_LEVELS, Ladder, Layers
 from fredcore.solvers.problem import Problem
 from fredcore.zeros.discs import Root
 
 _VANISHING, _SETTLED = 1e-4, 0.1
 """A single layer vanishes below this share of its usual size, and does not once it changes by so little."""
-_GOOD_ENOUGH, _SAFETY = ACCURACY / 40, 4
+_GOOD_ENOUGH, _SAFETY = ACCURACY / 40, 4.0
 _LEAST_PLACES, _MOST_PLACES, _PLACES_A_WAVE = 256, 8192, 72
 _SHORT_SIDE, _LONG_SIDE, _LONGEST_SIDE, _POINTS_A_WAVE = 24, 64, 200, 8
 _CHECKED_POINTS = 500
-_ITERATIONS = 3
+_ITERATIONS, _PATIENCE = 3, 3
 
 
 class _Null(NamedTuple):
@@ -52,7 +52,7 @@ class DrumModes:
         """Whether the zero holds no frequency; None if the zeros are neither, as for another z than 1."""
         if not self._has_frequencies:
             return None
-        if root.location.imag < -(root.error + root.spread):
+        if root.location.imag < -(root.error + root.spread) or root.location.real <= 0:
             return True
         last = np.inf
         for layers in self._ladder.levels(root.location):
@@ -98,26 +98,22 @@ class DrumModes:
 
     def _refined(self, place: complex, root: Root) -> tuple[_Null, list[tuple[float, _Null]]]:
         """The null vectors; and others, each with a factor, whose distances from them make up the error."""
-        count, found, gaps = root.multiplicity, list[_Null](), [np.inf]
-        for layers in self._ladder.levels(
-            place if self._problem.over == "k" else self._problem.parameters["k"]
-        ):
-            found.append(self._null(layers, place, count, self._has_frequencies))
-            if len(found) > 1:
-                coarse, fine = interpolated(found[-2].vectors, layers.tau), found[-1].vectors
-                gaps.append(
-                    np.abs(coarse @ np.linalg.lstsq(coarse, fine)[0] - fine).max() / np.abs(fine).max()
-                )
-            if len(found) > 2 and gaps[-1] < _GOOD_ENOUGH:
+        count, is_real, found = root.multiplicity, self._has_frequencies, list[_Null]()
+        gaps: list[float] = []
+        for layers in self._ladder.levels(self._problem.bindings(place)["k"]):
+            found.append(fine := self._null(layers, place, count, is_real))
+            gaps += [_distance(fine, earlier) for earlier in found[-2:-1]]
+            # Beside a very near zero, rounding mixes the two modes on any number of nodes.
+            has_stalled = len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE]) / 2
+            if len(found) >= LEAST_LEVELS and (gaps[-1] < _GOOD_ENOUGH or has_stalled):
                 break
-        others = [
-            (_SAFETY, found[-2]),
-            (2.0, self._null(layers, place + root.error, count, self._has_frequencies)),
-        ]
+        others = [(_SAFETY, earlier) for earlier in found[-_PATIENCE if has_stalled else -2 : -1]]
+        others.append((_SAFETY / 2, self._null(layers, place + root.error, count, is_real)))
         for factor, variant in self._variants:
-            other = Layers(variant._curve, layers.count)
-            others.append((factor, variant._null(other, place, count, self._has_frequencies)))
-        return found[-1], others
+            others.append(
+                (factor, variant._null(Layers(variant._curve, layers.count), place, count, is_real))
+            )
+        return fine, others
 
     @cached_property
     def _variants(self) -> list[tuple[float, "DrumModes"]]:
@@ -174,6 +170,13 @@ class DrumModes:
         grids[:, is_inside] = (values / peaks).T
         membranes = [Membrane(outline, x, y, grid, 1 / peak) for grid, peak in zip(grids, peaks, strict=True)]
         return membranes, errors / np.abs(peaks)
+
+
+def _distance(null: _Null, other: _Null) -> float:
+    """From the other's span, as a share of the peak."""
+    span = interpolated(other.vectors, null.layers.tau)
+    gaps = span @ np.linalg.lstsq(span, null.vectors)[0] - null.vectors
+    return float(np.abs(gaps).max() / np.abs(null.vectors).max())
 
 
 def _axis(coordinates: FloatArray, count: float) -> FloatArray:

@@ -8,8 +8,8 @@ Each module imports only those before it:
     solver.py        more nodes until the value settles, and the error estimate
 """
 
-from fredcore.solvers.drum.ladder import Ladder
+from fredcore.solvers.drum.ladder import LEAST_LEVELS, Ladder
 from fredcore.solvers.drum.layers import Layers
 from fredcore.solvers.drum.solver import DrumSolver
 
-__all__ = ["DrumSolver", "Ladder", "Layers"]
+__all__ = ["LEAST_LEVELS", "DrumSolver", "Ladder", "Layers"]

@@ -4,12 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from fredcore.codes import ProblemCode, warning_lines
+from fredcore.codes import ProblemCode, WarningCode, warning_lines
 from fredcore.digits import error_text, supported
 from fredcore.errors import FredholmError
 from fredcore.jobs.eigenfunctions import (
     EIGENFUNCTION_COLUMNS,
     Eigenfunction,
+    Eigenfunctions,
     basis_text,
     eigenfunction_rows,
     eigenfunctions_of,
@@ -23,9 +24,12 @@ from fredcore.solvers.problem import Problem
 from fredcore.spec import BaseJob
 from fredcore.spec.base import FieldError, Reply
 from fredcore.spec.numbers import Count, Number
-from fredcore.spectrum.eigenvalues import largest_eigenvalues
+from fredcore.spectrum.eigenvalues import Cluster, largest_eigenvalues
 from fredcore.tables import SAMPLE_COLUMNS, Summary, Table, TextTable, complex_cells
 from fredcore.zeros.discs import Root
+
+_FAINTEST, _SMALLEST = 1e-14, 1e-150
+"""An eigenvalue below this share of the largest, or below this size, has no eigenfunctions in doubles."""
 
 
 class EigenvaluesJob(BaseJob):
@@ -86,16 +90,7 @@ def _run(job: EigenvaluesJob, function: DeterminantFunction, monitor: Monitor) -
             Eigenvalue(location=cluster.location, multiplicity=multiplicity, error_estimate=cluster.error)
         )
     if job.eigenfunctions:
-        roots = [
-            Root(
-                -1 / each.location,
-                each.multiplicity,
-                each.mean_error / abs(each.location) ** 2,
-                each.error / abs(each.location) ** 2,
-            )
-            for each in listing.clusters
-        ]
-        bases, more = eigenfunctions_of(problem, roots, tick)
+        bases, more = _eigenfunctions(problem, listing.clusters)
         eigenvalues = [
             each.model_copy(update={"eigenfunctions": basis[: each.multiplicity]})
             for each, basis in zip(eigenvalues, bases, strict=True)
@@ -110,6 +105,24 @@ def _run(job: EigenvaluesJob, function: DeterminantFunction, monitor: Monitor) -
     )
     monitor(1, 1)
     return Outcome(result)
+
+
+def _eigenfunctions(problem: Problem, clusters: list[Cluster]) -> Eigenfunctions:
+    """Those of the zeros z = −1/λ, as far as doubles can tell these from infinity."""
+    roots = []
+    for each in clusters:
+        size = abs(each.location)
+        if size > max(_FAINTEST * abs(clusters[0].location), _SMALLEST):
+            error, spread = (float(part) / size / size for part in (each.mean_error, each.error))
+            roots.append(Root(-1 / each.location, each.multiplicity, error, spread))
+    found = eigenfunctions_of(problem, roots, tick, of_kernel=True)
+    if faint := len(clusters) - len(roots):
+        found.bases.extend([] for _ in range(faint))
+        found.warnings.setdefault(
+            WarningCode.EIGENFUNCTIONS_MISSING,
+            f"eigenfunctions are found in doubles, for which the last {faint:,} eigenvalues are too small.",
+        )
+    return found
 
 
 def _with_kernel(function: DeterminantFunction) -> Problem:

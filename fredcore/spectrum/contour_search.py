@@ -36,7 +36,7 @@ from fredcore.spectrum.poles import (
     require_analytic_form,
 )
 from fredcore.spectrum.suggest_contour import starts_for, suggest_contour
-from fredcore.zeros.boundary import FIRST_SAMPLES, LostValueError, sample_boundary, through_zero
+from fredcore.zeros.boundary import LostValueError, sample_boundary, through_zero
 from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator, NoValueError
 from fredcore.zeros.finder import Findings, find_zeros, from_right_to_left
@@ -295,9 +295,7 @@ class EigenvalueSearch(ContourSearch):
         if known.are_costly:
             evaluator = Evaluator(roughly, evaluator.tolerance, budget, self._monitor)
         count = sum(root.multiplicity for root in known.inside)
-        boundary = sample_boundary(
-            self._path, evaluator, self._path.scatter(FIRST_SAMPLES + 4 * count), _CHECKING
-        )
+        boundary = sample_boundary(self._path, evaluator, known.positions, _CHECKING)
         if boundary.winding_number != count:
             return None
         self.evaluator = evaluator

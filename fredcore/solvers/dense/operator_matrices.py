@@ -34,7 +34,7 @@ ROUNDING = 2 * EPSILON
 _PROBES = 8
 _TAIL_SHARE = 4
 """On an infinite domain a kernel is first given the most nodes over this: no number may do for its tail."""
-_GRADINGS = 2
+_GRADINGS, _LAST_PLACES = 2, 4
 _BLIND, _WITH_NEIGHBOURS = 2e-2, 2
 """Last coefficients above this share of all leave a panel blind, to eigenvalues of so many times its own."""
 _APPROACH, _NO_FALL = np.array([1e-7, 1e-11]), 0.97
@@ -112,6 +112,18 @@ class Matrices:
         """The size of the errors in a matrix that has this norm when it is balanced node by node."""
         refined = self.refined
         return refined.noise * min(1 / refined.z_max, 4 * size / (refined.size + 1e-300))
+
+    @cached_property
+    def blur(self) -> float:
+        """What lies too near a singular diagonal for doubles to tell y from x, unless they are anchored."""
+        kernel = self.refiner.kernel
+        if kernel.anchored or not self.is_singular:
+            return 0.0
+        x = first_mesh(kernel).quadrature(gauss(_PROBES))[0].places
+        steps = np.outer([1, -1], _LAST_PLACES * np.spacing(np.abs(x)))
+        near, far = (kernel.sizes(OffsetPoints.at(x), OffsetPoints.at(x + d * steps)) for d in (1, 16))
+        powers = np.clip(np.log(near / far) / np.log(16), 0, 0.99)
+        return float(np.nan_to_num(near * np.abs(steps) / (1 - powers)).sum(axis=0).max())
 
     def unseen(self, modulus: float) -> float:
         """What the mesh misses of the kernel, as it is felt by eigenvalues down to that modulus."""

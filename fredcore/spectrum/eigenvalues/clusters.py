@@ -56,7 +56,7 @@ class Cluster:
 
     @property
     def error(self) -> float:
-        return self.rounding + self.unseen + self.discretisation + self.sampling
+        return float(self.rounding + self.unseen + self.discretisation + self.sampling)
 
     @property
     def has_digits(self) -> bool:

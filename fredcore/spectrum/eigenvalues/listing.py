@@ -63,12 +63,13 @@ def largest_eigenvalues(problem: Problem, count: int, tolerance: Tolerance, *, i
     if start == stop:
         return Listing([], 0.0, True, 0, {WarningCode.EIGENVALUES_MISSING: "the domain is empty."})
     goal = Goal(count, tolerance)
-    offer = (_in_extended if is_extended else _in_doubles)(problem, goal)
+    with np.errstate(all="ignore"):
+        offer = (_in_extended if is_extended else _in_doubles)(problem, goal)
     taken = int(np.searchsorted(np.cumsum([each.multiplicity for each in offer.sure]), count)) + 1
     listed, others = offer.sure[:taken], offer.sure[taken:]
     found = _total(listed)
     left_out = [each.reach for each in (listed[-1:] if found > count else []) + others]
-    remainder = max([0.0 if offer.why_all else offer.doubtful, *left_out])
+    remainder = float(max([0.0 if offer.why_all else offer.doubtful, *left_out]))
     missed = [each for each in listed if each.error > goal.allowed(each.location)]
     warnings = dict(offer.why_missed(missed))
     if found < count:
@@ -126,7 +127,7 @@ def _total(clusters: list[Cluster]) -> int:
 
 
 def _text(cluster: Cluster) -> str:
-    return supported(cluster.location, min(cluster.error, _NO_DIGIT * abs(cluster.location)))
+    return supported(cluster.location, float(min(cluster.error, _NO_DIGIT * abs(cluster.location))))
 
 
 def _why_missed(

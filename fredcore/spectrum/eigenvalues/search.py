@@ -202,7 +202,7 @@ class _Search:
             return self._how_many(moduli, _SUNK * (ROUNDING * size + matrices.noise(size) + nystrom.noise))
 
         fine = leading(nystrom.matrix, is_hermitian, how_many)
-        self._size, rounding = fine.size or self._size, ROUNDING * fine.size
+        self._size, rounding = fine.size or self._size, ROUNDING * fine.size + matrices.blur
         noise = matrices.noise(fine.size) + nystrom.noise
         floor = _SUNK * (rounding + noise)
         threshold = max(self._goal.threshold(np.sort(np.abs(fine.values))[::-1]), floor)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray
+from fredcore.arrays import EPSILON, Array, Bindings, ComplexArray, FloatArray
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.expression import Node, evaluate, walk
 from fredcore.solvers.problem import Problem
@@ -19,12 +19,14 @@ from fredcore.spectrum.eigenvalues.certain import certain_part, spectrum_of
 from fredcore.spectrum.eigenvalues.clusters import Cluster
 from fredcore.spectrum.eigenvalues.rough_determinant import RoughDeterminant
 from fredcore.spectrum.eigenvalues.search import Goal
+from fredcore.zeros.boundary import FIRST_SAMPLES
 from fredcore.zeros.discs import Root
 from fredcore.zeros.finder import MOST_ZEROS
 from fredcore.zeros.paths import Path
 
 _RIM_SAMPLES, _BEYOND = 512, 1.02
 """|c| is read at so many points of the contour, and may pass the largest reading by this factor."""
+_MOST_POSITIONS, _OFF_CENTRE = 2000, 0.47
 _RTOLS = 1e-14, 1e-6
 _OUTSIDE = 1e-3
 """The zeros outside need only be known to this share of their distance from the contour."""
@@ -38,6 +40,8 @@ class KnownZeros(NamedTuple):
     inside: list[Root]
     on_contour: list[complex]
     """Accurate zeros that the contour passes within their errors."""
+    positions: FloatArray
+    """Along the contour, for its first samples."""
     are_costly: bool
     """Whether determinants with all their digits would cost far more than these zeros did."""
     rough: Callable[[ComplexArray], Evaluation] | None
@@ -56,6 +60,15 @@ class _Ratio(NamedTuple):
     def __call__(self, points: Array | complex) -> Array:
         return np.asarray(np.divide(self.a + self.b * points, self.c + self.d * points))
 
+    def largest_on(self, path: Path) -> float:
+        """About its largest modulus there. Samples could miss that beside a pole."""
+        a, b, c, d = self
+        if not d:
+            return float(np.abs(self(path.locate(path.scatter(_RIM_SAMPLES)))).max())
+        return float(
+            abs(b / d) + abs(a * d - b * c) / abs(d) ** 2 / path.distance(np.array([-c / d + 0j]))[0]
+        )
+
     def zero(self, eigenvalue: complex) -> tuple[complex, float]:
         """Where it is −1/eigenvalue, and how far that moves with the eigenvalue."""
         a, b, c, d = self
@@ -70,7 +83,7 @@ def zeros_from_eigenvalues(problem: Problem, path: Path, tolerance: Tolerance) -
     if (found := _multiplier(problem, path)) is None:
         return None
     (ratio, bindings), rtol = found, float(np.clip(tolerance.rtol, *_RTOLS))
-    least = 1 / (_BEYOND * float(np.abs(ratio(path.locate(path.scatter(_RIM_SAMPLES)))).max()))
+    least = 1 / (_BEYOND * ratio.largest_on(path))
     domain = problem.operator.domain(bindings)
     if not 0 < least < np.inf or domain[0] == domain[1]:
         return None
@@ -92,7 +105,8 @@ def zeros_from_eigenvalues(problem: Problem, path: Path, tolerance: Tolerance) -
     are_costly, rough = not is_smooth and len(wanted) > _FEW, None
     if are_costly and not problem.operator.sampling_variants():
         rough = _along(ratio, RoughDeterminant.of(spectrum, problem.p, 1 / least))
-    known = KnownZeros([], [], are_costly, rough, {})
+    places = np.array([ratio.zero(value)[0] for value in [0, *(each.location for each in clusters)]])
+    known = KnownZeros([], [], _graded(path, places[np.isfinite(places)]), are_costly, rough, {})
     for cluster in wanted:
         root, where = _root(cluster, ratio), np.array([ratio.zero(cluster.location)[0]])
         if not path.distance(where)[0] > root.spread + path.resolution:
@@ -107,6 +121,17 @@ def zeros_from_eigenvalues(problem: Problem, path: Path, tolerance: Tolerance) -
             known.inside.append(root)
             known.warnings.update(sampling_warning if cluster.sampling > enough / _NEARLY else {})
     return known
+
+
+def _graded(path: Path, places: ComplexArray) -> FloatArray:
+    """Positions that are no farther apart than they are from these places, where the determinant changes."""
+    positions = path.scatter(FIRST_SAMPLES)
+    while True:
+        gaps = path.gaps(positions)
+        distances = np.abs(path.locate(positions + gaps / 2)[:, None] - places).min(axis=1, initial=np.inf)
+        if len(positions) > _MOST_POSITIONS or not (split := gaps > distances + 256 * path.resolution).any():
+            return positions
+        positions = np.union1d(positions, (positions + _OFF_CENTRE * gaps)[split])
 
 
 def _along(ratio: _Ratio, over_z: RoughDeterminant | None) -> Callable[[ComplexArray], Evaluation] | None:
@@ -135,7 +160,7 @@ def _multiplier(problem: Problem, path: Path) -> tuple[_Ratio, Bindings] | None:
     if not parts or not (ratio := _as_ratio(parts[0], problem.parameters, over)):
         return None
     pole = np.array([-ratio.c / ratio.d] if ratio.d else [], complex)
-    if len(pole) and (path.contains(pole)[0] or path.distance(pole)[0] < path.length / _RIM_SAMPLES):
+    if len(pole) and (path.contains(pole)[0] or path.distance(pole)[0] < _RTOLS[1] * path.radius):
         return None
     # Any value at which the kernel is neither 0 nor infinite will do, and a real one keeps it real.
     for point in (1.0, 2.0, 3.0):

@@ -32,7 +32,7 @@ export async function fredholm(
     throw new FredholmError({ code: "cancelled", detail: "The job was cancelled." });
 
   const result = await call(`/${state.id}/result`);
-  if (result.points) Object.assign(result, { points: zipped(result.points), values: zipped(result.values) });
+  if (result.values) Object.assign(result, { points: zipped(result.points), values: zipped(result.values) });
   if (result.essential_spectrum) result.essential_spectrum = result.essential_spectrum.map(zipped);
   return { ...result, id: state.id };
 }

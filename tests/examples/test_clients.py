@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from tests.servers import PATIENCE, environment, serve
+from tests.service.integral_jobs import DERIVATIVE, EIGENVALUES, GAUSSIAN, NORMAL
 
 CLIENTS = Path(__file__).parents[2] / "examples" / "clients"
 LABEL = 'λ "it\'s" 100% \\n $HOME'
@@ -29,6 +30,8 @@ class Language(NamedTuple):
     """Runs REQUEST, written natively; prints the job's id, then each value's two parts or "none"."""
     attempt: str
     """Runs the job in the file job.json; prints "CODE: message" if it fails."""
+    ask: str
+    """Prints P(X > 2) and the upper 5% point of GAUSSIAN, the second of EIGENVALUES, and DERIVATIVE."""
 
 
 REQUEST = {
@@ -69,6 +72,20 @@ OCTAVE = Language(
       fprintf('%s: %s\n', strrep(problem.identifier, 'fredholm:', ''), problem.message);
     end
     """,
+    r"""
+    job = struct('type', 'distribution', 'law', 'gue', 'parameters', struct('n', 1), 'tail', 'upper');
+    job.points = [1; 2];
+    job.probabilities = 0.05;
+    law = fredholm(job);
+    kernel = struct('kind', 'expression', 'entries', 'min(x,y) - x*y', 'domain', [0, 1]);
+    bridge = fredholm(struct('type', 'eigenvalues', 'kernel', kernel, 'count', 3));
+    kernel.entries = 'exp(-(x+y)/2)';
+    kernel.domain = {'s', Inf};
+    job = struct('type', 'determinant', 'kernel', kernel, 'parameters', struct('s', 1));
+    job.derivative = struct('s', 3, 'z', 1);
+    slope = fredholm(job);
+    fprintf('%.17g ', law.sf(2), law.quantiles, real(bridge.eigenvalues(2)), real(slope.value));
+    """,
 )
 R = Language(
     ["Rscript", "--vanilla"],
@@ -89,6 +106,17 @@ R = Language(
     tryCatch(fredholm(jsonlite::read_json("job.json")),
              fredholm_error = function(problem) cat(problem$code, ": ", problem$message, sep = ""))
     """,
+    r"""
+    source(file.path(Sys.getenv("CLIENTS"), "fredholm.R"))
+    law <- fredholm(list(type = "distribution", law = "gue", parameters = list(n = 1), points = cbind(1:2),
+                         probabilities = 0.05, tail = "upper"))
+    kernel <- list(kind = "expression", entries = "min(x,y) - x*y", domain = c(0, 1))
+    bridge <- fredholm(list(type = "eigenvalues", kernel = kernel, count = 3, eigenfunctions = TRUE))
+    kernel <- list(kind = "expression", entries = "exp(-(x+y)/2)", domain = c("s", Inf))
+    slope <- fredholm(list(type = "determinant", kernel = kernel, parameters = list(s = 1),
+                           derivative = list(s = 3, z = 1)))
+    cat(sprintf("%.17g", c(law$sf[2], law$quantiles, Re(bridge$eigenvalues$location[2]), Re(slope$value))))
+    """,
 )
 JAVASCRIPT = Language(
     ["node"],
@@ -108,6 +136,13 @@ JAVASCRIPT = Language(
     const { fredholm } = await import(`${process.env.CLIENTS}/fredholm.mjs`);
     await fredholm(JSON.parse(readFileSync("job.json"))).catch((e) => console.log(`${e.code}: ${e.message}`));
     """,
+    r"""
+    import { readFileSync } from "node:fs";
+    const { fredholm } = await import(`${process.env.CLIENTS}/fredholm.mjs`);
+    const jobs = JSON.parse(readFileSync("job.json"));
+    const [law, bridge, slope] = await Promise.all(jobs.map((job) => fredholm(job)));
+    console.log(law.sf[1], law.quantiles[0], bridge.eigenvalues[1].location.re, slope.value.re);
+    """,
 )
 SHELL = Language(
     ["sh"],
@@ -119,6 +154,10 @@ SHELL = Language(
     jq -r '.values | [.re, .im] | transpose[] | if .[0] then "\(.[0]) \(.[1])" else "none" end' result.json
     """,
     """! "$CLIENTS/fredholm.sh" job.json 2>&1""",
+    r"""
+    ask() { jq ".[$1]" job.json >one.json && "$CLIENTS/fredholm.sh" one.json | jq "$2"; }
+    ask 0 '.sf[1], .quantiles[0]' && ask 1 '.eigenvalues[1].location.re' && ask 2 .value.re
+    """,
 )
 
 
@@ -188,6 +227,13 @@ def test_no_bit_is_lost_either_way(language, server, run):
         received = complex(*map(float, lines[index].split()))
         assert received == complex(values["re"][index], values["im"][index])
         assert received == pytest.approx(jost(0.3, point), rel=1e-9)
+
+
+def test_a_law_eigenvalues_and_a_derivative_are_asked_for_and_read_natively(language, run):
+    law = GAUSSIAN | {"points": [1, 2], "probabilities": [0.05], "tail": "upper"}
+    printed = run(language.ask, [law, EIGENVALUES, DERIVATIVE])
+    exact = [NORMAL.sf(2), NORMAL.isf(0.05), 1 / (2 * np.pi) ** 2, -1 / np.e]
+    assert list(map(float, printed.split())) == pytest.approx(exact, rel=1e-9)
 
 
 def test_a_refusal_or_a_failure_gives_the_servers_message(language, server, run):

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ellipkm1
 
 from fredcore.arrays import EPSILON, Array, Bindings
 from fredcore.expression.formula import Formula
@@ -22,6 +23,9 @@ from fredcore.numerics.offset_points import OffsetPoints
 _SMALL_CHANGE = 1e-2
 """A relative change above this is added to its base, which loses two digits of it at most."""
 _NONE = np.zeros(())
+_AS_ZERO = 1e-290
+"""An anchor of 0 marks an ordinary point. So one that is anchored at 0 has an anchor below this."""
+_BY_RATIOS = frozenset({"div", "pow", "sqrt", "log", "abs"})
 
 
 class _Split(NamedTuple):
@@ -55,12 +59,17 @@ def values_at_offset_points(formula: Formula, bindings: Bindings, x: OffsetPoint
 
 
 def _coordinate(points: OffsetPoints) -> _Split:
-    return _folded(_Split(points.anchors, points.offsets))
+    return _tidied(_Split(np.where(np.abs(points.anchors) < _AS_ZERO, 0.0, points.anchors), points.offsets))
 
 
-def _folded(value: _Split) -> _Split:
-    """The same numbers, with any change that is not small moved into the base."""
-    small = np.abs(value.change) <= _SMALL_CHANGE * np.abs(value.base)
+def _tidied(value: _Split) -> _Split:
+    """`_folded`, but a small change to a base of 0 stays one, and so survives in 1 + sin(πx) near x = 1."""
+    return _folded(value, np.where(value.base == 0, 1.0, value.base))
+
+
+def _folded(value: _Split, scale: Array | None = None) -> _Split:
+    """The same numbers, with any change that is not small beside the base or `scale` moved into it."""
+    small = np.abs(value.change) <= _SMALL_CHANGE * np.abs(value.base if scale is None else scale)
     change = np.where(small, value.change, 0.0)
     return _Split(np.where(small, value.base, value.total), change if change.any() else _NONE)
 
@@ -73,13 +82,20 @@ def _step(node: Node, args: list[_Split]) -> _Split:
         if node.op in COMPARISONS:
             return _Split(compute(_subtract(*args).total, _NONE), _NONE)
         if node.op in _RULES:
-            exact = _folded(_RULES[node.op](*args))
+            exact = _by_ratios(node.op, args) if node.op in _BY_RATIOS else _tidied(_RULES[node.op](*args))
             if np.isfinite(exact.base).all():
                 return exact
             return _choose(
                 np.isfinite(exact.base), exact, _Split(compute(*(arg.total for arg in args)), _NONE)
             )
     return _Split(compute(*(arg.total for arg in args)), _NONE)
+
+
+def _by_ratios(op: str, args: list[_Split]) -> _Split:
+    """A rule that divides by its bases. What it makes of a mere change is one too, if it is small."""
+    result = _folded(_RULES[op](*map(_folded, args)))
+    is_change = (args[0].base == 0) & (np.abs(result.total) <= _SMALL_CHANGE)
+    return _choose(is_change, _Split(_NONE, result.total), result) if is_change.any() else result
 
 
 def _cancelled(base: Array, size: Array, change: Array) -> _Split:
@@ -151,6 +167,14 @@ def _abs(a: _Split) -> _Split:
     return _Split(base, base * np.expm1(_log_ratio(a).real))
 
 
+def _ellipk(a: _Split) -> _Split:
+    """It has a logarithm at 1, and so needs the digits of 1 − m."""
+    complement = _subtract(_Split(np.ones(()), _NONE), a).total
+    if np.iscomplexobj(complement):
+        return _Split(OPERATIONS["ellipk"].compute(a.total), _NONE)
+    return _Split(ellipkm1(complement), _NONE)
+
+
 def _choose(condition: Array, a: _Split, b: _Split) -> _Split:
     return _Split(np.where(condition, a.base, b.base), np.where(condition, a.change, b.change))
 
@@ -174,6 +198,7 @@ _RULES: dict[str, Callable[..., _Split]] = {
     "sec": lambda a: _divide(_Split(np.ones(()), _NONE), _folded(_cos(a))),
     "csc": lambda a: _divide(_Split(np.ones(()), _NONE), _folded(_sin(a))),
     "abs": _abs,
+    "ellipk": _ellipk,
     "min": lambda a, b: _choose(_subtract(a, b).total.real < 0, a, b),
     "max": lambda a, b: _choose(_subtract(a, b).total.real < 0, b, a),
     "where": lambda condition, a, b: _choose(condition.total != 0, a, b),

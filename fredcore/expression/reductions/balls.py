@@ -71,7 +71,7 @@ def reduced_balls(
 
 
 def _checked(ball: acb, value: complex, error: float, mass: float) -> acb:
-    if math.isnan(abs(value)):
+    if math.isnan(abs(value) + error):
         return acb("nan")
     if not math.isfinite(mass):
         return ball
@@ -160,7 +160,7 @@ class _Points:
         """Until the terms are gone; or under a window, with an integral for the rest if they are smooth."""
         marks = self._term.places.marks(self._batch.values)
         places = [
-            np.nanmax(side * (place - start), initial=0)
+            np.fmax.reduce(side * (place - start), axis=None, initial=0)
             for place in (*marks.breaks, *(centre for centre, _ in marks.pulses))
         ]
         is_smooth = not (self._term.may_oscillate(self._batch) or self._term.may_have_unknown_kinks)

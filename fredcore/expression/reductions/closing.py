@@ -96,10 +96,18 @@ class _Closed(Reduction):
         with np.errstate(all="ignore"), allowing(self.most):
             found = self._estimate(batch)
             # What is lost in its own error is 0, so that the tail of a Fourier transform is seen to decay.
-            is_lost = np.abs(found.value) <= found.error
+            is_lost = (np.abs(found.value) <= found.error) & np.isfinite(found.error)
             if self.role is Role.ERROR:
                 return np.where(is_lost, 2 * found.error, found.error)
-            found = found._replace(value=np.where(is_lost, 0.0, found.value))
+            found = found._replace(
+                value=np.where(
+                    is_lost,
+                    0.0,
+                    np.where(
+                        np.isfinite(found.error + found.mass) | np.isinf(found.value), found.value, np.nan
+                    ),
+                )
+            )
             if self.role is Role.CONSTANT:
                 return real_if_possible(
                     np.where(found.error <= _CERTAIN * found.mass + 1e-200, found.value, np.nan)

@@ -24,13 +24,14 @@ _RULES = (
 )
 _WITH_ENDS = np.concatenate([[-1], _NODES, [1]])
 _TOLERANCE = 1e-14
-_OF_SAMPLES = 1e-11
-"""The tolerance for a spline, whose every knot would need a panel, and which has fewer digits anyway."""
+_NEGLIGIBLE, _OF_SAMPLES = 1e-32, 1e-12
+"""Shares of the largest mass. A spline would need a panel for each knot, and has fewer digits anyway."""
 _NOISY = 1e-9
 """A smaller relative error that halving does not lower is the integrand's own rounding."""
 _UNRESOLVED = 1e-12
 """Beyond this relative error the null rules are of the size of the true error, and no longer far above it."""
 _FEWEST_PANELS, _MOST_PANELS, _DEEPEST = 64, 4096, 60
+_TURNS_TO_A_PANEL = 8
 _FARTHEST = 300
 """No graded panel is laid beyond one that reaches exp(±this)."""
 _DIVERGENT = 1e-3
@@ -113,7 +114,9 @@ def _on_a_grid(term: Term, batch: Batch) -> Estimate | None:
         worst = np.zeros(index.size)
         np.maximum.at(worst, pick, seen)
         expected = np.maximum(expected, worst[index])
-    missed = found.error > np.maximum(10 * expected, _UNRESOLVED / 4) * found.mass + 1e-200
+    missed = found.error > np.maximum(10 * expected, _UNRESOLVED / 4) * found.mass + 100 * _floor(
+        term, found.mass
+    )
     return found.patched(missed, _each_alone(term, batch.at(missed))) if missed.any() else found
 
 
@@ -161,6 +164,7 @@ def _adapt(
 ) -> _Adapted:
     """Each owner has its own panels, `most` in all, which serve all its points. `shape` counts the two."""
     total, kept, has_rest = Estimate.filled(shape), [], False
+    is_hopeless: BoolArray | None = None
     counts, before = np.zeros(shape[0]), np.full((len(panels), shape[1]), np.inf)
 
     def by_owner(values: Array, chosen: BoolArray | slice = slice(None)) -> Array:
@@ -175,14 +179,14 @@ def _adapt(
         found, owners = _sample(term, bindings, shape[1], panels), panels["owner"]
         counts += np.bincount(owners, minlength=shape[0])
         whole = (total.mass + by_owner(np.nan_to_num(found.mass, posinf=0)))[owners]
+        if is_hopeless is None:
+            is_hopeless = by_owner(_too_many_turns(term, bindings, panels, found.mass / whole, most)) > 0
         share = found.error / found.mass
-        is_good = (
-            found.error
-            <= (_OF_SAMPLES if term.body.sampled else _TOLERANCE) * (found.mass + whole / 16) + 1e-300
-        )
+        is_good = found.error <= _TOLERANCE * (found.mass + whole / 16) + _floor(term, whole)
         is_good |= (share < _NOISY) & (share > before / 4)
         is_good |= ~np.isfinite(found.mass) & (panels["depth"] > 1)[:, None]
         is_good &= ~(found.may_hide & (counts[owners] < most / 2)[:, None])
+        is_good |= is_hopeless[owners]
         is_done = (
             is_good.all(axis=1)
             | (counts[owners] > most / 2) & ~_is_worst(found.error / whole, owners, counts, most)
@@ -200,7 +204,29 @@ def _adapt(
         kept.append(panels[is_done])
         before = np.concatenate([share[~is_done], share[~is_done], np.full((len(further), shape[1]), np.inf)])
         panels = np.concatenate([halves, further])
+    if is_hopeless is not None:
+        total = total._replace(error=np.where(is_hopeless, 2 * total.mass, total.error))
     return _Adapted(total, np.concatenate(kept) if kept else panels, has_rest)
+
+
+def _floor(term: Term, masses: FloatArray) -> float:
+    """An error that will do at any point. It spares the far tails of a kernel, which cost the most."""
+    largest = float(np.fmax.reduce(masses, axis=None, initial=0))
+    return max(_OF_SAMPLES * largest if term.body.sampled else _NEGLIGIBLE * min(largest, 1), 1e-300)
+
+
+def _too_many_turns(
+    term: Term, bindings: dict[str, Array], panels: Panels, shares: FloatArray, most: int
+) -> FloatArray:
+    """1 where a panel with a fair share of the mass would alone need more than `most`; else 0."""
+    named = {
+        name: each[panels["owner"] if len(each) > 1 else slice(None)] if each.ndim else each
+        for name, each in bindings.items()
+    }
+    ends = located(panels, _NODES[[0, -1]])[0].places
+    return np.asarray(
+        (shares > 1e-3) & (term.turns(named, ends[:, :1], ends[:, 1:]) > _TURNS_TO_A_PANEL * most), float
+    )
 
 
 def _is_worst(shares: FloatArray, owners: Array, counts: FloatArray, most: int) -> BoolArray:

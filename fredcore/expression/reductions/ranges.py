@@ -72,7 +72,9 @@ def _keeps_turning(term: Term, batch: Batch) -> BoolArray:
     """Where the integrand is still alive, after too many turns to follow."""
     verdict = np.zeros(batch.shape, bool)
     for side, end in ((-1, FIRST), (1, LAST)):
-        turns = np.isinf(batch.values[end]) & (term.turns(batch, side * _FAR[0]) > _MANY_TURNS)
+        turns = np.isinf(batch.values[end]) & (
+            term.turns(batch.values, side * 1.0, side * _FAR[0]) > _MANY_TURNS
+        )
         if turns.any():
             near, far = (
                 term.totals(batch, OffsetPoints.at(side * x), x[None])[1].mass for x in (_NEAR, _FAR)

@@ -71,12 +71,13 @@ class Term:
         )
         return any(map(np.iscomplexobj, values))
 
-    def turns(self, batch: Batch, x: float) -> FloatArray:
-        """The largest phase of its waves at x, in radians."""
+    def turns(self, bindings: Bindings, start: Array | float, stop: Array | float) -> FloatArray:
+        """The most radians that one of its waves turns through between these places."""
         calls = [node for node in self._nodes if node.op in _WAVY]
-        arguments = evaluate([call.args[-1] for call in calls], {**batch.values, "x": x})
-        phases = (OPERATIONS[call.op].phase(each) for call, each in zip(calls, arguments, strict=True))
-        return reduce(np.fmax, map(np.abs, phases), np.zeros(()))
+        ends = (evaluate([call.args[-1] for call in calls], {**bindings, "x": x}) for x in (start, stop))
+        phases = [OPERATIONS[call.op].phase for call in calls]
+        changes = (np.abs(phase(b) - phase(a)) for phase, a, b in zip(phases, *ends, strict=True))
+        return reduce(np.fmax, changes, np.zeros(()))
 
     def values(self, bindings: Bindings, x: OffsetPoints) -> Array:
         values = _values([self.body], bindings, x)[0]

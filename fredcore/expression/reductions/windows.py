@@ -32,7 +32,7 @@ _WINDOW = substitute(
 _FIRST_TERMS, _FIRST_SMOOTH_WINDOW, MOST_TERMS, _MOST_DEGREES = 16, 64, 1 << 17, 1 << 13
 _FEWEST_TERMS = 1 << 10
 _MOST_TURNS, _TRIAL, _LONGEST_WINDOW = 2e4, 1e3, (1 << 8, 1 << 30)
-"""An integral is followed for so many radians, at its mean rate up to that place, within these lengths."""
+"""An integral is followed for so many radians, at its mean rate over that distance, within these lengths."""
 _SETTLED = 1e-14
 _STEP = 1 / 10
 _STEPS = _STEP * np.arange(-44, 66)
@@ -76,6 +76,9 @@ def _left_out(term: Term, batch: Batch, start: float, length: float) -> Estimate
     """By one fixed rule where that shows no detail, and else by the adaptive one."""
     sums, found = term.totals(batch, OffsetPoints.at(start + length * _SHARES), length * _REST)
     is_rough = ~((np.abs(sums[1]) <= 1e-10 * found.mass) & (np.abs(sums[2]) <= EPSILON * found.mass))
+    # A term that has not begun to fall at the last node, some 1e140 lengths out, is beyond any rule.
+    diverges = np.abs(sums[2]) > found.mass / 20
+    found, is_rough = found._replace(value=np.where(diverges, np.nan, found.value)), is_rough & ~diverges
     marks = term.places.marks(batch.values)
     for place in (*marks.breaks, *(centre for centre, _ in marks.pulses)):
         is_rough |= place > start - length / 2
@@ -92,7 +95,7 @@ def by_bands(term: Term, batch: Batch) -> Estimate:
         )
 
     head = integrate(term, batch.having({LAST: batch.values[FIRST] + _FIRST_TERMS}))
-    rate = np.median(term.turns(batch, _TRIAL) + term.turns(batch, -_TRIAL)) / _TRIAL
+    rate = np.median(term.turns(batch.values, batch.values[FIRST] + 1, batch.values[FIRST] + _TRIAL)) / _TRIAL
     return _by_doubling(term, batch, head, band, float(np.clip(_MOST_TURNS / rate, *_LONGEST_WINDOW)))
 
 

@@ -70,6 +70,8 @@ def _rough_argument(node: Node) -> Node | None:
     """The part of the node on which it may depend in a way that is not smooth; None if there is none."""
     if node.op == "div":
         return node.args[1]
+    if node.op == "where":
+        return node.args[0]
     return node if node.args and node.op not in _SMOOTH and not _whole_exponent(node) else None
 
 

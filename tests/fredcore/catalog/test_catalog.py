@@ -337,6 +337,32 @@ def test_two_time_airy1_has_goe_marginals_and_decorrelates():
     assert value("airy1_two_time", t=3) == close_to(0.8319080662029519**2)
 
 
+@pytest.mark.parametrize("t", [0.7, pytest.param(2.5, marks=pytest.mark.long)])
+def test_two_time_airy2_against_the_plain_extended_kernel(t):
+    (first, weights), (second, _) = gauss(-2, 14, 100), gauss(-1, 15, 100)
+
+    def block(x, y, tau, end):
+        r, inner = gauss(0, end, 700)
+        return (airy(x[:, None] + r)[0] * inner * np.exp(-tau * r)) @ airy(y[:, None] + r)[0].T * weights
+
+    matrix = np.block(
+        [
+            [block(first, first, 0, 20), block(first, second, t, 20)],
+            [block(second, first, -t, -36 / t), block(second, second, 0, 20)],
+        ]
+    )
+    assert value("airy2_two_time", s1=-2, s2=-1, t=t) == close_to(np.linalg.det(np.eye(200) - matrix))
+
+
+@pytest.mark.long
+def test_two_time_airy2_at_short_and_long_times():
+    """The process is locally Brownian, and its covariance falls as 1/t² (Widom, J. Stat. Phys. 115, 2004)."""
+    cdf, density, short, long = 0.41322414250512257, 0.4413818018617784, 0.04, 100
+    near, far = (value("airy2_two_time", s1=-2, s2=-2, t=t) for t in (short, long))
+    assert cdf - near == pytest.approx(density * np.sqrt(short / np.pi), rel=short)
+    assert far - cdf**2 == pytest.approx((density / long) ** 2, rel=0.01)
+
+
 def test_kdv_two_soliton():
     s, t = -0.4, 0.02
     first, second = 3 * np.exp(8 * t - 2 * s), 3 * np.exp(64 * t - 4 * s)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import mpmath as mp
 
-from benchmarks.calibration import breathers, ends, fixed_rules, waves  # noqa: F401  (they register families)
+# These register their families.
+from benchmarks.calibration import breathers, drums, ends, fixed_rules, waves  # noqa: F401
 from benchmarks.calibration.problems import FAMILIES, Dice
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job

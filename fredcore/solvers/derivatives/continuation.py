@@ -5,17 +5,19 @@ Process. Related Fields 16 (2010), 803–866. A switch such as abs(a) or a < 1 i
 """
 
 from collections.abc import Collection
-from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from fredcore.arrays import Bindings
-from fredcore.errors import FredholmError
 from fredcore.expression import Formula, Node, apply, evaluate, number, replace, variable, walk
+from fredcore.expression.functions import having
+from fredcore.expression.traits import Trait
 from fredcore.expression.tree import varies
 from fredcore.operators import Operator
 
 _X, _Y = variable("x"), variable("y")
+_NOT_ANALYTIC = having(Trait.NOT_ANALYTIC)
 _COMPARISONS = ("lt", "le", "eq", "ne")
 
 
@@ -23,60 +25,56 @@ class Continuation:
     def __init__(self, operator: Operator, names: Collection[str]) -> None:
         """To be analytic in as many of `names` as it can."""
         self._operator, self._names = operator, operator.non_analytic_names & {*names}
-        # A rewritten operator forgets how uncertain its profiles are.
-        is_possible = operator.formulas and not any(node.sampled for node in operator.nodes)
+        # A rewritten operator forgets how uncertain its profiles are. A drum is real whatever is done to it.
+        is_sampled = any(node.sampled for node in operator.nodes)
+        is_possible = bool(operator.formulas) and not (is_sampled or operator.is_drum)
         nodes = walk(operator.nodes) if is_possible else []
-        self._switches = [node for node in nodes if self._names & node.names and _deciders(node)]
-        self._moves_ends = bool(is_possible and self._names & operator.domain_names)
-        self._found: dict[tuple[Node | None, ...], Operator | None] = {}
+        self._switches = [node for node in nodes if self._names & node.names and _is_switch(node)]
+        self._moves_ends = is_possible and bool(self._names & operator.domain_names)
+        self._with_positions, self.on_fixed_domain = cache(self._rewritten), cache(self._mapped)
 
-    def may_free(self, name: str) -> bool:
-        """Whether this parameter moves the ends, and a change of variable makes it analytic."""
-        return self._moves_ends and name not in _on_fixed_domain(self._operator).non_analytic_names
+    def held(self, bindings: Bindings) -> Operator:
+        """With its switches as they are near these bindings."""
+        return self._with_positions(tuple(_held(node, bindings) for node in self._switches))
 
-    def near(self, bindings: Bindings) -> Operator | None:
-        """None if no parameter gains by it."""
-        positions = tuple(_held(node, bindings) for node in self._switches)
-        if positions not in self._found:
-            operator = self._operator
-            held = {node: other for node, other in zip(self._switches, positions, strict=True) if other}
-            # What replaces one switch may hold another.
-            for _ in held:
-                operator = operator.rewritten(lambda formula: formula.replace(held))
-            if self._moves_ends:
-                operator = _on_fixed_domain(operator)
-            self._found[positions] = operator if self._names - operator.non_analytic_names else None
-        return self._found[positions]
+    def _rewritten(self, positions: tuple[Node | None, ...]) -> Operator:
+        operator = self._operator
+        held = {node: other for node, other in zip(self._switches, positions, strict=True) if other}
+        # What replaces one switch may hold another.
+        for _ in held:
+            operator = operator.rewritten(lambda formula: formula.replace(held))
+        return operator
+
+    def _mapped(self, operator: Operator) -> Operator | None:
+        """None if no parameter becomes analytic by it."""
+        other = _on_fixed_domain(operator) if self._moves_ends else operator
+        return other if (self._names & operator.non_analytic_names) - other.non_analytic_names else None
 
 
-def _deciders(node: Node) -> tuple[Node, ...]:
-    """The arguments that decide the position of a switch, if they are the same for all x and y."""
-    arguments = node.args[:1] if node.op == "where" else node.args
-    is_switch = node.op in ("abs", "sign", "min", "max", "where", *_COMPARISONS)
-    return arguments if is_switch and not any(map(varies, arguments)) else ()
+def _is_switch(node: Node) -> bool:
+    """One that is in the same position for all x and y."""
+    return node.op in ("abs", "sign", "min", "max", *_COMPARISONS) and not varies(node)
 
 
 def _held(node: Node, bindings: Bindings) -> Node | None:
     """What the switch equals near these bindings; None if it is about to turn over, or is not real."""
-    with suppress(FredholmError):
-        values = [complex(value) for value in evaluate(_deciders(node), bindings)]
-        gap = values[0] - sum(values[1:])
-        if node.op == "where":
-            condition = node.args[0]
-            is_firm = _held(condition, bindings) if condition.op in _COMPARISONS else gap
-            return node.args[1 if gap else 2] if is_firm else None
-        # Only a formula without complex numbers is sure to stay real.
-        leaves = [
-            bindings[each.name] if each.name else each.value for each in walk(node.args) if not each.args
-        ]
-        if gap.imag or not abs(gap) > 0 or np.imag(leaves).any():
-            return None
-        if node.op == "abs":
-            return node.args[0] if gap.real > 0 else apply("neg", node.args[0])
-        if node.op in ("min", "max"):
-            return node.args[(gap.real > 0) == (node.op == "min")]
-        return apply(node.op, *map(number, values))
-    return None
+    inner = [each for each in walk(node.args) if each.op in _NOT_ANALYTIC]
+    if not all(_is_switch(each) and _is_firm(each, bindings) for each in (*inner, node)):
+        return None
+    values = [complex(value).real for value in evaluate(node.args, bindings)]
+    is_above = values[0] > sum(values[1:])
+    if node.op == "abs":
+        return node.args[0] if is_above else apply("neg", node.args[0])
+    if node.op in ("min", "max"):
+        return node.args[is_above == (node.op == "min")]
+    return apply(node.op, *map(number, values))
+
+
+def _is_firm(node: Node, bindings: Bindings) -> bool:
+    values = [complex(value) for value in evaluate(node.args, bindings)]
+    # Only a formula without complex numbers is sure to stay real.
+    leaves = [bindings[each.name] if each.name else each.value for each in walk(node.args) if not each.args]
+    return abs(values[0] - sum(values[1:])) > 0 and not np.imag([*values, *leaves]).any()
 
 
 def _on_fixed_domain(operator: Operator) -> Operator:

@@ -1,7 +1,7 @@
 """A derivative of the determinant, which stands in for the determinant wherever values are asked for."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -101,37 +101,39 @@ class DerivativeFunction(DeterminantFunction):
 
     def _derivatives(self, rows: ComplexArray, plain: Evaluation, tolerance: Tolerance) -> Evaluation:
         """By the cheapest route first. Each further one takes the points that are still short."""
-        operator = self._given.operator
-        result = self._route(operator, less_one=False)(rows, tolerance)
+        result, operators = Evaluation.blank(rows[:, 0]), [self._held(row) for row in rows]
 
-        def retry(
-            chosen: BoolArray, operator_at: Callable[[ComplexArray], Operator | None], *, less_one: bool
-        ) -> None:
-            groups: defaultdict[Operator | None, list[int]] = defaultdict(list)
-            for position in np.flatnonzero(
-                chosen & ~result.meets(tolerance) & np.isfinite(result.errors)
-            ).tolist():
-                groups[operator_at(rows[position])].append(position)
-            for other, positions in groups.items():
-                if other:
+        def attempt(chosen: BoolArray, *, mapped: bool, less_one: bool) -> None:
+            groups: defaultdict[Operator, list[int]] = defaultdict(list)
+            for position in np.flatnonzero(chosen & ~result.meets(tolerance)).tolist():
+                groups[operators[position]].append(position)
+            for operator, positions in groups.items():
+                if other := self._on_fixed_domain(operator) if mapped else operator:
                     found = self._route(other, less_one=less_one)(rows[positions], tolerance)
                     _take_better(result, np.array(positions), found)
 
-        is_near_one = np.abs(scale(plain.mantissas, plain.exponents) - 1) < _NEAR_ONE
-        is_near_one &= "z" not in self._orders and not operator.is_differential
+        attempt(np.ones(len(rows), bool), mapped=False, less_one=False)
+        has_estimate = np.isfinite(result.errors)
+        is_near_one = has_estimate & (np.abs(scale(plain.mantissas, plain.exponents) - 1) < _NEAR_ONE)
+        is_near_one &= "z" not in self._orders and not self._given.operator.is_differential
         is_tiny = scale(result.allowed(tolerance), result.exponents) < _ROUNDING_OF_ONE
-        retry(is_near_one & is_tiny, lambda _: operator, less_one=True)
-        retry(np.ones(len(rows), bool), self._continued, less_one=False)
+        attempt(is_near_one & is_tiny, mapped=False, less_one=True)
+        attempt(has_estimate, mapped=True, less_one=False)
         is_near_one &= result.rounding > result.errors / 3
-        retry(is_near_one, self._continued, less_one=True)
-        retry(is_near_one & ~is_tiny, lambda _: operator, less_one=True)
+        attempt(is_near_one, mapped=True, less_one=True)
+        attempt(is_near_one & ~is_tiny, mapped=False, less_one=True)
         return result
 
-    def _continued(self, row: ComplexArray) -> Operator | None:
-        if self.method.half_width is not None:
-            return None
+    def _held(self, row: ComplexArray) -> Operator:
         named = {**self._given.parameters, **dict(zip(self._names, row.tolist(), strict=True))}
-        return self._continuation.near(replace(self._given, parameters=named).bindings(row[0]))
+        return self._continuation.held(
+            {name: value if value.imag else value.real for name, value in named.items()}
+        )
+
+    def _on_fixed_domain(self, operator: Operator) -> Operator | None:
+        """A half-width is a place on the line as it was given."""
+        is_allowed = self.method.rule == "auto" and self.method.half_width is None
+        return self._continuation.on_fixed_domain(operator) if is_allowed else None
 
     def _route(self, operator: Operator, *, less_one: bool) -> Function:
         if (operator, less_one) not in self._routes:
@@ -146,12 +148,13 @@ class DerivativeFunction(DeterminantFunction):
         """The parameters whose values share most work are innermost."""
         real_names = operator.non_analytic_names | operator.wave_names
         names = sorted(orders, key=lambda name: (name != "z", name in operator.wave_names, name != "lambda"))
+        is_mapped = operator.domain_names != self._given.operator.domain_names
         for name in names:
             is_low = orders[name] <= _HIGHEST_ON_A_SEGMENT
-            prefers_real = is_low and operator is self._given.operator and not operator.is_differential
+            prefers_real = is_low and not (is_mapped or operator.is_differential)
             column, is_outermost = self._names.index(name), name == names[-1]
             parameter = Parameter(name, column, orders[name], name not in real_names, prefers_real)
-            is_thorough = is_low or name not in real_names or not self._continuation.may_free(name)
+            is_thorough = is_low or name not in operator.domain_names or not self._on_fixed_domain(operator)
             function = Partial(function, parameter, wants_digits=is_outermost, is_thorough=is_thorough)
         return function
 
@@ -182,7 +185,10 @@ class DerivativeFunction(DeterminantFunction):
 
 
 def _take_better(result: Evaluation, positions: IntArray, found: Evaluation) -> None:
-    """Where it has a smaller estimate, and the earlier value bears it out."""
+    """Where there is no value yet; or where it has a smaller estimate, and the earlier value bears it out."""
     earlier = select(result, positions)
+    if not np.isfinite(earlier.mantissas).any():
+        result.put(positions, found)
+        return
     is_better = (log_errors(found) < log_errors(earlier)) & agree(earlier, found)
     result.put(positions[is_better], select(found, is_better))

@@ -31,6 +31,7 @@ class Interpolant:
         self.errors = table.errors[..., : len(nodes)].copy()
         self.errors[_ROUNDING] += 2 * EPSILON * np.abs(values)
         self.at_centre: ComplexArray = table.values[:, len(nodes)]
+        self.error_at_centre: FloatArray = table.errors[..., len(nodes)].sum(axis=0)
         self._coefficients = _coefficients(stencil, values)
         self.sizes: FloatArray = np.abs(self._coefficients)
         # On a circle these are also the negative powers, which a singularity inside would give.

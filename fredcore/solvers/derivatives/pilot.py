@@ -82,7 +82,7 @@ class Pilot:
 
     def _safe_size(self) -> float:
         """The usual size, unless steps outward show a far smaller scale, beyond which a solver may toil."""
-        point, slope = self._goal.point, 0j
+        point, slope = self._goal.point, complex(np.nan)
         for place in sorted(
             Segment(point, self._usual_size, 0).witnesses[1:], key=lambda at: abs(at - point)
         ):
@@ -90,7 +90,7 @@ class Pilot:
             (here, there), before = table.values[0], slope
             slope = scale(np.array((there - here) / (place - point)), table.exponents[0]).item()
             is_large = abs(there - here) > abs(here) / 20 + 1e3 * table.errors.sum()
-            if is_large and not abs(slope - before) < abs(slope) / 2:
+            if is_large and abs(slope - before) > abs(slope) / 2:
                 return float(abs(place - point)) / 4
             if not np.isfinite(there):
                 break

@@ -27,6 +27,7 @@ _WORTH_A_FIT, _WORTH_AN_EXTRA_FIT = 1.6, 30
 _WANTED_DIGITS, _MOST_EXTRA_FITS = 1e-6, 3
 _MARGIN = 8
 """A step aims this far within the tolerance."""
+_USUAL_ROUNDING = 1e-13
 _LARGEST_CHANGE = 0.2
 """For order 0. A circle on which the function changes by more has few digits to gain, and is slower."""
 _LEAST_SIZE, _LEAST_SHARE_OF_CENTRE, _LARGEST_SIZE = 1e-40, 2.0**-34, 1e290
@@ -159,7 +160,7 @@ class Search:
             return self._for_more_digits(best) if goal.wants_digits else None
         size, gain = self._best_size(best, _MARGIN * error / _surely_allowed(value, goal.tolerance))
         if gain * allowed < error:
-            if best.aliasing > error / 3 and self._may_double(best.stencil):
+            if best.aliasing > error / 3 and self._may_double(best.interpolant):
                 return replace(best.stencil, count=2 * best.stencil.count)
             if self._tighten(best, allowed):
                 return best.stencil
@@ -180,15 +181,17 @@ class Search:
         size, gain = self._best_size(best, _MARGIN * shortfall)
         return self._sized(best.stencil, size) if gain >= min(_WORTH_AN_EXTRA_FIT, shortfall) else None
 
-    def _may_double(self, stencil: Stencil) -> bool:
+    def _may_double(self, found: Interpolant) -> bool:
+        """On a segment whose tail is only noise, more nodes would magnify it."""
+        stencil = found.stencil
         is_new = stencil not in self._doubled
         self._doubled.add(stencil)
-        return is_new and stencil.count < self._most_count
+        may_help = isinstance(stencil, Circle) or found.degrees[0] >= 0.6 * stencil.count
+        return is_new and bool(may_help) and stencil.count < self._most_count
 
     def _noise_grows(self, best: Fit) -> bool:
         found = best.interpolant
-        centre = self.section.at(np.array([best.stencil.centre]))
-        own = centre.errors.sum() / np.abs(centre.values).sum()
+        own = found.error_at_centre[0] / np.abs(found.at_centre[0])
         return bool(found.errors[:, 0].sum(axis=0).max() > 10 * own * found.largest[0])
 
     def _tighten(self, best: Fit, allowed: float) -> bool:
@@ -223,6 +226,10 @@ class Search:
         )
         modes = np.arange(found.degrees[0] + 1)
         logs = np.log(found.sizes[0, modes] + found.tail[0] + 1e-300)
+        # Around a zero the errors are those of far larger values, and do not grow until these are reached.
+        errors = found.errors[:, 0].sum(axis=0)
+        if found.largest[0] > 8 * abs(found.at_centre[0]) and errors.max() < 4 * found.error_at_centre[0]:
+            logs[0] = np.logaddexp(logs[0], np.log(found.errors[2, 0].max() / _USUAL_ROUNDING))
         largest = scipy.special.logsumexp(logs + np.outer(steps, modes), axis=1)
         gains = max(self._goal.order, 1) * steps - largest + largest[0]
         chosen = int(np.argmax(gains >= min(np.log(wanted), gains.max() - min(1, gains.max() / 10))))

@@ -6,11 +6,20 @@ from typing import TYPE_CHECKING, Any
 from fredcore.errors import FredholmError
 
 if TYPE_CHECKING:
-    from fredcore.api import ScanResult, determinant, distribution, run, scan
+    from fredcore.api import ScanResult, determinant, distribution, eigenvalues, run, scan
     from fredcore.jobs.determinant import DeterminantResult
 
 __version__ = "0.1.0"
-__all__ = ["DeterminantResult", "FredholmError", "ScanResult", "determinant", "distribution", "run", "scan"]
+__all__ = [
+    "DeterminantResult",
+    "FredholmError",
+    "ScanResult",
+    "determinant",
+    "distribution",
+    "eigenvalues",
+    "run",
+    "scan",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -17,6 +17,7 @@ from fredcore.evaluation import STATUSES, Tolerance
 from fredcore.jobs import prepare_job
 from fredcore.jobs.determinant import DeterminantResult
 from fredcore.jobs.distribution import DistributionJob, distribution_of
+from fredcore.jobs.eigenvalues import EigenvaluesResult
 from fredcore.jobs.grid import GridResult
 from fredcore.jobs.results import Outcome, Result, System
 from fredcore.spec.kernels import FunctionKernel
@@ -101,6 +102,32 @@ def scan(
     fields |= {"derivative": derivative or {}}
     outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
     return _arrange(outcome, None if isinstance(points, Mapping) else np.shape(points))
+
+
+def eigenvalues(
+    kernel: KernelLike,
+    count: int,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    domain: Sequence[Any] | None = None,
+    breakpoints: Sequence[Any] = (),
+    eigenfunctions: bool = False,
+    rtol: float = Tolerance.rtol,
+    atol: float = 0.0,
+    method: Mapping[str, Any] | None = None,
+) -> EigenvaluesResult:
+    """The `count` eigenvalues of K of largest modulus, for a `kernel` as `determinant` takes it."""
+    fields = {
+        "type": "eigenvalues",
+        "count": count,
+        "eigenfunctions": eigenfunctions,
+        "rtol": rtol,
+        "atol": atol,
+    }
+    given = {"parameters": dict(parameters or {}), "method": dict(method or {})}
+    prepared = prepare_job(fields | given | {"kernel": _kernel_of(kernel, domain, breakpoints)})
+    result: EigenvaluesResult = prepared.run().result
+    return result
 
 
 def distribution(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import mpmath as mp
 
 # These register their families.
-from benchmarks.calibration import breathers, drums, ends, fixed_rules, waves  # noqa: F401
+from benchmarks.calibration import breathers, drums, eigenvalues, ends, fixed_rules, inner, waves  # noqa: F401
 from benchmarks.calibration.problems import FAMILIES, Dice
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
@@ -64,7 +64,8 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
         request, exact = draw_request(family, index, seed)
         started = time.process_time()
         try:
-            verdict = _judge(prepare_job(request, limits).run(), exact)
+            judge = eigenvalues.judge if request["type"] == "eigenvalues" else _judge
+            verdict = judge(prepare_job(request, limits).run(), exact)
         except FredholmError as error:
             verdict = {"notes": (f"{error.code}: {error.detail}",)}
         return Trial(family, index, request, mp.nstr(exact, 20), time.process_time() - started, **verdict)
@@ -72,7 +73,8 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
 
 def draw_request(family, index, seed):
     dice = Dice(f"{seed} {family} {index}")
-    return request_for(FAMILIES[family].draw(dice), dice)
+    known = FAMILIES[family].draw(dice)
+    return known.request(dice) if isinstance(known, eigenvalues.KnownSpectrum) else request_for(known, dice)
 
 
 def request_for(known, dice):

@@ -9,11 +9,11 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks.speed import breathers, drums, equations, growth, in_process, served, waves
+from benchmarks.speed import breathers, drums, eigenvalues, equations, growth, in_process, served, waves
 
 MEASUREMENTS = {
     measure.__name__: measure
-    for module in (in_process, equations, waves, breathers, drums, served, growth)
+    for module in (in_process, equations, eigenvalues, waves, breathers, drums, served, growth)
     for measure in module.MEASUREMENTS
 }
 

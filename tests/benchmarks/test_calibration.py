@@ -10,7 +10,7 @@ from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
 from fredcore.limits import Limits
 
 EACH = 4
-LONG = {"solved_swaying_pulse"}
+LONG = {"solved_swaying_pulse", "eigenvalues_logarithm", "eigenvalues_power"}
 
 
 @cache

@@ -169,6 +169,11 @@ class Mesh:
     def interval(self) -> Interval:
         return self.panels[0].interval[0], self.panels[-1].interval[1]
 
+    @property
+    def longest(self) -> float:
+        """The length of the longest panel that is neither mapped nor graded, or 0."""
+        return max((p.far - p.near for p in self.panels if not (p.spacing or p.gradings)), default=0.0)
+
     @cached_property
     def _columns(self) -> FloatArray:
         rows = [(p.near, p.far, p.origin, p.direction, p.spacing, p.anchored) for p in self.panels]

@@ -48,8 +48,10 @@ _INSIDE = 1 - 1e-9
 """A box's corners are moved in, since a kernel may jump or be singular on a panel's edge."""
 _ASIDE = 1e-3 * np.array([1, 1, -1])
 _HUGE = 1e100
+_FAR_OUT = 30
+"""In lengths of the part of an infinite domain that holds its features."""
 _BESIDE_SINGULARITY = 1e-3
-"""A share of a panel."""
+"""A share of the longest panel."""
 _WIDEST_GAP = np.pi / 2
 """The largest gap between Gauss's nodes, in mean gaps."""
 
@@ -177,6 +179,7 @@ class _Search:
         sides = x[-1] - x[0], y[-1] - y[0]
         ratios = self._found.influence.ratios[boxes.panels[0], :, boxes.panels[1]]
         sizes = np.nan_to_num(heights * ratios, posinf=np.inf).sum(axis=(1, 2)) * np.sqrt(sides[0] * sides[1])
+        sizes[self._is_left_to_scheme(x, y[::-1]).all(axis=1).any(axis=0)] = 0.0
         shown, is_find = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
         if len(sampled := np.flatnonzero(steep | (boxes.half < 1))):
             misfits = self._misfits(boxes.chosen(sampled), local[:, sampled, ::8], ratios[sampled])
@@ -186,6 +189,24 @@ class _Search:
         effects = np.maximum(self._effects(boxes, sizes), shown)
         rows = np.column_stack([effects, x[8], sides[0] / 2, y[8], sides[1] / 2])
         return rows, shown, is_find & (shown > self._goal / 4)
+
+    def _is_left_to_scheme(self, x: FloatArray, y: FloatArray) -> BoolArray:
+        """With a singular diagonal, nodes gather at it and at the ends, and need no interpolant there.
+
+        The first axis is for the three reasons: x at an end, y at an end, and the diagonal.
+        """
+        if not self._is_singular:
+            return np.zeros((3, *np.broadcast_shapes(x.shape, y.shape)), bool)
+        edges = np.array(
+            [panel.interval for panel in self._found.mesh.panels if panel.gradings < 2] or [(0.0, 0.0)]
+        )
+        edges, band = edges[np.isfinite(edges)], _BESIDE_SINGULARITY * self._found.mesh.longest
+        at_x, at_y = (
+            (np.abs(places[..., None] - self._kernel.ends).min(axis=-1) < band)
+            | (np.abs(places - edges[0]) > _FAR_OUT * np.ptp(edges)) & np.isinf(np.ptp(self._kernel.domain))
+            for places in (x, y)
+        )
+        return np.stack(np.broadcast_arrays(at_x, at_y, np.abs(x - y) < band))
 
     def _effects(self, boxes: _Boxes, norms: FloatArray) -> FloatArray:
         """What a change of these norms in each box does: through the trace, or by a path that returns."""
@@ -230,10 +251,7 @@ class _Search:
         # Beside a 0/0 on the diagonal the values may be noise.
         distances = np.abs(x[:, :, None].distance_from(y[:, None]))
         misfits[distances < 1e-6 * weights] = 0.0
-        if self._is_singular:
-            # No interpolant follows a singularity, here or a period away, and the scheme does not ask it to.
-            distances = np.fmin(distances, np.ptp(self._kernel.domain) - distances)
-            misfits[distances < _BESIDE_SINGULARITY * weights / boxes.half] = 0.0
+        misfits[self._is_left_to_scheme(x.places[:, :, None], y.places[:, None]).any(axis=0)] = 0.0
         return np.asarray(np.nan_to_num(misfits).reshape(len(keys), -1))
 
     def _basis(self, local: FloatArray, panels: IntArray) -> tuple[FloatArray, FloatArray]:

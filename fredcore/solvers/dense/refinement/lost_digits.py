@@ -13,7 +13,6 @@ from fredcore.numerics.legendre import gauss, legendre_transform
 from fredcore.numerics.linear_algebra import frobenius
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.kernel import Kernel
-from fredcore.solvers.dense.panels import Spacing
 from fredcore.solvers.dense.refinement.resolution import Resolution
 from fredcore.solvers.dense.sampling.diagonal import Diagonal
 
@@ -47,10 +46,9 @@ def lost_digits(kernel: Kernel, found: Resolution, diagonal: Diagonal) -> float:
     if diagonal.is_singular:
         # There the scheme has offset arithmetic too, and its grids measure the noise.
         distances = np.abs(points[rows, None].distance_from(points[None, :]))
-        length = max(
-            (each.far - each.near for each in found.mesh.panels if each.spacing is Spacing.LINEAR), default=0
-        )
-        bound[np.fmin(distances, np.ptp(kernel.domain) - distances) < _BESIDE_SINGULARITY * length] = 0.0
+        bound[
+            np.fmin(distances, np.ptp(kernel.domain) - distances) < _BESIDE_SINGULARITY * found.mesh.longest
+        ] = 0.0
     excess = np.nan_to_num(bound.swapaxes(1, 2) - ORDINARY * np.abs(found.nystrom.blocks[rows]), posinf=0)
     excess *= np.sqrt(counts)[:, None, None, None]
     ratios = found.influence.ratios[rows // found.order].repeat(found.order, axis=2)

@@ -43,6 +43,8 @@ def held_apart(
         offsets / np.maximum(np.abs(places), 1e-300), _CLOSE if bounded else _HALF_THE_DIGITS, _CLOSE
     )
     close = np.abs(distances) < shares * offsets
+    # Nor is it done if y lies so near an anchor of its own that its offset would lose more digits than that.
+    close &= np.abs(distances) < np.sqrt(offsets) * np.sqrt(np.abs(y.offsets))
     anchors, shape = places + np.zeros(close.shape), close.shape
     # Rounding must not put x on its anchor.
     inward = x.anchors + np.copysign(_LEAST_ULPS * np.spacing(x.anchors), x.offsets)

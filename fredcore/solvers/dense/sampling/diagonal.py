@@ -120,7 +120,9 @@ def _singular(
         floors = np.outer(
             _GHOST * reaches * np.abs(values[:, :, 0]).max(axis=(1, 2, 3, 4)), 1 / _DEEP_APPROACH
         )[:, None]
-    powers = _powers_of_approach(values, floors[..., 1:])
+    powers, faint = _powers_of_approach(values, floors[..., 1:]), _powers_of_approach(values)
+    # Below those floors a pole may be rounding's, but a weaker singularity cannot.
+    powers = np.where(faint > -0.75, np.minimum(powers, faint), powers)
     blur = _DEEP_BLUR if is_certain else _LOGARITHMIC
     if (powers < blur).any():
         _refuse_unbounded(kernel, points, powers, p, blur)

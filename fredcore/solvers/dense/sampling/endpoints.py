@@ -40,7 +40,7 @@ def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> froz
     inner = inner[:: len(inner.offsets) // 3 + 1]
     for panel in (mesh.panels[0], mesh.panels[-1]):
         if panel.spacing is Spacing.INVERSE:
-            _refuse_no_decay(kernel, panel, inner, p)
+            _refuse_no_decay(kernel, panel, inner, p, diagonal.is_singular)
     approaches = [
         (end, direction, panel.far - panel.near)
         for panel in mesh.panels
@@ -53,7 +53,7 @@ def examine_ends(kernel: Kernel, mesh: Mesh, diagonal: Diagonal, p: int) -> froz
     return _examine_finite_ends(kernel, ends, directions * lengths, inner, diagonal.trusted, p)
 
 
-def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: OffsetPoints, p: int) -> None:
+def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: OffsetPoints, p: int, is_singular: bool) -> None:
     """Raises no_decay unless the parts of tr K and tr K², per unit of log|x|, fall along this tail."""
     distances = max(tail.near, abs(tail.origin)) * _TOWARD_INFINITY
     points = OffsetPoints.at(tail.origin + tail.direction * distances)
@@ -68,6 +68,9 @@ def _refuse_no_decay(kernel: Kernel, tail: Panel, inner: OffsetPoints, p: int) -
     shares = np.vstack(
         [distances * inward * outward, distances**2 * along * back, ridge * (distances if p == 1 else 1)]
     )
+    if is_singular:
+        # A distance such as tanh x − tanh y rounds to 0 far out, which makes infinities that are not there.
+        shares[np.isinf(shares)] = np.nan
     earlier, later = (np.fmax.reduce(half, axis=1, initial=0.0) for half in np.split(shares, 2, axis=1))
     if ((later > 1e-200) & (later >= _NO_FALL_FAR_OUT * earlier) & (earlier > 0)).any():
         detail = (

@@ -24,7 +24,8 @@ _REACHES = 12.0 * 1.25 ** np.arange(15)
 _LEAST_REACH = 36.0
 _NODES_IN_A_PANEL, _LEAST_NODES = 8, 48
 """The coarsest grid has so many nodes in each panel that resolves the kernel, and so many in all."""
-_SLIVER = 1e-3
+_DEEP = 3
+"""After so many gradings a panel is 16 times as far out as its tail began, or 2⁻¹² from an end."""
 _BOUNDED_DECAY = 0.45
 """Rows and columns of a bounded kernel fall as exp(−|v|/2). If either is slower, the two are balanced."""
 
@@ -124,11 +125,16 @@ class Stretched:
 
 def stretched_pieces(kernel: Kernel, mesh: Mesh, z_max: float, p: int, negligible: float) -> list[Stretched]:
     """Pieces that cover a mesh which resolves the kernel, and leave out a `negligible` part of zK each."""
-    edges = np.unique([panel.interval for panel in mesh.panels])
-    # A sliver that was dropped beside an end costs nothing to keep, and leaves a singular end where it is.
-    sliver = _SLIVER * np.ptp(edges[np.isfinite(edges)])
+    # Nodes gather at the ends by themselves, so the panels that are graded far towards one need no count.
+    edges = np.unique([mesh.interval, *(panel.interval for panel in mesh.panels if panel.gradings < _DEEP)])
     for index in (0, -1):
-        edges[index] = next((end for end in kernel.ends if abs(end - edges[index]) < sliver), edges[index])
+        # What was dropped beyond such panels costs nothing to keep, and leaves a singular end where it is.
+        if (outer := mesh.panels[index]).gradings < _DEEP:
+            continue
+        if (outer.direction > 0) != (index < 0):
+            edges[index] = outer.origin
+        elif np.isinf(kernel.domain[index]):
+            edges[index] = kernel.domain[index]
     # The edges of neighbours may differ by rounding, and those graded towards an end may round to it.
     cuts = [edges[0], *(place for place in kernel.breakpoints if edges[0] < place < edges[-1]), edges[-1]]
     edges = edges[1:][np.diff(edges) > 1e-12 * np.abs(edges[1:])]

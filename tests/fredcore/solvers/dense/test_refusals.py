@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import fredcore
 from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from tests.fredcore.solvers.dense.solving import (
@@ -94,3 +95,8 @@ def test_a_limit_too_small_for_any_estimate_is_refused(kernel):
 @pytest.mark.parametrize(("cut", "integral"), [(2.0, 2 * np.tanh(2)), ((-1.0, 3.0), np.tanh(1) + np.tanh(3))])
 def test_a_cut_operator_is_the_one_solved(cut, integral):
     assert_converged(solve(product("sech({t})"), LINE, cut=cut), 1 + integral)
+
+
+def test_rounding_points_to_extended_precision_where_that_serves():
+    warnings = fredcore.determinant("airy", {"s": -12}, atol=0).warnings
+    assert any(line.startswith("rounding_limit") and "extended" in line for line in warnings)

@@ -84,6 +84,8 @@ def warnings(
 
 def _against_rounding(refiner: Refiner) -> str:
     written = refiner.kernel.written
+    if written and any(node.reduces for node in written[0].nodes):
+        return "This includes the error of a sum or an integral: take out its slowest part, or loosen rtol."
     if (
         written
         and refiner.diagonal.form is Form.SMOOTH

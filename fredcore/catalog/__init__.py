@@ -13,6 +13,7 @@ from fredcore.errors import FredholmError, suggestion
 from fredcore.spec.base import Spec
 from fredcore.spec.kernels import (
     BirmanSchwingerKernel,
+    DrumKernel,
     ExpressionKernel,
     OdeKernel,
     SecondOrderKernel,
@@ -42,7 +43,7 @@ class CatalogEntry(Spec):
     convention: str
     """The equation, signs and normalisation that the determinant refers to."""
     kernel: Annotated[
-        ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | WaveKernel,
+        ExpressionKernel | BirmanSchwingerKernel | SecondOrderKernel | OdeKernel | WaveKernel | DrumKernel,
         Field(discriminator="kind"),
     ]
     parameters: dict[str, CatalogParameter]

@@ -6,6 +6,7 @@ from scipy.linalg import eigvals, null_space
 from scipy.special import airy, expit, gamma, i0
 
 import fredcore
+from benchmarks.calibration.drums import disc_determinant
 from fredcore import catalog
 from fredcore.jobs import prepare_job
 from tests.waves import fourier_spectrum, listed, nls_evans, stability
@@ -361,6 +362,10 @@ def test_two_time_airy2_at_short_and_long_times():
     near, far = (value("airy2_two_time", s1=-2, s2=-2, t=t) for t in (short, long))
     assert cdf - near == pytest.approx(density * np.sqrt(short / np.pi), rel=short)
     assert far - cdf**2 == pytest.approx((density / long) ** 2, rel=0.01)
+
+
+def test_drum():
+    assert value("drum", a=2, b=2, k=0.5) == close_to(complex(disc_determinant(1)))
 
 
 def test_kdv_two_soliton():

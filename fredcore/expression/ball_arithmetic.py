@@ -53,7 +53,8 @@ def _of_reciprocal(function: Callable[[acb], acb]) -> Callable[[acb], acb]:
     return lambda z: function(1 / z)
 
 
-BALL_RULES: Mapping[str, Callable[..., acb]] = {
+Rules = Mapping[str, Callable[..., acb]]
+BALL_RULES: Rules = {
     **{name: getattr(acb, name) for name in FUNCTIONS if callable(getattr(acb, name, None))},
     **{name: getattr(operator, name) for name in ("add", "sub", "neg", "mul", "pow")},
     **{name: _ordered(getattr(operator, name)) for name in ("lt", "le")},
@@ -188,16 +189,21 @@ def _column_balls(roots: Sequence[Node], columns: Mapping[str, Column]) -> list[
     return [np.atleast_1d(balls) for balls in _balls(roots, named, aligned)]
 
 
-def ball_values(roots: Sequence[Node], bindings: Mapping[str, Array | acb]) -> list[Array]:
+def ball_values(
+    roots: Sequence[Node], bindings: Mapping[str, Array | acb], rules: Rules = BALL_RULES
+) -> list[Array]:
     """Each root's balls, as an array of objects at the broadcast shape of the names that it uses.
 
     Call it within `working_precision`. What depends on one name alone is computed once for each value.
     """
-    return _balls(roots, bindings, lambda values, _arg, _node: values)
+    return _balls(roots, bindings, lambda values, _arg, _node: values, rules)
 
 
 def _balls(
-    roots: Sequence[Node], named: Mapping[str, Array | acb], aligned: Callable[[Array, Node, Node], Array]
+    roots: Sequence[Node],
+    named: Mapping[str, Array | acb],
+    aligned: Callable[[Array, Node, Node], Array],
+    rules: Rules = BALL_RULES,
 ) -> list[Array]:
     """`aligned` lays out the balls of an argument for the node that uses them."""
     nodes = walk(roots)
@@ -207,8 +213,8 @@ def _balls(
         args = [aligned(known[arg], arg, node) for arg in node.args]
         if not args:
             balls = named[node.name] if node.name else acb(node.digits or node.value)
-        elif node.op in BALL_RULES:
-            balls = np.frompyfunc(BALL_RULES[node.op], len(args), 1)(*args)
+        elif node.op in rules:
+            balls = np.frompyfunc(rules[node.op], len(args), 1)(*args)
         elif isinstance(node.op, Reduction):
             balls = node.op.balls(*args)
         else:

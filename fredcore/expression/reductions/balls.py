@@ -6,29 +6,30 @@ computed in doubles, which look for hidden pulses and for divergence; where the 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial, reduce
 from itertools import count, pairwise
 
 import numpy as np
 from flint import acb, acb_mat, arb, ctx
 
 from fredcore.arrays import Array
-from fredcore.expression.ball_arithmetic import ball_values
-from fredcore.expression.build import substitute
+from fredcore.expression.ball_arithmetic import BALL_RULES, Rules, ball_values
+from fredcore.expression.functions import having
 from fredcore.expression.probes import BREAKS, find_probes
 from fredcore.expression.program import as_values
 from fredcore.expression.reductions.batches import FIRST, LAST, Batch, Estimate, spend
 from fredcore.expression.reductions.places import coefficients
 from fredcore.expression.reductions.separation import Product, separated
 from fredcore.expression.reductions.term import Term
-from fredcore.expression.tree import Node, variable
+from fredcore.expression.traits import Trait
+from fredcore.expression.tree import Node
 from fredcore.numerics.offset_points import OffsetPoints
 
 _COST = 20
 """Of a term in balls, in terms of doubles."""
 _MOST_HALVINGS, _MOST_TERMS = 10, 1 << 14
-_AT_ONCE = 256
+_AT_ONCE, _MOST_REMEMBERED, _GUARD_BITS = 256, 40_000, 16
 _SAME = 1e-9
 _FAR = 1e8
 Map = Callable[[arb], tuple[arb, arb]]
@@ -36,6 +37,28 @@ Map = Callable[[arb], tuple[arb, arb]]
 
 _sizes = np.frompyfunc(lambda ball: abs(ball.mid()).mid(), 1, 1)
 _radii = np.frompyfunc(lambda ball: ball.rad(), 1, 1)
+
+
+_remembered: dict[Hashable, acb] = {}
+
+
+def _recalled(op: str, *args: acb) -> acb:
+    """The factors in x and in y, and successive blocks of a matrix, ask for the same values."""
+    if not all(arg.is_finite() for arg in args):
+        return BALL_RULES[op](*args)
+    key = (
+        op,
+        ctx.prec,
+        *(part.man_exp() for arg in args for part in (arg.real.mid(), arg.imag.mid(), arg.rad())),
+    )
+    if (value := _remembered.get(key)) is None:
+        if len(_remembered) >= _MOST_REMEMBERED:
+            _remembered.clear()
+        value = _remembered[key] = BALL_RULES[op](*args)
+    return value
+
+
+_RULES: Rules = {**BALL_RULES, **{op: partial(_recalled, op) for op in having(Trait.SILENT)}}
 
 
 def _widened(ball: acb, radius: arb) -> acb:
@@ -97,7 +120,7 @@ class _Points:
             balls.size == 1 or self._batch.values[name].ndim for name, balls in named.items()
         )
         self._products = separated(body, *sides) if sides and is_grid else None
-        self._mass = np.frompyfunc(arb, 1, 1)(np.nan_to_num(mass, posinf=0))
+        self._mass = np.frompyfunc(arb, 1, 1)(np.maximum(np.nan_to_num(mass, posinf=0), 1e-300))
 
     def reduced(self, kind: str) -> Array:
         if kind == "sum":
@@ -116,25 +139,13 @@ class _Points:
             )
             if self._products is None:
                 spend(_COST * total.size * len(x))
-                total = total + (ball_values([self._body], {**named, "x": x})[0] * own).sum(axis=-1)
+                total = total + (ball_values([self._body], {**named, "x": x}, _RULES)[0] * own).sum(axis=-1)
             for product in self._products or ():
                 total = total + self._contracted(product, {**named, "x": x}, own)
         return total
 
     def _contracted(self, product: Product, named: Mapping[str, Array], weights: Array) -> Array:
-        left, weight, outer = ball_values([product.left, product.weight, product.outer], named)
-        rows, columns = (
-            sorted(name for name in part.names if name != "x" and named[name].size > 1)
-            for part in product[:2]
-        )
-        is_mirrored = (
-            len(rows) == len(columns) == 1
-            and named[rows[0]].ravel().tolist() == named[columns[0]].ravel().tolist()
-        )
-        if is_mirrored and substitute([product.right], {columns[0]: variable(rows[0])})[0] is product.left:
-            right = left.reshape(*named[columns[0]].shape[:-1], -1)
-        else:
-            right = ball_values([product.right], named)[0]
+        left, right, weight, outer = ball_values(product, named, _RULES)
         left, right = left * (weight * weights), np.broadcast_to(right, (*right.shape[:-1], len(weights)))
         spend(_COST * (left.size + right.size) + left.size * right.size / len(weights) / 4)
         first, second = (acb_mat(table.reshape(-1, len(weights)).tolist()) for table in (left, right))
@@ -248,7 +259,8 @@ class _Points:
         with ctx.workprec(4 * self._bits):
             pairs = [mapping(arb(t)) for t in places]
         nodes, weights = [x.mid() for x, _ in pairs], [weight * factor(x) for x, weight in pairs]
-        total = self._total(nodes, weights)
+        with ctx.workprec(self._bits + _GUARD_BITS):
+            total = self._total(nodes, weights)
         if not all(
             (ball.is_finite() and ball.rel_accuracy_bits() > 0.8 * self._bits)
             or ball.rad() < arb(2) ** -self._bits * mass

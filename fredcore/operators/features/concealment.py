@@ -8,13 +8,13 @@ only y, are taken as their samples show them, since the landmarks have put their
 
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, IntArray
-from fredcore.expression import Formula, Node, apply, evaluate, walk
+from fredcore.expression import Formula, Node, apply, evaluate, replace, walk
 from fredcore.expression.enclosure import enclose, whole_power
 from fredcore.expression.exponentials import with_exponentials_merged
 from fredcore.expression.functions import OPERATIONS, having
@@ -24,6 +24,7 @@ from fredcore.expression.quadratic_forms import Quadratic, quadratics
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, varies
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
+from fredcore.operators.features.inner import StandIns, reductions_in
 
 SIDE = np.linspace(-1, 1, 17)
 """Where a box's side is sampled, for a factor in one variable. Every eighth point serves for the rest."""
@@ -59,7 +60,8 @@ class Concealment:
     """One kernel's formula, with its parameters fixed."""
 
     def __init__(self, formula: Formula, bindings: Bindings) -> None:
-        self._roots, self._size = with_exponentials_merged(formula.nodes), formula.size
+        self._roots = with_exponentials_merged(_with_inner_pulses(formula.nodes, bindings))
+        self._size = formula.size
         self._bindings = bindings
         polynomials = _polynomials(self._roots)
         opened = _opened(self._roots, polynomials)
@@ -141,6 +143,22 @@ class Concealment:
         if np.count_nonzero(on < 1e-10 * beside) > 1 and not (on > 1e-10 * beside).any():
             return None if is_kink else Doubt.ALL
         return Doubt.ALL if is_kink else Doubt.PULSES
+
+
+def _with_inner_pulses(roots: Sequence[Node], bindings: Bindings) -> Sequence[Node]:
+    """Each sum or integral has those of its stand-ins added to it that may conceal a pulse."""
+    shown = {}
+    for node in reductions_in(roots):
+        terms = [
+            term
+            for term in StandIns([node], bindings).trees
+            if not term.reduces
+            and Doubt.PULSES in Concealment(Formula([[term]]), bindings).doubts
+            and np.isfinite(evaluate([term], {**bindings, "x": _PLACES, "y": 1.1 * _PLACES})[0]).any()
+        ]
+        if terms:
+            shown[node] = reduce(partial(apply, "add"), terms, node)
+    return replace(roots, shown) if shown else roots
 
 
 def _polynomials(roots: Sequence[Node]) -> dict[Node, int]:

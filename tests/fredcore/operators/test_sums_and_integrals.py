@@ -126,3 +126,14 @@ def test_an_equation_with_an_integral_in_a_coefficient():
         fredcore.determinant(
             spec | {"equations": ["v'' + integral(v(r), r, 1, x) = lambda*v"]}, {"lambda": 0}
         )
+
+
+def test_a_narrow_pulse_within_a_term_is_not_missed():
+    """It lies off the diagonal, on a curve that no landmark follows."""
+    pulse = "exp(-1e7*((x-y+m/2)^2 + (x*y-0.2)^2))"
+    inner, plain = (
+        fredcore.determinant(kernel(f"1 + {text}", 0, 1), {"m": 1} if text is pulse else {})
+        for text in (f"sum({pulse}, m, 1, 1)", pulse)
+    )
+    assert abs(plain.value - 2) > 1e-7
+    assert abs(inner.value - plain.value) <= inner.error.estimate + plain.error.estimate < 1e-9

@@ -154,7 +154,7 @@ def distribution(
     prepared = prepare_job(request | {"over": over, "support": support and list(support)})
     job = cast(DistributionJob, prepared.with_samples)
     found: rv_continuous_frozen[Any, Any] = frozen(
-        distribution_of(job, prepared.function()), Goal(rtol), job.kernel_name
+        distribution_of(job, prepared.function()), Goal(rtol), job.law or "the distribution"
     )
     return found
 

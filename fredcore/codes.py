@@ -92,6 +92,7 @@ class WarningCode(StrEnum):
     CROSSING_NOT_BRACKETED = auto()
     # Distributions.
     MOMENTS_MISSING = auto()
+    SUPPORT_CUT = auto()
     # Waves.
     INEXACT_WAVE = auto()
     FAR_FROM_GUESS = auto()

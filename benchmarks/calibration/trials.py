@@ -8,8 +8,17 @@ from dataclasses import dataclass
 import mpmath as mp
 
 # These register their families.
-from benchmarks.calibration import breathers, drums, eigenvalues, ends, fixed_rules, inner, waves  # noqa: F401
-from benchmarks.calibration.problems import FAMILIES, Dice
+from benchmarks.calibration import (  # noqa: F401
+    breathers,
+    distributions,
+    drums,
+    eigenvalues,
+    ends,
+    fixed_rules,
+    inner,
+    waves,
+)
+from benchmarks.calibration.problems import FAMILIES, Dice, Known
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 from fredcore.limits import DEFAULT_LIMITS
@@ -17,6 +26,7 @@ from fredcore.limits import DEFAULT_LIMITS
 DIGITS = 40
 RELIABLE_DOWN_TO = 1e-10
 LEAST_SHARE_CONVERGED = 0.99
+_JUDGES = {"eigenvalues": eigenvalues.judge, "distribution": distributions.judge}
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,7 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
         request, exact = draw_request(family, index, seed)
         started = time.process_time()
         try:
-            judge = eigenvalues.judge if request["type"] == "eigenvalues" else _judge
+            judge = _JUDGES.get(request["type"], _judge)
             verdict = judge(prepare_job(request, limits).run(), exact)
         except FredholmError as error:
             verdict = {"notes": (f"{error.code}: {error.detail}",)}
@@ -74,7 +84,7 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
 def draw_request(family, index, seed):
     dice = Dice(f"{seed} {family} {index}")
     known = FAMILIES[family].draw(dice)
-    return known.request(dice) if isinstance(known, eigenvalues.KnownSpectrum) else request_for(known, dice)
+    return request_for(known, dice) if isinstance(known, Known) else known.request(dice)
 
 
 def request_for(known, dice):

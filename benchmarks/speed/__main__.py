@@ -9,11 +9,21 @@ import platform
 import psutil
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks.speed import breathers, drums, eigenvalues, equations, growth, in_process, served, waves
+from benchmarks.speed import (
+    breathers,
+    distributions,
+    drums,
+    eigenvalues,
+    equations,
+    growth,
+    in_process,
+    served,
+    waves,
+)
 
 MEASUREMENTS = {
     measure.__name__: measure
-    for module in (in_process, equations, eigenvalues, waves, breathers, drums, served, growth)
+    for module in (in_process, equations, distributions, eigenvalues, waves, breathers, drums, served, growth)
     for measure in module.MEASUREMENTS
 }
 

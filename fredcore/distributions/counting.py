@@ -3,23 +3,20 @@
 The first is the coefficient of t^(k−1) in G/(1 − t). With that factor squared it is E[max(k − N, 0)], whose
 slope is the law of a spacing (Mehta, Random Matrices, 3rd ed., Elsevier 2004, section 6.4).
 
-In doubles the coefficient is Cauchy's integral. A circle outside the pole at 1 gives the other chance, so
+The coefficient is Cauchy's integral. A circle outside the pole at 1 gives the other chance, so
 neither is found by subtraction, and a circle through the saddle keeps the relative digits of a small one:
-Bornemann, Found. Comput. Math. 11 (2011), 1–63. In balls, more bits pay for the subtraction.
+Bornemann, Found. Comput. Math. 11 (2011), 1–63.
 """
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat, arb_series, ctx
 
 from fredcore.arrays import EPSILON, ComplexArray, FloatArray
 from fredcore.distributions.laws import Law
 from fredcore.distributions.source import Tails, log_complement
-from fredcore.progress import tick
 
 _HALF_CIRCLE = np.exp(1j * np.pi * np.arange(17) / 16)
 _NEAREST = math.log(4)
@@ -120,67 +117,3 @@ def _best_radii(law: Law, spectra: Sequence[Spectrum]) -> FloatArray:
     while ((high - low > _FINE_ENOUGH) & ((middle > 0) | (law.k > 1))).any():
         low, middle, high = best(low[:, None] + (high - low)[:, None] * _SUBDIVISIONS)
     return middle
-
-
-def eliminations_for(law: Law) -> float:
-    """About how many eliminations or products of matrices `chances_in_balls` takes."""
-    pairs = {(position, w) for term in law.generating(0.0) for position, w in term.factors}
-    return len(pairs) * (1 if law.k == 1 else 2 + math.sqrt(law.k) / 2)
-
-
-def chances_in_balls(law: Law, matrices: Sequence[arb_mat]) -> tuple[arb, arb]:
-    """Fewer, and more. Call it within `working_precision`."""
-    cap, ctx.cap = ctx.cap, max(law.k, 2)
-    try:
-        chances = _series(law, matrices, 0, law.k)
-        if not law.is_spacing:
-            fewer = sum(chances, arb(0))
-            return fewer, 1 - fewer
-        fewer = sum(((law.k - count) * chance for count, chance in enumerate(chances)), arb(0))
-        # The mean is that of these very matrices, or their own error would be all that is left.
-        return fewer, fewer - law.k + _series(law, matrices, 1, 2)[1]
-    finally:
-        ctx.cap = cap
-
-
-def _series(law: Law, matrices: Sequence[arb_mat], centre: int, length: int) -> list[arb]:
-    """G's Taylor coefficients, by det(I − (c + v)K) = det(I − cK)·exp(−Σ vᵐ·tr Rᵐ/m) with R = (I − cK)⁻¹K."""
-
-    @cache
-    def expansion(position: int, constant: float) -> tuple[arb, list[arb]]:
-        tick()
-        matrix = matrices[position]
-        if not constant:
-            return arb(1), _power_traces(matrix, length - 1)
-        shifted = 1 - matrix * constant
-        traces = _power_traces(shifted.solve(matrix, nonstop=True), length - 1) if length > 1 else []
-        return shifted.det(), traces
-
-    total = arb_series([], prec=length)
-    for weight, factors in law.generating(arb_series([centre, 1], prec=length)):
-        product = weight * arb_series([1], prec=length)
-        for position, w in factors:
-            constant = float(w[0])
-            determinant, traces = expansion(position, constant)
-            step, exponent = arb_series([0, *w.coeffs()[1:]], prec=length), arb_series([], prec=length)
-            for power, trace in reversed(list(enumerate(traces, 1))):
-                exponent = (exponent - trace / power) * step
-            product *= determinant * exponent.exp()
-        total += product
-    return [total[degree] for degree in range(length)]
-
-
-def _power_traces(matrix: arb_mat, count: int) -> list[arb]:
-    """tr Mᵐ for m up to `count`, as tr(Mⁱ·Mʲ) from about 2√count products."""
-    if count < 2:
-        return [matrix.trace()] * count
-    stride = math.isqrt(count - 1) + 1
-    small, large = [matrix], [matrix**0]
-    while len(small) < stride:
-        small.append(small[-1] * matrix)
-    while len(large) * stride < count:
-        tick()
-        large.append(large[-1] * small[-1] if len(large) > 1 else small[-1])
-    rows = arb_mat([power.transpose().entries() for power in large])
-    traces: list[arb] = (rows * arb_mat([power.entries() for power in small]).transpose()).entries()
-    return traces[:count]

@@ -24,6 +24,10 @@ _MOST_FAILURES = 2
 _NODE_SHARE = 1 / 8
 """Of the tolerance. A node with a larger error would spoil its neighbours' densities."""
 _REMAINDER_SHARE = 1 / 100
+_SHARES_OF_AN_END = (1e-6, 1e-14, 1e-26)
+"""Distances from an end of the support at which its density is read, as shares of that of the body."""
+_NEAREST = 1e-9
+"""As a share of the end itself. Nearer, doubles are too sparse for a window."""
 _FAR_BELOW = LOG_OF_LEAST - 100
 """Beyond a tail this small, the density is below the range of a double too."""
 
@@ -86,10 +90,17 @@ class Distribution:
                     pending, inside[self._read(window, variables, inside, values, goal)], True
                 )
             pending = self._fill(_DOUBLE, variables, pending, values, goal)
-            self._read_alone(places, pending[np.isinf(values.errors[0, pending])], values, goal)
+            if len(unknown := pending[np.isinf(values.errors[0, pending])]):
+                self.source.check(places[unknown])
             if self.source.has_more_bits:
                 pending = self._fill(_EXTENDED, variables, pending, values, goal)
                 self._bound(variables, pending[np.isinf(values.errors[:2, pending]).any(axis=0)], values)
+            self._read_alone(places, pending[np.isnan(values.logs[0, pending])], values, goal)
+            for sign, end in ((-1, axis.low), (1, axis.high)):
+                if math.isfinite(end) and (places == end).any() and goal.density_rtol is None:
+                    values.logs[2, places == end], values.errors[2, places == end] = self._density_at(
+                        end, sign, goal
+                    )
         return values[inverse]
 
     def _read(
@@ -106,16 +117,30 @@ class Distribution:
         return goal.is_met(values[positions])
 
     def _read_alone(self, places: FloatArray, positions: IntArray, values: Values, goal: Goal) -> None:
-        """The tails themselves, with no density, at points that no window in doubles could hold."""
-        if self.source.is_integrated or not len(positions):
-            return
-        self.source.check(places[positions])
-        if not self.source.has_more_bits:
+        """The tails themselves, with no density, at points that no window could hold."""
+        if len(positions) and not (self.source.is_integrated or self.met_a_limit):
             tails = self.source.in_doubles(places[positions], goal.rtol)
-            values.improve(
-                positions,
-                Values(*(np.vstack([rows, rows[0] + np.inf]) for rows in (tails.logs, tails.errors))),
+            rows = (
+                np.vstack([rows, np.full(len(positions), blank)])
+                for rows, blank in ((tails.logs, np.nan), (tails.errors, np.inf))
             )
+            values.improve(positions, Values(*rows))
+
+    def _density_at(self, end: float, sign: int, goal: Goal) -> tuple[float, float]:
+        """The logarithm of its limit at an end of the support, and the error of that."""
+        axis = self.source.axis
+        unit = abs(float(axis.place(np.array(self.source.start))) - end)
+        for share in sorted(
+            {max(share, _NEAREST * abs(end) / unit) for share in _SHARES_OF_AN_END}, reverse=True
+        ):
+            found = self.at(end - sign * share * unit * np.array([100, 1]), goal)
+            (far, near), errors = found.logs[2], found.errors[2]
+            # A density with a limit comes near it at least as fast as the root of the distance.
+            if abs(far - near) > 100 * math.sqrt(share) + errors.sum():
+                return math.copysign(math.inf, near - far), 0.0
+            if abs(far - near) + errors[1] < goal.rtol:
+                break
+        return near, errors[1] + abs(far - near)
 
     def _fill(
         self, precision: _Precision, variables: FloatArray, pending: IntArray, values: Values, goal: Goal
@@ -130,7 +155,9 @@ class Distribution:
             group = groups.pop()
             first, last = variables[group.positions[[0, -1]]].tolist()
             distance = max(first - source.start, source.start - last, 0)
-            if last - first > precision.longest * source.width + distance:
+            # Two lone points cost fewer nodes than one long window in extended precision.
+            is_pair = precision.is_extended and len(group.positions) == 2 and last - first > source.width
+            if is_pair or last - first > precision.longest * source.width + distance:
                 groups += _halves(group, variables)
             elif not (precision.is_extended and self._is_out_of_reach(first, last, group, variables, groups)):
                 windows += 1
@@ -234,7 +261,7 @@ class Distribution:
 
     def tails(self, points: FloatArray, atol: float) -> Tails:
         """The source's own, at points that lie close together, to an absolute tolerance if they can be."""
-        tails = self.source.in_doubles(points, atol)
+        tails = self.source.in_doubles(points, 0, atol)
         log_errors = tails.log_errors.max(axis=0)
         if self.source.has_more_bits and (rough := np.flatnonzero(log_errors > math.log(atol))).size:
             size = float(
@@ -286,7 +313,7 @@ def _is_hopeless(window: Window, most_degree: int, goal: Goal) -> bool:
 def _second_tries(window: Window, group: _Group, variables: FloatArray, goal: Goal) -> Iterator[_Group]:
     """Points with accurate neighbours may do better at the centre of a window, or in a longer one."""
     excess = np.interp(variables[group.positions], window.nodes, _excess(window, goal))
-    positions = group.positions[excess < 0.05]
+    positions = group.positions[excess < 0.2]
     if len(positions) and group.depth < _MOST_HALVINGS - 2:
         own = variables[positions]
         reach = group.reach * (3 if window.high - window.low < 3 * group.reach else 1)

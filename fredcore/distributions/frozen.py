@@ -32,7 +32,7 @@ def frozen(distribution: Distribution, goal: Goal, name: str) -> Any:
         return values
 
     def logs(row: int) -> Callable[..., Any]:
-        own = goal if row == 2 else Goal(goal.rtol, density_rtol=np.inf)
+        own = goal if row == 2 else Goal(goal.rtol, density_rtol=0.1)
 
         def method(_: Any, x: FloatArray) -> FloatArray:
             found = distribution.at(np.ravel(x).astype(float), own)

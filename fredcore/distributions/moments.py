@@ -5,13 +5,14 @@ median, panel by panel, by Clenshaw and Curtis's rule, until what they gain has 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fredcore.arrays import EPSILON, BoolArray, FloatArray
 from fredcore.distributions.distribution import Distribution
+from fredcore.distributions.source import Source, Tails
 from fredcore.numerics.clenshaw_curtis import clenshaw_curtis
 from fredcore.progress import tick
 
@@ -20,8 +21,12 @@ _ORDERS = np.arange(1, 5)
 _MOST_PANELS = 120
 _LARGEST_FALL = 14.0
 """Of a tail's logarithm across one panel. Farther out, a value may cost far more."""
+_FAR_OUT = math.log(1e-6)
 _SHARE = 1e-3
 """Of the tolerance, for each panel. The kurtosis is a small difference of the integrals."""
+
+_Tails = Callable[[FloatArray, float], Tails]
+"""At some points, to a tolerance."""
 
 
 class Moments(NamedTuple):
@@ -35,12 +40,24 @@ class Moments(NamedTuple):
 
 def moments(distribution: Distribution, rtol: float) -> Moments:
     source = distribution.source
+    found = _moments(source, lambda points, atol: source.in_doubles(points, 0, atol), rtol)
+    # More bits cannot help where it is the places that are rounded.
+    centre = source.axis.place(np.array(source.start))
+    is_too_narrow = 100 * EPSILON * abs(centre) > rtol * source.width * source.axis.stretch(centre)
+    if found.is_met[~np.isnan(found.values)].all() or not source.has_more_bits or is_too_narrow:
+        return found
+    return _moments(source, distribution.tails, rtol)
+
+
+def _moments(source: Source, tails_at: _Tails, rtol: float) -> Moments:
     centre = source.axis.place(np.array([source.start]))
     unit = float(source.width * source.axis.stretch(centre)[0])
     with np.errstate(all="ignore"):
-        raw, errors = np.sum([_one_side(distribution, sign, unit, rtol * _SHARE) for sign in (-1, 1)], axis=0)
+        raw, errors = np.sum(
+            [_one_side(source, tails_at, sign, unit, rtol * _SHARE) for sign in (-1, 1)], axis=0
+        )
         if source.is_integrated:
-            tails = distribution.tails(centre, rtol * _SHARE)
+            tails = tails_at(centre, rtol * _SHARE)
             raw[0], errors[0] = (
                 np.diff(np.exp(tails.logs[:, 0]))[0] / unit,
                 np.exp(tails.log_errors).sum() / unit,
@@ -65,15 +82,17 @@ def _standardised(raw: FloatArray) -> FloatArray:
 
 
 def _one_side(
-    distribution: Distribution, sign: int, unit: float, tolerance: float
+    source: Source, tails_at: _Tails, sign: int, unit: float, tolerance: float
 ) -> tuple[FloatArray, FloatArray]:
     """That side's part of E[((X − c)/unit)ᵐ], and its errors."""
     totals, errors, is_open = np.zeros(4), np.zeros(4), np.ones(4, bool)
     rests = np.full(4, np.inf)
-    for parts, part_errors, rests in _panels(distribution, sign, unit, tolerance):
+    for parts, part_errors, rests, is_a_power in _panels(source, tails_at, sign, unit, tolerance, is_open):
         totals, errors = totals + parts * is_open, errors + part_errors * is_open
-        is_done = is_open & (rests <= tolerance * (np.abs(totals) + 1) / 10)
-        errors, is_open = errors + np.where(is_done, rests, 0), is_open & ~is_done
+        is_done = is_open & (rests <= tolerance * (np.abs(totals) + 1))
+        errors = errors + np.where(is_done, rests, 0)
+        totals[is_open & np.isinf(rests) & is_a_power] = np.nan
+        is_open &= ~is_done & ~np.isnan(totals)
         if not is_open.any():
             break
     is_lost = is_open & ~(rests < 0.01 * (np.abs(totals) + 1))
@@ -81,10 +100,13 @@ def _one_side(
 
 
 def _panels(
-    distribution: Distribution, sign: int, unit: float, tolerance: float
-) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
-    """Outward: each panel's integrals, their errors, and what lies beyond it if the tail goes on so."""
-    source, side = distribution.source, int(sign > 0)
+    source: Source, tails_at: _Tails, sign: int, unit: float, tolerance: float, is_open: BoolArray
+) -> Iterator[tuple[FloatArray, FloatArray, FloatArray, bool]]:
+    """Outward: each panel's integrals, their errors, and what lies beyond it if the tail goes on so.
+
+    Last comes whether the tail has settled to a power of x. Only the open orders must be resolved.
+    """
+    side = int(sign > 0)
     centre = source.axis.place(np.array(source.start))
     distance, length = 0.0, 2 * source.width
     for _ in range(_MOST_PANELS):
@@ -100,16 +122,14 @@ def _panels(
             if (length := length / 2) < source.width / 4:
                 return
             continue
-        tails = distribution.tails(
-            places[::sign], tolerance / max(float(np.abs(factors).max()), 1e-300) * 100
-        )
+        tails = tails_at(places[::sign], 100 * tolerance / max(float(np.abs(factors[:, is_open]).max()), 1.0))
         logs, log_errors = tails.logs[side, ::sign], tails.log_errors[side, ::sign]
         values, noise = factors * np.exp(logs)[:, None], np.abs(factors) * np.exp(log_errors)[:, None]
         parts, noises = _FINE.weights @ values, _FINE.weights @ noise
         gaps = np.abs(parts - _COARSE.weights @ values[::2])
-        # The finer rule has about twice the digits of the coarser, and is credited with a third more.
-        gaps *= np.minimum(1, 10 * (gaps / (_FINE.weights @ np.abs(values) + 1e-300)) ** (1 / 3))
-        if not (gaps <= np.maximum(tolerance * np.maximum(np.abs(parts), 1), 2 * noises)).all():
+        # The finer rule has about twice the digits of the coarser, and is credited with half as many again.
+        gaps *= np.minimum(1, 10 * (gaps / (_FINE.weights @ np.abs(values) + 1e-300)) ** 0.5)
+        if not (gaps <= np.maximum(tolerance * np.maximum(np.abs(parts), 1), 2 * noises))[is_open].all():
             if (length := length / 2) < 1e-6 * source.width:
                 return
             continue
@@ -120,8 +140,10 @@ def _panels(
         rates = np.log(np.abs(values[earlier] / values[last])) / (_FINE.nodes[last] - _FINE.nodes[earlier])
         ends = np.abs(values[-1]) + noise[-1]
         rests = np.where(rates > 0.05, 4 * ends / rates, np.where((ends == 0) | (last < 6), ends, np.inf))
-        yield parts, gaps + noises, rests
+        powers = -np.diff(logs[[0, 16, -1]]) / np.diff(np.log(np.abs(offsets[[0, 16, -1], 0])))
+        yield parts, gaps + noises, rests, bool(logs[-1] < _FAR_OUT and abs(powers[1] / powers[0] - 1) < 1e-3)
         if last < len(logs) - 1:
             return
         fall = (logs[-7] - logs[-1]) / (length * (1 - _FINE.nodes[-7]))
+        fall = max(fall, float(np.nan_to_num(-rates[is_open] / length).max(initial=0)))
         distance, length = distance + length, min(2 * length, _LARGEST_FALL / max(fall, 1e-300))

@@ -13,9 +13,11 @@ import numpy as np
 from flint import acb, arb
 
 from fredcore.arrays import EPSILON, FloatArray
+from fredcore.codes import WarningCode
+from fredcore.distributions.readings import Reader, refusal
 from fredcore.distributions.source import Axis, Source, Tails, log_complement
-from fredcore.distributions.survey import Survey, require_probability
-from fredcore.errors import FredholmError
+from fredcore.distributions.survey import Survey
+from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import LOG_2, Tolerance
 from fredcore.expression.ball_arithmetic import working_precision
 from fredcore.progress import tick
@@ -24,11 +26,14 @@ from fredcore.solvers.extended import ExtendedSolver
 from fredcore.solvers.extended.matrices import OutOfReachError, log10_of
 from fredcore.spec import Method
 
-_TIGHTEST = 1e-13
+_TIGHTEST = 1e-12
 """The solvers spend much effort on a tighter tolerance, and seldom meet it."""
 _CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 _ON_THE_CIRCLE = 0.3
 """|det − 1| is about this there, so that the terms of its series fall like 0.3ᵐ/m!."""
+_ON_A_CIRCLE = 3e-11
+"""The tolerance there. The estimates are far smaller as a rule, and a kernel's tail is often noisy."""
+_LOOSE = Tolerance(1e-9, 0)
 _SMALL = 0.02
 _VISIBLE, _LEAP = 1e-11, 1e10
 """While det − 1 is below the first, z grows by the second."""
@@ -39,16 +44,17 @@ class OwnKernel(Source):
     def __init__(self, function: DeterminantFunction, support: Axis | None, hints: list[float]) -> None:
         """Raises not_a_distribution. `hints` are values of the parameter at which to look first."""
         self._function, self._problem = function, function.problem
-        self._survey = Survey(function, support, hints, self._vanishes_at)
+        self._reader = Reader(function)
+        self._survey = Survey(self._reader, support, hints, self._vanishes_at)
         self.axis, self.start, self.width = self._survey.axis, self._survey.start, self._survey.width
         self._order = slice(None, None, 1 if self._survey.rises else -1)
         self.warnings: dict[str, str] = {}
         """The solver's, for values that missed their tolerance."""
 
-    def in_doubles(self, points: FloatArray, rtol: float) -> Tails:
+    def in_doubles(self, points: FloatArray, rtol: float, atol: float = 0.0) -> Tails:
         tolerance = Tolerance(max(rtol, _TIGHTEST), 0)
         # An absolute tolerance stops the solver from refining where rounding has taken the digits.
-        evaluation = self._function.evaluate(points, Tolerance(tolerance.rtol, _TIGHTEST / 10))
+        evaluation = self._function.evaluate(points, Tolerance(tolerance.rtol, _TIGHTEST / 30))
         self.warnings = evaluation.warnings | self.warnings
         powers, errors = evaluation.exponents * LOG_2, evaluation.errors + np.abs(evaluation.mantissas.imag)
         logs, log_errors = np.log(np.maximum(evaluation.mantissas.real, 0)) + powers, np.log(errors) + powers
@@ -64,22 +70,22 @@ class OwnKernel(Source):
         for position in sorted(
             np.flatnonzero(is_near_one), key=lambda at: abs(self.axis.variable(points[at]) - self.start)
         ):
-            if tails.errors[1, position] > 4 * tolerance.rtol:
-                rest, error, gain = self._below_one(float(points[position]), gain, tolerance)
+            if tails.errors[1, position] > tolerance.rtol and np.exp(log_errors[position]) > atol:
+                rest, error, gain = self._below_one(float(points[position]), gain)
                 if error < np.exp(log_errors[position]) and rest > -error:
                     tails.logs[:, position] = math.log1p(-rest), np.log(max(rest, 0))
                     tails.log_errors[:, position] = np.log(error)
         tails.log_errors[:, ~(tails.logs[0] <= np.exp(tails.log_errors[0]))] = np.inf
         return Tails(tails.logs[self._order], tails.log_errors[self._order])
 
-    def _below_one(self, point: float, gain: float, tolerance: Tolerance) -> tuple[float, float, float]:
+    def _below_one(self, point: float, gain: float) -> tuple[float, float, float]:
         """1 − det and its error; and the factor on z that made it visible, which is at least `gain`."""
         tick()
         parameters = {**self._problem.parameters, self._problem.over: point}
         z, p = parameters.pop("z"), self._problem.p
         function = DeterminantFunction(replace(self._problem, parameters=parameters, over="z"), Method())
         while True:
-            size = abs(function.evaluate(np.array([z * gain]), tolerance).samples(tolerance).values[0] - 1)
+            size = abs(function.evaluate(np.array([z * gain]), _LOOSE).samples(_LOOSE).values[0] - 1)
             if not size < _VISIBLE:
                 break
             if (gain := gain * _LEAP ** (1 / p)) > _LARGEST_GAIN:
@@ -87,6 +93,7 @@ class OwnKernel(Source):
         gain *= (_ON_THE_CIRCLE / size) ** (1 / p)
         if not gain > 4:
             return math.nan, math.inf, 1.0
+        tolerance = Tolerance(_ON_A_CIRCLE, 0)
         samples = function.evaluate(z * gain * _CIRCLE, tolerance).samples(tolerance)
         coefficients = np.fft.fft(samples.values - 1) / len(_CIRCLE)
         # det2 has no term of the first order.
@@ -98,7 +105,7 @@ class OwnKernel(Source):
         return rest.real, float(error + abs(rest.imag)), gain / 16
 
     def _vanishes_at(self, point: float) -> bool:
-        return self._below_one(point, _LEAP, Tolerance())[0] == 0
+        return self._below_one(point, _LEAP)[0] == 0
 
     @cached_property
     def _extended(self) -> ExtendedSolver:
@@ -131,5 +138,24 @@ class OwnKernel(Source):
     def check(self, points: FloatArray) -> None:
         # Past the body, a few points show as much as all of them.
         points = points[np.unique(np.linspace(0, len(points) - 1, 5).astype(int))]
-        for reading in self._survey.read(points):
-            require_probability(reading, self._problem)
+        for reading in self._reader.read(points):
+            self._reader.require_probability(reading)
+
+    def notes(self, points: FloatArray) -> dict[str, str]:
+        """Raises not_a_distribution if a point lies past a place where the support was cut."""
+        for cut in self._survey.cuts:
+            for point in points[points < cut if cut == self.axis.low else points > cut][:1].tolist():
+                value = format_number(self._reader.at(point).value)
+                raise refusal(
+                    f"at {self._reader.named(cut)} it reaches 0 or 1, and goes on to {value} at "
+                    f"{format_number(point)}. If the distribution ends there, give its support."
+                )
+        if not self._survey.cuts:
+            return {}
+        places = " and ".join(map(self._reader.named, self._survey.cuts))
+        return {
+            WarningCode.SUPPORT_CUT: (
+                f"the distribution was taken to end at {places}, where the determinant reaches 0 or 1. "
+                "Beyond, it is no probability. If that is meant, give the support."
+            )
+        }

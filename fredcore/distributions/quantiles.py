@@ -51,7 +51,9 @@ def quantiles(
             )
             allowed = goal.atol + goal.rtol * np.abs(places[pending])
             is_rounding = odds_errors < 64 * EPSILON * (1 + np.abs(targets[pending]))
-            is_met[pending] = (errors[pending] <= allowed) | is_rounding
+            # One that cannot be told from 0 has no digits of its own, and is judged by its probability's.
+            is_zero = (np.abs(places[pending]) <= errors[pending]) & (odds_errors <= goal.rtol)
+            is_met[pending] = (errors[pending] <= allowed) | is_rounding | is_zero
             is_short = ~is_met[pending] & np.isfinite(errors[pending])
             if not is_short.any():
                 break

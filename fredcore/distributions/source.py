@@ -86,12 +86,16 @@ class Source(ABC):
     has_more_bits = True
 
     @abstractmethod
-    def in_doubles(self, points: FloatArray, rtol: float) -> Tails:
-        """At ascending points that lie close together: each tail to rtol, or as far as doubles allow."""
+    def in_doubles(self, points: FloatArray, rtol: float, atol: float = 0.0) -> Tails:
+        """At ascending points that lie close together: to a tolerance, or as far as doubles allow."""
 
     @abstractmethod
     def in_balls(self, points: FloatArray, digits: float) -> Tails:
         """The same to so many digits. Raises OutOfReachError at a limit."""
+
+    def notes(self, points: FloatArray) -> dict[str, str]:
+        """Warnings for a job at these points."""
+        return {}
 
     def check(self, points: FloatArray) -> None:  # noqa: B027
         """Raise FredholmError if these points show that there is no such distribution."""

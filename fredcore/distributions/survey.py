@@ -7,20 +7,14 @@ be real, stay between the two and never turn back. This is a survey at some doze
 import math
 from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
-from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from fredcore.arrays import FloatArray
-from fredcore.codes import ProblemCode
+from fredcore.distributions.readings import Reader, Reading, refusal
 from fredcore.distributions.source import Axis
 from fredcore.errors import FredholmError, format_number
-from fredcore.evaluation import Tolerance
-from fredcore.progress import tick
-from fredcore.solvers.determinant_function import DeterminantFunction
-from fredcore.solvers.problem import Problem
 
-_TOLERANCE = Tolerance(1e-8, 1e-12)
 _REACHED = 1e-10
 _BODY = 0.02
 """A value this far from 0 and from 1 is in the body."""
@@ -33,73 +27,48 @@ _MOST_FLAT_STEPS = 12
 """Doublings of the step after which a determinant that has not moved has a limit of its own."""
 _SEARCH = [0.0, *(sign * 2.0**power for power in range(40) for sign in (1, -1))]
 _SEARCH_ABOVE = [0.0, *(sign * 0.7 * step for step in range(1, 40) for sign in (1, -1))]
-_GIVE_SUPPORT = "If the distribution ends before that, give its support."
+_BEYOND = (0.5, 2, 5, 12, 30)
+"""First steps, at which the determinant is read past the end of a tail."""
+_JUMP = 0.2
+"""Of the log odds, between neighbouring doubles."""
 
 
-class Reading(NamedTuple):
-    place: float
-    value: complex
-    error: float
-    failure: FredholmError | None
+class _EndFoundError(Exception):
+    """The determinant reaches its limit at a finite place, so the survey starts again on a shorter axis."""
 
-    @property
-    def is_known(self) -> bool:
-        return self.error < _BODY / 4
-
-    @property
-    def fault(self) -> str | None:
-        """Why it is no probability."""
-        if self.failure:
-            return "has no value"
-        slack = 2 * self.error + 1e-15
-        if abs(self.value.imag) > slack:
-            return f"is {format_number(self.value)}, which is not real,"
-        if self.value.real < -slack or self.value.real > 1 + slack:
-            return f"is {format_number(self.value.real)}, outside [0, 1],"
-        return None
-
-    @property
-    def tail(self) -> float:
-        return min(self.value.real, 1 - self.value.real)
-
-    @property
-    def log_odds(self) -> float:
-        floor = max(self.error, 1e-16)
-        return math.log(max(self.value.real, floor) / max(1 - self.value.real, floor))
-
-
-def _refusal(detail: str) -> FredholmError:
-    return FredholmError(
-        ProblemCode.NOT_A_DISTRIBUTION, f"the determinant is no distribution: {detail}", field="kernel"
-    )
-
-
-def require_probability(reading: Reading, problem: Problem, remedy: str = _GIVE_SUPPORT) -> None:
-    if fault := reading.fault:
-        if reading.value.real > 1 and problem.parameters.get("z") == 1:
-            remedy = 'A probability is det(I - K) as a rule, which takes "z": -1.'
-        cause = f" ({reading.failure.detail})" if reading.failure else ""
-        raise _refusal(f"it {fault} at {problem.over} = {format_number(reading.place)}{cause}. {remedy}")
+    def __init__(self, place: float) -> None:
+        self.place = place
 
 
 class Survey:
     def __init__(
-        self,
-        function: DeterminantFunction,
-        support: Axis | None,
-        hints: list[float],
-        vanishes_at: Callable[[float], bool],
+        self, reader: Reader, support: Axis | None, hints: list[float], vanishes_at: Callable[[float], bool]
     ) -> None:
-        self._function, self._problem = function, function.problem
+        self._reader, self._problem, self._may_end = reader, reader.problem, support is None
         self.axis = support or self._where_there_is_a_domain(hints)
         body = self._find_body(hints)
         if (
-            support is None
+            self._may_end
             and self.axis.low < 0 < self.axis.high
             and body.place
             and self._ends_at_zero(vanishes_at)
         ):
-            self.axis = Axis(0.0, self.axis.high) if body.place > 0 else Axis(self.axis.low, 0.0)
+            self._shorten(0.0, body)
+        self.cuts: list[float] = []
+        """Ends of the support past which the determinant goes on, and is no probability."""
+        while True:
+            try:
+                self._measure(body)
+                return
+            except _EndFoundError as end:
+                self.cuts.append(end.place)
+                self._shorten(end.place, body)
+                self._may_end = len(self.cuts) < 2
+
+    def _shorten(self, end: float, body: Reading) -> None:
+        self.axis = Axis(end, self.axis.high) if body.place > end else Axis(self.axis.low, end)
+
+    def _measure(self, body: Reading) -> None:
         self.start = float(self.axis.variable(np.array(body.place)))
         step, direction = self._first_step(body)
         self.rises = direction > 0
@@ -110,23 +79,25 @@ class Survey:
         low, self.start, high = np.interp([-1.7, 0, 1.7], odds, variables).tolist()
         self.width = (high - low) / 2
         # Where the density is largest, the steps above are longest beside what may happen between them.
-        between = self.read(self.axis.place(np.interp(np.linspace(-5, 5, 24), odds, variables)))
+        between = self._reader.read(self.axis.place(np.interp(np.linspace(-5, 5, 24), odds, variables)))
         for before, after in pairwise(between):
-            require_probability(after, self._problem)
-            self._require_monotone(before, after, direction)
+            self._reader.require_probability(after)
+            self._reader.require_monotone(before, after, direction)
+        self._require_no_jump(*max(pairwise(between), key=_change))
 
-    def read(self, places: FloatArray) -> list[Reading]:
-        tick()
-        evaluation = self._function.evaluate(places, _TOLERANCE)
-        samples = evaluation.samples(_TOLERANCE)
-        values = np.where(samples.log_abs < 0, np.nan_to_num(samples.values), samples.values)
-        values = np.where(samples.log_abs > 700, np.inf, values)
-        errors = np.where(samples.log_abs > 700, 0, samples.error_estimates)
-        rows = zip(places.tolist(), values.tolist(), errors.tolist(), strict=True)
-        return [Reading(*row, evaluation.failures.get(position)) for position, row in enumerate(rows)]
+    def _require_no_jump(self, before: Reading, after: Reading) -> None:
+        while _change((before, after)) > _JUMP:
+            middle = self._reader.at(before.place / 2 + after.place / 2)
+            if after.place - before.place < 1e-12 * self.width * float(
+                self.axis.stretch(np.array(middle.place))
+            ) or middle.place in (before.place, after.place):
+                raise refusal(
+                    f"it jumps at {self._reader.named(round(middle.place, 9))}, so it has no density."
+                )
+            before, after = max(pairwise((before, middle, after)), key=_change)
 
     def _at(self, variable: float) -> Reading:
-        return self.read(self.axis.place(np.array([variable])))[0]
+        return self._reader.at(float(self.axis.place(np.array(variable))))
 
     def _where_there_is_a_domain(self, hints: list[float]) -> Axis:
         """The values of the parameter, around the first that serves, for which the ends bound an interval."""
@@ -148,7 +119,7 @@ class Survey:
 
     def _ends_at_zero(self, vanishes_at: Callable[[float], bool]) -> bool:
         """As a kernel s·K(sx, sy) does, or one with 1/s."""
-        (reading,) = self.read(np.zeros(1))
+        reading = self._reader.at(0.0)
         return reading.failure is not None or (reading.value == 1 and vanishes_at(0.0))
 
     def _find_body(self, hints: list[float]) -> Reading:
@@ -183,11 +154,11 @@ class Survey:
             if len(faults) >= _MOST_FAULTS:
                 break
         if all(reading.failure for reading in faults) and not seen:
-            raise faults[0].failure or _refusal("it has no value.")
+            raise faults[0].failure or refusal("it has no value.")
         for reading in sorted(faults, key=lambda reading: reading.failure is not None):
-            require_probability(reading, self._problem, "If it is one elsewhere, give its support.")
+            self._reader.require_probability(reading, "If it is one elsewhere, give its support.")
         near = format_number(round(next(iter(seen.values())).value.real)) if seen else "no known value"
-        raise _refusal(
+        raise refusal(
             f"it stays near {near} for every {self._problem.over} that was tried. Give points in its body."
         )
 
@@ -212,62 +183,78 @@ class Survey:
             reading = self._at(self.start + step)
             change = reading.log_odds - body.log_odds if reading.is_known and not reading.fault else math.inf
             if 1e-3 < abs(change) < 1:
-                return step * min(0.5 / abs(change), 8), 1 if change > 0 else -1
+                return step * min(0.5 / abs(change), 200), 1 if change > 0 else -1
             step, scale = step * (scale if abs(change) < 1 else 1 / scale), scale**0.9 + 0.2
-        require_probability(reading, self._problem)
-        place = f"{self._problem.over} = {format_number(body.place)}"
-        raise _refusal(f"it jumps, or does not move, at {place}, so it has no density there.")
+        self._reader.require_probability(reading)
+        place = self._reader.named(body.place)
+        raise refusal(f"it jumps, or does not move, at {place}, so it has no density there.")
 
     def _follow(self, body: Reading, step: float, direction: int) -> list[Reading]:
         """Outward from the body, to where the determinant has reached 1 (`direction` 1) or 0 (−1)."""
-        variable, readings, flat, first = self.start, [body], 0, abs(step)
+        variable, readings, flat, first = self.start, [body], 0, step
         for _ in range(_MOST_STEPS):
-            last, reading = readings[-1], self._at(variable + step)
-            rest = 1 - last.value.real if direction > 0 else last.value.real
-            if rest < _REACHED + 10 * last.error and rest < _BODY:
-                self._require_no_crossing(variable, math.copysign(first / 8, step), direction)
+            last = readings[-1]
+            if abs(last.value.real - (direction > 0)) < min(_REACHED + 10 * last.error, _BODY):
+                for multiple in _BEYOND[:3]:
+                    self._look_for_end(readings, self._at(variable + multiple * first), first, direction)
                 return readings[1:]
-            change = (
-                direction * (reading.log_odds - last.log_odds)
-                if reading.is_known and not reading.fault
-                else math.inf
-            )
-            is_too_long = change > _LARGEST_CHANGE or (change < -1e-9 and abs(step) > first / 16)
-            if is_too_long and abs(step) > 1e-13 * (first + abs(variable)):
+            reading = self._at(variable + step)
+            self._look_for_end(readings, reading, first, direction)
+            is_sound = reading.is_known and not reading.fault
+            change = direction * (reading.log_odds - last.log_odds) if is_sound else math.inf
+            if change > _LARGEST_CHANGE and abs(step) > 1e-13 * (abs(first) + abs(variable)):
                 step /= 2.5
                 continue
-            require_probability(reading, self._problem)
-            self._require_monotone(last, reading, direction)
+            self._reader.require_probability(reading)
+            self._reader.require_monotone(last, reading, direction)
             if change > _LARGEST_CHANGE:
-                place = f"{self._problem.over} = {format_number(reading.place)}"
-                raise _refusal(
-                    f"it jumps at {place}." if reading.is_known else f"it has no digits at {place}."
-                )
-            flat = flat + 1 if change < 1e-3 and abs(step) > first else 0
+                cause = "jumps" if reading.is_known else "has no digits"
+                raise refusal(f"it {cause} at {self._reader.named(reading.place)}.")
+            flat = flat + 1 if change < 1e-3 and abs(step) > abs(first) else 0
             if flat > _MOST_FLAT_STEPS or reading.place in (self.axis.low, self.axis.high):
                 break
             variable, step = variable + step, step * (2 if change < _LARGEST_CHANGE / 3 else 1)
             readings.append(reading)
-        end = format_number(self.axis.high if step > 0 else self.axis.low)
-        limits = f"{readings[-1].value.real:.4g}, not to {int(direction > 0)}"
-        raise _refusal(f"towards {self._problem.over} = {end} it tends to {limits}.")
+        end = self._reader.named(self.axis.high if step > 0 else self.axis.low)
+        raise refusal(
+            f"towards {end} it tends to {readings[-1].value.real:.4g}, not to {int(direction > 0)}."
+        )
 
-    def _require_no_crossing(self, variable: float, step: float, direction: int) -> None:
-        """A determinant that passes through 0 or 1 comes as near to it as one that ends there."""
-        reading = self._at(variable + step)
-        if reading.is_known and not -1e-6 < reading.value.real < 1 + 1e-6:
-            place = format_number(float(f"{self.axis.place(np.array(variable)):.8g}"))
-            raise _refusal(
-                f"it passes through {int(direction > 0)} at {self._problem.over} = {place}, and leaves "
-                "[0, 1]. If the distribution ends there, give its support."
-            )
+    def _look_for_end(self, readings: list[Reading], beyond: Reading, first: float, direction: int) -> None:
+        """Raise _EndFoundError if the determinant has passed through its limit by there, or touched it."""
+        limit, last = float(direction > 0), readings[-1]
+        if not (self._may_end and beyond.is_known) or abs(beyond.value.imag) > beyond.slack:
+            return
 
-    def _require_monotone(self, before: Reading, after: Reading, direction: int) -> None:
-        if direction * (after.value.real - before.value.real) < -2 * (before.error + after.error) - 1e-15:
-            place = f"{self._problem.over} = {format_number(float(f'{before.place:.4g}'))}"
-            raise _refusal(
-                f"it turns back near {place}, where it is {before.value.real:.4g}. {_GIVE_SUPPORT}"
-            )
+        def rest(place: float) -> float:
+            return direction * (limit - self._reader.at(place).value.real)
+
+        low, high = sorted((readings[max(len(readings) - 2, 0)].place, beyond.place))
+        has_crossed = direction * (beyond.value.real - limit) > beyond.slack
+        if has_crossed:
+            end = scipy.optimize.brentq(rest, low, high, xtol=1e-16 * (high - low), maxiter=60, disp=False)
+        elif beyond.falls_behind(last, direction):
+            end = scipy.optimize.fminbound(rest, low, high, xtol=1e-9 * (high - low), disp=0)
+        else:
+            return
+        # A zero of high order is flat, and then the roundest number in its noise is the likeliest end.
+        rounded = dict.fromkeys(
+            round(float(end), digits - math.floor(math.log10(high - low))) for digits in range(-1, 17)
+        )
+        inside = (self._reader.at(place) for place in rounded if low <= place <= high)
+        if (found := next((each for each in inside if abs(each.value - limit) <= each.slack), None)) is None:
+            return
+        variable = float(self.axis.variable(np.array(found.place)))
+        later = (self._at(variable + multiple * first) for multiple in _BEYOND[: None if has_crossed else 0])
+        for before, after in pairwise(chain([found], later)):
+            if after.is_known and after.falls_behind(before, direction):
+                place = self._reader.named(found.place)
+                raise refusal(f"it passes through {limit:g} at {place}, leaves [0, 1], and turns back later.")
+        raise _EndFoundError(found.place + 0.0)
+
+
+def _change(pair: tuple[Reading, Reading]) -> float:
+    return abs(pair[1].log_odds - pair[0].log_odds)
 
 
 def _border(serves: Callable[[float], bool], inside: float, sign: int) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fredcore.arrays import EPSILON, BoolArray, FloatArray
-from fredcore.distributions.source import Source, Tails, log_complement
+from fredcore.distributions.source import Axis, Source, Tails, log_complement
 
 Sampler = Callable[[FloatArray], Tails]
 LOG_OF_LEAST = float(np.log(np.finfo(np.float64).tiny))
@@ -68,7 +68,7 @@ class Goal:
     def is_met(self, values: Values) -> BoolArray:
         allowed = self.allowed(values.logs)
         allowed[2] = np.maximum(allowed[2], self.density_rtol or 0)
-        return np.asarray((values.errors <= allowed).all(axis=0))
+        return np.asarray(((values.errors <= allowed) & np.isfinite(values.errors)).all(axis=0))
 
 
 class Window:
@@ -91,11 +91,16 @@ class Window:
         self._fit()
 
     def _fit(self) -> None:
-        logs, axis, nodes = self._tails.logs, self._source.axis, self.nodes
-        places = axis.place(nodes)
-        # A node is a rounded place, and so is a point that is asked for.
-        shifts = EPSILON * (np.abs(places) / axis.stretch(places) + np.abs(nodes)) / 2
-        self.errors = self._tails.errors + np.nan_to_num(np.abs(np.gradient(logs, nodes, axis=1))) * shifts
+        logs, axis, half = self._tails.logs, self._source.axis, (self.high - self.low) / 2
+        # A node is a rounded place. Its value is moved along the slope to where the node should be.
+        variables = axis.variable(axis.place(self.nodes))
+        shifts = variables - (self.low + self.high) / 2 - half * _nodes(self.degree)
+        rough = np.nan_to_num(np.gradient(logs, self.nodes, axis=1), posinf=0, neginf=0)
+        slopes = (logs - logs[:, :1]) @ _slopes(self.degree).T / half
+        slopes = np.where(np.isfinite(slopes), slopes, rough)
+        logs = logs - slopes * shifts
+        blur = EPSILON * (half if axis == Axis() else 1 + np.abs(variables)) + np.abs(shifts) * 1e-3
+        self.errors = self._tails.errors + np.abs(rough) * blur
         self.smaller = np.where(logs[1] < logs[0], logs[1], logs[0])
         self.smaller_errors = np.where(logs[1] < logs[0], self.errors[1], self.errors[0])
         """The logarithm of the smaller tail at each node, and its error."""
@@ -159,6 +164,14 @@ def _transform(degree: int) -> FloatArray:
 @cache
 def _derivative(degree: int, order: int) -> FloatArray:
     return np.pad(chebyshev.chebder(np.eye(degree + 1), order), ((0, order), (0, 0)))
+
+
+@cache
+def _slopes(degree: int) -> FloatArray:
+    """From values at the nodes to slopes there."""
+    return np.asarray(
+        chebyshev.chebvander(_nodes(degree), degree) @ _derivative(degree, 1) @ _transform(degree)
+    )
 
 
 @cache

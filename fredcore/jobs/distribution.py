@@ -10,7 +10,8 @@ from fredcore.arrays import EPSILON, FloatArray
 from fredcore.codes import WarningCode, warning_lines
 from fredcore.digits import error_text, supported
 from fredcore.distributions.distribution import Distribution
-from fredcore.distributions.ensemble import Ensemble, kernels_of
+from fredcore.distributions.ensemble import Ensemble
+from fredcore.distributions.law_kernels import kernels_of
 from fredcore.distributions.laws import LawName, law_of, law_parameters, require_small_law
 from fredcore.distributions.moments import moments
 from fredcore.distributions.own_kernel import OwnKernel
@@ -179,13 +180,14 @@ def _run(
     job: DistributionJob, function: DeterminantFunction, monitor: Monitor
 ) -> Outcome[DistributionResult]:
     distribution, goal = distribution_of(job, function), Goal(job.rtol, job.atol)
+    notes = distribution.source.notes(np.array(job.points))
     found = distribution.at(np.array(job.points), goal)
     with np.errstate(all="ignore"):
         values = np.exp(found.logs)
         errors = np.where(values == 0, 0, values * (np.expm1(found.errors) + EPSILON))
     # Only a value outside the support is exact.
     is_outside = np.isneginf(found.logs) & (found.errors == 0)
-    floor = np.where(is_outside.any(axis=0), 0, _TINY)
+    floor = np.where(is_outside[:2].any(axis=0), 0, _TINY)
     errors, log_errors = np.maximum(errors, floor), np.maximum(found.errors[:2], floor)
     inverse = quantiles(distribution, np.array(job.probabilities), goal, upper=job.tail == "upper")
     four = moments(distribution, job.rtol or job.atol) if job.moments else None
@@ -218,7 +220,7 @@ def _run(
         converged=not warnings,
         precision=precision,
         curve=None if len(job.points) >= _ENOUGH_FOR_A_CURVE else _curve(distribution),
-        warnings=warning_lines(warnings),
+        warnings=warning_lines(warnings | notes),
     )
     monitor(1, 1)
     return Outcome(result)

@@ -5,7 +5,7 @@ A problem whose `determinant` is None has no closed form, and is judged against 
 
 import mpmath as mp
 
-from benchmarks.calibration import breathers, closed_forms, eigenvalues, ends, waves
+from benchmarks.calibration import breathers, closed_forms, distributions, drums, eigenvalues, ends, waves
 from benchmarks.calibration.metamorphic.bumps import pair_of_bumps
 from benchmarks.calibration.metamorphic.draft import LINE, UNIT
 from benchmarks.calibration.problems import REAL_LINE, Family, Known, exactly, expression, schrodinger
@@ -26,7 +26,8 @@ DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))
     for name, family in FAMILIES.items()
     # The disguises rewrite matrices, and know no equation that is text, nor a job without a determinant.
-    if family.draw.__module__ not in (breathers.__name__, eigenvalues.__name__, ends.__name__, waves.__name__)
+    if family.draw.__module__
+    not in {each.__name__ for each in (breathers, distributions, drums, eigenvalues, ends, waves)}
 }
 
 

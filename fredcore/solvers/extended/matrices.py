@@ -71,13 +71,14 @@ class BallKernel:
         self._has_holes = False
         """Whether a 0/0 has been met, or a formula that cancels."""
 
-    def values(self, x: Array, y: Array, spacing: Array | arb) -> Array:
+    def values(self, x: Array, y: Array, spacing: Array | arb, *, may_meet: bool = True) -> Array:
         """K at the broadcast shape of x and y, then (k, k).
 
         A removable 0/0 takes its limit: y moves by a negligible share of its `spacing`, with more bits.
+        Unless x and y `may_meet`, that is tried only when the plain values fail.
         """
         bits = ctx.prec
-        if not self._has_holes:
+        if not (self._has_holes and may_meet):
             values = self._plain_values(x, y)
             if _has_bits(values, bits):
                 return values
@@ -97,23 +98,26 @@ class BallKernel:
         stacked = np.stack([np.broadcast_to(entry, shape) for entry in entries], axis=-1)
         return stacked.reshape(*shape, self.size, self.size)
 
-    def require_room(self, nodes: int, eliminations: float = 1) -> None:
-        require_affordable(
-            eliminations * (nodes * self.size) ** 3 + self._cost * nodes**2, ctx.prec, self._limits
-        )
+    def require_room(self, nodes: int) -> None:
+        """For a Nyström matrix and its determinant."""
+        require_affordable((nodes * self.size) ** 3 + self._cost * nodes**2, ctx.prec, self._limits)
+
+    def table(self, x: Array, rule: BallRule, *, may_meet: bool = True) -> Array:
+        """The values with a row for each x and a column for each node, in blocks that can be interrupted."""
+        work = self._cost * len(x) * len(rule.nodes)
+        require_affordable(work, ctx.prec, self._limits)
+        blocks = []
+        for rows in np.array_split(x, min(len(x), work // _COST_BETWEEN_TICKS + 1)):
+            tick()
+            blocks.append(self.values(rows[:, None], rule.nodes, rule.weights, may_meet=may_meet))
+        return np.concatenate(blocks)
 
     def matrix(self, rule: BallRule) -> acb_mat:
         """√wᵢ·K(xᵢ, xⱼ)·√wⱼ"""
-        count, roots = len(rule.nodes), _complex(_roots(rule.weights))
-        self.require_room(count)
-        blocks = []
-        for rows in np.array_split(
-            np.arange(count), min(count, self._cost * count**2 // _COST_BETWEEN_TICKS + 1)
-        ):
-            tick()
-            values = self.values(rule.nodes[rows, None], rule.nodes, rule.weights)
-            blocks.append((values * np.outer(roots[rows], roots)[..., None, None]).swapaxes(1, 2).ravel())
-        return acb_mat(count * self.size, count * self.size, np.concatenate(blocks).tolist())
+        self.require_room(len(rule.nodes))
+        rows, roots = len(rule.nodes) * self.size, _complex(_roots(rule.weights))
+        entries = self.table(rule.nodes, rule) * np.outer(roots, roots)[..., None, None]
+        return acb_mat(rows, rows, entries.swapaxes(1, 2).ravel().tolist())
 
 
 def _has_bits(values: Array, bits: int) -> bool:

@@ -37,6 +37,9 @@ _MOST_HALVINGS = 40
 
 _logarithms = np.vectorize(log10_of, otypes=[float])
 
+Counts = dict[tuple[int, int], tuple[int, float]]
+"""By a panel's number and depth, the nodes and digits of its last rule. The next search starts there."""
+
 
 class Panel(NamedTuple):
     start: arb
@@ -65,7 +68,7 @@ class Mesher:
         self._scale = min(self._size, -math.log10(size_of_z))
         """What the digits are counted from: the kernel's size, or less if z magnifies it."""
 
-    def rule(self, digits: float, spare: int) -> BallRule:
+    def rule(self, digits: float, spare: int, known: Counts) -> BallRule:
         """Each panel gets `spare` tenths more nodes than it seems to need, so no two levels are alike."""
         edges = list(self._edges)
         for side, inner in ((0, 1), (-1, -2)):
@@ -78,7 +81,7 @@ class Mesher:
         rules: list[BallRule] = []
         while panels:
             panel = panels.pop()
-            if (rule := self._rule_on(panel, digits, spare)) is not None:
+            if (rule := self._rule_on(panel, digits, spare, known, len(rules))) is not None:
                 rules.append(rule)
             else:
                 panels += self._halves(panel)
@@ -104,16 +107,19 @@ class Mesher:
         last = alive[-1] + 1 if len(alive) else 0
         return tail.nodes[last] if last < len(lengths) - 2 else None
 
-    def _rule_on(self, panel: Panel, digits: float, spare: int) -> BallRule | None:
+    def _rule_on(
+        self, panel: Panel, digits: float, spare: int, known: Counts, number: int
+    ) -> BallRule | None:
         """None if the panel is better halved."""
         probes = self._probes
         if (panel.stop - panel.start).is_finite():
             probes = _joined([probes, _probes_of(panel.start, panel.stop)])
-            counts = _counts(max(2, int(digits / 4) >> panel.depth))
+            last, then = known.pop((number, panel.depth), (0, digits))
+            counts = _counts(max(2, int(digits / 4) >> panel.depth, int(0.95 * last * min(digits / then, 1))))
             rules = (gauss_rule(count).on(panel.start, panel.stop) for count in counts)
             rule, is_slow = self._first_enough(rules, probes, digits)
             if not is_slow or panel.depth >= _MOST_HALVINGS:
-                count = len(rule.nodes)
+                count, _ = known[number, panel.depth] = len(rule.nodes), digits
                 return gauss_rule(count + math.ceil(count * spare / 10)).on(panel.start, panel.stop)
             if not panel.is_outer:
                 return None

@@ -30,7 +30,7 @@ from fredcore.solvers.extended.matrices import (
     log10_of,
     require_affordable,
 )
-from fredcore.solvers.extended.mesh import Mesher
+from fredcore.solvers.extended.mesh import Counts, Mesher
 from fredcore.solvers.extended.places import exact_breakpoint, exact_ends
 from fredcore.solvers.problem import Cut, Problem
 
@@ -61,6 +61,7 @@ class ExtendedSolver:
         self._problem = problem
         self._last: tuple[dict[str, complex], Levels] | None = None
         self._digits = _LEAST_DIGITS
+        self._counts: Counts = {}
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
         def allowed(value: acb) -> float:
@@ -98,7 +99,7 @@ class ExtendedSolver:
     def _levels(self, point: complex) -> "Levels":
         parameters = {name: value for name, value in self._problem.bindings(point).items() if name != "z"}
         if self._last is None or self._last[0] != parameters:
-            self._last = parameters, Levels(self._problem, parameters)
+            self._last = parameters, Levels(self._problem, parameters, self._counts)
         return self._last[1]
 
     def _in_doubles(self, point: complex, found: Found) -> Evaluation:
@@ -125,7 +126,10 @@ class ExtendedSolver:
 class Levels:
     """One kernel's matrices, each with more digits than the last. All values of z share them."""
 
-    def __init__(self, problem: Problem, parameters: Mapping[str, complex]) -> None:
+    def __init__(
+        self, problem: Problem, parameters: Mapping[str, complex], counts: Counts | None = None
+    ) -> None:
+        self._counts = {} if counts is None else counts
         operator, exact = problem.operator, problem.operator.exact
         assert exact is not None, "the solver is chosen only for an operator with exact formulas"
         self._problem, self._parameters, self._exact = problem, parameters, exact
@@ -175,7 +179,9 @@ class Levels:
         bits, magnitude = bits_for(digits) << self._doublings, max(0, math.ceil(math.log10(abs(z))))
         with ctx.workprec(bits):
             if (key := (digits, level, magnitude, bits)) not in self._matrices:
-                self._matrices[key] = self._kernel.matrix(self._mesher(10.0**magnitude).rule(digits, level))
+                self._matrices[key] = self._kernel.matrix(
+                    self._mesher(10.0**magnitude).rule(digits, level, self._counts)
+                )
             matrix = self._matrices[key] * acb(z)
         rows, trace = matrix.nrows(), log10_of(matrix.trace())
         if allowed(acb(1)) == -math.inf and -math.inf < trace < 0:
@@ -193,7 +199,7 @@ class Levels:
 
     def matrix(self, digits: int, level: int) -> acb_mat:
         """The Nyström matrix of K itself, at the working precision. No two levels have the same nodes."""
-        return self._kernel.matrix(self._mesher(1.0).rule(digits, level))
+        return self._kernel.matrix(self._mesher(1.0).rule(digits, level, self._counts))
 
     def _mesher(self, size_of_z: float) -> Mesher:
         assert self._survey is not None, "an empty domain needs no mesh"

@@ -224,11 +224,3 @@ def beyond_a_double(dice):
     kernel = expression("exp((4*r*x*y-(1+r^2)*(x^2+y^2))/(2*(1-r^2)))/sqrt(pi*(1-r^2))", REAL_LINE)
     value = closed_forms.geometric_spectrum(z, ratio) * mp.exp(-z / (1 - ratio))
     return Known(kernel, parameters, value, fields={"p": 2, "atol": 0})
-
-
-@family_that_takes_all_effort
-def logarithmic_diagonal(dice):
-    z = dice.number(0.02, 0.3)
-    value = (mp.exp(-mp.euler * mp.pi * z) * mp.rgamma(1 + mp.pi * z)) ** 2
-    kernel = expression("-log(abs(2*sin((x-y)/2)))", [0, "2*pi"])
-    return Known(kernel, {"z": z}, value, fields={"p": 2})

@@ -16,6 +16,7 @@ from benchmarks.calibration import (  # noqa: F401
     ends,
     fixed_rules,
     inner,
+    singular,
     waves,
 )
 from benchmarks.calibration.problems import FAMILIES, Dice, Known

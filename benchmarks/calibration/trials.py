@@ -10,6 +10,7 @@ import mpmath as mp
 # These register their families.
 from benchmarks.calibration import (  # noqa: F401
     breathers,
+    derivatives,
     distributions,
     drums,
     eigenvalues,

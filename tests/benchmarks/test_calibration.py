@@ -10,7 +10,14 @@ from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
 from fredcore.limits import Limits
 
 EACH = 4
-LONG = {"solved_swaying_pulse", "eigenvalues_logarithm", "eigenvalues_power"}
+LONG = {
+    "derivative_from_real_values",
+    "derivative_in_an_end",
+    "mixed_derivative",
+    "solved_swaying_pulse",
+    "eigenvalues_logarithm",
+    "eigenvalues_power",
+}
 
 
 @cache

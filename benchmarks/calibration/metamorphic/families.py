@@ -5,7 +5,16 @@ A problem whose `determinant` is None has no closed form, and is judged against 
 
 import mpmath as mp
 
-from benchmarks.calibration import breathers, closed_forms, distributions, drums, eigenvalues, ends, waves
+from benchmarks.calibration import (
+    breathers,
+    closed_forms,
+    derivatives,
+    distributions,
+    drums,
+    eigenvalues,
+    ends,
+    waves,
+)
 from benchmarks.calibration.metamorphic.bumps import pair_of_bumps
 from benchmarks.calibration.metamorphic.draft import LINE, UNIT
 from benchmarks.calibration.problems import REAL_LINE, Family, Known, exactly, expression, schrodinger
@@ -25,9 +34,11 @@ _SLOW = {
 DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))
     for name, family in FAMILIES.items()
-    # The disguises rewrite matrices, and know no equation that is text, nor a job without a determinant.
+    # The disguises rewrite matrices, and know no equation that is text, nor any answer but a determinant.
     if family.draw.__module__
-    not in {each.__name__ for each in (breathers, distributions, drums, eigenvalues, ends, waves)}
+    not in {
+        each.__name__ for each in (breathers, derivatives, distributions, drums, eigenvalues, ends, waves)
+    }
 }
 
 

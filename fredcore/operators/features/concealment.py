@@ -21,6 +21,7 @@ from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.probes import factors_of
 from fredcore.expression.program import computation
 from fredcore.expression.quadratic_forms import Quadratic, quadratics
+from fredcore.expression.reductions.separation import summands
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, varies
 from fredcore.numerics.affine_forms import NOUGHT, AffineForm, Rectangle
@@ -77,6 +78,14 @@ class Concealment:
         }
         self.doubts = sorted({*self._steep_steps.values(), *([Doubt.ALL] if self._divisions else [])})
         """The doubts that are worth a search. With none, the formula can conceal nothing."""
+
+    @property
+    def may_have_ridge(self) -> bool:
+        """Whether some steep step off the diagonal is more than a product f(x)·g(y)."""
+        steps = (node for node, doubt in self._steep_steps.items() if doubt is Doubt.PULSES)
+        return any(
+            node.op != "exp" or not summands(node.args[0], frozenset("x"), frozenset("y")) for node in steps
+        )
 
     def on(
         self, x: FloatArray, y: FloatArray, gaps: FloatArray, doubt: Doubt
@@ -151,9 +160,9 @@ def _with_inner_pulses(roots: Sequence[Node], bindings: Bindings) -> Sequence[No
     for node in reductions_in(roots):
         terms = [
             term
-            for term in StandIns([node], bindings).trees
+            for term in StandIns([node], bindings, are_terms=True).trees
             if not term.reduces
-            and Doubt.PULSES in Concealment(Formula([[term]]), bindings).doubts
+            and Concealment(Formula([[term]]), bindings).may_have_ridge
             and np.isfinite(evaluate([term], {**bindings, "x": _PLACES, "y": 1.1 * _PLACES})[0]).any()
         ]
         if terms:

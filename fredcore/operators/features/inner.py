@@ -26,8 +26,9 @@ _TRIAL = {"x": 0.37, "y": 0.81}
 class StandIns:
     """`trees` stand for the sums and integrals in the roots. With too many terms they are not `complete`."""
 
-    def __init__(self, roots: Sequence[Node], bindings: Bindings) -> None:
-        self._bindings, self.complete = bindings, True
+    def __init__(self, roots: Sequence[Node], bindings: Bindings, *, are_terms: bool = False) -> None:
+        """If they `are_terms`, each is the body at a place in its range, and so also shows its size."""
+        self._bindings, self._are_terms, self.complete = bindings, are_terms, True
         self.trees: list[Node] = []
         while roots := [tree for node in reductions_in(roots) for tree in self._of(node)]:
             self.complete &= len(roots) <= 4 * _MOST_TERMS
@@ -44,12 +45,15 @@ class StandIns:
         ]
         centres = [simplified("neg", simplified("div", *terms)) for terms in affine]
         if op.kind == "integral":
-            places = list(dict.fromkeys([*ends, *centres]))[:_MOST_PLACES]
+            places = list(dict.fromkeys(ends if self._are_terms else [*ends, *centres]))[:_MOST_PLACES]
             places.append(apply("div", apply("add", *ends), number(2)) if len(ends) == 2 else number(1))
         else:
             places = self._terms(node, any(map(varies, centres))) if not any(map(varies, ends)) else ends
-            yield from (apply("abs", apply("sin", apply("mul", number(np.pi), end))) for end in ends)
         yield from (opened(node, place) for place in places)
+        if self._are_terms:
+            return
+        if op.kind == "sum":
+            yield from (apply("abs", apply("sin", apply("mul", number(np.pi), end))) for end in ends)
         for wave in waves.waves if len(ends) < 2 and (waves := waves_of(op.body)) else ():
             # A Fourier series or integral is rough where a frequency vanishes.
             rate = substitute([wave.rate], named)[0]

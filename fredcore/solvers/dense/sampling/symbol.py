@@ -31,6 +31,8 @@ _PROBES = np.array([-1.37, -0.61, 0.13, 0.57, 1.41])
 """The values of τ at which the diagonal is approached."""
 _LEAST_OCTAVES = 24
 _GHOST = 1e-11
+_ALGEBRAIC = 10
+"""Coefficients that fall by less than this over six degrees are those of a kink or a jump."""
 _RESOLVED = 1e-14
 _NOISY = 1e-3
 """The diagonal is approached no further once the noise is this share of the change in the values."""
@@ -119,6 +121,22 @@ class Symbol:
             self._table = self._table.astype(np.result_type(self._table, values), copy=False)
             self._table[sides[block], rows[block], columns[block]] = values
         self.is_real = not np.iscomplexobj(self._table)
+        # An entry acts through the way back, which is faint where either point is near an end.
+        slopes = (
+            piece.slopes(tau),
+            np.nan_to_num(piece.slopes((tau + steps[..., ::ORDER]).clip(*piece.span()))),
+        )
+        returns = np.sqrt(slopes[0] * slopes[1]) / slopes[0][count // 2]
+        self.roughness = float((self._defects() * returns.clip(max=1)).sum() * piece.period / count)
+        """The size of what the rule in u leaves unresolved, such as a kink along another curve."""
+
+    def _defects(self) -> FloatArray:
+        """The last Legendre coefficients of each panel in u, with credit for decay: (side, τ, panel)."""
+        shares = self._weights.reshape(-1, ORDER) / np.sqrt(gauss(ORDER).weights)
+        panels = np.moveaxis(self._table, 2, -1).reshape(2, self.count, -1, *shares.shape) * shares
+        sizes = np.abs(panels @ legendre_transform(ORDER)[-9:].T).max(axis=2)
+        earlier, last = sizes[..., :3].max(axis=-1), sizes[..., -3:].max(axis=-1)
+        return np.asarray(last * np.minimum(1, _ALGEBRAIC * last / np.maximum(earlier, 1e-300)) ** 2)
 
     def galerkin(self) -> Array:
         """The projection of K on the modes −n to n, as a matrix on the grid: (count, k, count, k)."""

@@ -71,6 +71,8 @@ class FourierGalerkin(Scheme):
             part.rounding += found.rounding
             values = scale(mantissas[:, pending], exponents[:, pending] - found.exponents)
             errors = remainder(values, found.rounding) + np.abs(found.mantissas) * np.expm1(cut_off)
+            # Where the kernel is rough along another curve the error is erratic, and grids agree by chance.
+            errors += found.change(np.abs(z[pending]) * level.roughness)
             errors[~(errors <= FIRST_DIGIT * found.scales + 10 * found.rounding)] = np.inf
             part.quadrature += np.abs(found.mantissas) * np.expm1(doubts)
             settled = part.errors
@@ -109,6 +111,7 @@ class _Level(Factoriser):
     """The matrix on one set of grids, and the series of each."""
 
     def __init__(self, kernel: Kernel, grids: list[_Grid], p: int, jumps: bool) -> None:
+        self.roughness = 0.0
         blocks, self._series, start = _between_pieces(kernel, grids), [], 0
         for piece, near, nodes in grids:
             symbol, own = Symbol(kernel, piece, nodes, near), slice(start, start + nodes)
@@ -116,6 +119,7 @@ class _Level(Factoriser):
             blocks = blocks.astype(np.result_type(blocks, block), copy=False)
             blocks[own, :, own] = block
             self._series.append(HighModes(symbol))
+            self.roughness += symbol.roughness
         self.scale = max(series.scale for series in self._series)
         traces = [diagonal_trace(kernel, *grid, jumps) for grid in grids if p == 1]
         self._trace_error = sum(error for _, error in traces)

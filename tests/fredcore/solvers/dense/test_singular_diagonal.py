@@ -11,6 +11,7 @@ from benchmarks.calibration.singular import (
     even_determinant,
     harmonic_product,
 )
+from fredcore.evaluation import Tolerance
 from fredcore.limits import Limits
 from fredcore.solvers.dense.panels import first_mesh
 from fredcore.solvers.dense.sampling.diagonal import Form, examine_diagonal
@@ -202,3 +203,13 @@ def test_two_periods_are_out_of_reach_and_say_so():
     evaluation = solve(f"-log({CHORD})", (0, "4*pi"), 0.15, p=2, limits=Limits(nodes=300))
     assert_covered(evaluation, on_the_circle(0.3))
     assert "singular_diagonal" in evaluation.warnings
+
+
+@pytest.mark.long
+def test_a_kink_parallel_to_the_diagonal_is_in_the_estimate():
+    z, modes, tolerance = np.linspace(-0.6, 0.6, 40), np.arange(1, 10**5), Tolerance(1e-4, 1e-6)
+    terms = np.outer(z, np.pi / modes + 2 * (1 - np.cos(0.34 * modes)) / modes**2)
+    rest = np.exp(-(z**2) * (np.pi**2 / modes[-1]) - z * 0.34**2) * (1 + z * 0.34**2)
+    exact = rest * ((1 + terms) * np.exp(-terms)).prod(axis=1) ** 2
+    entries = f"max(0,0.34-pi+abs(pi-abs(x-y)))-log({CHORD})"
+    assert_covered(solve(entries, CIRCLE, z, p=2, tolerance=tolerance, limits=Limits(nodes=500)), exact)

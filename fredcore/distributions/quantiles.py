@@ -123,9 +123,9 @@ def _solve(
             np.abs(misses) + 1e-3 * (np.abs(misses) > _SETTLED) + _SLOPE_RTOL / 100
         )
         total += 2 * EPSILON * (1 + np.abs(targets[pending]))
-        places[done] = (here - misses / rates)[is_settled]
+        places[done] = axis.place(guesses - misses / found.slopes)[is_settled]
         errors[done], odds_errors[done] = (
-            (total / rates + EPSILON * np.abs(here))[is_settled],
+            (total / rates + EPSILON * (np.abs(here) + np.abs(guesses) * axis.stretch(here)))[is_settled],
             total[is_settled],
         )
         low, high = np.where(misses < 0, guesses, low), np.where(misses > 0, guesses, high)

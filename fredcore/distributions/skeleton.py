@@ -5,8 +5,8 @@ Linear Algebra Appl. 261 (1997), 1–21. On an interval J it has the eigenvalues
 K(P, P)⁻¹·∫ K(P, x)·K(x, P) dx. The intervals are nested, so each adds only a short strip to that integral.
 """
 
+import itertools
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,6 @@ _POINTS_FOR_A_NODE = {True: 0.36, False: 0.58}
 """Of the skeleton, by whether the kernel is a projection. Its eigenvalues then fall twice as fast."""
 _SKELETON_DIGITS = 0.1
 """The skeleton lies where the eigenfunctions oscillate: up to a cut at this share of the digits."""
-_NODES_OF_A_STRIP = 0.25
-"""A strip takes this share of the rule's nodes, divided by the digits that each gains on it."""
 _SLOW, _FAST = 1.12, 1.3
 """How the nodes grow from level to level: once some digits are right, and before."""
 _DIGITS_OF_A_SLOW_STEP = 3
@@ -35,6 +33,7 @@ Chances = tuple[arb, arb]
 
 
 class _Level(NamedTuple):
+    number: int
     nodes: int
     digits: float
     """To which the tail is kept and the kernel is computed."""
@@ -56,12 +55,12 @@ class Skeleton:
         ends = sorted({0, len(points) - 1})
         coarse = [
             self._of(each, digits)
-            for each in self._matrices(points[ends], self._level(points, nodes, digits))
+            for each in self._matrices(points[ends], self._level(points, 0, nodes, digits))
         ]
         growth = _SLOW
-        while True:
+        for number in itertools.count(1):
             nodes = int(nodes * growth) + 2
-            matrices = self._matrices(points, self._level(points, nodes, digits))
+            matrices = self._matrices(points, self._level(points, number, nodes, digits))
             fine = [self._of(matrices[end], digits) for end in ends]
             gap = max(_gap(*pair) for pair in zip(coarse, fine, strict=True))
             if (missing := log10_of(gap) + digits) <= 0:
@@ -71,12 +70,12 @@ class Skeleton:
         errors = [arb(0, gap * fewer.min(more)) for fewer, more in found]
         return [(fewer + error, more + error) for (fewer, more), error in zip(found, errors, strict=True)]
 
-    def _level(self, points: FloatArray, nodes: int, digits: float) -> _Level:
+    def _level(self, points: FloatArray, number: int, nodes: int, digits: float) -> _Level:
         # On a short interval each eigenvalue is some powers of its length below the last.
         law = self._law
         length = (1 + max(points[-1] - law.edge, 0)) ** -0.5 if self._kernels.is_cut else min(points[0], 1.0)
         graded = -4 * (law.k - 1 + law.is_spacing) * math.log10(length)
-        return _Level(nodes, digits + _DIGITS_FOR_A_NODE * nodes + graded)
+        return _Level(number, nodes, digits + _DIGITS_FOR_A_NODE * nodes + graded)
 
     def _matrices(self, points: FloatArray, level: _Level) -> list[list[Determinant]]:
         """For each point, a matrix for each kernel."""
@@ -90,9 +89,9 @@ class Skeleton:
             moving = kernels.moving_ends(points)[::order]
             fixed = kernels.fixed_end(moving, level.digits)
             rules = [gauss_rule(level.nodes, self._law.power).on(fixed, moving[0])]
-            for start, stop in pairwise(moving):
+            for start, stop in itertools.pairwise(moving):
                 share = float(abs(stop - start) / abs(stop - fixed))
-                count = 1 + int(level.nodes * max(_NODES_OF_A_STRIP / math.log10(3 / share), share**0.5))
+                count = _nodes_of_strip(share, level)
                 rules.append(gauss_rule(count).on(start, stop))
             skeleton = gauss_rule(size).on(
                 kernels.fixed_end(moving, _SKELETON_DIGITS * level.digits), moving[-1]
@@ -115,6 +114,12 @@ class Skeleton:
             self._extra_bits = max(bits + (wanted + 24 - good if good > 0 else bits) - bits_for(digits), 0)
             if good >= wanted:
                 return chances
+
+
+def _nodes_of_strip(share: float, level: _Level) -> int:
+    """For a strip of that share of the interval. Each level has more, or two could share one error."""
+    digits_of_a_node = 2 * math.log10(2 / share)
+    return level.number + math.ceil(max((level.digits + 3) / digits_of_a_node, level.nodes * share**0.5 - 1))
 
 
 def _gap(coarse: Chances, fine: Chances) -> arb:

@@ -31,14 +31,14 @@ _SLOW = {
     "well_that_rings_for_ever": 0.03,
 }
 """The shares of families that would otherwise take much of the time."""
+_UNDISGUISED = {
+    each.__name__ for each in (breathers, derivatives, distributions, drums, eigenvalues, ends, waves)
+}
 DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))
     for name, family in FAMILIES.items()
     # The disguises rewrite matrices, and know no equation that is text, nor any answer but a determinant.
-    if family.draw.__module__
-    not in {
-        each.__name__ for each in (breathers, derivatives, distributions, drums, eigenvalues, ends, waves)
-    }
+    if family.draw.__module__ not in _UNDISGUISED
 }
 
 

@@ -67,6 +67,8 @@ class Mesher:
         """The kernel's, as a power of ten."""
         self._scale = min(self._size, -math.log10(size_of_z))
         """What the digits are counted from: the kernel's size, or less if z magnifies it."""
+        self.magnification = math.ceil(self._size - self._scale)
+        """The digits by which zK exceeds 1. The kernel's values need so many more."""
 
     def rule(self, digits: float, spare: int, known: Counts) -> BallRule:
         """Each panel gets `spare` tenths more nodes than it seems to need, so no two levels are alike."""

@@ -140,7 +140,7 @@ class Levels:
             self._survey = _surveyed(
                 operator.kernel(parameters, domain, operator.landmarks(parameters)), problem
             )
-        self._matrices: dict[tuple[int, int, int, int], acb_mat] = {}
+        self._matrices: dict[tuple[int, int, int, int], tuple[acb_mat, int]] = {}
         self._doublings = 0
         """Of the bits, once the formula or the elimination has been seen to cancel."""
 
@@ -179,10 +179,10 @@ class Levels:
         bits, magnitude = bits_for(digits) << self._doublings, max(0, math.ceil(math.log10(abs(z))))
         with ctx.workprec(bits):
             if (key := (digits, level, magnitude, bits)) not in self._matrices:
-                self._matrices[key] = self._kernel.matrix(
-                    self._mesher(10.0**magnitude).rule(digits, level, self._counts)
-                )
-            matrix = self._matrices[key] * acb(z)
+                self._matrices[key] = self._matrix(digits, level, 10.0**magnitude)
+        matrix, bits = self._matrices[key]
+        with ctx.workprec(bits):
+            matrix = matrix * acb(z)
         rows, trace = matrix.nrows(), log10_of(matrix.trace())
         if allowed(acb(1)) == -math.inf and -math.inf < trace < 0:
             # 1 − det is wanted, and the digits of a small kernel lie far below that 1.
@@ -199,7 +199,13 @@ class Levels:
 
     def matrix(self, digits: int, level: int) -> acb_mat:
         """The Nyström matrix of K itself, at the working precision. No two levels have the same nodes."""
-        return self._kernel.matrix(self._mesher(1.0).rule(digits, level, self._counts))
+        return self._matrix(digits, level, 1.0)[0]
+
+    def _matrix(self, digits: int, level: int, size_of_z: float) -> tuple[acb_mat, int]:
+        """With its bits."""
+        mesher = self._mesher(size_of_z)
+        with ctx.workprec(ctx.prec + int(mesher.magnification * BITS_OF_A_DIGIT)):
+            return self._kernel.matrix(mesher.rule(digits, level, self._counts)), ctx.prec
 
     def _mesher(self, size_of_z: float) -> Mesher:
         assert self._survey is not None, "an empty domain needs no mesh"

@@ -21,6 +21,8 @@ _SAFETY = 4
 """The gap between two orders is a quarter of the error if that falls as order^−0.8."""
 _SHARED = 48 * EPSILON
 """Errors that many entries share, as those of the weights, scale each eigenvalue by up to this. Empirical."""
+_SHARED_IF_SINGULAR = 2000 * EPSILON
+"""The same for the integrals across a singular diagonal, which both orders take by one rule. Empirical."""
 _AT_AN_END = 100
 """At a singular end, the coefficients past the last may add up to so many times its product. Empirical."""
 _NO_DIGIT, _FARTHEST = 0.1, 1e3
@@ -138,7 +140,8 @@ def _cluster(comparison: Comparison, gaps: ComplexArray, members: IntArray) -> C
     mean, extent = complex(values.mean()), float(np.abs(values).max())
     # Noise that varies from node to node largely cancels, and a smooth error scales with the eigenvalue.
     felt = max(np.sqrt(extent / comparison.fine.size), 1 / np.sqrt(len(space.right)))
-    noise = space.condition * (comparison.rounding + _SHARED * extent + felt * comparison.noise)
+    shared = _SHARED_IF_SINGULAR if comparison.has_rough_ends else _SHARED
+    noise = space.condition * (comparison.rounding + shared * extent + felt * comparison.noise)
     unseen = space.condition * comparison.unseen
     rounding = _displacement(space.block, noise)
     shares, tail = _unresolved(space, comparison)

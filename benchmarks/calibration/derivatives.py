@@ -134,9 +134,10 @@ def derivative_from_real_values(dice):
     power, place = dice.randint(0, 3), dice.sign() * dice.spread(1e-4, 1.5)
     kernel = expression(f"where(x<b,exp(x)*(1+abs(x)*x^{power}),0)", [-2, 2], breakpoints=["b"])
 
-    def determinant(b, z):
+    def determinant(b):
         """Up to a constant, on the side of the kink where b lies."""
-        slope = mp.sign(place) * mp.hyp1f1(power + 2, power + 3, b) * b ** (power + 2) / (power + 2)
-        return z * (mp.exp(b) + slope)
+        return mp.exp(b) + mp.sign(place) * mp.hyp1f1(power + 2, power + 3, b) * b ** (power + 2) / (
+            power + 2
+        )
 
-    return _derivative(kernel, {"b": place, "z": dice.number(0.1, 3)}, determinant, {"b": dice.randint(1, 5)})
+    return _derivative(kernel, {"b": place}, determinant, {"b": dice.randint(1, 5)})

@@ -1,6 +1,7 @@
 """One derivative at one point: which kinds of stencil to try there, and whether there is a derivative."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from fredcore.solvers.derivatives.values import Section, agree
 _SOME_DIGITS = 1e-3
 _VANISHING = 1e-6
 """A stencil that had to shrink to this share of the usual size has only sunk a singularity in the noise."""
+_RIVAL_BITS = 7
+"""Of two sides whose estimates are this close, either may be the one that has stepped over a faint kink."""
 _CRAMPED = 1 / 8
 """Below this share of the usual size a circle may be beaten by a segment, and that by a one-sided one."""
 
@@ -31,6 +34,11 @@ class Parameter:
     @property
     def is_entire(self) -> bool:
         return self.name == "z"
+
+
+class _Kink(NamedTuple):
+    error: FredholmError
+    is_faint: bool
 
 
 class Pilot:
@@ -100,26 +108,35 @@ class Pilot:
         """For a point at or near a kink, or the end of the parameter's range."""
         first = Segment(self._goal.point, self._usual_size, first_count(self._goal.order))
         below, above = (Search(self._section, self._goal).run(replace(first, side=side)) for side in (-1, 1))
-        if below.best and above.best and (kink := self._kink(below.best, above.best)):
-            return kink
         best = central if central and self._is_credible(central) else None
+        if below.best and above.best and (kink := self._kink(below.best, above.best)):
+            # Sides that nearly agree show a faint kink nearby, over which one of them has stepped.
+            return (
+                _covering(_covering(best, below.best), above.best) if best and kink.is_faint else kink.error
+            )
         for own, other in ((below, above), (above, below)):
             # One side may speak for both if the other confirms it, or has no room.
             is_supported = other.met_failure or (other.best and self._has_digits(other.best))
-            if is_supported and own.best and self._is_credible(own.best) and _is_better(own.best, best):
-                best = own.best
+            if is_supported and (fit := own.best) and self._is_credible(fit):
+                if other.best and other.best.log_error < fit.log_error + _RIVAL_BITS:
+                    fit = _covering(fit, other.best)
+                best = fit if _is_better(fit, best) else best
         failure = self._section.failure if below.met_failure and above.met_failure else None
         return best or failure or self._not_smooth("is not smooth enough")
 
-    def _kink(self, below: Fit, above: Fit) -> FredholmError | None:
+    def _kink(self, below: Fit, above: Fit) -> _Kink | None:
         def derivative(fit: Fit, order: int) -> Evaluation:
             return fit.interpolant.derivative(np.zeros(1, np.int64), np.array([self._goal.point]), order)[0]
 
         for order in range(1, self._goal.order + 1):
-            if not agree(*(sides := (derivative(below, order), derivative(above, order))))[0]:
-                left, right = (format_number(scale(each.mantissas, each.exponents)[0]) for each in sides)
+            one, other = derivative(below, order), derivative(above, order)
+            if not agree(one, other)[0]:
+                left, right = (
+                    format_number(scale(each.mantissas, each.exponents)[0]) for each in (one, other)
+                )
                 how = f"its derivative of order {order} is {left} from below and {right} from above"
-                return self._not_smooth(f"has a kink: {how},")
+                is_faint = one.distance(other)[0] < _SOME_DIGITS * abs(one.mantissas[0])
+                return _Kink(self._not_smooth(f"has a kink: {how},"), bool(is_faint))
         return None
 
     def _is_credible(self, fit: Fit) -> bool:
@@ -140,3 +157,10 @@ class Pilot:
 
 def _is_better(fit: Fit, other: Fit | None) -> bool:
     return other is None or bool(fit.log_error < other.log_error and agree(fit.value, other.value)[0])
+
+
+def _covering(fit: Fit, other: Fit) -> Fit:
+    """The fit, with an estimate that also holds if the other's value is the true one."""
+    return fit._replace(
+        value=replace(fit.value, quadrature=fit.value.quadrature + fit.value.distance(other.value))
+    )

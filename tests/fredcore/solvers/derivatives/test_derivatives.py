@@ -195,6 +195,13 @@ def test_there_is_no_derivative_at_a_kink(factor, order, method):
     assert refusal(rank_one(factor), {"a": 0}, {"a": order}, method=method).code == "not_analytic"
 
 
+@pytest.mark.long
+def test_a_faint_kink_nearby_is_no_kink_at_the_point():
+    b, kernel = -5.488e-4, expression("where(x < b, exp(x)*(1 + abs(x)*x^3), 0)", (-2, 2), breakpoints=["b"])
+    exact = slope(lambda x: mp.exp(x) * (1 - x**4), b, 2)
+    check(kernel, {"b": b}, {"b": 3}, exact, converged=False, rtol=1e-8)
+
+
 def test_a_python_function_need_not_take_complex_parameters():
     check(lambda x, y, a: 3 * math.exp(a) * x * y, {"a": 1}, {"a": 3}, math.e, domain=(0, 1), rtol=1e-9)
 

@@ -47,6 +47,7 @@ _REST = np.array(
     ]
 )
 """For what the window leaves out: a double-exponential rule, its change if thinned, and its last term."""
+_POWER = 0.02
 _LEVEL = 1.94
 """Terms whose mass grows by more than this, from one band to the next, do not die away."""
 _NARROW = 16
@@ -117,11 +118,20 @@ def by_terms(term: Term, batch: Batch) -> Estimate:
     most = _MOST_DEGREES if term.has_degree else MOST_TERMS
     affordable = remaining() / (8 * batch.size) * (30 if term.products(batch) else 1)
     head = finite_sum(term, batch.having({LAST: first + _FIRST_TERMS - 1}))
-    return _by_doubling(term, batch, head, band, min(most, max(affordable, _FEWEST_TERMS)), is_smooth)
+    patience = np.inf if is_smooth else _FEWEST_TERMS * (1 if term.has_degree else 4)
+    return _by_doubling(
+        term, batch, head, band, min(most, max(affordable, _FEWEST_TERMS)), is_smooth, patience
+    )
 
 
 def _by_doubling(
-    term: Term, batch: Batch, head: Estimate, band: Band, longest: float, has_rest: bool = False
+    term: Term,
+    batch: Batch,
+    head: Estimate,
+    band: Band,
+    longest: float,
+    has_rest: bool = False,
+    patience: float = np.inf,
 ) -> Estimate:
     """The limit of the windowed totals. If they have the `rest` in them, they are right once they agree."""
     found, places = Estimate.filled((batch.size,), np.nan), np.arange(batch.size).reshape(batch.shape)
@@ -132,7 +142,10 @@ def _by_doubling(
         whole, windowed = band(batch, length)
         total, head = head.plus(windowed), head.plus(whole)
         change, fall = np.abs(total.value - last_value), whole.mass / last_mass
-        is_last, is_past = 2 * length > longest, length >= least
+        is_past = length >= least
+        # A tail that falls as a power, and has not settled by now, gains little from more terms.
+        is_power = is_past & (length >= patience) & (fall > _POWER) & (fall < _LEVEL)
+        is_last = is_power | (2 * length > longest)
         is_gone = is_past & (whole.mass <= EPSILON / 8 * head.mass)
         if (is_gone & is_open).any():
             is_gone &= ~(_mass_beyond(term, batch, 2 * length) > EPSILON * head.mass)

@@ -81,7 +81,8 @@ class Ensemble(Source):
         for run in _runs(starts if self._kernels.is_cut else stops, lengths):
             if (resolved := self._resolve(points[run], starts[run], stops[run])) is None:
                 raise OutOfReachError(self._kernels.limits)
-            nodes = max(_COUNTS[resolved.position], self._law.k + int(digits))
+            # With too few for k points, their chance would be exactly 0, whatever the bits.
+            nodes = max(_COUNTS[resolved.position], 4 * self._law.k + 4, int(digits))
             with working_precision(_CHECKING_BITS):
                 tails.put(run, Tails.of_balls(self._skeleton.chances(points[run], nodes, digits)))
         return self._oriented(tails)

@@ -28,6 +28,7 @@ _SKELETON_DIGITS = 0.1
 _SLOW, _FAST = 1.12, 1.3
 """How the nodes grow from level to level: once some digits are right, and before."""
 _DIGITS_OF_A_SLOW_STEP = 3
+_NO_DIGIT = 1e-3
 
 Chances = tuple[arb, arb]
 
@@ -57,15 +58,23 @@ class Skeleton:
             self._of(each, digits)
             for each in self._matrices(points[ends], self._level(points, 0, nodes, digits))
         ]
-        growth = _SLOW
+        growth, spare = _SLOW, 0.0
         for number in itertools.count(1):
             nodes = int(nodes * growth) + 2
-            matrices = self._matrices(points, self._level(points, number, nodes, digits))
+            matrices = self._matrices(points, level := self._level(points, number, nodes, digits + spare))
             fine = [self._of(matrices[end], digits) for end in ends]
             gap = max(_gap(*pair) for pair in zip(coarse, fine, strict=True))
             if (missing := log10_of(gap) + digits) <= 0:
                 break
             coarse, growth = fine, _SLOW if missing < 2 * _DIGITS_OF_A_SLOW_STEP else _FAST
+            if (
+                gap > _NO_DIGIT
+                and not self._kernels.is_cut
+                and any(abs(more) < abs(fewer) for fewer, more in fine)
+            ):
+                # The chance of many points is a product of tiny eigenvalues, which need bits, not nodes.
+                # On an infinite domain more digits move the cut, and so need the nodes too.
+                growth, spare = _SLOW, spare + level.digits / 2
         found = [fine[0], *(self._of(each, digits) for each in matrices[1:-1]), fine[-1]][: len(points)]
         errors = [arb(0, gap * fewer.min(more)) for fewer, more in found]
         return [(fewer + error, more + error) for (fewer, more), error in zip(found, errors, strict=True)]

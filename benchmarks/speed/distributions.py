@@ -19,11 +19,11 @@ def _law(name: str, parameters: dict[str, float], **asked: object) -> dict[str, 
 def tracy_widom_law() -> Iterator[Row]:
     """Nothing is remembered between runs. The loop has the fewest nodes that give 14 decimals.
 
-    Left of −5.5 those decimals are fewer than ten digits, and the job goes on in extended precision.
+    Left of −5.5 those decimals are fewer than ten digits, so with no atol the job goes on in extended precision.
     """
-    for low, high in ((-5, 5), (-8, 4)):
+    for low, high, atol in ((-5, 5, 0), (-8, 4, 1e-12), (-8, 4, 0)):
         points = np.linspace(low, high, 1000)
-        ours = partial(fredcore.run, _law("tracy_widom", {"beta": 2}, points=points))
+        ours = partial(fredcore.run, _law("tracy_widom", {"beta": 2}, points=points, atol=atol))
         result, exact = ours(), tracy_widom(points, 96, 14)
         assert result.converged
         check(np.array(result.cdf), np.array(result.error_estimates.cdf), exact, _ACCURACY)
@@ -35,9 +35,7 @@ def tracy_widom_law() -> Iterator[Row]:
         )
         loop = partial(tracy_widom, points, size, right_end)
         seconds, baseline = in_turns(stopwatch(ours), stopwatch(loop), rounds=21)
-        work = (
-            f"F₂'s cdf and density at 1,000 points of [{low}, {high}], against the cdf by {size} Gauss nodes"
-        )
+        work = f"F₂'s cdf and density at 1,000 points of [{low}, {high}], atol {atol:g}; {size} Gauss nodes"
         yield ratio(work, seconds, baseline, 1)
 
 

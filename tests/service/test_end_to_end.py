@@ -12,6 +12,6 @@ def server(tmp_path_factory):
     assert "Traceback" not in running.output()
 
 
-@pytest.mark.parametrize("case", reference.cases("core", "hard", "zeros", "faults", "waves"))
+@pytest.mark.parametrize("case", reference.cases("core", "hard", "zeros", "faults", "waves", "integral"))
 def test_reference_case(server, case):
     reference.assert_holds(case, *server.client.answer(case["job"]))

@@ -19,7 +19,7 @@ def _law(name: str, parameters: dict[str, float], **asked: object) -> dict[str, 
 def tracy_widom_law() -> Iterator[Row]:
     """Nothing is remembered between runs. The loop has the fewest nodes that give 14 decimals.
 
-    Left of −5.5 those decimals are fewer than ten digits, so with no atol the job goes on in extended precision.
+    Left of −5.5 those decimals are fewer than ten digits, so with no atol the job needs extended precision.
     """
     for low, high, atol in ((-5, 5, 0), (-8, 4, 1e-12), (-8, 4, 0)):
         points = np.linspace(low, high, 1000)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -259,21 +260,14 @@ class Distribution:
             values.logs[:, beyond], values.errors[:, beyond] = -np.inf, np.inf
             values.logs[1 - side, beyond], values.errors[1 - side, beyond] = 0, 0
 
-    def tails(self, points: FloatArray, atol: float) -> Tails:
-        """The source's own, at points that lie close together, to an absolute tolerance if they can be."""
-        tails = self.source.in_doubles(points, 0, atol)
-        log_errors = tails.log_errors.max(axis=0)
-        if self.source.has_more_bits and (rough := np.flatnonzero(log_errors > math.log(atol))).size:
-            size = float(
-                np.nan_to_num(tails.logs[:, rough].min(axis=0), nan=0, neginf=-700).max()
-            ) / math.log(10)
-            try:
-                tails.put(
-                    rough, self.source.in_balls(points[rough], min(max(size - math.log10(atol), 2), 16))
-                )
-            except OutOfReachError:
-                return tails
-            self.was_extended = True
+    def improved(self, tails: Tails, points: FloatArray, atol: FloatArray) -> Tails:
+        """These tails at neighbouring points, with more bits where they miss their tolerances."""
+        if len(rough := np.flatnonzero(tails.log_errors.max(axis=0) > np.log(atol))):
+            sizes = np.nan_to_num(tails.logs[:, rough].min(axis=0), nan=0, neginf=LOG_OF_LEAST)
+            digits = np.clip((sizes - np.log(atol[rough])).max() / math.log(10), 2, 16)
+            with suppress(OutOfReachError):
+                tails.put(rough, self.source.in_balls(points[rough], float(digits)))
+                self.was_extended = True
         return tails
 
 

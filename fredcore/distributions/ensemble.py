@@ -60,7 +60,7 @@ class Ensemble(Source):
         self.is_integrated = law.is_spacing
         self._resolved: list[_Resolved] = []
 
-    def in_doubles(self, points: FloatArray, rtol: float, atol: float = 0.0) -> Tails:
+    def in_doubles(self, points: FloatArray, rtol: float, atol: FloatArray | float = 0.0) -> Tails:
         starts, stops = self._kernels.intervals(points, _DIGITS_OF_A_DOUBLE)
         if (resolved := self._resolve(points, starts, stops)) is None:
             return Tails.unknown(len(points))

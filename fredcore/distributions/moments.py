@@ -22,11 +22,13 @@ _MOST_PANELS = 120
 _LARGEST_FALL = 14.0
 """Of a tail's logarithm across one panel. Farther out, a value may cost far more."""
 _FAR_OUT = math.log(1e-6)
+_NODE_SHARE = 40
+"""Of a panel's tolerance, for the error at each node. Those errors are bounds, and far too large."""
 _SHARE = 1e-3
 """Of the tolerance, for each panel. The kurtosis is a small difference of the integrals."""
 
-_Tails = Callable[[FloatArray, float], Tails]
-"""At some points, to a tolerance."""
+_Tails = Callable[[FloatArray, FloatArray], Tails]
+"""At some points, each to its absolute tolerance."""
 
 
 class Moments(NamedTuple):
@@ -40,13 +42,22 @@ class Moments(NamedTuple):
 
 def moments(distribution: Distribution, rtol: float) -> Moments:
     source = distribution.source
-    found = _moments(source, lambda points, atol: source.in_doubles(points, 0, atol), rtol)
+    known: dict[bytes, Tails] = {}
+
+    def in_doubles(points: FloatArray, atol: FloatArray) -> Tails:
+        if points.tobytes() not in known:
+            known[points.tobytes()] = source.in_doubles(points, 0, atol)
+        return known[points.tobytes()]
+
+    found = _moments(source, in_doubles, rtol)
     # More bits cannot help where it is the places that are rounded.
     centre = source.axis.place(np.array(source.start))
     is_too_narrow = 100 * EPSILON * abs(centre) > rtol * source.width * source.axis.stretch(centre)
     if found.is_met[~np.isnan(found.values)].all() or not source.has_more_bits or is_too_narrow:
         return found
-    return _moments(source, distribution.tails, rtol)
+    return _moments(
+        source, lambda points, atol: distribution.improved(in_doubles(points, atol), points, atol), rtol
+    )
 
 
 def _moments(source: Source, tails_at: _Tails, rtol: float) -> Moments:
@@ -57,7 +68,7 @@ def _moments(source: Source, tails_at: _Tails, rtol: float) -> Moments:
             [_one_side(source, tails_at, sign, unit, rtol * _SHARE) for sign in (-1, 1)], axis=0
         )
         if source.is_integrated:
-            tails = tails_at(centre, rtol * _SHARE)
+            tails = tails_at(centre, np.array([rtol * _SHARE]))
             raw[0], errors[0] = (
                 np.diff(np.exp(tails.logs[:, 0]))[0] / unit,
                 np.exp(tails.log_errors).sum() / unit,
@@ -122,7 +133,8 @@ def _panels(
             if (length := length / 2) < source.width / 4:
                 return
             continue
-        tails = tails_at(places[::sign], 100 * tolerance / max(float(np.abs(factors[:, is_open]).max()), 1.0))
+        allowed = _NODE_SHARE * tolerance / np.maximum(np.abs(factors[:, is_open]).max(axis=1), 1)
+        tails = tails_at(places[::sign], allowed[::sign])
         logs, log_errors = tails.logs[side, ::sign], tails.log_errors[side, ::sign]
         values, noise = factors * np.exp(logs)[:, None], np.abs(factors) * np.exp(log_errors)[:, None]
         parts, noises = _FINE.weights @ values, _FINE.weights @ noise

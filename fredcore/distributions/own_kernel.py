@@ -47,11 +47,12 @@ class OwnKernel(Source):
         self._reader = Reader(function)
         self._survey = Survey(self._reader, support, hints, self._vanishes_at)
         self.axis, self.start, self.width = self._survey.axis, self._survey.start, self._survey.width
+        self.outline = self._survey.outline
         self._order = slice(None, None, 1 if self._survey.rises else -1)
         self.warnings: dict[str, str] = {}
         """The solver's, for values that missed their tolerance."""
 
-    def in_doubles(self, points: FloatArray, rtol: float, atol: float = 0.0) -> Tails:
+    def in_doubles(self, points: FloatArray, rtol: float, atol: FloatArray | float = 0.0) -> Tails:
         tolerance = Tolerance(max(rtol, _TIGHTEST), 0)
         # An absolute tolerance stops the solver from refining where rounding has taken the digits.
         evaluation = self._function.evaluate(points, Tolerance(tolerance.rtol, _TIGHTEST / 30))
@@ -64,13 +65,14 @@ class OwnKernel(Source):
         tails = Tails(
             np.array([logs, log_complement(np.minimum(logs, 0))]), np.array([log_errors, log_errors])
         )
+        is_rough = np.exp(log_errors) > atol
         is_near_one = np.abs(logs) < _SMALL
         gain = 1.0
         # From the body outward, so that each point starts with the last one's gain.
         for position in sorted(
             np.flatnonzero(is_near_one), key=lambda at: abs(self.axis.variable(points[at]) - self.start)
         ):
-            if tails.errors[1, position] > tolerance.rtol and np.exp(log_errors[position]) > atol:
+            if tails.errors[1, position] > tolerance.rtol and is_rough[position]:
                 rest, error, gain = self._below_one(float(points[position]), gain)
                 if error < np.exp(log_errors[position]) and rest > -error:
                     tails.logs[:, position] = math.log1p(-rest), np.log(max(rest, 0))

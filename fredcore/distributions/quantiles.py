@@ -73,6 +73,8 @@ def _odds(distribution: Distribution, variables: FloatArray, goal: Goal) -> _Odd
 def _bracket(distribution: Distribution, least: float, most: float) -> tuple[FloatArray, FloatArray]:
     """Ascending values of the axis' variable, with their log odds, which reach past these if they can."""
     source = distribution.source
+    if source.outline and source.outline[1][0] < least and most < source.outline[1][-1]:
+        return source.outline
     variables = source.start + source.width * np.linspace(-1.5, 1.5, 7)
     found = _odds(distribution, variables, _ROUGH)
     rows = [row for row in zip(variables, *found, strict=True) if np.isfinite(row).all()]

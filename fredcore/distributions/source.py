@@ -84,9 +84,11 @@ class Source(ABC):
     is_integrated = False
     """Whether its tails are E[max(x − X, 0)] and E[max(X − x, 0)], whose slopes are the probabilities."""
     has_more_bits = True
+    outline: tuple[FloatArray, FloatArray] | None = None
+    """Ascending values of the variable with their rough log odds, if these are known already."""
 
     @abstractmethod
-    def in_doubles(self, points: FloatArray, rtol: float, atol: float = 0.0) -> Tails:
+    def in_doubles(self, points: FloatArray, rtol: float, atol: FloatArray | float = 0.0) -> Tails:
         """At ascending points that lie close together: to a tolerance, or as far as doubles allow."""
 
     @abstractmethod

@@ -83,6 +83,13 @@ class Survey:
         for before, after in pairwise(between):
             self._reader.require_probability(after)
             self._reader.require_monotone(before, after, direction)
+        known = {
+            each.place: direction * each.log_odds
+            for each in [*readings, *between]
+            if each.error < each.tail / 1e4
+        }
+        places, all_odds = np.array(sorted(known.items())).T
+        self.outline = self.axis.variable(places), np.maximum.accumulate(all_odds)
         self._require_no_jump(*max(pairwise(between), key=_change))
 
     def _require_no_jump(self, before: Reading, after: Reading) -> None:
@@ -196,7 +203,11 @@ class Survey:
             last = readings[-1]
             if abs(last.value.real - (direction > 0)) < min(_REACHED + 10 * last.error, _BODY):
                 for multiple in _BEYOND[:3]:
-                    self._look_for_end(readings, self._at(variable + multiple * first), first, direction)
+                    beyond = self._at(variable + multiple * first)
+                    self._look_for_end(readings, beyond, first, direction)
+                    if beyond.is_known:
+                        self._reader.require_probability(beyond)
+                        self._reader.require_monotone(last, beyond, direction)
                 return readings[1:]
             reading = self._at(variable + step)
             self._look_for_end(readings, reading, first, direction)

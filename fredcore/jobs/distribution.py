@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
 
 from fredcore.arrays import EPSILON, FloatArray
@@ -128,7 +129,7 @@ class FourMoments(Reply):
 
 
 class DistributionCurve(Reply):
-    """The body of the distribution, to about four digits, for a picture."""
+    """The body of the distribution, to two digits or more, for a picture."""
 
     x: Reals
     cdf: Reals
@@ -265,6 +266,16 @@ def _named(values: FloatArray) -> FourMoments:
 
 
 def _curve(distribution: Distribution) -> DistributionCurve | None:
+    if outline := distribution.source.outline:
+        # A user's kernel may be slow, and its survey has shown enough for a picture.
+        axis, odds = distribution.source.axis, scipy.interpolate.CubicSpline(*outline)
+        ends = np.interp(scipy.special.logit([_CURVE_TAIL, 1 - _CURVE_TAIL]), outline[1], outline[0])
+        low, high = axis.place(ends)
+        places = np.linspace(low, high, _CURVE_POINTS)
+        variables = axis.variable(places)
+        cdf = scipy.special.expit(odds(variables))
+        pdf = cdf * (1 - cdf) * odds(variables, 1) / axis.stretch(places)
+        return DistributionCurve(x=_listed(places), cdf=_listed(cdf), pdf=_listed(pdf))
     rough = Goal(1e-4, 1e-6)
     low, high = quantiles(distribution, np.array([_CURVE_TAIL, 1 - _CURVE_TAIL]), rough).places
     if not low < high:

@@ -25,6 +25,7 @@ def assert_is(result, law):
         np.testing.assert_allclose(got, want, rtol=1e-10)
         assert (np.abs(got - want) <= np.array(getattr(result.error_estimates, name)) + 1e-14 * want).all()
     np.testing.assert_allclose(result.quantiles, law.ppf(result.probabilities), rtol=1e-10)
+    np.testing.assert_allclose(result.curve.pdf, law.pdf(result.curve.x), atol=0.01 * max(result.curve.pdf))
     if result.moments:
         np.testing.assert_allclose(
             [value for _, value in result.moments], law.stats("mvsk"), rtol=1e-9, atol=1e-10

@@ -1,11 +1,10 @@
 """Probability distributions that are given by Fredholm determinants. See docs/distributions.md.
 
-source.py        what a distribution is computed from: its two tails at single points
-laws.py          the laws of random matrices, as kernels and generating functions
-counting.py      the chance of k points or more, from eigenvalues; series.py, from matrices of balls
-ensemble.py      a law as a source, from law_kernels.py; in extended precision by skeleton.py
-own_kernel.py    a user's kernel as a source; survey.py shows from readings.py that it is a distribution
-window.py        the tails between the points, and the density, by Chebyshev interpolation
-distribution.py  values to a tolerance: in doubles where they serve, else in extended precision
-quantiles.py, moments.py, frozen.py
+A source (source.py) gives a distribution's two tails at single points. There are two kinds:
+
+    ensemble.py      a law of laws.py: by counting.py in doubles, and by skeleton.py and series.py in balls
+    own_kernel.py    a user's kernel, once survey.py has shown that it is a distribution
+
+From a source, distribution.py gives values to a tolerance. It interpolates the tails on windows (window.py),
+which groups of points share (groups.py). On that stand quantiles.py, moments.py and frozen.py.
 """

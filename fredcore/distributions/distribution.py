@@ -8,23 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, FloatArray, IntArray, Interval
+from fredcore.arrays import BoolArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode
+from fredcore.distributions.groups import (
+    MOST_HALVINGS,
+    Group,
+    halves,
+    is_close,
+    is_hopeless,
+    is_resolved,
+    second_tries,
+    sound_nodes,
+    within_sound_nodes,
+)
 from fredcore.distributions.source import Source, Tails
 from fredcore.distributions.window import LOG_OF_LEAST, Goal, Sampler, Values, Window
 from fredcore.errors import FredholmError, format_number
 from fredcore.progress import tick
 from fredcore.solvers.extended.matrices import OutOfReachError
 
-_ANYWHERE = (-np.inf, np.inf)
-_MOST_HALVINGS = 12
 _MOST_WINDOWS = 400
 """For one set of points in one precision. A distribution that needs more is not smooth."""
 _MOST_FAILURES = 2
 """Times that extended precision may run into its limit, in one tail. Each takes many seconds."""
-_NODE_SHARE = 1 / 8
-"""Of the tolerance. A node with a larger error would spoil its neighbours' densities."""
-_REMAINDER_SHARE = 1 / 100
 _SHARES_OF_AN_END = (1e-6, 1e-14, 1e-26)
 """Distances from an end of the support at which its density is read, as shares of that of the body."""
 _NEAREST = 1e-9
@@ -49,16 +55,6 @@ class _Precision(NamedTuple):
 
 _DOUBLE = _Precision(False, 24, 96, reach=0.7, margin=0.05, longest=8)
 _EXTENDED = _Precision(True, 6, 48, reach=0.02, margin=0, longest=1)
-
-
-class _Group(NamedTuple):
-    """Points that are to share a window, by their ascending positions."""
-
-    positions: IntArray
-    reach: float
-    bounds: Interval = _ANYWHERE
-    """Beyond these the source is known not to serve."""
-    depth: int = 0
 
 
 class Distribution:
@@ -93,7 +89,7 @@ class Distribution:
             pending = self._fill(_DOUBLE, variables, pending, values, goal)
             if len(unknown := pending[np.isinf(values.errors[0, pending])]):
                 self.source.check(places[unknown])
-            if self.source.has_more_bits:
+            if len(pending) and self.source.has_more_bits:
                 pending = self._fill(_EXTENDED, variables, pending, values, goal)
                 self._bound(variables, pending[np.isinf(values.errors[:2, pending]).any(axis=0)], values)
             self._read_alone(places, pending[np.isnan(values.logs[0, pending])], values, goal)
@@ -150,7 +146,7 @@ class Distribution:
         source = self.source
         # A second derivative loses more to the rounding of the logarithms.
         reach = (_DOUBLE.reach if source.is_integrated else precision.reach) * source.width
-        groups, windows = [_Group(pending, reach)] * bool(len(pending)), 0
+        groups, windows = [Group(pending, reach)] * bool(len(pending)), 0
         while groups and windows < _MOST_WINDOWS:
             groups.sort(key=lambda group: -np.abs(variables[group.positions] - source.start).min())
             group = groups.pop()
@@ -159,7 +155,7 @@ class Distribution:
             # Two lone points cost fewer nodes than one long window in extended precision.
             is_pair = precision.is_extended and len(group.positions) == 2 and last - first > source.width
             if is_pair or last - first > precision.longest * source.width + distance:
-                groups += _halves(group, variables)
+                groups += halves(group, variables)
             elif not (precision.is_extended and self._is_out_of_reach(first, last, group, variables, groups)):
                 windows += 1
                 groups += self._lay(precision, group, distance, variables, values, goal)
@@ -168,12 +164,12 @@ class Distribution:
     def _lay(
         self,
         precision: _Precision,
-        group: _Group,
+        group: Group,
         distance: float,
         variables: FloatArray,
         values: Values,
         goal: Goal,
-    ) -> Iterator[_Group]:
+    ) -> Iterator[Group]:
         """One window over these points. Yields the groups that are still worth one of their own."""
         tick()
         source, positions = self.source, group.positions
@@ -191,25 +187,21 @@ class Distribution:
             window = Window(
                 source, self._sampler(precision, half, goal), low, high, precision.degree << is_wide
             )
-            while (is_sound := _is_sound(window, goal)).all():
+            while (is_sound := sound_nodes(window, goal)).all():
                 is_met = (
-                    self._read(window, variables, positions, values, goal)
-                    if _is_close(window, goal)
-                    else None
+                    self._read(window, variables, positions, values, goal) if is_close(window, goal) else None
                 )
-                if is_met is not None and (is_met.all() or _is_resolved(window, goal)):
+                if is_met is not None and (is_met.all() or is_resolved(window, goal)):
                     self._windows.append(window)
-                    if group.depth < _MOST_HALVINGS:
-                        yield from _second_tries(
+                    if group.depth < MOST_HALVINGS:
+                        yield from second_tries(
                             window, deeper._replace(positions=positions[~is_met]), variables, goal
                         )
                     return
-                if window.degree >= precision.most_degree or _is_hopeless(
-                    window, precision.most_degree, goal
-                ):
+                if window.degree >= precision.most_degree or is_hopeless(window, precision.most_degree, goal):
                     self._read(window, variables, positions, values, goal)
-                    if group.depth < _MOST_HALVINGS:
-                        yield from _halves(deeper._replace(reach=group.reach / 2), variables)
+                    if group.depth < MOST_HALVINGS:
+                        yield from halves(deeper._replace(reach=group.reach / 2), variables)
                     return
                 window.double()
         except OutOfReachError:
@@ -217,8 +209,8 @@ class Distribution:
             self._failures[is_above].append(max(last - source.start, source.start - first))
             yield deeper
             return
-        if group.depth < _MOST_HALVINGS:
-            yield from _within_sound_nodes(window, is_sound, deeper, variables, goal)
+        if group.depth < MOST_HALVINGS:
+            yield from within_sound_nodes(window, is_sound, deeper, variables, goal)
 
     def _sampler(self, precision: _Precision, half: float, goal: Goal) -> Sampler:
         if not precision.is_extended:
@@ -228,7 +220,7 @@ class Distribution:
         return partial(self.source.in_balls, digits=min(0.5 - math.log10(max(goal.rtol, 1e-16)) + lost, 16))
 
     def _is_out_of_reach(
-        self, first: float, last: float, group: _Group, variables: FloatArray, groups: list[_Group]
+        self, first: float, last: float, group: Group, variables: FloatArray, groups: list[Group]
     ) -> bool:
         """If only its outer points are, the inner ones join `groups`."""
         start = self.source.start
@@ -269,66 +261,3 @@ class Distribution:
                 tails.put(rough, self.source.in_balls(points[rough], float(digits)))
                 self.was_extended = True
         return tails
-
-
-def _halves(group: _Group, variables: FloatArray) -> list[_Group]:
-    own = variables[group.positions]
-    parts = np.split(group.positions, [np.searchsorted(own, own[0] / 2 + own[-1] / 2, "right")])
-    return [group._replace(positions=part) for part in parts if len(part)]
-
-
-def _excess(window: Window, goal: Goal) -> FloatArray:
-    """Each node's error, as a multiple of what it may have. Its rounding is never too much."""
-    floor = 8 * np.finfo(float).eps * (1 + np.abs(window.smaller))
-    allowed = np.maximum(_NODE_SHARE * goal.allowed(window.smaller), floor)
-    return np.asarray(np.nan_to_num(window.smaller_errors / allowed, nan=np.inf, posinf=np.inf))
-
-
-def _is_sound(window: Window, goal: Goal) -> BoolArray:
-    return _excess(window, goal) <= 1
-
-
-def _is_close(window: Window, goal: Goal) -> bool:
-    return window.remainder <= max(float(goal.allowed(window.smaller).max()), window.smaller_errors.max())
-
-
-def _is_resolved(window: Window, goal: Goal) -> bool:
-    """Whether more nodes could only add to the errors."""
-    return bool(window.remainder <= window.smaller_errors.max() / 4 or window.remainder > window.halfway / 10)
-
-
-def _is_hopeless(window: Window, most_degree: int, goal: Goal) -> bool:
-    """By the rate at which its coefficients fall."""
-    rate = math.log(max(window.halfway / (window.remainder or 1e-300), 1)) / (window.degree / 2)
-    wanted = _REMAINDER_SHARE * float(goal.allowed(window.smaller).min())
-    return math.log(max(window.remainder / wanted, 1)) > 1.5 * rate * (most_degree - window.degree)
-
-
-def _second_tries(window: Window, group: _Group, variables: FloatArray, goal: Goal) -> Iterator[_Group]:
-    """Points with accurate neighbours may do better at the centre of a window, or in a longer one."""
-    excess = np.interp(variables[group.positions], window.nodes, _excess(window, goal))
-    positions = group.positions[excess < 0.2]
-    if len(positions) and group.depth < _MOST_HALVINGS - 2:
-        own = variables[positions]
-        reach = group.reach * (3 if window.high - window.low < 3 * group.reach else 1)
-        for part in np.split(positions, np.flatnonzero(np.diff(own) > (window.high - window.low) / 4) + 1):
-            yield _Group(part, reach, group.bounds, max(group.depth, _MOST_HALVINGS - 4))
-
-
-def _within_sound_nodes(
-    window: Window, is_sound: BoolArray, group: _Group, variables: FloatArray, goal: Goal
-) -> Iterator[_Group]:
-    """The points within each run of sound nodes, to be laid with a window that keeps to it."""
-    nodes, own, excess = window.nodes, variables[group.positions], np.log(_excess(window, goal))
-
-    def border(sound: int, other: int) -> float:
-        # The error grows about exponentially, and noise must not put the next window's end past the level.
-        share = max(-excess[sound] - 0.5, 0) / (excess[other] - excess[sound])
-        return float(nodes[sound] + np.nan_to_num(share) * (nodes[other] - nodes[sound]))
-
-    changes = np.flatnonzero(np.diff(np.r_[False, is_sound, False]))
-    for first, last in (changes.reshape(-1, 2) - [0, 1]).tolist():
-        low = border(first, first - 1) if first else group.bounds[0]
-        high = border(last, last + 1) if last < window.degree else group.bounds[1]
-        if (inside := (low <= own) & (own <= high)).any():
-            yield group._replace(positions=group.positions[inside], bounds=(low, high))

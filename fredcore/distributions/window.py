@@ -108,10 +108,14 @@ class Window:
         self._coefficients = (logs - self._centres) @ _transform(self.degree).T
         sizes = np.abs(self._coefficients)
         self._remainders = 2 * sizes[:, -max(2, self.degree // 8) :].max(axis=1)
+        earlier = 2 * sizes[:, self.degree // 2 - 1 :].max(axis=1)
+        # Coefficients that fall like a power, as beside a kink, add up to many times the last.
+        is_slow = (self._remainders > earlier / 100) & (self._remainders > self.errors.max(axis=1))
+        self._remainders *= np.where(is_slow, self.degree, 1)
         is_used = np.array([(logs[0] <= logs[1]).any(), (logs[1] < logs[0]).any()])
         self.remainder = float(self._remainders[is_used].max(initial=0))
         """What the interpolant misses of a logarithm."""
-        self.halfway = float(2 * sizes[is_used, self.degree // 2 - 1 :].max(initial=0))
+        self.halfway = float(earlier[is_used].max(initial=0))
         """The same for half the degree."""
 
     def at(self, variables: FloatArray) -> tuple[Values, BoolArray]:

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from fredcore.arrays import EPSILON, FloatArray
 from fredcore.codes import WarningCode, warning_lines
-from fredcore.digits import error_text, supported
 from fredcore.distributions.distribution import Distribution
 from fredcore.distributions.ensemble import Ensemble
 from fredcore.distributions.law_kernels import kernels_of
@@ -19,25 +18,31 @@ from fredcore.distributions.own_kernel import OwnKernel
 from fredcore.distributions.quantiles import quantiles
 from fredcore.distributions.source import Axis
 from fredcore.distributions.window import Goal
+from fredcore.jobs.distribution_result import (
+    AT_POINTS,
+    TINY,
+    DistributionCurve,
+    DistributionResult,
+    ErrorEstimates,
+    FourMoments,
+    Reals,
+    shortfall,
+    summarise,
+    table,
+)
 from fredcore.jobs.job_type import JobType, Whole
-from fredcore.jobs.results import Finite, Outcome, Result, Warnings
+from fredcore.jobs.results import Outcome
 from fredcore.limits import Limits
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spec import BaseJob, Method
-from fredcore.spec.base import FieldError, Reply
+from fredcore.spec.base import FieldError
 from fredcore.spec.kernels import JobKernel
 from fredcore.spec.numbers import End, Real
-from fredcore.tables import Row, Summary, Table, TextTable
 
-_TINY = float(np.finfo(np.float64).tiny)
 _CURVE_POINTS = 121
 _CURVE_TAIL = 1e-3
 _ENOUGH_FOR_A_CURVE = 30
-_MOST_SHOWN = 20
-_AT_POINTS = ("cdf", "sf", "pdf", "log_cdf", "log_sf")
-
-Reals = list[float | None]
 
 
 def _is_none(value: object) -> bool:
@@ -108,62 +113,6 @@ class DistributionJob(BaseJob):
             require_small_law(law_parameters(self.law, self.parameters), limits)
 
 
-class ErrorEstimates(Reply):
-    """Absolute, for each array of the result. Null where there is none."""
-
-    cdf: Reals
-    sf: Reals
-    pdf: Reals
-    log_cdf: Reals
-    log_sf: Reals
-    quantiles: Reals
-
-
-class FourMoments(Reply):
-    """One that does not exist, as in a heavy tail, is null."""
-
-    mean: Finite
-    variance: Finite
-    skewness: Finite
-    excess_kurtosis: Finite
-
-
-class DistributionCurve(Reply):
-    """The body of the distribution, to two digits or more, for a picture."""
-
-    x: Reals
-    cdf: Reals
-    pdf: Reals
-
-
-class DistributionResult(Result):
-    type: Literal["distribution"] = "distribution"
-    points: list[float]
-    cdf: Reals
-    """A value below the range of a double is 0, and its logarithm holds it."""
-    sf: Reals
-    pdf: Reals
-    log_cdf: Reals
-    """Null for a probability of 0, outside the support."""
-    log_sf: Reals
-    probabilities: list[float]
-    tail: Literal["lower", "upper"]
-    quantiles: Reals
-    """Null at an infinite end of the support."""
-    error_estimates: ErrorEstimates
-    moments: FourMoments | None
-    moment_errors: FourMoments | None
-    support: list[Finite]
-    """Null for an infinite end."""
-    converged: bool
-    """Whether every value meets the tolerance."""
-    precision: Literal["double", "extended"]
-    """The highest that was used."""
-    curve: DistributionCurve | None
-    """Null if there are enough points to draw."""
-    warnings: Warnings
-
-
 def distribution_of(job: DistributionJob, function: DeterminantFunction) -> Distribution:
     problem = function.problem
     if job.law:
@@ -188,7 +137,7 @@ def _run(
         errors = np.where(values == 0, 0, values * (np.expm1(found.errors) + EPSILON))
     # Only a value outside the support is exact.
     is_outside = np.isneginf(found.logs) & (found.errors == 0)
-    floor = np.where(is_outside[:2].any(axis=0), 0, _TINY)
+    floor = np.where(is_outside[:2].any(axis=0), 0, TINY)
     errors, log_errors = np.maximum(errors, floor), np.maximum(found.errors[:2], floor)
     inverse = quantiles(distribution, np.array(job.probabilities), goal, upper=job.tail == "upper")
     four = moments(distribution, job.rtol or job.atol) if job.moments else None
@@ -207,12 +156,12 @@ def _run(
     axis, precision = distribution.source.axis, "extended" if distribution.was_extended else "double"
     result = DistributionResult(
         points=job.points,
-        **dict(zip(_AT_POINTS, map(_listed, [*values, *found.logs[:2]]), strict=True)),
+        **dict(zip(AT_POINTS, map(_listed, [*values, *found.logs[:2]]), strict=True)),
         probabilities=job.probabilities,
         tail=job.tail,
         quantiles=_listed(inverse.places),
         error_estimates=ErrorEstimates(
-            **dict(zip(_AT_POINTS, map(_listed, [*errors, *log_errors]), strict=True)),
+            **dict(zip(AT_POINTS, map(_listed, [*errors, *log_errors]), strict=True)),
             quantiles=_listed(inverse.errors),
         ),
         moments=four and _named(four.values),
@@ -285,85 +234,4 @@ def _curve(distribution: Distribution) -> DistributionCurve | None:
     return DistributionCurve(x=_listed(places), cdf=_listed(cdf), pdf=_listed(pdf))
 
 
-def _table(result: DistributionResult) -> Table:
-    estimates = result.error_estimates
-    rows: list[Row] = [
-        {
-            "kind": "point",
-            "x": place,
-            **{name: getattr(result, name)[position] for name in _AT_POINTS},
-            **{f"{name}_error": getattr(estimates, name)[position] for name in _AT_POINTS},
-        }
-        for position, place in enumerate(result.points)
-    ]
-    given = "sf" if result.tail == "upper" else "cdf"
-    rows += [
-        {"kind": "quantile", "x": place, "x_error": error, given: probability}
-        for probability, place, error in zip(
-            result.probabilities, result.quantiles, estimates.quantiles, strict=True
-        )
-    ]
-    if result.moments and result.moment_errors:
-        rows += [
-            {"kind": name, "x": value, "x_error": getattr(result.moment_errors, name)}
-            for name, value in result.moments
-        ]
-    return Table(["x", *_AT_POINTS, "x_error", *(f"{name}_error" for name in _AT_POINTS), "kind"], rows)
-
-
-def _shortfall(result: DistributionResult) -> str | None:
-    return None if result.converged else "not every value was found to the tolerance"
-
-
-def _text(value: float | None, error: float | None) -> str:
-    return "none" if value is None else supported(value, error)
-
-
-def _probability_text(
-    value: float | None, error: float | None, log: float | None, log_error: float | None
-) -> str:
-    if value is None or value >= _TINY or log is None or log_error is None:
-        return _text(value, error)
-    shift, fraction = divmod(log / math.log(10), 1)
-    return supported(10**fraction, 10**fraction * (log_error + 4 * EPSILON * abs(log)), int(shift))
-
-
-def _summarise(result: DistributionResult, p: int) -> Summary:
-    errors = result.error_estimates
-    if result.points:
-        rows = [
-            [
-                f"{place:.10g}",
-                _probability_text(result.cdf[at], errors.cdf[at], result.log_cdf[at], errors.log_cdf[at]),
-                _probability_text(result.sf[at], errors.sf[at], result.log_sf[at], errors.log_sf[at]),
-                _text(result.pdf[at], errors.pdf[at]),
-            ]
-            for at, place in enumerate(result.points[:_MOST_SHOWN])
-        ]
-        yield _heading("Probabilities and densities", len(result.points))
-        yield TextTable(["x", "P(X ≤ x)", "P(X > x)", "density"], rows)
-    if result.probabilities:
-        shown = list(
-            zip(result.probabilities[:_MOST_SHOWN], result.quantiles, errors.quantiles, strict=False)
-        )
-        yield _heading("Quantiles", len(result.probabilities))
-        yield TextTable(
-            ["P(X > x)" if result.tail == "upper" else "P(X ≤ x)", "x", "error"],
-            [
-                [f"{probability:.10g}", _text(place, error), error_text(error)]
-                for probability, place, error in shown
-            ],
-        )
-    if result.moments and result.moment_errors:
-        yield "Moments"
-        pairs = zip(result.moments, result.moment_errors, strict=True)
-        yield TextTable(
-            (), [[name.replace("_", " "), _text(value, error)] for (name, value), (_, error) in pairs]
-        )
-
-
-def _heading(title: str, count: int) -> str:
-    return title if count <= _MOST_SHOWN else f"{title}: the first {_MOST_SHOWN} of {count:,}"
-
-
-DISTRIBUTION = JobType(DistributionJob, DistributionResult, Whole(_run), _table, _shortfall, _summarise)
+DISTRIBUTION = JobType(DistributionJob, DistributionResult, Whole(_run), table, shortfall, summarise)

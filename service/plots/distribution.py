@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.digits import supported
-from fredcore.jobs.distribution import DistributionJob, DistributionResult
+from fredcore.jobs.distribution import DistributionJob
+from fredcore.jobs.distribution_result import DistributionResult
 from service.plots.style import BLUE, GREEN, INK, LOG_10, MUTED, VERMILION, label_powers_of_ten, span
 from service.plots.text import add_notes, count_of, named, say_in_place, typeset
 from service.report import Report

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from fredcore.jobs.contour import ContourResult
 from fredcore.jobs.convergence import ConvergenceResult
 from fredcore.jobs.determinant import DeterminantResult
-from fredcore.jobs.distribution import DistributionResult
+from fredcore.jobs.distribution_result import DistributionResult
 from fredcore.jobs.eigenvalues import EigenvaluesResult
 from fredcore.jobs.grid import GridResult
 from fredcore.jobs.stability import StabilityResult

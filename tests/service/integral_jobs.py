@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from fredcore.jobs import validate_job
-from fredcore.jobs.distribution import DistributionResult
+from fredcore.jobs.distribution_result import DistributionResult
 from fredcore.jobs.eigenvalues import EigenvaluesResult
 from service.report import Report
 

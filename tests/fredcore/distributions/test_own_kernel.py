@@ -134,3 +134,12 @@ def test_what_is_no_distribution_is_refused_with_the_reason(asked, reason):
     with pytest.raises(fredcore.FredholmError, match=reason) as refusal:
         fredcore.run({"points": [1]} | asked)
     assert refusal.value.code == "not_a_distribution"
+
+
+@long
+def test_a_weak_kink_in_the_parameter_is_covered():
+    points = np.linspace(-0.2, 0.8, 21) + 0.003
+    result = fredcore.run(request("1/(1+exp(s + 1e-8*abs(s-0.3)))", [0, 1], points=points, rtol=1e-7))
+    inner, rate = points + 1e-8 * abs(points - 0.3), 1 + 1e-8 * np.sign(points - 0.3)
+    assert (abs(result.cdf - stats.logistic.cdf(inner)) <= result.error_estimates.cdf).all()
+    assert (abs(result.pdf - rate * stats.logistic.pdf(inner)) <= result.error_estimates.pdf).all()

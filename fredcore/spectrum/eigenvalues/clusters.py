@@ -19,6 +19,8 @@ from fredcore.spectrum.eigenvalues.leading import Leading, Subspace
 
 _SAFETY = 4
 """The gap between two orders is a quarter of the error if that falls as order^−0.8."""
+_IF_ROUGH = 6
+"""Across a jump that the nodes ignore, the error falls just that slowly, and unevenly. This is the margin."""
 _SHARED = 48 * EPSILON
 """Errors that many entries share, as those of the weights, scale each eigenvalue by up to this. Empirical."""
 _SHARED_IF_SINGULAR = 2000 * EPSILON
@@ -145,15 +147,15 @@ def _cluster(comparison: Comparison, gaps: ComplexArray, members: IntArray) -> C
     unseen = space.condition * comparison.unseen
     rounding = _displacement(space.block, noise)
     shares, tail = _unresolved(space, comparison)
-    gap = float(np.abs(gaps[members]).max())
+    gap, margin = float(np.abs(gaps[members]).max()), _IF_ROUGH if comparison.is_rough else 1
     return Cluster(
         mean,
         members,
         # A gap no larger than rounding is rounding.
         rounding=rounding + min(gap, rounding) + float(np.abs(values - mean).max()),
         unseen=float(np.fmax(_displacement(space.block, noise + unseen) - rounding, 0.0)),
-        discretisation=_SAFETY * max(gap - rounding, 0.0) + extent * tail,
-        mean_error=noise + unseen + _SAFETY * abs(gaps[members].mean()) + extent * tail,
+        discretisation=margin * (_SAFETY * max(gap - rounding, 0.0) + extent * tail),
+        mean_error=noise + unseen + margin * (_SAFETY * abs(gaps[members].mean()) + extent * tail),
         extent=extent,
         shares=shares,
     )

@@ -10,6 +10,8 @@ def test_the_public_names():
         "FredholmError",
         "ScanResult",
         "determinant",
+        "distribution",
+        "eigenvalues",
         "run",
         "scan",
     ]

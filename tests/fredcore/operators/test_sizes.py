@@ -34,7 +34,7 @@ def named(texts):
     ids=["sum", "product", "calls", "tiny", "chain", "matrix", "numbers", "reading", "length", "rows"],
 )
 def test_a_kernel_past_a_limit_is_refused_unparsed(monkeypatch, kernel, limit, field):
-    monkeypatch.delattr(scope, "parse")
+    monkeypatch.delattr(scope, "parse_open")
     with pytest.raises(FredholmError, match=f"limit {limit}") as refusal:
         operator_of(KERNEL | kernel, limits=LIMITS)
     assert (refusal.value.code, refusal.value.field) == ("limit_exceeded", f"kernel.{field}")

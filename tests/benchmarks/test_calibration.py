@@ -10,14 +10,10 @@ from benchmarks.calibration.trials import LEAST_SHARE_CONVERGED, run_trial
 from fredcore.limits import Limits
 
 EACH = 4
-LONG = {
-    "derivative_from_real_values",
-    "derivative_in_an_end",
-    "mixed_derivative",
-    "solved_swaying_pulse",
-    "eigenvalues_logarithm",
-    "eigenvalues_power",
-}
+SLOW_MODULES = ("derivatives", "distributions", "drums", "eigenvalues", "inner", "singular")
+LONG = {name for name, family in FAMILIES.items() if family.draw.__module__.endswith(SLOW_MODULES)}
+LONG -= {"derivative_in_lambda", "gue_law", "eigenvalues_brownian", "logarithmic_diagonal"}
+LONG |= {"solved_swaying_pulse"}
 
 
 @cache
@@ -35,9 +31,12 @@ def test_estimates_cover_the_error(family):
     assert [trial for trial in trials(family) if not trial.honest] == []
 
 
-def test_nearly_all_converge():
+@pytest.mark.parametrize(
+    "left_out", [LONG, pytest.param(set(), marks=pytest.mark.long)], ids=["quick", "all"]
+)
+def test_nearly_all_converge(left_out):
     expected = [
-        trial for family in FAMILIES.keys() - LONG for trial in trials(family) if trial.should_converge
+        trial for family in FAMILIES.keys() - left_out for trial in trials(family) if trial.should_converge
     ]
     missed = [(trial.family, trial.index, trial.notes) for trial in expected if not trial.converged]
     assert len(expected) > 100

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from fredcore import catalog
 from fredcore.arrays import BoolArray, ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
+from fredcore.distributions.frozen import frozen
 from fredcore.distributions.window import Goal
 from fredcore.errors import FredholmError
 from fredcore.evaluation import STATUSES, Tolerance
@@ -145,9 +146,6 @@ def distribution(
     `law` is the name of a law; or a kernel, as for `determinant`, whose determinant is a distribution in
     `over`. A method gives a `RuntimeWarning` if a value misses `rtol`.
     """
-    # Imported late: scipy.stats takes a second to load.
-    from fredcore.distributions.frozen import frozen
-
     is_law = isinstance(law, str) and law not in catalog.entries()
     request = {"type": "distribution", "moments": True, "parameters": dict(parameters or {}), "rtol": rtol}
     request |= {"law": law} if is_law else {"kernel": _kernel_of(law, domain, breakpoints)}

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from fredcore.arrays import FloatArray
 from fredcore.distributions.distribution import Distribution
@@ -69,7 +69,7 @@ def frozen(distribution: Distribution, goal: Goal, name: str) -> Any:
             distribution.at(axis.place(np.linspace(ends[0], ends[1], _POINTS_TO_PREPARE)), goal)
         return float(low[0]), float(high[0])
 
-    class Law(stats.rv_continuous):
+    class Law(scipy.stats.rv_continuous):
         _logcdf, _logsf, _logpdf = logs(0), logs(1), logs(2)
         _cdf, _sf, _pdf = plain(0), plain(1), plain(2)
         _ppf, _isf = inverse(upper=False), inverse(upper=True)

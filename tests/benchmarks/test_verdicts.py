@@ -8,7 +8,7 @@ from benchmarks.verdicts.families import FAMILIES
 from benchmarks.verdicts.trials import MOST_UNDECIDED, run_trial
 
 
-@pytest.mark.parametrize("count", [16, pytest.param(500, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [16, pytest.param(500, marks=[pytest.mark.long, pytest.mark.longest])])
 def test_no_verdict_is_wrong_and_few_are_undecided(count):
     trials = [run_trial(index) for index in range(count)]
     away = [trial for trial in trials if trial.is_away]

@@ -74,6 +74,7 @@ def test_the_orbit_that_has_doubled_its_period():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_the_doubled_orbit():
     result = verdict(epsilon=0.785, nu=-0.07, T=13)
     assert result.verdict == "stable"
@@ -82,7 +83,7 @@ def test_the_doubled_orbit():
 
 
 @pytest.mark.long
-@pytest.mark.timeout(1200)
+@pytest.mark.longest
 def test_the_onset_of_doubling():
     result = fredcore.run(request("doubling"))
     (crossing,) = result.crossings

@@ -17,7 +17,8 @@ EXAMPLES = [
         entry,
         example.job,
         id=f"{entry.name}-{position}",
-        marks=[pytest.mark.long] * bool(getattr(entry.kernel, "period", None)),
+        marks=[pytest.mark.long, *[pytest.mark.longest] * bool(position)]
+        * bool(getattr(entry.kernel, "period", None)),
     )
     for entry in ENTRIES.values()
     for position, example in enumerate(entry.examples)

@@ -134,6 +134,7 @@ def test_the_sine_gordon_breather_is_neutral():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_the_kuznetsov_ma_breather_has_the_instability_of_its_background():
     """A plane wave of height 1 has the growth rate k·sqrt(1 − k²/4), which peaks at 1."""
     shape = "1 - (2*cos(sqrt(8)*t) + sqrt(8)*i*sin(sqrt(8)*t))/(sqrt(2)*cosh(2*x) - cos(sqrt(8)*t))"

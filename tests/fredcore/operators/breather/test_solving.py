@@ -119,6 +119,7 @@ def test_the_oscillating_soliton_of_a_parametric_drive():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_a_breathing_cavity_soliton():
     equation = "u_t = -(1 + 8i)*u + i*u_xx + i*abs(u)^2*u + 4.3"
     guess = "4.3/(1 + 8i) + 4*exp(i*acos(8/(pi*4.3)))*sech(sqrt(8)*x)"
@@ -197,6 +198,7 @@ def test_a_laser_with_a_dispersion_map():
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_a_breathing_pulse_of_an_activator_and_an_inhibitor():
     """The box's state is u + i·v."""
     equations = ["u_t = u_xx + u - u^3 - v", "v_t = 2.5*v_xx + 0.028*(u - 2*v + 0.1)"]

@@ -73,8 +73,8 @@ def determinant(
     Raises `FredholmError` for a bad request, or where the determinant does not exist.
     """
     fields = {"type": "determinant", "bound": bound, "p": p, "rtol": rtol, "atol": atol}
-    fields |= {"derivative": derivative or {}}
-    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
+    fields |= {"derivative": derivative or {}, "continue_from": dict(continue_from or {})}
+    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method)
     result: DeterminantResult = outcome.result
     return result
 
@@ -100,8 +100,8 @@ def scan(
     """
     grid = points if isinstance(points, Mapping) else {"shape": "points", "points": np.ravel(points)}
     fields = {"type": "grid", "grid": grid, "over": over, "p": p, "rtol": rtol, "atol": atol}
-    fields |= {"derivative": derivative or {}}
-    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method, continue_from)
+    fields |= {"derivative": derivative or {}, "continue_from": dict(continue_from or {})}
+    outcome = _run(fields, _kernel_of(kernel, domain, breakpoints), parameters, method)
     return _arrange(outcome, None if isinstance(points, Mapping) else np.shape(points))
 
 
@@ -125,9 +125,9 @@ def eigenvalues(
         "rtol": rtol,
         "atol": atol,
     }
-    given = {"parameters": dict(parameters or {}), "method": dict(method or {})}
-    prepared = prepare_job(fields | given | {"kernel": _kernel_of(kernel, domain, breakpoints)})
-    result: EigenvaluesResult = prepared.run().result
+    result: EigenvaluesResult = _run(
+        fields, _kernel_of(kernel, domain, breakpoints), parameters, method
+    ).result
     return result
 
 
@@ -169,10 +169,9 @@ def _run(
     kernel: object,
     parameters: Mapping[str, Any] | None,
     method: Mapping[str, Any] | None,
-    continue_from: Mapping[str, Any] | None,
 ) -> Outcome[Any]:
     given = {"kernel": kernel, "parameters": dict(parameters or {}), "method": dict(method or {})}
-    return prepare_job(fields | given | {"continue_from": dict(continue_from or {})}).run()
+    return prepare_job(fields | given).run()
 
 
 def _kernel_of(kernel: KernelLike, domain: Sequence[Any] | None, breakpoints: Sequence[Any]) -> object:

@@ -31,7 +31,7 @@ _TIGHTEST = 1e-12
 _CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 _ON_THE_CIRCLE = 0.3
 """|det − 1| is about this there, so that the terms of its series fall like 0.3ᵐ/m!."""
-_ON_A_CIRCLE = 3e-11
+_CIRCLE_TOLERANCE = Tolerance(3e-11, 0)
 """The tolerance there. The estimates are far smaller as a rule, and a kernel's tail is often noisy."""
 _LOOSE = Tolerance(1e-9, 0)
 _SMALL = 0.02
@@ -53,9 +53,9 @@ class OwnKernel(Source):
         """The solver's, for values that missed their tolerance."""
 
     def in_doubles(self, points: FloatArray, rtol: float, atol: FloatArray | float = 0.0) -> Tails:
-        tolerance = Tolerance(max(rtol, _TIGHTEST), 0)
+        rtol = max(rtol, _TIGHTEST)
         # An absolute tolerance stops the solver from refining where rounding has taken the digits.
-        evaluation = self._function.evaluate(points, Tolerance(tolerance.rtol, _TIGHTEST / 30))
+        evaluation = self._function.evaluate(points, Tolerance(rtol, _TIGHTEST / 30))
         self.warnings = evaluation.warnings | self.warnings
         powers, errors = evaluation.exponents * LOG_2, evaluation.errors + np.abs(evaluation.mantissas.imag)
         logs, log_errors = np.log(np.maximum(evaluation.mantissas.real, 0)) + powers, np.log(errors) + powers
@@ -72,7 +72,7 @@ class OwnKernel(Source):
         for position in sorted(
             np.flatnonzero(is_near_one), key=lambda at: abs(self.axis.variable(points[at]) - self.start)
         ):
-            if tails.errors[1, position] > tolerance.rtol and is_rough[position]:
+            if tails.errors[1, position] > rtol and is_rough[position]:
                 rest, error, gain = self._below_one(float(points[position]), gain)
                 if error < np.exp(log_errors[position]) and rest > -error:
                     tails.logs[:, position] = math.log1p(-rest), np.log(max(rest, 0))
@@ -95,8 +95,7 @@ class OwnKernel(Source):
         gain *= (_ON_THE_CIRCLE / size) ** (1 / p)
         if not gain > 4:
             return math.nan, math.inf, 1.0
-        tolerance = Tolerance(_ON_A_CIRCLE, 0)
-        samples = function.evaluate(z * gain * _CIRCLE, tolerance).samples(tolerance)
+        samples = function.evaluate(z * gain * _CIRCLE, _CIRCLE_TOLERANCE).samples(_CIRCLE_TOLERANCE)
         coefficients = np.fft.fft(samples.values - 1) / len(_CIRCLE)
         # det2 has no term of the first order.
         powers = (1 / gain) ** np.arange(p, len(_CIRCLE))

@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev
 
 from fredcore.arrays import EPSILON, BoolArray, FloatArray
 from fredcore.distributions.source import Axis, Source, Tails, log_complement
+from fredcore.numerics.chebyshev import chebyshev_points, chebyshev_transform
 
 Sampler = Callable[[FloatArray], Tails]
 LOG_OF_LEAST = float(np.log(np.finfo(np.float64).tiny))
@@ -81,7 +82,7 @@ class Window:
 
     @property
     def nodes(self) -> FloatArray:
-        return (self.low + self.high) / 2 + (self.high - self.low) / 2 * _nodes(self.degree)
+        return (self.low + self.high) / 2 + (self.high - self.low) / 2 * chebyshev_points(self.degree)
 
     def double(self) -> None:
         self.degree *= 2
@@ -94,7 +95,7 @@ class Window:
         logs, axis, half = self._tails.logs, self._source.axis, (self.high - self.low) / 2
         # A node is a rounded place. Its value is moved along the slope to where the node should be.
         variables = axis.variable(axis.place(self.nodes))
-        shifts = variables - (self.low + self.high) / 2 - half * _nodes(self.degree)
+        shifts = variables - (self.low + self.high) / 2 - half * chebyshev_points(self.degree)
         rough = np.nan_to_num(np.gradient(logs, self.nodes, axis=1), posinf=0, neginf=0)
         slopes = (logs - logs[:, :1]) @ _slopes(self.degree).T / half
         slopes = np.where(np.isfinite(slopes), slopes, rough)
@@ -105,7 +106,7 @@ class Window:
         self.smaller_errors = np.where(logs[1] < logs[0], self.errors[1], self.errors[0])
         """The logarithm of the smaller tail at each node, and its error."""
         self._centres = logs[:, self.degree // 2, None]
-        self._coefficients = (logs - self._centres) @ _transform(self.degree).T
+        self._coefficients = (logs - self._centres) @ chebyshev_transform(self.degree).T
         sizes = np.abs(self._coefficients)
         self._remainders = 2 * sizes[:, -max(2, self.degree // 8) :].max(axis=1)
         earlier = 2 * sizes[:, self.degree // 2 - 1 :].max(axis=1)
@@ -153,19 +154,6 @@ class Window:
 
 
 @cache
-def _nodes(degree: int) -> FloatArray:
-    return np.asarray(np.sin(np.pi * (np.arange(degree + 1) / degree - 0.5)))
-
-
-@cache
-def _transform(degree: int) -> FloatArray:
-    """From values at the nodes to coefficients."""
-    ends = np.r_[0.5, np.ones(degree - 1), 0.5]
-    angles = np.outer(np.arange(degree + 1), np.arange(degree, -1, -1)) % (2 * degree) * (np.pi / degree)
-    return np.asarray(np.cos(angles) * np.outer(ends, ends) * (2 / degree))
-
-
-@cache
 def _derivative(degree: int, order: int) -> FloatArray:
     return np.pad(chebyshev.chebder(np.eye(degree + 1), order), ((0, order), (0, 0)))
 
@@ -174,15 +162,19 @@ def _derivative(degree: int, order: int) -> FloatArray:
 def _slopes(degree: int) -> FloatArray:
     """From values at the nodes to slopes there."""
     return np.asarray(
-        chebyshev.chebvander(_nodes(degree), degree) @ _derivative(degree, 1) @ _transform(degree)
+        chebyshev.chebvander(chebyshev_points(degree), degree)
+        @ _derivative(degree, 1)
+        @ chebyshev_transform(degree)
     )
 
 
 @cache
 def _weights(degree: int, order: int) -> FloatArray:
     """The size of each node's weight in that derivative, at its largest around each mark."""
-    polynomials = chebyshev.chebvander(_nodes(_MARKS * degree), degree)
+    polynomials = chebyshev.chebvander(chebyshev_points(_MARKS * degree), degree)
     sizes = np.pad(
-        np.abs(polynomials @ _derivative(degree, order) @ _transform(degree)), ((1, 1), (0, 0)), "edge"
+        np.abs(polynomials @ _derivative(degree, order) @ chebyshev_transform(degree)),
+        ((1, 1), (0, 0)),
+        "edge",
     )
     return np.asarray(np.max([sizes[:-2], sizes[1:-1], sizes[2:]], axis=0))

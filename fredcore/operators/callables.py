@@ -19,7 +19,8 @@ from fredcore.numerics import bracketing
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.landmarks import Landmarks, tidy_breakpoints, tidy_features
 from fredcore.operators.kernel import Kernel
-from fredcore.operators.protocol import Operator, interval_between
+from fredcore.operators.places import interval_between
+from fredcore.operators.protocol import Operator
 
 _MOST_FEATURES = 16
 _FAINTEST_FEATURE = 30

@@ -18,7 +18,8 @@ from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.features.inner import short_reductions
 from fredcore.operators.features.structure import split_factor, structure_of
 from fredcore.operators.kernel import Kernel, Rounding, Values
-from fredcore.operators.protocol import Operator, interval_between
+from fredcore.operators.places import interval_between
+from fredcore.operators.protocol import Operator
 
 
 class IntegralOperator(Operator):

@@ -16,7 +16,7 @@ from fredcore.operators.birman_schwinger import BirmanSchwingerOperator, Settled
 from fredcore.operators.ends.ends import Chains
 from fredcore.operators.first_order_system import FirstOrderSystem, MatrixSystem
 from fredcore.operators.ode import Condition, OdeProblem, Reduction, opened, require_leading
-from fredcore.operators.protocol import interval_between
+from fredcore.operators.places import interval_between
 from fredcore.operators.settling import Levels
 from fredcore.operators.splitting import Split, padded, split_terms
 from fredcore.operators.symbol import Symbol, symbol_of_equations

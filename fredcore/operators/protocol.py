@@ -11,11 +11,9 @@ from copy import copy
 from functools import cached_property
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from fredcore.arrays import Array, Bindings, Interval
 from fredcore.codes import ProblemCode, WarningCode
-from fredcore.errors import FredholmError, format_number
+from fredcore.errors import FredholmError
 from fredcore.expression import Formula, Node, apply, evaluate, free_names, number
 from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
@@ -29,6 +27,7 @@ from fredcore.operators.features.smallness import order_in
 from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.kernel import NO_VALUE, Kernel
 from fredcore.operators.ode import Reduction
+from fredcore.operators.places import real_places
 from fredcore.operators.settling import Cut, Levels, changes, find_cuts
 from fredcore.operators.symbol import Symbol
 from fredcore.operators.wave import Wave
@@ -400,24 +399,3 @@ class Operator(ABC):
 
     def _given_breakpoints(self, bindings: Bindings) -> list[float]:
         return real_places(self._breakpoints, bindings, "kernel.breakpoints")
-
-
-def real_places(nodes: Sequence[Node], bindings: Bindings, field: str) -> list[float]:
-    """The values of expressions that stand for points of the real line."""
-    places = []
-    for position, node in enumerate(nodes):
-        value = node.value if node.op == "number" else complex(evaluate([node], bindings)[0])
-        if value.imag != 0 or np.isnan(value):
-            detail = f"it must be real, but it is {format_number(value)}. Check it and its parameters."
-            raise FredholmError(ProblemCode.INVALID_SPEC, detail, field=f"{field}[{position}]")
-        places.append(value.real)
-    return places
-
-
-def interval_between(ends: Sequence[Node], bindings: Bindings) -> Interval:
-    """The domain whose two ends these expressions give."""
-    start, stop = real_places(ends, bindings, "kernel.domain")
-    if start > stop or (start == stop and np.isinf(start)):
-        detail = f"[{format_number(start)}, {format_number(stop)}] is no interval. Give the left end first."
-        raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="kernel.domain")
-    return start, stop

@@ -22,7 +22,7 @@ from fredcore.expression.ball_arithmetic import working_precision
 from fredcore.progress import tick
 from fredcore.solvers.extended import ExtendedSolver
 from fredcore.solvers.extended.matrices import BITS_OF_A_DIGIT, OutOfReachError, log10_of
-from fredcore.solvers.extended.solver import Found
+from fredcore.solvers.extended.solver import Found, rounded
 from fredcore.solvers.problem import Problem
 
 _SPARE_NODES = 4
@@ -179,13 +179,7 @@ def _weights(offsets: list[fmpq], count: int, order: int) -> list[fmpq]:
 
 
 def _in_doubles(found: _Result) -> Evaluation:
-    result, error = Evaluation.blank(np.zeros(1)), found.gaps + found.step_error
-    size = max(log10_of(found.value), log10_of(error))
-    result.exponents[0] = exponent = round(size * BITS_OF_A_DIGIT) if math.isfinite(size) else 0
-    with working_precision(64):
-        unit = arb(2) ** -exponent
-        result.mantissas[0], result.quadrature[0] = complex(found.value.mid() * unit), float(error * unit)
-        result.rounding[0] = float(found.value.rad() * unit) + EPSILON * abs(result.mantissas[0])
+    result = rounded(0, found.value, found.gaps + found.step_error, 64)
     if not found.is_enough:
         result.warnings[WarningCode.UNRESOLVED] = _STOPPED
     return result

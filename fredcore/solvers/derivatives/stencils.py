@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fredcore.arrays import Array, BoolArray, ComplexArray
+from fredcore.numerics.chebyshev import chebyshev_points, chebyshev_transform
 
 _WITNESSES = np.array([0, 2e-2, -3e-4, 5e-6, -7e-8, 1e-9])
 """Offsets from the centre, in sizes. The nodes cannot see a feature far narrower than their spacing."""
@@ -93,7 +94,7 @@ class Segment(Stencil):
 
     @property
     def nodes(self) -> ComplexArray:
-        return np.asarray(self.centre + self.unit * (_extrema(self.count) + self.side), complex)
+        return np.asarray(self.centre + self.unit * (chebyshev_points(self.count) + self.side), complex)
 
     @property
     def witnesses(self) -> ComplexArray:
@@ -102,7 +103,7 @@ class Segment(Stencil):
 
     @property
     def transform(self) -> Array:
-        return _chebyshev_transform(self.count)
+        return chebyshev_transform(self.count)
 
     def local(self, points: ComplexArray) -> Array:
         return np.asarray(super().local(points).real - self.side)
@@ -127,15 +128,6 @@ def _roots_of_unity(count: int) -> ComplexArray:
 @lru_cache
 def _fourier_transform(count: int) -> ComplexArray:
     return np.asarray(_roots_of_unity(count)[-np.outer(np.arange(count), np.arange(count)) % count] / count)
-
-
-def _extrema(count: int) -> Array:
-    return np.asarray(np.sin(np.pi * (np.arange(count + 1) / count - 0.5)))
-
-
-@lru_cache
-def _chebyshev_transform(count: int) -> Array:
-    return np.linalg.inv(chebyshev.chebvander(_extrema(count), count))
 
 
 @lru_cache

@@ -6,6 +6,7 @@ Comp. 79 (2010), 871–915, section 4), and stands for that of the last, which h
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -103,15 +104,7 @@ class ExtendedSolver:
         return self._last[1]
 
     def _in_doubles(self, point: complex, found: Found) -> Evaluation:
-        result = Evaluation.blank(np.array([point]))
-        with working_precision(found.bits):
-            # A value that cannot be told from 0 is scaled by its error, which then stays in range.
-            size = max(log10_of(found.value), log10_of(found.gap))
-            exponent = round(size * BITS_OF_A_DIGIT) if math.isfinite(size) else 0
-            unit = arb(2) ** -exponent
-            result.mantissas[0], result.exponents[0] = complex(found.value.mid() * unit), exponent
-            result.quadrature[0] = float(found.gap * unit)
-            result.rounding[0] = float(found.value.rad() * unit) + EPSILON * abs(result.mantissas[0])
+        result = rounded(point, found.value, found.gap, found.bits)
         scheme = f"Nyström matrix in {found.bits}-bit ball arithmetic"
         result.method = {"solver": "extended", "scheme": scheme, "nodes": found.nodes}
         if not found.is_enough:
@@ -121,6 +114,20 @@ class ExtendedSolver:
                 "A determinant that is exactly 0 needs an atol."
             )
         return result
+
+
+def rounded(point: complex, value: acb, gap: arb, bits: int) -> Evaluation:
+    """A ball as a double. Its radius counts as rounding, and `gap` as quadrature."""
+    result = Evaluation.blank(np.array([point]))
+    with working_precision(bits):
+        # A value that cannot be told from 0 is scaled by its error, which then stays in range.
+        size = max(log10_of(value), log10_of(gap))
+        exponent = round(size * BITS_OF_A_DIGIT) if math.isfinite(size) else 0
+        unit = arb(2) ** -exponent
+        result.mantissas[0], result.exponents[0] = complex(value.mid() * unit), exponent
+        result.quadrature[0] = float(gap * unit)
+        result.rounding[0] = float(value.rad() * unit) + EPSILON * abs(result.mantissas[0])
+    return result
 
 
 class Levels:
@@ -203,11 +210,12 @@ class Levels:
 
     def _matrix(self, digits: int, level: int, size_of_z: float) -> tuple[acb_mat, int]:
         """With its bits."""
-        mesher = self._mesher(size_of_z)
+        mesher = Mesher(self._kernel, *self._edges_and_ends, size_of_z)
         with ctx.workprec(ctx.prec + int(mesher.magnification * BITS_OF_A_DIGIT)):
             return self._kernel.matrix(mesher.rule(digits, level, self._counts)), ctx.prec
 
-    def _mesher(self, size_of_z: float) -> Mesher:
+    @cached_property
+    def _edges_and_ends(self) -> tuple[list[arb], list[arb]]:
         assert self._survey is not None, "an empty domain needs no mesh"
         start, stop = exact_ends(self._exact.domain_ends, self._parameters)
         breakpoints = [
@@ -219,7 +227,7 @@ class Levels:
         # The doubles' own ends give way to the exact ones.
         distances = np.abs(places[:, None] - np.array(self._survey.ends)).min(axis=1)
         inner = places[distances > 1e-3 * min(np.ptp(panel.interval) for panel in panels)]
-        return Mesher(self._kernel, sorted([*ends, *map(arb, inner.tolist())]), ends, size_of_z)
+        return sorted([*ends, *map(arb, inner.tolist())]), ends
 
 
 def _surveyed(kernel: Kernel, problem: Problem) -> Kernel:

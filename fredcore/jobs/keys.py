@@ -48,7 +48,8 @@ def job_key(prepared: PreparedJob) -> str:
 
 def function_key(prepared: PreparedJob) -> str:
     """A key that is equal for scans of one function, whatever their points and tolerances."""
-    return _key(prepared.job, prepared, _NOT_OF_THE_FUNCTION)
+    job = prepared.job.model_copy(update={"method": prepared.job.method.at_a_point})
+    return _key(job, prepared, _NOT_OF_THE_FUNCTION)
 
 
 def _key(job: BaseJob, prepared: PreparedJob, ignored: Set[str], *more: str) -> str:

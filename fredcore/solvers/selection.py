@@ -71,14 +71,14 @@ def choose_solver(operator: Operator, method: Method) -> Choice:
     A wave with a period has only its monodromy operator.
     """
     if operator.has_period:
-        if method != Method():
+        if method.at_a_point != Method():
             detail = (
                 "a wave with a period has one method, which chooses its own modes and steps. Leave it out."
             )
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
         return Choice(_MONODROMY, _MONODROMY, is_quick=False, least_dense_bytes=0)
     if operator.is_drum:
-        if method != Method():
+        if method.at_a_point != Method():
             detail = "a drum has one method, which chooses its own nodes and works in doubles. Leave it out."
             raise FredholmError(ProblemCode.INVALID_SPEC, detail, field="method")
         return Choice(_DRUM, _DRUM, is_quick=False, least_dense_bytes=0)

@@ -36,6 +36,8 @@ class Method(Spec):
         default="double", exclude_if=lambda value: value == "double"
     )
     """`extended` takes as many bits as the tolerance needs, for a smooth `expression` kernel."""
+    interpolate: bool = Field(default=True, strict=True, exclude_if=bool)
+    """False solves a grid at every point, where it would be filled in from the edges of tiles."""
 
     @model_validator(mode="after")
     def _check_settings(self) -> Self:
@@ -61,6 +63,11 @@ class Method(Spec):
         if self.nodes == 1 and self.rule != "gauss_legendre":
             raise FieldError("nodes", f"the rule {self.rule} needs at least 2 nodes.")
         return self
+
+    @property
+    def at_a_point(self) -> Self:
+        """The method less what concerns only a grid as a whole."""
+        return self if self.interpolate else self.model_copy(update={"interpolate": True})
 
     @property
     def node_count(self) -> int | None:

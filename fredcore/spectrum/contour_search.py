@@ -60,7 +60,7 @@ def search_for(
     if operator.has_period:
         return FloquetSearch(function, path, tolerance, monitor)
     is_integral = not (operator.is_differential or operator.is_drum)
-    has_eigenvalues = is_integral and function.method in (Method(), Method(solver="dense"))
+    has_eigenvalues = is_integral and function.method.at_a_point in (Method(), Method(solver="dense"))
     kind = EigenvalueSearch if has_eigenvalues else ContourSearch
     return kind(function, path, tolerance, monitor)
 

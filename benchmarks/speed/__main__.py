@@ -15,17 +15,28 @@ from benchmarks.speed import (
     drums,
     eigenvalues,
     equations,
+    grids,
     growth,
     in_process,
     served,
+    small_jobs,
     waves,
 )
 
-MEASUREMENTS = {
-    measure.__name__: measure
-    for module in (in_process, equations, distributions, eigenvalues, waves, breathers, drums, served, growth)
-    for measure in module.MEASUREMENTS
-}
+_MODULES = (
+    grids,
+    small_jobs,
+    in_process,
+    equations,
+    distributions,
+    eigenvalues,
+    waves,
+    breathers,
+    drums,
+    served,
+    growth,
+)
+MEASUREMENTS = {measure.__name__: measure for module in _MODULES for measure in module.MEASUREMENTS}
 
 
 def main() -> None:
@@ -36,7 +47,7 @@ def main() -> None:
         parser.error(f"no such measurement: {', '.join(sorted(unknown))}")
     kernels = {library.get("architecture") for library in threadpool_info()} - {None}
     print(f"{platform.machine()}, {psutil.cpu_count()} cores, BLAS kernels {', '.join(kernels)}\n")
-    print("| work | ours | baseline | result | target | met |\n|---|---|---|---|---|---|")
+    print("| work | ours | baseline | result |\n|---|---|---|---|")
     with threadpool_limits(1):
         for name in names:
             for row in MEASUREMENTS[name]():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.speed.rows import Row, ceiling, in_turns, ratio, stopwatch, timed
+from benchmarks.speed.rows import Row, alone, in_turns, ratio, stopwatch, timed
 from fredcore.jobs import prepare_job
 from fredcore.operators.breather.flow import Flow
 from fredcore.operators.breather.stepping import Box
@@ -73,7 +73,7 @@ def time_stepping() -> Iterator[Row]:
     def plain_orbit(steps: int) -> np.ndarray:
         return stepped(symbol, lambda u, _: 1j * np.abs(u) ** 2 * u, two_solitons(x, 0), period, steps)
 
-    def beside(work: str, pair: tuple, trials: tuple, accuracy: float, target: float | None) -> Row:
+    def beside(work: str, pair: tuple, trials: tuple, accuracy: float) -> Row:
         with np.errstate(all="ignore"):
             exact = trials[0](2000)
             counts = [fewest_steps(run, exact, accuracy) for run in trials]
@@ -81,12 +81,12 @@ def time_stepping() -> Iterator[Row]:
             stopwatch(lambda run=run, steps=steps: run(steps))
             for run, steps in zip(pair, counts, strict=True)
         ]
-        return ratio(f"{work}, to {accuracy:.0e}".replace("e-0", "e-"), *in_turns(*clocks, rounds=3), target)
+        return ratio(f"{work}, to {accuracy:.0e}".replace("e-0", "e-"), *in_turns(*clocks, rounds=3))
 
     few = (lambda steps: ours(steps, 4), lambda steps: plain(steps, 4))
     for accuracy in (1e-6, 1e-8):
-        yield beside(f"{VECTORS} perturbations through one period", (ours, plain), few, accuracy, 5)
-    yield beside("the nonlinear orbit through one period", *[(our_orbit, plain_orbit)] * 2, 1e-8, None)
+        yield beside(f"{VECTORS} perturbations through one period", (ours, plain), few, accuracy)
+    yield beside("the nonlinear orbit through one period", *[(our_orbit, plain_orbit)] * 2, 1e-8)
 
 
 def breathers() -> Iterator[Row]:
@@ -94,7 +94,7 @@ def breathers() -> Iterator[Row]:
     for name, case in CASES.items():
         seconds, answer = timed(lambda case=case: answer_in_process(case["job"]), repeats=1)
         assert_holds(case, *answer)
-        yield ceiling(f"the case {name}", seconds, 120 if case["job"]["type"] == "stability" else 10)
+        yield alone(f"the case {name}", seconds)
 
 
 MEASUREMENTS = [time_stepping, breathers]

@@ -36,7 +36,7 @@ def tracy_widom_law() -> Iterator[Row]:
         loop = partial(tracy_widom, points, size, right_end)
         seconds, baseline = in_turns(stopwatch(ours), stopwatch(loop), rounds=21)
         work = f"F₂'s cdf and density at 1,000 points of [{low}, {high}], atol {atol:g}; {size} Gauss nodes"
-        yield ratio(work, seconds, baseline, 1)
+        yield ratio(work, seconds, baseline)
 
 
 def law_questions() -> Iterator[Row]:

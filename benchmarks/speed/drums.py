@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import jn_zeros
 
-from benchmarks.speed.rows import Row, ceiling, check, duration, timed
+from benchmarks.speed.rows import Row, alone, check, duration, timed
 from tests.drums import DISC, ELLIPSE, ellipse_frequencies, zeros
 
 
@@ -18,7 +18,7 @@ def _seconds(kernel: dict, ends: tuple[float, float], exact: np.ndarray, **field
 
 def drums() -> Iterator[Row]:
     exact = ellipse_frequencies(0.5, 3, 7)
-    yield ceiling("four frequencies of an elliptic drum", _seconds(ELLIPSE, (3, 7), exact), 2)
+    yield alone("four frequencies of an elliptic drum", _seconds(ELLIPSE, (3, 7), exact))
     yield Row("the same with their modes", duration(_seconds(ELLIPSE, (3, 7), exact, eigenfunctions=True)))
     every = np.sort([jn_zeros(order, 17) for order in range(50)], axis=None)
     high = every[(every > 50) & (every < 50.3)]

@@ -40,10 +40,8 @@ def eigenvalues() -> Iterator[Row]:
     check([(zero.location, zero.error_estimate) for zero in outcome.result.zeros], ZEROS)
     baseline, findings = timed(general_search, repeats=1)
     check([(root.location, root.error) for root in findings.roots], ZEROS)
-    yield ratio(
-        f"{COUNT} eigenvalues of min(x,y) − xy, against the general contour search", ours, baseline, 10
-    )
-    yield ratio("a contour over z round the same zeros, against that search", contour, baseline, 10)
+    yield ratio(f"{COUNT} eigenvalues of min(x,y) − xy, against the general contour search", ours, baseline)
+    yield ratio("a contour over z round the same zeros, against that search", contour, baseline)
 
 
 MEASUREMENTS = [eigenvalues]

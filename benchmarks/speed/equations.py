@@ -58,8 +58,8 @@ def text_and_fronts() -> Iterator[Row]:
         ),
         rounds=15,
     )
-    yield ratio("a sech² well as `ode`, against `second_order`, per point", text, matrices, 0.95)
-    yield ratio("the same well on a tanh step, against the well alone", front, text, 0.5)
+    yield ratio("a sech² well as `ode`, against `second_order`, per point", text, matrices)
+    yield ratio("the same well on a tanh step, against the well alone", front, text)
 
 
 def system_as_text() -> Iterator[Row]:
@@ -69,7 +69,7 @@ def system_as_text() -> Iterator[Row]:
         _per_point({"kind": "ode", "unknowns": ["u", "v"], "equations": equations}, baseline_evans.exact),
         rounds=15,
     )
-    yield ratio("NLS as `ode`, against `second_order`, per point", text, matrices, 0.95)
+    yield ratio("NLS as `ode`, against `second_order`, per point", text, matrices)
 
 
 MEASUREMENTS = [text_and_fronts, system_as_text]

@@ -14,6 +14,7 @@ from benchmarks.speed.baselines import shoot, tracy_widom, unit
 from benchmarks.speed.rows import Row, check, in_turns, ratio, stopwatch, timed
 
 UNEVEN = (-2, 2.001)
+UNMIRRORED = (-1.9, 2)
 _SHIFTS = itertools.count(1)
 
 
@@ -42,8 +43,8 @@ def nls_grid() -> Iterator[Row]:
 
     fredcore.scan("nls_sech", rectangle(2))
     even, uneven, baseline = in_turns(lambda: per_point((-2, 2)), lambda: per_point(UNEVEN), evans_seconds)
-    yield ratio("NLS, 316×316, in process, per point", even, baseline, 600)
-    yield ratio("the same, shifted so that no point mirrors another", uneven, baseline, None)
+    yield ratio("NLS, 316×316, in process, per point", even, baseline)
+    yield ratio("the same, shifted so that no point mirrors another", uneven, baseline)
 
 
 def nls_point() -> Iterator[Row]:
@@ -52,11 +53,11 @@ def nls_point() -> Iterator[Row]:
     dense_seconds, _ = timed(lambda: fredcore.determinant("nls_sech", point, method=simpson), 1)
     seconds, result = timed(lambda: fredcore.determinant("nls_sech", point), 101)
     check(result.value, result.error.estimate, baseline_evans.exact(1 + 1j))
-    yield ratio("NLS at λ = 1 + i, against dense Simpson on 1,000 panels", seconds, dense_seconds, 2000)
+    yield ratio("NLS at λ = 1 + i, against dense Simpson on 1,000 panels", seconds, dense_seconds)
 
     seconds, result = timed(lambda: fredcore.determinant(unseen_nls(), point), 31)
     check(result.value, result.error.estimate, baseline_evans.exact(1 + 1j))
-    yield ratio("the same, with the kernel read and sampled anew", seconds, dense_seconds, None)
+    yield ratio("the same, with the kernel read and sampled anew", seconds, dense_seconds)
 
 
 def _against_shooting(
@@ -68,7 +69,7 @@ def _against_shooting(
     if not scan.converged.all():
         raise AssertionError(f"{name}: {scan.warnings}")
     check(scan.values.ravel()[some], scan.error_estimates.ravel()[some], np.array(values), 1e-10)
-    return ratio(f"{name}, 10,000 points, per point", seconds / scan.points.size, baseline / len(some), 200)
+    return ratio(f"{name}, 10,000 points, per point", seconds / scan.points.size, baseline / len(some))
 
 
 def kdv() -> Iterator[Row]:
@@ -154,7 +155,7 @@ def distribution() -> Iterator[Row]:
     seconds, baseline = in_turns(
         stopwatch(ours), stopwatch(lambda: tracy_widom(points, size, right_end)), rounds=21
     )
-    yield ratio(f"F₂ at 1,000 values of s, against {size} Gauss nodes", seconds, baseline, 1)
+    yield ratio(f"F₂ at 1,000 values of s, against {size} Gauss nodes", seconds, baseline)
 
 
 def scan_over_z() -> Iterator[Row]:
@@ -179,7 +180,7 @@ def scan_over_z() -> Iterator[Row]:
         n for n in range(20, 400, 2) if np.allclose(gauss(n, 12, some), wanted, rtol=1e-10, atol=1e-12)
     )
     seconds, baseline = in_turns(stopwatch(ours), stopwatch(lambda: gauss(size, 12, scan.points.ravel())))
-    yield ratio(f"10,000 values of z, against an LU of {size} nodes for each", seconds, baseline, 50)
+    yield ratio(f"10,000 values of z, against an LU of {size} nodes for each", seconds, baseline)
 
 
 MEASUREMENTS = [nls_grid, nls_point, kdv, zakharov_shabat, ginzburg_landau, distribution, scan_over_z]

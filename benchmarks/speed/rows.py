@@ -15,12 +15,9 @@ class Row:
     ours: str
     baseline: str = ""
     result: str = ""
-    target: str = ""
-    met: bool | None = None
 
     def __str__(self) -> str:
-        verdict = {True: "yes", False: "NO", None: ""}[self.met]
-        return f"| {' | '.join((self.work, self.ours, self.baseline, self.result, self.target, verdict))} |"
+        return f"| {' | '.join((self.work, self.ours, self.baseline, self.result))} |"
 
 
 def duration(seconds: float) -> str:
@@ -30,28 +27,33 @@ def duration(seconds: float) -> str:
     return f"{seconds * factor:.3g} {unit}"
 
 
-def ratio(work: str, ours: float, baseline: float, target: float | None) -> Row:
+def ratio(work: str, ours: float, baseline: float) -> Row:
     gain = baseline / ours
-    figures = duration(ours), duration(baseline), f"{gain:,.0f}×" if gain >= 10 else f"{gain:.2f}×"
-    return Row(work, *figures) if target is None else Row(work, *figures, f"{target:,}×", gain >= target)
+    return Row(work, duration(ours), duration(baseline), f"{gain:,.0f}×" if gain >= 100 else f"{gain:.3g}×")
 
 
-def ceiling(work: str, seconds: float, target: float) -> Row:
-    return Row(work, duration(seconds), target=duration(target), met=seconds <= target)
+def alone(work: str, seconds: float) -> Row:
+    return Row(work, duration(seconds))
 
 
-def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+def timed(
+    work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """The median time, and the last result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return statistics.median(times), result
 
 
 def stopwatch(work: Callable[[], Any]) -> Callable[[], float]:
     return lambda: timed(work, 1)[0]
+
+
+def processor_time(work: Callable[[], Any], repeats: int = 1) -> Callable[[], float]:
+    return lambda: timed(work, repeats, time.process_time)[0]
 
 
 def in_turns(*measurements: Callable[[], float], rounds: int = 5) -> list[float]:

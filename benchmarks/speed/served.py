@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks import baseline_evans
 from benchmarks.speed.in_process import UNEVEN, evans_seconds, rectangle, unseen_nls
-from benchmarks.speed.rows import Row, ceiling, check, duration, in_turns, ratio, timed
+from benchmarks.speed.rows import Row, alone, check, duration, in_turns, ratio, timed
 from tests.servers import Server, serve
 
 NLS = {"kind": "catalog", "name": "nls_sech"}
@@ -47,7 +47,7 @@ def cold_grid(server: Server, count: int, im: tuple[float, float] = (-2, 2)) -> 
 
 def served_grid() -> Iterator[Row]:
     with warm_server(2) as pair, warm_server(1) as single:
-        small, large, uneven, alone, baseline = in_turns(
+        small, large, uneven, one_worker, baseline = in_turns(
             lambda: cold_grid(pair, 100)[0],
             lambda: cold_grid(pair, 316)[0],
             lambda: cold_grid(pair, 316, UNEVEN)[0],
@@ -55,10 +55,10 @@ def served_grid() -> Iterator[Row]:
             evans_seconds,
             rounds=9,
         )
-    yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline, 100)
-    yield ratio("the same, 316×316", large / 316**2, baseline, 750)
-    yield ratio("the same, shifted so that no point mirrors another", uneven / 316**2, baseline, None)
-    yield ratio("NLS, 316×316, 2 workers against 1", large, alone, 1.7)
+    yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline)
+    yield ratio("the same, 316×316", large / 316**2, baseline)
+    yield ratio("the same, shifted so that no point mirrors another", uneven / 316**2, baseline)
+    yield ratio("NLS, 316×316, 2 workers against 1", large, one_worker)
 
 
 def _determinant(server: Server) -> None:
@@ -71,15 +71,15 @@ def _determinant(server: Server) -> None:
 
 def served_point() -> Iterator[Row]:
     with warm_server(2) as server:
-        yield ceiling(
-            "one uncached determinant through HTTP, median", timed(lambda: _determinant(server), 101)[0], 0.03
+        yield alone(
+            "one uncached determinant through HTTP, median", timed(lambda: _determinant(server), 101)[0]
         )
         circle = {"shape": "circle", "center": 0.05, "radius": 0.25}
         request = {"type": "contour", "kernel": NLS, "contour": circle}
         seconds, job = timed(lambda: server.client.submit(request, wait=60), 1)
         if [zero["multiplicity"] for zero in job["result"]["zeros"]] != [4]:
             raise AssertionError(job["result"])
-        yield ceiling("the four-fold NLS zero through HTTP", seconds, 0.5)
+        yield alone("the four-fold NLS zero through HTTP", seconds)
 
 
 def start_up() -> Iterator[Row]:
@@ -87,7 +87,7 @@ def start_up() -> Iterator[Row]:
         for _ in range(2):
             with closing(Server(Path(folder))) as server, server.client:
                 seconds, _ = timed(lambda server=server: _determinant(server.start()), 1)
-    yield ceiling("`fredholm serve` to its first result, second start", seconds, 8)
+    yield alone("`fredholm serve` to its first result, second start", seconds)
 
 
 def served_growth() -> Iterator[Row]:
@@ -98,10 +98,10 @@ def served_growth() -> Iterator[Row]:
                 with server.client.stream("GET", f"/v1/jobs/{job['id']}/{route}") as reply:
                     sum(map(len, reply.raise_for_status().iter_raw()))
         work = "largest process, computing a million points and serving them in every format"
-        yield Row(work, f"{peak[0] / 1e6:.0f} MB", target="500 MB", met=peak[0] <= 500e6)
+        yield Row(work, f"{peak[0] / 1e6:.0f} MB")
         each = [cold_grid(server, count)[0] / count**2 for count in (100, 316, 1000, 2000)]
     work = "a served grid per point, at 10⁴, 10⁵, 10⁶ and 4·10⁶ points"
-    yield Row(work, ", ".join(map(duration, each)), target="linear", met=each[-1] <= 1.5 * min(each))
+    yield Row(work, ", ".join(map(duration, each)))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Iterator
 
-from benchmarks.speed.rows import Row, ceiling, timed
+from benchmarks.speed.rows import Row, alone, timed
 from fredcore.jobs.warm_up import warm_up
 from tests.reference import answer_in_process, assert_holds, cases
 
@@ -16,10 +16,10 @@ def waves() -> Iterator[Row]:
         seconds, answer = timed(lambda case=case: answer_in_process(case["job"]), repeats=1)
         assert_holds(case, *answer)
         times.append(seconds)
-    yield ceiling(
-        f"the median of {len(times)} waves, from the equation to the answer", statistics.median(times), 3
+    yield alone(
+        f"the median of {len(times)} waves, from the equation to the answer", statistics.median(times)
     )
-    yield ceiling("the slowest of them", max(times), 60)
+    yield alone("the slowest of them", max(times))
 
 
 MEASUREMENTS = [waves]

@@ -1,0 +1,55 @@
+"""Many points of the NLS determinant, against a tuned Numba sweep. Processor time, on one core."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import fredcore
+from benchmarks.speed import expert
+from benchmarks.speed.in_process import UNMIRRORED, rectangle, unseen_nls
+from benchmarks.speed.rows import Row, check, in_turns, processor_time, ratio, timed
+
+
+def scattered_points(count: int) -> np.ndarray:
+    random = np.random.default_rng(0)
+    return random.uniform(0.05, 2, count) + 1j * random.uniform(*UNMIRRORED, count)
+
+
+def evans_seconds() -> float:
+    """For one point. It treats each alone, so a sample of them stands for a grid."""
+    points = scattered_points(20_000)
+    expert.evans(points[:1])
+    return processor_time(lambda: expert.evans(points))() / len(points)
+
+
+def _per_point(points: Any, **options: Any) -> Callable[[], float]:
+    def measure() -> float:
+        seconds, scan = timed(lambda: fredcore.scan(unseen_nls(), points, **options), 1, time.process_time)
+        check(scan.values, scan.error_estimates, expert.exact(scan.points))
+        return seconds / scan.points.size
+
+    fredcore.scan("nls_sech", rectangle(40), **options)
+    return measure
+
+
+def filled_grid() -> Iterator[Row]:
+    array = np.linspace(0.05, 2, 1000) + 1j * np.linspace(*UNMIRRORED, 1000)[:, None]
+    givens = {
+        "NLS, 1000×1000 as a rectangle, per point": rectangle(1000, im=UNMIRRORED),
+        "the same as an array of points": array,
+        "a million scattered points": scattered_points(10**6),
+        "NLS, 100×100": rectangle(100, im=UNMIRRORED),
+    }
+    *times, baseline = in_turns(*map(_per_point, givens.values()), evans_seconds)
+    for work, seconds in zip(givens, times, strict=True):
+        yield ratio(work, seconds, baseline)
+
+
+def scattered() -> Iterator[Row]:
+    ours = _per_point(scattered_points(10_000), method={"interpolate": False})
+    yield ratio("10,000 scattered points with `interpolate: false`", *in_turns(ours, evans_seconds, rounds=9))
+
+
+MEASUREMENTS = [filled_grid, scattered]

@@ -45,6 +45,8 @@ class ScanResult:
     warnings: list[str]
     system: System | None = None
     """For an `ode` kernel, the first-order system that was solved."""
+    solved: int = 0
+    """How many determinants were solved. The other points were filled in, by analyticity or by symmetry."""
 
     @property
     def converged(self) -> BoolArray:
@@ -203,4 +205,5 @@ def _arrange(outcome: Outcome[GridResult], shape: tuple[int, ...] | None) -> Sca
         statuses=np.array(STATUSES, dtype=object)[samples.statuses].reshape(shape),
         warnings=result.warnings,
         system=result.system,
+        solved=result.solved or 0,
     )

@@ -109,8 +109,20 @@ class Samples:
         return type(self)(*(getattr(self, column.name)[index] for column in fields(self)))
 
     @classmethod
+    def blank(cls, points: ComplexArray) -> Self:
+        """With no values yet. `put` fills them in."""
+        count, failure = len(points), STATUSES.index(ProblemCode.NUMERICAL_FAILURE)
+        mantissas, statuses = np.full(count, complex(np.nan, np.nan)), np.full(count, failure, np.uint8)
+        return cls(points, mantissas, np.zeros(count, np.int64), np.full(count, np.inf), statuses)
+
+    def put(self, positions: IntArray, part: "Samples") -> None:
+        """Take over the values at these positions."""
+        for name in ("mantissas", "exponents", "errors", "statuses"):
+            getattr(self, name)[positions] = getattr(part, name)
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Samples"]) -> Self:
-        parts = parts or [Evaluation.blank(np.empty(0)).samples(Tolerance())]
+        parts = parts or [cls.blank(np.empty(0, np.complex128))]
         return cls(
             *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
         )
@@ -118,7 +130,7 @@ class Samples:
     @property
     def values(self) -> ComplexArray:
         """The values as doubles: NaN where there is none, or where it lies past the range of a double."""
-        values = scale(self.mantissas, self.exponents)
+        values = scale(self.mantissas, self.exponents) if self.exponents.any() else self.mantissas.copy()
         underflow = (np.maximum(np.abs(values.real), np.abs(values.imag)) < _TINY) & (self.mantissas != 0)
         values[underflow | ~np.isfinite(values)] = complex(np.nan, np.nan)
         return values
@@ -135,7 +147,8 @@ class Samples:
     @property
     def error_estimates(self) -> FloatArray:
         """The absolute estimates as doubles: infinite where none can be given, and never underflowed to 0."""
-        return np.where(self.errors > 0, np.maximum(scale(self.errors, self.exponents), _TINY), self.errors)
+        errors = scale(self.errors, self.exponents) if self.exponents.any() else self.errors
+        return np.where(self.errors > 0, np.maximum(errors, _TINY), self.errors)
 
     @property
     def status_names(self) -> list[str]:

@@ -46,6 +46,8 @@ class GridResult(Result):
     status_counts: dict[str, int]
     reused: int = 0
     """Points taken from the cache."""
+    solved: int | None = None
+    """Determinants solved for it, at its points or on the edges of tiles. The rest were filled in."""
     warnings: Warnings
 
 
@@ -57,6 +59,7 @@ def _join(job: GridJob, tally: Tally) -> GridResult:
         count=sum(tally.status_counts.values()),
         status_counts=dict(tally.status_counts),
         reused=tally.reused,
+        solved=tally.solved,
         warnings=warning_lines(tally.warnings),
     )
 
@@ -76,7 +79,9 @@ def _summarise(result: GridResult, p: int) -> Summary:
     title = f"Grid of {' × '.join(f'{length:,}' for length in result.shape)} values of {result.over}"
     yield f"{title}, for {quantity_name(result.derivative, p)}" if result.derivative else title
     rows = [(status.replace("_", " "), f"{count:,}") for status, count in result.status_counts.items()]
-    yield TextTable((), [*rows, ("from the cache", f"{result.reused:,}")] if result.reused else rows)
+    rows += [("from the cache", f"{result.reused:,}")] * bool(result.reused)
+    rows += [("determinants solved", f"{result.solved:,}")] if result.solved else []
+    yield TextTable((), rows)
 
 
 GRID = JobType(

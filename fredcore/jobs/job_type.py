@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, get_args
 
-from fredcore.jobs.points import Tally, evaluate_points
+from fredcore.jobs.points import Tally, evaluate_grid
 from fredcore.jobs.results import Outcome, Result
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
@@ -66,7 +66,7 @@ class Points(Generic[J, R]):
     keeps_samples = True
 
     def run(self, job: J, function: DeterminantFunction, monitor: Monitor) -> Outcome[R]:
-        samples, tally = evaluate_points(function, self.grid(job).locate(), job.tolerance, monitor)
+        samples, tally = evaluate_grid(function, self.grid(job), job.tolerance, monitor)
         return Outcome(self.join(job, tally), samples)
 
 

@@ -1,4 +1,4 @@
-"""The determinant at many points in this process: in batches, and only once for a pair of mirror images."""
+"""The determinant at many points in this process: filled in where it can be, and else solved in batches."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,8 +9,10 @@ import numpy as np
 from fredcore.arrays import ComplexArray, IntArray
 from fredcore.codes import ProblemCode
 from fredcore.evaluation import STATUSES, Evaluation, Samples, Tolerance
+from fredcore.filling import Filler
 from fredcore.progress import Monitor
 from fredcore.solvers.determinant_function import DeterminantFunction
+from fredcore.spec.grids import Grid
 
 _NO_VALUE = "the computation gave no finite value, even in logarithms. Scale the kernel or z down."
 
@@ -22,26 +24,40 @@ class Tally(NamedTuple):
     warnings: Mapping[str, str]
     reused: int = 0
     """How many came from a cache."""
+    solved: int | None = None
+    """How many determinants were solved for them, those on the edges of tiles included; if that is known."""
 
 
-def evaluate_points(
-    function: DeterminantFunction, points: ComplexArray, tolerance: Tolerance, monitor: Monitor
+def evaluate_grid(
+    function: DeterminantFunction, grid: Grid, tolerance: Tolerance, monitor: Monitor
 ) -> tuple[Samples, Tally]:
+    points, filler = grid.locate(), Filler(function, grid, tolerance)
+    samples, is_filled, of_tiles = filler.fill(0, points, lambda: monitor(0, len(points)))
+    rest = np.flatnonzero(~is_filled)
+
+    def report(done: int, total: int) -> None:
+        monitor(len(points) - len(rest) + done * len(rest) // max(total, 1), len(points))
+
+    others, warnings, solved = _each_solved(function, points[rest], tolerance, report)
+    samples.put(rest, others)
+    return samples, Tally(count_statuses(samples), warnings | of_tiles, solved=filler.solved + solved)
+
+
+def _each_solved(
+    function: DeterminantFunction, points: ComplexArray, tolerance: Tolerance, monitor: Monitor
+) -> tuple[Samples, dict[str, str], int]:
+    """But only once for a pair of mirror images. Also gives the warnings, and the number of solves."""
     images, originals = _mirror_pairs(points, function)
     is_computed = np.ones(len(points), bool)
     is_computed[images] = False
-
-    def report(done: int, total: int) -> None:
-        monitor(done * len(points) // total, len(points))
-
-    samples, warnings = _in_batches(function, points[is_computed], tolerance, report)
+    samples, warnings = _in_batches(function, points[is_computed], tolerance, monitor)
     if len(images):
         sources = np.cumsum(is_computed) - 1
         sources[images] = sources[originals]
         samples = samples[sources]
         samples.points[images] = points[images]
         samples.mantissas[images] = samples.mantissas[images].conj()
-    return samples, Tally(count_statuses(samples), warnings)
+    return samples, warnings, len(points) - len(images)
 
 
 def _mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:

@@ -37,10 +37,22 @@ class RectangleGrid(Spec):
     def size(self) -> int:
         return self.count[0] * self.count[1]
 
+    def axes(self) -> tuple[FloatArray, FloatArray]:
+        """The real part of each column, and the imaginary part of each row."""
+        return self._along(0, np.arange(self.count[0])), self._along(1, np.arange(self.count[1]))
+
     def locate(self, start: int = 0, stop: int | None = None) -> ComplexArray:
-        rows, columns = np.divmod(_positions(self.size, start, stop), self.count[0])
-        real = _spaced(self.re[0], self.re[1], self.count[0], columns)
-        return np.asarray(real + 1j * _spaced(self.im[0], self.im[1], self.count[1], rows))
+        (start, stop, _), width = slice(start, stop).indices(self.size), self.count[0]
+        if stop - start < width:
+            rows, columns = np.divmod(np.arange(start, stop), width)
+            return np.asarray(self._along(0, columns) + 1j * self._along(1, rows))
+        rows = np.arange(start // width, -(-stop // width))
+        points = self._along(0, np.arange(width)) + 1j * self._along(1, rows)[:, None]
+        return np.asarray(points.ravel()[start % width :][: stop - start])
+
+    def _along(self, axis: int, steps: IntArray) -> FloatArray:
+        first, last = (self.re, self.im)[axis]
+        return _spaced(first, last, self.count[axis], steps)
 
 
 class LineGrid(Spec):

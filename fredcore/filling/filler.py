@@ -1,0 +1,219 @@
+"""A tree of tiles over one grid, grown as far as the points that are asked for need it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fredcore.arrays import BoolArray, ComplexArray
+from fredcore.evaluation import WHATEVER_THE_ERROR, Samples, Tolerance
+from fredcore.filling.interpolant import CHECKS, FEWEST_DIGITS, MAGNIFICATION, Interpolant, serves
+from fredcore.filling.patches import Patch, whole_grid
+from fredcore.filling.survey import Finding, Survey, may_be_analytic
+from fredcore.filling.tile import NODES
+from fredcore.solvers.determinant_function import DeterminantFunction
+from fredcore.spec.grids import Grid
+
+SOLVES_FOR_A_TILE = NODES + len(CHECKS)
+_WORTH_A_TRY, _WORTH_ANOTHER = 2 * SOLVES_FOR_A_TILE, 3 * SOLVES_FOR_A_TILE
+"""The fewest points for which a whole grid's tile is solved, and a part's. A tile may fail, and be wasted."""
+_TIGHTER = 32
+"""The nodes' tolerance beside the grid's. It allows for the fit's magnification, and for a range of |det|."""
+_LOOSEST_ATOL = 1e-6
+_SOUND_SHARE = 0.25
+"""If fewer of a tile's nodes have the digits that filling needs, smaller tiles will fare no better."""
+_PROBES = 512
+_DEEPEST = 60
+_SHORTEST, _LEAST_SHARE, _FARTHEST = 1e-100, 1e-12, 1e100
+"""Doubles hold the nodes of a tile with this length, and this share of its place, up to so far out."""
+
+
+class Filling(NamedTuple):
+    samples: Samples
+    """At all the points of the range. Only those that are filled have values, and they are all converged."""
+    is_filled: BoolArray
+    warnings: dict[str, str]
+
+
+@dataclass(eq=False)
+class _Branch:
+    patch: Patch
+    depth: int
+    interpolant: Interpolant | None = None
+    """Its own, or that of a tile that holds it."""
+    mirrors: bool = False
+    """Whether the interpolant also gives the values at the conjugate points."""
+    missed: float = 0.0
+    """About how many of its points the interpolant does not serve; 0 once no more can be done for them."""
+    is_being_solved: bool = False
+    samples: list[Samples] = field(default_factory=list)
+    """The values so far at its nodes."""
+    halves: list["_Branch"] = field(default_factory=list)
+
+    @property
+    def unsolved_nodes(self) -> ComplexArray:
+        tile = self.patch.tile
+        return np.append(tile.nodes, tile.at(CHECKS))[sum(map(len, self.samples)) :]
+
+    def is_worth_solving(self, share: float) -> bool:
+        """If this share of its points is wanted."""
+        return share * self.missed >= (_WORTH_ANOTHER if self.depth else _WORTH_A_TRY)
+
+
+class Filler:
+    """It may be asked for any ranges of its grid, in any order, and asked again after it was stopped."""
+
+    def __init__(self, function: DeterminantFunction, grid: Grid, tolerance: Tolerance) -> None:
+        self._function, self._grid, self._tolerance = function, grid, tolerance
+        self._of_nodes = Tolerance(
+            min(tolerance.rtol, FEWEST_DIGITS) / _TIGHTER, min(tolerance.atol, _LOOSEST_ATOL) / _TIGHTER
+        )
+        self._survey, self._batch = Survey(function), 0
+        self._is_folded = False
+        """Whether points below the real axis are filled from their mirror images."""
+        self._warnings: dict[str, str] = {}
+        self.solved = 0
+        """How many determinants it has solved so far."""
+
+    @cached_property
+    def may_fill(self) -> bool:
+        function = self._function
+        return function.method.interpolate and self._grid.size >= _WORTH_A_TRY and may_be_analytic(function)
+
+    def fill(
+        self, start: int, points: ComplexArray, report: Callable[[], None], wanted: BoolArray | None = None
+    ) -> Filling:
+        """For the grid's `points` from position `start` on; or only for the `wanted` among them.
+
+        `report` is called between batches of solves, and may raise.
+        """
+        samples, is_filled, stop = Samples.blank(points), np.zeros(len(points), bool), start + len(points)
+        share = 1.0 if wanted is None else float(wanted.mean())
+        with np.errstate(all="ignore"):
+            for leaf in self._leaves(start, stop, share, report) if share and self.may_fill else ():
+                report()
+                for positions in leaf.patch.positions(start, stop):
+                    positions = positions if wanted is None else positions[wanted[positions]]
+                    found, is_good = self._values(leaf, points[positions])
+                    if not is_good.all():
+                        found, positions = found[is_good], positions[is_good]
+                    samples.put(positions, found)
+                    is_filled[positions] = True
+        return Filling(samples, is_filled, dict(self._warnings) if is_filled.any() else {})
+
+    def _values(self, leaf: _Branch, points: ComplexArray) -> tuple[Samples, BoolArray]:
+        assert leaf.interpolant is not None, "a leaf without one is never listed"
+        if not self._is_folded:
+            return leaf.interpolant(points, self._tolerance)
+        sides = np.sign(points.imag)
+        points.imag *= sides
+        found, is_good = leaf.interpolant(points, self._tolerance)
+        if not leaf.mirrors:
+            return found, is_good & (sides >= 0)
+        # On the axis the value is real, and adding zero clears the sign of its imaginary part.
+        found.mantissas.imag = found.mantissas.imag * sides + 0.0
+        return found, is_good
+
+    def _leaves(self, start: int, stop: int, share: float, report: Callable[[], None]) -> list[_Branch]:
+        """Those that can fill some of the range, once each is as good as its points make worth while."""
+        pending, unsolved, leaves = [self._root], list[_Branch](), list[_Branch]()
+        while pending or unsolved:
+            if not pending:
+                # All that is ready is solved at once, since a solver shares its work between points.
+                self._solve(unsolved, report)
+                pending, unsolved = unsolved, []
+            report()
+            level = [each for each in pending if each.patch.first < stop and start <= each.patch.last]
+            self._examine(
+                [each for each in level if each.is_worth_solving(share) and not each.is_being_solved]
+            )
+            pending = [half for each in level for half in each.halves]
+            unsolved += [each for each in level if each.is_being_solved]
+            leaves += [
+                each for each in level if each.interpolant and not (each.halves or each.is_being_solved)
+            ]
+        return leaves
+
+    @cached_property
+    def _root(self) -> _Branch:
+        patch = whole_grid(self._grid)
+        tile = patch.tile
+        if tile.turn == 1 and tile.low.imag < 0 <= tile.high.imag:
+            self._is_folded = bool(self._function.is_symmetric_at(patch.sample(64)).all())
+        return self._begun(_Branch(patch.folded() if self._is_folded else patch, 0))
+
+    def _begun(self, branch: _Branch) -> _Branch:
+        tile = branch.patch.tile
+        length, place = abs(tile.high - tile.low), abs(tile.low)
+        if max(_SHORTEST, _LEAST_SHARE * place) < length < _FARTHEST - place and branch.depth < _DEEPEST:
+            branch.missed = self._missed(branch.patch, branch.interpolant)
+        return branch
+
+    def _missed(self, patch: Patch, interpolant: Interpolant | None) -> float:
+        if interpolant is None:
+            return patch.count
+        return patch.count * (1 - float(interpolant(patch.sample(_PROBES), self._tolerance)[1].mean()))
+
+    def _examine(self, branches: Sequence[_Branch]) -> None:
+        """Each is made ready to be solved, or halved, or given up."""
+        tiles = [branch.patch.tile for branch in branches]
+        findings = self._survey(tiles)
+        cut = [
+            tile for tile, found in zip(tiles, findings, strict=True) if found is Finding.CUT and tile.aspect
+        ]
+        # A cut that runs along a tile is best left in a thin strip.
+        trials = [half for tile in cut for way in (False, True) for half in tile.halves(lengthwise=way)]
+        is_cut = np.reshape([each is Finding.CUT for each in self._survey(trials)], (len(cut), 2, 2))
+        strips = {
+            tile for tile, (across, along) in zip(cut, is_cut, strict=True) if across.all() > along.all()
+        }
+        for branch, tile, found in zip(branches, tiles, findings, strict=True):
+            if found is Finding.ANALYTIC:
+                branch.is_being_solved = True
+            elif found is Finding.NO_VALUES:
+                branch.missed = 0
+            else:
+                self._halve(branch, lengthwise=tile in strips)
+
+    def _halve(self, branch: _Branch, *, lengthwise: bool = False) -> None:
+        branch.missed, branch.halves = (
+            0,
+            [
+                self._begun(_Branch(half, branch.depth + 1, branch.interpolant, branch.mirrors))
+                for half in branch.patch.halves(lengthwise=lengthwise)
+            ],
+        )
+
+    def _solve(self, branches: Sequence[_Branch], report: Callable[[], None]) -> None:
+        parts = [branch.unsolved_nodes for branch in branches]
+        points, ends, done = np.concatenate(parts), np.cumsum([0, *map(len, parts)]), 0
+        while done < len(points):
+            report()
+            self._batch = self._batch or self._function.first_batch
+            evaluation = self._function.evaluate(points[done : done + self._batch], self._of_nodes)
+            samples, self._batch = evaluation.samples(self._of_nodes), evaluation.next_batch
+            self._warnings |= {
+                code: evaluation.warnings[code] for code in WHATEVER_THE_ERROR & {*evaluation.warnings}
+            }
+            shares = np.clip(ends - done, 0, len(samples))
+            for at in np.flatnonzero(np.diff(shares)):
+                branches[at].samples.append(samples[shares[at] : shares[at + 1]])
+            done, self.solved = done + len(samples), self.solved + len(samples)
+        for branch in branches:
+            self._fit(branch)
+
+    def _fit(self, branch: _Branch) -> None:
+        patch, samples = branch.patch, Samples.concatenate(branch.samples)
+        is_sound = serves(
+            MAGNIFICATION * samples.errors, samples.mantissas, samples.exponents, self._tolerance
+        )
+        if np.isfinite(samples.errors).all():
+            interpolant = Interpolant.through(patch.tile, samples)
+            if (missed := self._missed(patch, interpolant)) < branch.missed:
+                mirrors = self._is_folded and bool(self._function.is_symmetric_at(samples.points).all())
+                branch.interpolant, branch.mirrors, branch.missed = interpolant, mirrors, missed
+        if branch.missed >= _WORTH_ANOTHER and is_sound.mean() >= _SOUND_SHARE:
+            self._halve(branch)
+        branch.samples, branch.is_being_solved, branch.missed = [], False, 0

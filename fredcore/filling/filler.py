@@ -1,6 +1,6 @@
 """A tree of tiles over one grid, grown as far as the points that are asked for need it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from fredcore.filling.interpolant import CHECKS, FEWEST_DIGITS, MAGNIFICATION, I
 from fredcore.filling.patches import Patch, whole_grid
 from fredcore.filling.survey import Finding, Survey, may_be_analytic
 from fredcore.filling.tile import NODES
+from fredcore.progress import tick
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spec.grids import Grid
 
@@ -28,6 +29,9 @@ _PROBES = 512
 _DEEPEST = 60
 _SHORTEST, _LEAST_SHARE, _FARTHEST = 1e-100, 1e-12, 1e100
 """Doubles hold the nodes of a tile with this length, and this share of its place, up to so far out."""
+
+Solve = Callable[[ComplexArray, Tolerance], tuple[Samples, Mapping[str, str]]]
+"""Gives the function's values at the nodes of some tiles, and its warnings. It may raise, to stop the work."""
 
 
 class Filling(NamedTuple):
@@ -48,14 +52,7 @@ class _Branch:
     missed: float = 0.0
     """About how many of its points the interpolant does not serve; 0 once no more can be done for them."""
     is_being_solved: bool = False
-    samples: list[Samples] = field(default_factory=list)
-    """The values so far at its nodes."""
     halves: list["_Branch"] = field(default_factory=list)
-
-    @property
-    def unsolved_nodes(self) -> ComplexArray:
-        tile = self.patch.tile
-        return np.append(tile.nodes, tile.at(CHECKS))[sum(map(len, self.samples)) :]
 
     def is_worth_solving(self, share: float) -> bool:
         """If this share of its points is wanted."""
@@ -70,12 +67,10 @@ class Filler:
         self._of_nodes = Tolerance(
             min(tolerance.rtol, FEWEST_DIGITS) / _TIGHTER, min(tolerance.atol, _LOOSEST_ATOL) / _TIGHTER
         )
-        self._survey, self._batch = Survey(function), 0
+        self._survey = Survey(function)
         self._is_folded = False
         """Whether points below the real axis are filled from their mirror images."""
         self._warnings: dict[str, str] = {}
-        self.solved = 0
-        """How many determinants it has solved so far."""
 
     @cached_property
     def may_fill(self) -> bool:
@@ -83,17 +78,14 @@ class Filler:
         return function.method.interpolate and self._grid.size >= _WORTH_A_TRY and may_be_analytic(function)
 
     def fill(
-        self, start: int, points: ComplexArray, report: Callable[[], None], wanted: BoolArray | None = None
+        self, start: int, points: ComplexArray, solve: Solve, wanted: BoolArray | None = None
     ) -> Filling:
-        """For the grid's `points` from position `start` on; or only for the `wanted` among them.
-
-        `report` is called between batches of solves, and may raise.
-        """
+        """For the grid's `points` from position `start` on; or only for the `wanted` among them."""
         samples, is_filled, stop = Samples.blank(points), np.zeros(len(points), bool), start + len(points)
         share = 1.0 if wanted is None else float(wanted.mean())
         with np.errstate(all="ignore"):
-            for leaf in self._leaves(start, stop, share, report) if share and self.may_fill else ():
-                report()
+            for leaf in self._leaves(start, stop, share, solve) if share and self.may_fill else ():
+                tick()
                 for positions in leaf.patch.positions(start, stop):
                     positions = positions if wanted is None else positions[wanted[positions]]
                     found, is_good = self._values(leaf, points[positions])
@@ -116,15 +108,14 @@ class Filler:
         found.mantissas.imag = found.mantissas.imag * sides + 0.0
         return found, is_good
 
-    def _leaves(self, start: int, stop: int, share: float, report: Callable[[], None]) -> list[_Branch]:
+    def _leaves(self, start: int, stop: int, share: float, solve: Solve) -> list[_Branch]:
         """Those that can fill some of the range, once each is as good as its points make worth while."""
         pending, unsolved, leaves = [self._root], list[_Branch](), list[_Branch]()
         while pending or unsolved:
             if not pending:
                 # All that is ready is solved at once, since a solver shares its work between points.
-                self._solve(unsolved, report)
+                self._solve_and_fit(unsolved, solve)
                 pending, unsolved = unsolved, []
-            report()
             level = [each for each in pending if each.patch.first < stop and start <= each.patch.last]
             self._examine(
                 [each for each in level if each.is_worth_solving(share) and not each.is_being_solved]
@@ -186,26 +177,16 @@ class Filler:
             ],
         )
 
-    def _solve(self, branches: Sequence[_Branch], report: Callable[[], None]) -> None:
-        parts = [branch.unsolved_nodes for branch in branches]
-        points, ends, done = np.concatenate(parts), np.cumsum([0, *map(len, parts)]), 0
-        while done < len(points):
-            report()
-            self._batch = self._batch or self._function.first_batch
-            evaluation = self._function.evaluate(points[done : done + self._batch], self._of_nodes)
-            samples, self._batch = evaluation.samples(self._of_nodes), evaluation.next_batch
-            self._warnings |= {
-                code: evaluation.warnings[code] for code in WHATEVER_THE_ERROR & {*evaluation.warnings}
-            }
-            shares = np.clip(ends - done, 0, len(samples))
-            for at in np.flatnonzero(np.diff(shares)):
-                branches[at].samples.append(samples[shares[at] : shares[at + 1]])
-            done, self.solved = done + len(samples), self.solved + len(samples)
-        for branch in branches:
-            self._fit(branch)
+    def _solve_and_fit(self, branches: Sequence[_Branch], solve: Solve) -> None:
+        tiles = [branch.patch.tile for branch in branches]
+        nodes = np.concatenate([part for tile in tiles for part in (tile.nodes, tile.at(CHECKS))])
+        samples, warnings = solve(nodes, self._of_nodes)
+        self._warnings |= {code: text for code, text in warnings.items() if code in WHATEVER_THE_ERROR}
+        for at, branch in enumerate(branches):
+            self._fit(branch, samples[at * SOLVES_FOR_A_TILE : (at + 1) * SOLVES_FOR_A_TILE])
 
-    def _fit(self, branch: _Branch) -> None:
-        patch, samples = branch.patch, Samples.concatenate(branch.samples)
+    def _fit(self, branch: _Branch, samples: Samples) -> None:
+        patch = branch.patch
         is_sound = serves(
             MAGNIFICATION * samples.errors, samples.mantissas, samples.exponents, self._tolerance
         )
@@ -216,4 +197,4 @@ class Filler:
                 branch.interpolant, branch.mirrors, branch.missed = interpolant, mirrors, missed
         if branch.missed >= _WORTH_ANOTHER and is_sound.mean() >= _SOUND_SHARE:
             self._halve(branch)
-        branch.samples, branch.is_being_solved, branch.missed = [], False, 0
+        branch.is_being_solved, branch.missed = False, 0

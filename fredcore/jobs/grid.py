@@ -46,7 +46,7 @@ class GridResult(Result):
     status_counts: dict[str, int]
     reused: int = 0
     """Points taken from the cache."""
-    solved: int | None = None
+    solved: int | None = Field(default=None, exclude_if=lambda count: count is None)
     """Determinants solved for it, at its points or on the edges of tiles. The rest were filled in."""
     warnings: Warnings
 

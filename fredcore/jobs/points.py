@@ -32,7 +32,13 @@ def evaluate_grid(
     function: DeterminantFunction, grid: Grid, tolerance: Tolerance, monitor: Monitor
 ) -> tuple[Samples, Tally]:
     points, filler = grid.locate(), Filler(function, grid, tolerance)
-    samples, is_filled, of_tiles = filler.fill(0, points, lambda: monitor(0, len(points)))
+    counts = []
+
+    def solve(nodes: ComplexArray, tolerance: Tolerance) -> tuple[Samples, dict[str, str]]:
+        counts.append(len(nodes))
+        return _in_batches(function, nodes, tolerance, lambda *_: monitor(0, len(points)))
+
+    samples, is_filled, of_tiles = filler.fill(0, points, solve)
     rest = np.flatnonzero(~is_filled)
 
     def report(done: int, total: int) -> None:
@@ -40,7 +46,7 @@ def evaluate_grid(
 
     others, warnings, solved = _each_solved(function, points[rest], tolerance, report)
     samples.put(rest, others)
-    return samples, Tally(count_statuses(samples), warnings | of_tiles, solved=filler.solved + solved)
+    return samples, Tally(count_statuses(samples), warnings | of_tiles, solved=sum(counts) + solved)
 
 
 def _each_solved(

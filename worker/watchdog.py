@@ -119,6 +119,8 @@ class Watchdog:
         self._watch(own)
         if self._worker_id in idle:
             self._broker.wake_worker_unless_called()
+        elif not running:
+            self._database.checkpoint()
 
     def _watch(self, own: list[Row[Any]]) -> None:
         alive, now = self._process_ids(), time.monotonic()

@@ -14,7 +14,8 @@ import numpy as np
 import psutil
 
 from benchmarks import baseline_evans
-from benchmarks.speed.in_process import UNEVEN, evans_seconds, rectangle, unseen_nls
+from benchmarks.speed.grids import evans_seconds
+from benchmarks.speed.in_process import UNMIRRORED, rectangle, unseen_nls
 from benchmarks.speed.rows import Row, alone, check, duration, in_turns, ratio, timed
 from tests.servers import Server, serve
 
@@ -29,11 +30,11 @@ def warm_server(workers: int) -> Iterator[Server]:
         yield server
 
 
-def cold_grid(server: Server, count: int, im: tuple[float, float] = (-2, 2)) -> tuple[float, dict[str, Any]]:
+def cold_grid(server: Server, count: int, **options: Any) -> tuple[float, dict[str, Any]]:
     """Seconds from POST to `succeeded`, and the job. It scans a function that is not yet stored."""
 
     def run() -> dict[str, Any]:
-        request = {"type": "grid", "kernel": unseen_nls(), "grid": rectangle(count, im=im)}
+        request = {"type": "grid", "kernel": unseen_nls(), "grid": rectangle(count, im=UNMIRRORED), **options}
         job = server.client.submit(request, wait=60)
         return job if job["status"] == "succeeded" else server.client.finish(job)
 
@@ -47,18 +48,17 @@ def cold_grid(server: Server, count: int, im: tuple[float, float] = (-2, 2)) -> 
 
 def served_grid() -> Iterator[Row]:
     with warm_server(2) as pair, warm_server(1) as single:
-        small, large, uneven, one_worker, baseline = in_turns(
+        large, small, unfilled, one_worker, baseline = in_turns(
+            lambda: cold_grid(pair, 1000)[0],
             lambda: cold_grid(pair, 100)[0],
-            lambda: cold_grid(pair, 316)[0],
-            lambda: cold_grid(pair, 316, UNEVEN)[0],
-            lambda: cold_grid(single, 316)[0],
+            lambda: cold_grid(pair, 316, method={"interpolate": False})[0],
+            lambda: cold_grid(single, 316, method={"interpolate": False})[0],
             evans_seconds,
-            rounds=9,
         )
-    yield ratio("NLS, 100×100, cold, POST to succeeded, 2 workers, per point", small / 100**2, baseline)
-    yield ratio("the same, 316×316", large / 316**2, baseline)
-    yield ratio("the same, shifted so that no point mirrors another", uneven / 316**2, baseline)
-    yield ratio("NLS, 316×316, 2 workers against 1", large, one_worker)
+    yield ratio("NLS, 1000×1000, cold, POST to succeeded, 2 workers, per point", large / 1000**2, baseline)
+    yield ratio("the same, 100×100", small / 100**2, baseline)
+    yield ratio("the same, 316×316 with `interpolate: false`", unfilled / 316**2, baseline)
+    yield ratio("the last, 2 workers against 1", unfilled, one_worker)
 
 
 def _determinant(server: Server) -> None:

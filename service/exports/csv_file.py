@@ -84,8 +84,11 @@ def _point_lines(samples: Samples, tail: str) -> bytes:
     points, values = samples.points, samples.values
     columns = points.real, points.imag, values.real, values.imag
     numbers = np.column_stack([*columns, samples.log_abs, samples.phase, samples.error_estimates])
-    rows = dump_numbers(numbers)[2:-2].replace(b"null", b"NaN").split(b"],[")
-    endings = [f",{status}{tail}\n".encode() for status in STATUSES]
-    return b"".join(
-        [row + endings[status] for row, status in zip(rows, samples.statuses.tolist(), strict=True)]
-    )
+    lines = []
+    for start, stop in pairwise([0, *np.flatnonzero(np.diff(samples.statuses)) + 1, len(samples)]):
+        ending = f",{STATUSES[samples.statuses[start]]}{tail}\n".encode()
+        rows = dump_numbers(numbers[start:stop])[2:-2]
+        if not np.isfinite(numbers[start:stop]).all():
+            rows = rows.replace(b"null", b"NaN")
+        lines += [rows.replace(b"],[", ending), ending]
+    return b"".join(lines)

@@ -40,6 +40,14 @@ _POSTGRESQL_OPTIONS = {
     "tcp_user_timeout": "30000",
 }
 _TIME_OUTS = "-c idle_in_transaction_session_timeout=60s -c lock_timeout=60s"
+# PostgreSQL compresses long values, and its own method takes longer than it takes to compute a filled grid.
+_PREFER_LZ4 = (
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings"
+    " WHERE name = 'default_toast_compression' AND source = 'default' AND 'lz4' = ANY(enumvals)"
+)
+_BINARY_FORMAT = 1
+_LOG_BYTES, _PAGE_BYTES = 2**26, 2**12
+"""SQLite's log may grow so long before a writer must stop to copy it into the database."""
 # Lost connections, a read-only standby or idle session, refused logins, deadlocks, want of room, locks that
 # were not granted, a server that stops or starts, and its disk's errors. See PostgreSQL's appendix A.
 _PASSING_STATES = ("08", "25006", "25P", "28", "40", "53", "55006", "55P03", "57P", "58")
@@ -136,6 +144,12 @@ class Database:
         finally:
             self._writer.release()
 
+    def checkpoint(self) -> None:
+        """Copy SQLite's log into the database now, so that no writer has to later. It waits for nobody."""
+        if self.is_sqlite:
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").close()
+
     def close(self) -> None:
         self._engine.dispose()
 
@@ -181,7 +195,19 @@ def _understood(url: str | URL) -> URL:
 def _postgresql_engine(url: URL) -> Engine:
     pool = {"pool_size": 10, "max_overflow": 0, "pool_timeout": _PATIENCE_SECONDS, "pool_use_lifo": True}
     # Only `writing` begins a transaction, which saves each read two round trips.
-    return create_engine(url, connect_args={"autocommit": True}, pool_pre_ping=True, **pool)
+    engine = create_engine(url, connect_args={"autocommit": True}, pool_pre_ping=True, **pool)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        connection.execute(_PREFER_LZ4)
+
+    @event.listens_for(engine, "do_execute")
+    def choose_format(cursor: Any, statement: str, parameters: Any, context: Any) -> None:
+        """A query with the option `binary` gets its bytes as they are, and not as twice as many digits."""
+        if context.execution_options.get("binary"):
+            cursor.format = _BINARY_FORMAT
+
+    return engine
 
 
 def _sqlite_engine(url: URL, durable: bool) -> Engine:
@@ -193,7 +219,8 @@ def _sqlite_engine(url: URL, durable: bool) -> Engine:
         _use_write_ahead_log(connection)
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-        connection.execute(f"PRAGMA journal_size_limit = {2**26}")
+        connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+        connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_BYTES // _PAGE_BYTES}")
 
     return engine
 

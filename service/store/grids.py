@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, select, tuple_
 
-from fredcore.arrays import ComplexArray
+from fredcore.arrays import BoolArray, ComplexArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import Samples
@@ -58,20 +58,29 @@ def distinct_points(database: Database, heads: list[Row[Any]], window: Box) -> I
     def within(head: Row[Any]) -> Samples:
         with database.reading() as connection:
             samples = blocks.load(connection, head.id)
-        return samples[window.holds(samples.points)]
+        return _those(samples, window.holds(samples.points))
+
+    def points_within(head: Row[Any]) -> ComplexArray:
+        with database.reading() as connection:
+            points = blocks.load_points(connection, head.id)
+        return points[window.holds(points)]
 
     edges = [complex(-np.inf, 0), complex(np.inf, 0)]
     if sum(head._mapping["count"] for head in heads) > BAND_POINTS:
-        edges[1:1] = _band_edges(within(head).points for head in heads)
+        edges[1:1] = _band_edges(map(points_within, heads))
     for low, high in pairwise(np.array(edges)):
         pieces = []
-        for head in heads:
+        for head in sorted(heads, key=lambda head: head.im_min):
             if head.im_max >= low.real and head.im_min <= high.real:
                 samples = within(head)
                 keys = sort_keys(samples.points)
-                pieces.append(samples[(low <= keys) & (keys < high)])
+                pieces.append(_those(samples, (low <= keys) & (keys < high)))
         if len(band := best_of_each(Samples.concatenate(pieces))):
             yield band
+
+
+def _those(samples: Samples, is_wanted: BoolArray) -> Samples:
+    return samples if is_wanted.all() else samples[np.flatnonzero(is_wanted)]
 
 
 def _band_edges(point_sets: Iterator[ComplexArray]) -> list[complex]:

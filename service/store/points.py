@@ -1,10 +1,10 @@
-"""Samples as bytes, and sets of points compared exactly."""
+"""Samples as bytes, and the bounds and order of their points."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, ComplexArray, IntArray
+from fredcore.arrays import BoolArray, ComplexArray
 from fredcore.evaluation import Samples
 from fredcore.jobs import PreparedJob
 
@@ -16,15 +16,15 @@ BYTES_PER_POINT = 16 + _DATA_BYTES
 
 def encode(samples: Samples) -> tuple[bytes, bytes]:
     """The points, and the data at them."""
-    columns = (np.asarray(getattr(samples, name), kind).tobytes() for name, kind in _COLUMNS.items())
+    columns = (np.ascontiguousarray(getattr(samples, name), kind).data for name, kind in _COLUMNS.items())
     return np.asarray(samples.points, "<c16").tobytes(), b"".join(columns)
 
 
-def decode_points(points: bytes) -> ComplexArray:
+def decode_points(points: bytes | memoryview) -> ComplexArray:
     return np.frombuffer(points, "<c16")
 
 
-def decode(points: bytes, data: bytes) -> Samples:
+def decode(points: bytes | memoryview, data: bytes) -> Samples:
     count, offset, columns = len(data) // _DATA_BYTES, 0, {}
     for name, kind in _COLUMNS.items():
         columns[name] = np.frombuffer(data, kind, count, offset)
@@ -60,6 +60,10 @@ class Box(NamedTuple):
         real = min(self.re_min, other.re_min), max(self.re_max, other.re_max)
         return Box(*real, min(self.im_min, other.im_min), max(self.im_max, other.im_max))
 
+    @property
+    def mirrored(self) -> "Box":
+        return self._replace(im_min=-self.im_max, im_max=-self.im_min)
+
     def holds(self, points: ComplexArray) -> BoolArray:
         real, imag = points.real, points.imag
         return (self.re_min <= real) & (real <= self.re_max) & (self.im_min <= imag) & (imag <= self.im_max)
@@ -72,29 +76,18 @@ def sort_keys(points: ComplexArray) -> ComplexArray:
     return keys
 
 
-def match(wanted: ComplexArray, stored: ComplexArray) -> tuple[IntArray, IntArray]:
-    """The positions in `wanted` of the points that are also stored, and their positions in `stored`."""
-    nearby = np.flatnonzero(Box.around(wanted).holds(stored))
-    if not len(nearby):
-        return nearby, nearby
-    candidates = np.flatnonzero(Box.around(stored[nearby]).holds(wanted))
-    keys, sought = sort_keys(stored[nearby]), sort_keys(wanted[candidates])
-    order = np.argsort(keys, kind="stable")
-    nearest = order[np.minimum(np.searchsorted(keys[order], sought), len(keys) - 1)]
-    found = keys[nearest] == sought
-    return candidates[found], nearby[nearest[found]]
-
-
-def count_distinct(points: ComplexArray) -> int:
-    keys = np.sort(sort_keys(points), kind="stable")
-    return int(np.count_nonzero(keys[1:] != keys[:-1])) + bool(len(keys))
-
-
 def best_of_each(samples: Samples) -> Samples:
     """Each point once, with its smallest error estimate, in the order of `sort_keys`."""
+    keys = sort_keys(samples.points)
+    if (keys[:-1] < keys[1:]).all():
+        return samples
+    # A stable sort merges the runs that are in order already, as a rectangle's blocks are.
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    is_first = np.append(True, keys[1:] != keys[:-1])
+    repeated = np.flatnonzero(~(is_first & np.append(is_first[1:], True)))
+    rivals = samples[order[repeated]]
     with np.errstate(divide="ignore"):
-        log_errors = np.log2(samples.errors) + samples.exponents
-    ranked = samples[np.lexsort((samples.statuses, log_errors, samples.points.real, samples.points.imag))]
-    is_first = np.ones(len(ranked), bool)
-    is_first[1:] = ranked.points[1:] != ranked.points[:-1]
-    return ranked[is_first]
+        log_errors = np.log2(rivals.errors) + rivals.exponents
+    order[repeated] = order[repeated][np.lexsort((rivals.statuses, log_errors, is_first.cumsum()[repeated]))]
+    return samples[order[is_first]]

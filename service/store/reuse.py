@@ -1,90 +1,124 @@
 """Finding the points of a scan that other jobs have computed already."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, Row
 
 from fredcore.arrays import BoolArray, ComplexArray, IntArray
-from fredcore.evaluation import STATUSES, WHATEVER_THE_ERROR, Evaluation, Samples, Tolerance
+from fredcore.evaluation import CONVERGED, STATUSES, WHATEVER_THE_ERROR, Samples, Tolerance
 from fredcore.jobs.points import count_statuses
 from service.store import blocks
 from service.store.chunks import Claim
-from service.store.points import Box, match
+from service.store.points import Box
 
 
-@dataclass
+@dataclass(frozen=True)
+class Demand:
+    """What a job asks of a stored point."""
+
+    tolerance: Tolerance
+    effort: str
+    may_interpolate: bool
+
+
+class Piece(NamedTuple):
+    """Samples for some positions of a sheet."""
+
+    positions: IntArray
+    samples: Samples
+    warnings: dict[str, str]
+    is_interpolated: BoolArray
+
+    def where(self, is_kept: BoolArray) -> "Piece":
+        if is_kept.all():
+            return self
+        kept = np.flatnonzero(is_kept)
+        return Piece(self.positions[kept], self.samples[kept], self.warnings, self.is_interpolated[kept])
+
+
 class Sheet:
     """Samples at fixed points, filled in piece by piece."""
 
-    samples: Samples
-    filled: BoolArray
-    warnings: dict[str, str] = field(default_factory=dict)
+    def __init__(self, points: ComplexArray) -> None:
+        count = len(points)
+        values = np.zeros(count, np.complex128), np.zeros(count, np.int64)
+        self.samples = Samples(points, *values, np.zeros(count), np.zeros(count, np.uint8))
+        self.is_missing, self.is_interpolated = np.ones(count, bool), np.zeros(count, bool)
+        self.warnings: dict[str, str] = {}
+        self.census = blocks.Census(points)
 
-    @classmethod
-    def blank(cls, points: ComplexArray) -> "Sheet":
-        return cls(Evaluation.blank(points).samples(Tolerance()), np.zeros(len(points), bool))
-
-    def fill(self, positions: IntArray, samples: Samples, warnings: dict[str, str]) -> None:
+    def put(self, piece: Piece) -> None:
         for column in fields(Samples):
             if column.name != "points":
-                getattr(self.samples, column.name)[positions] = getattr(samples, column.name)
-        self.filled[positions] = True
-        self.warnings = warnings | self.warnings
+                getattr(self.samples, column.name)[piece.positions] = getattr(piece.samples, column.name)
+        self.is_missing[piece.positions] = False
+        self.is_interpolated[piece.positions] = piece.is_interpolated
+        self.warnings = piece.warnings | self.warnings
 
 
-def look_up(
-    connection: Connection, claim: Claim, points: ComplexArray, tolerance: Tolerance, effort: str
-) -> Sheet:
+def take_stored(connection: Connection, claim: Claim, sheet: Sheet, demand: Demand) -> None:
     """A stored point serves if its estimate meets the tolerance, or if computing again can do no better."""
-    heads = _heads_near(connection, claim, points)
-    others = [head for head in heads if head.computation_id != claim.computation_id]
-    return _gather(connection, others, points, tolerance, effort)
-
-
-def look_up_mirrored(
-    connection: Connection, claim: Claim, points: ComplexArray, tolerance: Tolerance
-) -> Sheet:
-    """The conjugates of the values that meet the tolerance at the conjugate points, this job's included."""
-    images = points.conj()
-    sheet = _gather(connection, _heads_near(connection, claim, images), images, tolerance, effort=None)
-    sheet.samples = replace(sheet.samples, points=points, mantissas=sheet.samples.mantissas.conj())
-    return sheet
-
-
-def _heads_near(connection: Connection, claim: Claim, points: ComplexArray) -> list[Row[Any]]:
-    assert claim.grid_id is not None
-    return blocks.overlapping(connection, claim.grid_id, Box.around(points))
-
-
-def _gather(
-    connection: Connection,
-    heads: list[Row[Any]],
-    points: ComplexArray,
-    tolerance: Tolerance,
-    effort: str | None,
-) -> Sheet:
-    sheet = Sheet.blank(points)
-    for head in heads:
-        missing = np.flatnonzero(~sheet.filled)
-        if not len(missing):
+    for head in _heads(connection, claim, Box.around(sheet.samples.points)):
+        if not sheet.is_missing.any():
             break
-        stored = blocks.load(connection, head.id)
-        wanted, found = match(points[missing], stored.points)
-        candidates = stored[found].judged(tolerance)
-        serves = candidates.meets(tolerance) | _tried_as_hard(head, tolerance, effort)
-        if serves.any():
-            taken = candidates[serves]
-            sheet.fill(missing[wanted[serves]], taken, _warnings_about(taken, head))
-    return sheet
+        points = blocks.load_points(connection, head.id)
+        shared, found = sheet.census.compare(head.id, points)
+        if head.computation_id != claim.computation_id:
+            is_needed, is_final = sheet.is_missing[shared], _tried_as_hard(head, demand)
+            if piece := _serving(
+                connection, head, points, shared[is_needed], found[is_needed], demand, is_final
+            ):
+                sheet.put(piece)
 
 
-def _tried_as_hard(head: Row[Any], tolerance: Tolerance, effort: str | None) -> bool:
-    if head.notes["tolerance"] is None or head.notes["effort"] != effort:
+def mirror_images(connection: Connection, claim: Claim, sheet: Sheet, demand: Demand) -> Iterator[Piece]:
+    """The conjugates of the values that meet the tolerance at the conjugate points, this job's included."""
+    is_missing = sheet.is_missing.copy()
+    for head in _heads(connection, claim, Box.around(sheet.samples.points).mirrored):
+        if not is_missing.any():
+            break
+        images = blocks.load_points(connection, head.id).conj()
+        shared, found = sheet.census.index.match(images)
+        is_needed = is_missing[shared]
+        if piece := _serving(connection, head, images, shared[is_needed], found[is_needed], demand, False):
+            is_missing[piece.positions] = False
+            yield piece._replace(samples=replace(piece.samples, mantissas=piece.samples.mantissas.conj()))
+
+
+def _heads(connection: Connection, claim: Claim, box: Box) -> list[Row[Any]]:
+    assert claim.grid_id is not None
+    return blocks.overlapping(connection, claim.grid_id, box)
+
+
+def _serving(
+    connection: Connection,
+    head: Row[Any],
+    points: ComplexArray,
+    positions: IntArray,
+    found: IntArray,
+    demand: Demand,
+    is_final: bool,
+) -> Piece | None:
+    """Those of the block's points `found` that serve. If `is_final`, they need not meet the tolerance."""
+    if not len(found):
+        return None
+    samples = blocks.load(connection, head.id, points)[found].judged(demand.tolerance)
+    piece = Piece(positions, samples, {}, blocks.is_interpolated(head)[found])
+    serves = (samples.statuses == CONVERGED) | is_final
+    if not demand.may_interpolate:
+        serves &= ~piece.is_interpolated
+    piece = piece.where(serves)
+    return piece._replace(warnings=_warnings_about(piece.samples, head)) if serves.any() else None
+
+
+def _tried_as_hard(head: Row[Any], demand: Demand) -> bool:
+    if head.notes["tolerance"] is None or head.notes["effort"] != demand.effort:
         return False
     rtol, atol = head.notes["tolerance"]
-    return bool(rtol <= tolerance.rtol and atol <= tolerance.atol)
+    return bool(rtol <= demand.tolerance.rtol and atol <= demand.tolerance.atol)
 
 
 def _warnings_about(taken: Samples, head: Row[Any]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fredcore.arrays import BoolArray
 from fredcore.jobs import PreparedJob
 from fredcore.jobs.job_type import Points
 from fredcore.jobs.keys import function_key
@@ -46,43 +47,56 @@ class PointsRunner(Runner):
         super().__init__(prepared, context)
         self._work, self._function = work, prepared.function()
         self._grid_id = function_key(prepared)
+        self._demand = reuse.Demand(self.job.tolerance, effort(prepared), self.job.method.interpolate)
         self._pace = Pace(context.chunk_seconds / 2)
 
     def do_parts(self, claim: Claim, monitor: Monitor) -> Parts:
         deadline = time.monotonic() + _OVERRUN * self.context.chunk_seconds
         points = self._work.grid(self.job).locate(claim.start, claim.stop)
-        tolerance, hardest = self.job.tolerance, effort(self.prepared)
-        sheet, is_reused = reuse.Sheet.blank(points), np.zeros(len(points), bool)
-        # A job that was left open at an upgrade has the grid of other numerics, whose values may be wrong.
-        if claim.grid_id == self._grid_id:
-            sheet = self.context.read(
-                lambda connection: reuse.look_up(connection, claim, points, tolerance, hardest)
-            )
-            is_reused = sheet.filled.copy()
-            self._fill_by_symmetry(claim, sheet)
-        missing, computed = np.flatnonzero(~sheet.filled), 0
+        tolerance, sheet = self.job.tolerance, reuse.Sheet(points)
+        is_reused = self._take_from_the_cache(claim, sheet)
+        missing, computed = np.flatnonzero(sheet.is_missing), 0
         # No call to the monitor: a cancelled chunk ends soon enough, and what it has computed is kept.
         while computed < len(missing) and (computed == 0 or time.monotonic() < deadline):
             batch, started = missing[computed : computed + self._pace.size], time.monotonic()
             evaluation = self._function.evaluate(points[batch], tolerance)
             self._pace.note(len(batch), time.monotonic() - started)
-            sheet.fill(batch, evaluation.samples(tolerance), grid_warnings(evaluation))
+            sheet.put(
+                reuse.Piece(
+                    batch,
+                    evaluation.samples(tolerance),
+                    grid_warnings(evaluation),
+                    np.zeros(len(batch), bool),
+                )
+            )
             computed += len(batch)
         count = int(missing[computed]) if computed < len(missing) else len(points)
         reused = int(is_reused[:count].sum())
-        return Parts(count, Block(sheet.samples[:count], reused, sheet.warnings, tolerance, hardest))
-
-    def _fill_by_symmetry(self, claim: Claim, sheet: reuse.Sheet) -> None:
-        if sheet.filled.all():
-            return
-        missing = np.flatnonzero(~sheet.filled)
-        points = sheet.samples.points[missing]
-        mirrored = self.context.read(
-            lambda connection: reuse.look_up_mirrored(connection, claim, points, self.job.tolerance)
+        return Parts(
+            count,
+            Block(
+                sheet.samples[:count],
+                reused,
+                sheet.warnings,
+                tolerance,
+                self._demand.effort,
+                sheet.is_interpolated[:count],
+                sheet.census,
+            ),
         )
-        found = np.flatnonzero(mirrored.filled)
-        if len(found := found[self._function.is_symmetric_at(points[found])]):
-            sheet.fill(missing[found], mirrored.samples[found], mirrored.warnings)
+
+    def _take_from_the_cache(self, claim: Claim, sheet: reuse.Sheet) -> BoolArray:
+        """Gives where the very point was stored, and not just its mirror image."""
+        # A job that was left open at an upgrade has the grid of other numerics, whose values may be wrong.
+        if claim.grid_id != self._grid_id:
+            return ~sheet.is_missing
+        read, demand = self.context.read, self._demand
+        read(lambda connection: reuse.take_stored(connection, claim, sheet, demand))
+        is_reused = ~sheet.is_missing
+        for piece in read(lambda connection: list(reuse.mirror_images(connection, claim, sheet, demand))):
+            if (is_symmetric := self._function.is_symmetric_at(piece.samples.points)).any():
+                sheet.put(piece.where(is_symmetric))
+        return is_reused
 
     def make_result(self, claim: Claim, monitor: Monitor) -> Outcome[Result]:
         heads = self.context.read(lambda connection: blocks.of_computation(connection, claim.computation_id))

@@ -67,6 +67,19 @@ def test_the_form_follows_the_json_and_leaves_alone_what_it_cannot_show(page):
     expect(field(page, "Label")).to_have_value("kept")
 
 
+def test_a_grid_is_solved_at_every_point_whatever_its_precision(page):
+    choose(page, "K(x, y)")
+    choose(page, "Grid")
+    unfold(page, "Determinant, tolerance and method")
+    field(page, "Interpolation").select_option("Solve every point")
+    field(page, "Precision").select_option("extended")
+    assert shown_request(page)["method"] == {"precision": "extended", "interpolate": False}
+    field(page, "Precision").select_option("double")
+    assert shown_request(page)["method"] == {"interpolate": False}
+    field(page, "Interpolation").select_option("true")
+    assert "method" not in shown_request(page)
+
+
 def test_nothing_typed_is_lost_by_looking_at_another_choice(page):
     choose(page, "Second order")
     field(page, "Size of the matrices").select_option("2")

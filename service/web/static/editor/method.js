@@ -13,6 +13,7 @@ const SIZES = { simpson: ["panels", "edges"], adaptive_simpson: ["panels"], auto
 const CAPTIONS = { panels: "Panels", nodes: "Nodes", half_width: "Half-width" };
 const SOLVERS = { auto: "Automatic", structured: "Structured, O(N)", dense: "Dense" };
 const PRECISIONS = { double: "Double", extended: "Extended, as the tolerance needs" };
+const INTERPOLATIONS = { true: "Fill in from the edges of tiles", false: "Solve every point" };
 const FRESH_SIZE = 100;
 const FRESH_METHODS = { study: { rule: "simpson" } };
 const TYPES_WITHOUT_RULES = ["eigenvalues", "distribution"];
@@ -21,6 +22,7 @@ const ruleOf = (draft) => String(draft.get("method", "rule") ?? "auto");
 const sizesOf = (rule) => (Object.hasOwn(SIZES, rule) ? SIZES[rule] : ["nodes"]);
 const isStudy = (draft) => draft.get("type") === "convergence";
 const isExtended = (draft) => draft.get("method", "precision") === "extended";
+const solvesEveryPoint = (draft) => draft.get("method", "interpolate") === false;
 
 /** Which methods the job takes: a study's fixed rule, none, only the automatic rule, or any. */
 function choiceOf(draft) {
@@ -37,9 +39,15 @@ export function followMethod(draft, change) {
   const [before, atol] = [choiceOf(draft), usualAtol(draft)];
   change();
   if (usualAtol(draft) !== atol && draft.get("atol") === atol) draft.set(["atol"], undefined);
-  if (choiceOf(draft) === before) return;
-  draft.shelve(["method"], before);
-  draft.restore(["method"], FRESH_METHODS[choiceOf(draft)], choiceOf(draft));
+  if (choiceOf(draft) !== before) swapMethod(draft, before, choiceOf(draft), FRESH_METHODS[choiceOf(draft)]);
+}
+
+/** Put the method aside under one tag, and take up that of another. Any grid may be solved at every point. */
+function swapMethod(draft, from, to, fresh) {
+  const isKept = draft.get("type") === "grid" && solvesEveryPoint(draft);
+  draft.shelve(["method"], from);
+  draft.restore(["method"], fresh, to);
+  if (isKept) draft.set(["method", "interpolate"], false);
 }
 
 /** Give the method just the size that its rule takes, unless a study varies that. */
@@ -90,13 +98,19 @@ export function studyFields(draft) {
 function precisionRows(draft) {
   // Extended precision chooses its own rule, cuts and solver.
   const choose = (precision) => {
-    draft.shelve(["method"], isExtended(draft) ? "extended" : "double");
-    draft.restore(["method"], precision === "extended" ? { precision } : undefined, precision);
+    const fresh = precision === "extended" ? { precision } : undefined;
+    swapMethod(draft, isExtended(draft) ? "extended" : "double", precision, fresh);
   };
   return [
     row("Precision", menu(draft, ["method", "precision"], "Precision", PRECISIONS, { otherwise: "double", choose })),
     isExtended(draft) && hint("For a smooth K(x, y). For the digits of a tiny value, set the absolute tolerance to 0."),
   ];
+}
+
+function interpolationRow(draft) {
+  const path = ["method", "interpolate"];
+  const choose = (choice) => draft.set(path, choice === "true" ? undefined : false);
+  return row("Points", menu(draft, path, "Interpolation", INTERPOLATIONS, { otherwise: true, choose }));
 }
 
 export function accuracyFold(draft) {
@@ -111,7 +125,7 @@ export function accuracyFold(draft) {
   const takesRule = choice === "any" && !isExtended(draft);
   return fold(
     "Determinant, tolerance and method",
-    !isPlain || (!isStudy(draft) && ruleOf(draft) !== "auto"),
+    !isPlain || solvesEveryPoint(draft) || (!isStudy(draft) && ruleOf(draft) !== "auto"),
     type !== "eigenvalues" &&
       !draft.hasLaw &&
       row("Variant", menu(draft, ["p"], "Determinant", orders, { otherwise: 1, choose })),
@@ -120,6 +134,7 @@ export function accuracyFold(draft) {
       ["relative", box(draft, ["rtol"], "Relative tolerance", { placeholder: "1e-10" })],
       ["absolute", box(draft, ["atol"], "Absolute tolerance", { placeholder: String(usualAtol(draft)) })],
     ),
+    ((type === "grid" && ruleOf(draft) === "auto") || solvesEveryPoint(draft)) && interpolationRow(draft),
     (isExtended(draft) || takesPrecision) && precisionRows(draft),
     takesRule && ruleRows(draft, { auto: "Automatic, to the tolerance", ...FIXED_RULES }),
     (takesRule || isStudy(draft)) && [

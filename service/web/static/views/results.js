@@ -40,9 +40,10 @@ function determinant(result, request) {
   };
 }
 
-function grid({ shape, over, status_counts: counts, reused }, request) {
+function grid({ shape, over, status_counts: counts, reused, solved }, request) {
   const cached = reused ? { from_the_cache: reused } : {};
-  const tallies = Object.entries({ ...counts, ...cached }).map(([code, amount]) =>
+  const work = solved === undefined ? {} : { solved };
+  const tallies = Object.entries({ ...counts, ...cached, ...work }).map(([code, amount]) =>
     h(`span.badge.${code}`, `${count(amount)} ${words(code)}`),
   );
   const values = `${shape.map(count).join(" × ")} values of ${symbol(over)}`;

@@ -118,7 +118,7 @@ class BirmanSchwingerOperator(Operator):
         """
         if not may_have_limit(self.system.varying, bindings, generic):
             return Settled(self, frozenset())
-        if any(reason.has_remedy for reason in self._reasons_for_no_decay):
+        if any(reason.has_remedy for reason in self._profile_use.reasons_for_no_decay):
             # A limit that comes of samples which end too soon is a slip, and the refusal says how to mend it.
             return Settled(self, frozenset())
         try:

@@ -17,24 +17,22 @@ from fredcore.errors import FredholmError
 from fredcore.expression import Formula, Node, apply, evaluate, free_names, number
 from fredcore.expression.analyticity import non_analytic_names, singular_nodes
 from fredcore.expression.scope import Scope
-from fredcore.expression.tree import COORDINATES, walk_with_bodies
+from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.offset_points import OffsetPoints
 from fredcore.operators.breather import Breather
 from fredcore.operators.closed_curve import ClosedCurve
 from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import LandmarkFinder, Landmarks
-from fredcore.operators.features.smallness import order_in
 from fredcore.operators.first_order_system import FirstOrderSystem
 from fredcore.operators.kernel import NO_VALUE, Kernel
 from fredcore.operators.ode import Reduction
 from fredcore.operators.places import real_places
+from fredcore.operators.profile_use import ProfileUse
 from fredcore.operators.settling import Cut, Levels, changes, find_cuts
 from fredcore.operators.symbol import Symbol
 from fredcore.operators.wave import Wave
-from fredcore.profiles import Alternative, Profile, Reason, alternatives, level_at, why_no_decay
 
 _REMEMBERED_LANDMARKS = 64
-_MOST_REASONS = 3
 _RELEASED_TAGS = {
     "expression": "['entries']",
     "birman_schwinger": "['A', 'R']",
@@ -253,9 +251,11 @@ class Operator(ABC):
     @cached_property
     def unused_profiles(self) -> list[str]:
         """The names of the profiles that were given, but have no part in the operator."""
-        nodes = walk_with_bodies([*self.nodes, *self._places]) if self._scope.profiles else []
-        used = {node.profile.digest for node in nodes if node.profile}
-        return sorted(name for name, profile in self._scope.profiles.items() if profile.digest not in used)
+        return self._profile_use.unused(self._places)
+
+    @cached_property
+    def _profile_use(self) -> ProfileUse:
+        return ProfileUse(self.nodes, self._scope.profiles)
 
     def sampling_variants(self) -> list[SamplingVariant]:
         """This operator with its profiles changed as far as their samples leave them uncertain."""
@@ -267,41 +267,13 @@ class Operator(ABC):
 
     def _variants_with(self, cuts: Sequence[Cut]) -> list[SamplingVariant]:
         return [
-            SamplingVariant(
-                self._replaced(changes(self.nodes, cuts, digest, other.function)),
-                other.cause,
-                other.factor,
-                other.message,
-            )
-            for digest, other in self._alternatives
-        ]
-
-    @cached_property
-    def _calls(self) -> dict[str, tuple[Profile, list[Node]]]:
-        """Each profile that the kernel uses, by its name, with the calls of it."""
-        nodes, found = walk_with_bodies(self.nodes) if self._scope.profiles else [], {}
-        for name, profile in self._scope.profiles.items():
-            calls = [node for node in nodes if node.profile and node.profile.digest == profile.digest]
-            if calls and isinstance(profile, Profile):
-                found[name] = profile, calls
-        return found
-
-    @cached_property
-    def _alternatives(self) -> list[tuple[str, Alternative]]:
-        return [
-            (profile.digest, other)
-            for name, (profile, calls) in self._calls.items()
-            for other in alternatives(
-                profile, name, order_in(calls, self.nodes), max(call.order for call in calls)
-            )
+            SamplingVariant(self._replaced(swaps), other.cause, other.factor, other.message)
+            for swaps, other in self._profile_use.variants(cuts)
         ]
 
     @cached_property
     def _levels(self) -> Levels:
-        held = [profile for profile, _ in self._calls.values() if profile.outside == "constant"]
-        return {
-            (each.digest, end): level for each in held for end in (-1, 1) if (level := level_at(each, end))
-        }
+        return self._profile_use.levels
 
     def has_cuts_in(self, name: str) -> bool:
         """Whether `settled` must see every value of this parameter, to tell what to cut."""
@@ -331,18 +303,7 @@ class Operator(ABC):
         if is_unexplained and any(node.reduces for node in self.nodes):
             detail = f"{error.detail} A sum or an integral has no value if {NO_VALUE}"
             return FredholmError(error.code, detail, field=error.field, location=error.location)
-        if error.code != ProblemCode.NO_DECAY or not (reasons := self._reasons_for_no_decay):
-            return error
-        if faults := [reason.text for reason in reasons if reason.has_remedy]:
-            detail = " ".join([error.detail.partition(". ")[0] + ".", *faults[:_MOST_REASONS]])
-        else:
-            detail = " ".join([error.detail, *(reason.text for reason in reasons[:_MOST_REASONS])])
-        return FredholmError(error.code, detail, field=error.field, location=error.location)
-
-    @cached_property
-    def _reasons_for_no_decay(self) -> list[Reason]:
-        reasons = (why_no_decay(profile, name) for name, (profile, _) in self._calls.items())
-        return [reason for reason in reasons if reason]
+        return self._profile_use.with_reasons(error) if error.code == ProblemCode.NO_DECAY else error
 
     def rescaled(self, powers: Sequence[int]) -> Self:
         """D⁻¹·K·D, for the diagonal D of two to these powers. It has the same determinant."""

@@ -198,8 +198,7 @@ class DeterminantFunction:
 
     def _solver_of(self, problem: Problem) -> Solver:
         def automatic(cut: Cut) -> Solver:
-            adaptive = self._choice.adaptive.load().adaptive
-            return ProfileErrorSolver(problem, lambda each: adaptive(each, cut))
+            return ProfileErrorSolver(problem, self._choice.adaptive.load(), cut)
 
         if (solver := self._solvers.get(problem.operator)) is None:
             if len(self._solvers) >= _REMEMBERED_SOLVERS:

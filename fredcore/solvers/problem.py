@@ -41,6 +41,14 @@ class Solver(Protocol):
         """The function at a flat array of points. Trouble at a point is recorded there, not raised."""
 
 
+class FirstOrder(Protocol):
+    def shares(self, evaluation: Evaluation) -> FloatArray:
+        """For each sampling variant and point, factor·|det(variant) − det| on the scale of the mantissa.
+
+        It is NaN where first order does not suffice.
+        """
+
+
 class Routines(NamedTuple):
     """The entry points of one way to discretise an operator."""
 
@@ -52,6 +60,8 @@ class Routines(NamedTuple):
     """Where the value is known to be the conjugate of that at the conjugate point."""
     without_decay: Callable[[Problem, ComplexArray], Iterable[tuple[IntArray, FredholmError]]] | None = None
     """The positions at which a system's perturbation does not decay, with the error that says so."""
+    first_order: Callable[[Problem], FirstOrder] | None = None
+    """The sampling error on the whole domain, without solving again."""
 
 
 class Backend(NamedTuple):

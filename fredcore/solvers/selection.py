@@ -28,7 +28,11 @@ def _load_structured() -> Routines:
 
     adaptive = partial(BalancingSolver, make_solver=structured.StructuredSolver)
     return Routines(
-        adaptive, structured.matrix_determinants, structured.is_symmetric_at, structured.without_decay
+        adaptive,
+        structured.matrix_determinants,
+        structured.is_symmetric_at,
+        structured.without_decay,
+        structured.FirstOrderChanges,
     )
 
 

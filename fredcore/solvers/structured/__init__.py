@@ -19,10 +19,12 @@ and Makarov, Integr. Equ. Oper. Theory 47 (2003), 457–497. Each module imports
     levels.py            extrapolation until the tolerance is met
 
 `structured_solver.py` drives them for the rule `auto`, and `nystrom_sweep.py` for a given rule.
+`first_order.py` gives the sampling error, from δR in `differences.py` and the steps of `passes.py`.
 `boundary_problem.py` states the system at one point, for its eigenfunctions.
 """
 
+from fredcore.solvers.structured.first_order import FirstOrderChanges
 from fredcore.solvers.structured.nystrom_sweep import matrix_determinants
 from fredcore.solvers.structured.structured_solver import StructuredSolver, is_symmetric_at, without_decay
 
-__all__ = ["StructuredSolver", "is_symmetric_at", "matrix_determinants", "without_decay"]
+__all__ = ["FirstOrderChanges", "StructuredSolver", "is_symmetric_at", "matrix_determinants", "without_decay"]

@@ -1,0 +1,120 @@
+"""How R differs from each of its sampling variants: δR on a fine grid, found once for any λ and tolerance.
+
+It ripples from one sample to the next, far faster than a sweep's nodes could follow. So it is not sampled at
+those nodes, but integrated against the hat functions that interpolate between them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, Interval
+from fredcore.solvers.structured.legendre_panels import (
+    NODES,
+    TO_COEFFICIENTS,
+    WEIGHTS,
+    LegendrePanels,
+    Sample,
+)
+
+_RESOLVED = 0.1
+"""The last terms of the panels' series may hold this share of a δR. Its integral is far better than that."""
+_NOISE = 8 * EPSILON
+"""A δR below this share of R is the rounding of the two."""
+_STEEPEST = 32
+"""A panel is at most so many times as long as the next, so that its nodes see a tail that starts there."""
+_MOST_PANELS, _MOST_ROUNDS = 8000, 40
+_SPENT = 1e-6
+"""A δR has decayed if the outermost panel has less than this share of it."""
+_SHARES = np.append(0, np.cumsum(WEIGHTS[:-1]) / 2)
+"""Where the stretch begins that each node's weight stands for, as a share of its panel."""
+
+
+@dataclass(frozen=True)
+class Differences:
+    """Each δR as a step function, with one step for each Gauss node."""
+
+    edges: FloatArray
+    values: Array
+    """Shaped (steps, entries, variants)."""
+    is_known: BoolArray
+    """For each variant, whether its δR is finite, resolved, and decays. The values of the others are zero."""
+    integrals: Array
+    """∫R dx, for each entry."""
+
+    @classmethod
+    def between(
+        cls, sample: Sample, variants: Sequence[Sample], panels: LegendrePanels, interval: Interval
+    ) -> Self:
+        """From the `panels` that hold R on that interval, halved until they also show each δR."""
+
+        def read(left: FloatArray, right: FloatArray) -> Array:
+            x = left[:, None] + (right - left)[:, None] / 2 * (NODES + 1)
+            own = sample(x.ravel())[0]
+            values = np.stack([*(variant(x.ravel())[0] - own for variant in variants), own], axis=2)
+            return values.reshape(*x.shape, -1)
+
+        left, right = _graded(panels.left, panels.right)
+        values, shape = read(left, right), (-1, panels.masses.shape[1], len(variants) + 1)
+        for rounds in range(_MOST_ROUNDS + 1):
+            lengths = (right - left)[:, None]
+            masses = (WEIGHTS @ np.abs(values) * lengths / 2).reshape(shape)
+            defects = (np.abs(TO_COEFFICIENTS[-2:] @ values).max(axis=1) * lengths).reshape(shape)
+            totals = masses.sum(axis=0)
+            allowed = _RESOLVED * totals[:, :-1] + _NOISE * totals[:, -1:]
+            shares = np.nan_to_num(defects[..., :-1] / allowed).max(axis=1)
+            is_rough = shares.sum(axis=0) > 1
+            halved = (shares[:, is_rough] > 0.25 * shares[:, is_rough].mean(axis=0)).any(axis=1)
+            if not halved.any() or len(left) + halved.sum() > _MOST_PANELS or rounds == _MOST_ROUNDS:
+                break
+            middle = (left + right)[halved] / 2
+            halves = np.append(left[halved], middle), np.append(middle, right[halved])
+            left, right = np.append(left[~halved], halves[0]), np.append(right[~halved], halves[1])
+            order = np.argsort(left)
+            left, right, values = (
+                left[order],
+                right[order],
+                np.vstack([values[~halved], read(*halves)])[order],
+            )
+        outermost = masses[[0, -1]][np.isinf(interval)].sum(axis=0)
+        is_known = (np.isfinite(totals) & (outermost <= _SPENT * totals)).all(axis=0)[:-1] & ~is_rough
+        edges = np.append(left[:, None] + lengths * _SHARES, right[-1])
+        values = values.reshape(shape)
+        return cls(edges, np.where(is_known, values[..., :-1], 0), is_known, np.diff(edges) @ values[..., -1])
+
+    @cached_property
+    def masses(self) -> FloatArray:
+        """∫|δR| dx over each step, shaped (steps, variants, entries)."""
+        return np.asarray(np.abs(self.values).swapaxes(1, 2) * np.diff(self.edges)[:, None, None])
+
+    @cached_property
+    def _antiderivatives(self) -> tuple[Array, Array]:
+        """The first and the second, at each step's left edge."""
+        lengths, values = np.diff(self.edges)[:, None, None], self.values
+        first = np.cumsum(values * lengths, axis=0) - values * lengths
+        areas = (first + values * lengths / 2) * lengths
+        return first, np.cumsum(areas, axis=0) - areas
+
+    def weights(self, places: FloatArray) -> Array:
+        """∫δR·(the hat function of each place) dx, from the first place to the last. They do not decrease."""
+        at = np.clip(np.searchsorted(self.edges, places, side="right") - 1, 0, len(self.values) - 1)
+        first, second = (each[at] for each in self._antiderivatives)
+        offsets, gaps = (places - self.edges[at])[:, None, None], np.diff(places)[:, None, None]
+        rise = self.values[at] * offsets
+        first, second = first + rise, second + (first + rise / 2) * offsets
+        means = np.where(gaps > 0, np.diff(second, axis=0) / gaps, first[1:])
+        return np.diff(means, axis=0, prepend=first[:1], append=first[-1:])
+
+
+def _graded(left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:
+    edges = np.append(left, right[-1])
+    while len(edges) < _MOST_PANELS:
+        lengths = np.diff(edges)
+        beside = np.minimum(np.append(lengths[1:], np.inf), np.append(np.inf, lengths[:-1]))
+        if not (halved := lengths > _STEEPEST * beside).any():
+            break
+        edges = np.sort(np.append(edges, (edges[:-1] + lengths / 2)[halved]))
+    return edges[:-1], edges[1:]

@@ -1,0 +1,160 @@
+"""The sampling error to first order in δR, from one sweep there and back for all the variants.
+
+Two levels are extrapolated, and the correction counts as doubt. So does the change in the result when R is
+itself moved by the variants, which is the term of second order. A point at which the doubt stays large beside
+its whole estimate, as at a multiple zero, is left for the variants' own solvers.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from fredcore.arrays import ComplexArray, FloatArray, IntArray, Interval
+from fredcore.errors import FredholmError
+from fredcore.evaluation import Evaluation, scale, split_exponential
+from fredcore.numerics.compiled.lanes import workspace
+from fredcore.numerics.richardson import limit_weights
+from fredcore.operators import Operator
+from fredcore.solvers.problem import Problem
+from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.compiled import sensitivity
+from fredcore.solvers.structured.coordinates import BalancedCoordinates
+from fredcore.solvers.structured.differences import Differences
+from fredcore.solvers.structured.examination import perturbation_of
+from fredcore.solvers.structured.frames import Boundary
+from fredcore.solvers.structured.grouping import alike
+from fredcore.solvers.structured.passes import PassPlan, Scales
+from fredcore.solvers.structured.sweeper import Sweeper
+
+_POINTS_AT_ONCE = 2**14
+_LEVELS = (2, 4, 8, 16)
+_MOST_DOUBT = 0.2
+"""Doubt may widen a point's whole estimate by this share."""
+_AGREEMENT = 1e-6
+"""Beyond its own correction, the sweep must find the solver's value to this share of it."""
+
+
+class FirstOrderChanges:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._count = problem, len(problem.operator.sampling_variants())
+
+    def shares(self, evaluation: Evaluation) -> FloatArray:
+        """factor·|det(variant) − det| on the scale of the mantissas, shaped (variants, points).
+
+        It is NaN where first order does not suffice.
+        """
+        shares = np.full((self._count, len(evaluation.points)), np.nan)
+        problem, valued = self._problem, np.flatnonzero(np.isfinite(evaluation.mantissas))
+        whole = AdjointSystem(problem, evaluation.points)
+        is_continued = problem.origin and whole.ends.far_fields
+        varies = problem.over in whole.original.perturbation_names | problem.operator.landmark_names
+        if is_continued or varies or any(whole.ends.coulomb) or not _with_like_ends(problem.operator):
+            return shares
+        for first in range(0, len(valued), _POINTS_AT_ONCE):
+            positions = valued[first : first + _POINTS_AT_ONCE]
+            usable, parts = whole[positions].split(Evaluation.blank(evaluation.points[positions]))
+            for group in alike(parts, np.abs(whole.z[positions[usable]])):
+                members = positions[usable[group]]
+                with suppress(FredholmError):
+                    self._fill(shares, Boundary.of(whole[members], parts[group]), evaluation, members)
+        return shares
+
+    def _fill(
+        self, shares: FloatArray, boundary: Boundary, evaluation: Evaluation, positions: IntArray
+    ) -> None:
+        system = boundary.system
+        panels = perturbation_of(system, boundary.interval).resolved.panels
+        coordinates = BalancedCoordinates(boundary, panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
+        sweeper = Sweeper(boundary, coordinates)
+        names = (system.original.perturbation_names | self._problem.operator.landmark_names) - {"z"}
+        values = tuple((name, self._problem.parameters[name]) for name in sorted(names))
+        plan = _plan(self._problem.operator, values, boundary.interval, Scales.of(sweeper))
+        if not (sweeper.m and len(plan.variants)):
+            return
+        own = evaluation.errors[positions]
+        pending, curvature = np.arange(len(positions)), np.zeros((len(positions), len(plan.variants)))
+        found = np.empty((len(positions), 0, 1 + len(plan.variants)), np.complex128)
+        for count in range(2, len(_LEVELS) + 1):
+            if (passes := plan.passes(_LEVELS[found.shape[1] : count])) is None:
+                return
+            swept = _swept(sweeper, plan, passes, pending, evaluation.exponents[positions[pending]])
+            if swept.shape[1] > count:
+                curvature, swept = np.abs(swept[:, -1, 1:] - swept[:, 0, 1:]), swept[:, :-1]
+            found = np.hstack([found, swept])
+            before, limits = np.moveaxis(found.swapaxes(1, 2) @ limit_weights(_LEVELS[:count])[:, -2:], 2, 0)
+            corrections = np.abs(limits - (found[:, 1] if count == 2 else before))
+            changes, doubts = np.abs(limits[:, 1:]), corrections[:, 1:] + curvature[pending]
+            values_found = evaluation.mantissas[positions[pending]]
+            leeway = 3 * corrections[:, 0] + own[pending] + _AGREEMENT * np.abs(values_found)
+            is_done = doubts.sum(axis=1) <= _MOST_DOUBT * (changes.sum(axis=1) + own[pending])
+            is_done &= np.abs(limits[:, 0] - values_found) <= leeway + changes.sum(axis=1)
+            shares[np.ix_(plan.variants, positions[pending[is_done]])] = (changes + doubts)[is_done].T
+            pending, found = pending[~is_done], found[~is_done]
+            if not len(pending):
+                return
+
+
+def _swept(
+    sweeper: Sweeper, plan: PassPlan, passes: sensitivity.Passes, chosen: IntArray, exponents: IntArray
+) -> ComplexArray:
+    """For each point and pass: the determinant and then its changes, over two to these exponents."""
+    n, m, z = sweeper.n, sweeper.m, sweeper.z[chosen]
+    results = np.empty((len(chosen), len(passes.starts) - 1, 2 + len(plan.variants)), np.complex128)
+    memory = workspace(sensitivity.slots_needed(n, m, passes))
+    sensitivity.sense(
+        sweeper._systems[chosen], n, m, sweeper.norm, passes, memory, results.reshape(len(chosen), -1)
+    )
+    powers, logs, found = (
+        results[..., 1].real.astype(np.int64),
+        sweeper._log_factors[chosen],
+        results[..., 1:],
+    )
+    found[..., 0] = results[..., 0]
+    found[..., 1:] *= z[:, None, None]
+    if sweeper.system.p == 2:
+        traces = sweeper._trace_weights(chosen).sum(axis=2) @ plan.integrals
+        logs = logs - traces[:, 0]
+        found[..., 1:] -= found[..., :1] * traces[:, None, 1:]
+    factors, more = split_exponential(logs)
+    return scale(found * factors[:, None, None], (powers + (more - exponents)[:, None])[..., None])
+
+
+@lru_cache(maxsize=16)
+def _with_like_ends(operator: Operator) -> list[int]:
+    """The variants that differ in R alone, and whose factor is finite."""
+
+    def outline(each: Operator) -> object:
+        assert each.system is not None, "a variant of a system is one"
+        ends, varying = each.system.ends, each.system.varying
+        formulas = {name: formula.nodes for name, formula in each.formulas.items() if formula is not varying}
+        walls = [wall and (wall.conditions, wall.is_singular, wall.formula.nodes) for wall in ends.walls]
+        rest = (ends.junction, ends.coulomb, ends.chains, ends.carried, ends.sign, varying.pattern.tolist())
+        return formulas, walls, each.domain_ends, rest
+
+    own, variants = outline(operator), enumerate(operator.sampling_variants())
+    return [at for at, variant in variants if variant.factor < np.inf and outline(variant.operator) == own]
+
+
+@lru_cache(maxsize=16)
+def _plan(
+    operator: Operator, values: Sequence[tuple[str, complex]], interval: Interval, scales: Scales
+) -> PassPlan:
+    system, differences = _differences(operator, values, interval)
+    variants, like = operator.sampling_variants(), _with_like_ends(operator)
+    factors = np.array([variants[at].factor for at in like])
+    return PassPlan(system, perturbation_of(system, interval).resolved, differences, like, factors, scales)
+
+
+@lru_cache(maxsize=4)
+def _differences(
+    operator: Operator, values: Sequence[tuple[str, complex]], interval: Interval
+) -> tuple[AdjointSystem, Differences]:
+    system, variants = AdjointSystem(Problem(operator, dict(values)), np.ones(1, np.complex128)), []
+    for at in _with_like_ends(operator):
+        other = replace(system.problem, operator=operator.sampling_variants()[at].operator)
+        variants.append(replace(system, problem=other).perturbation)
+    panels = perturbation_of(system, interval).resolved.panels
+    return system, Differences.between(system.perturbation, variants, panels, interval)

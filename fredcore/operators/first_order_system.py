@@ -48,7 +48,7 @@ class FirstOrderSystem(ABC):
         other.mends = True
         return other
 
-    @property
+    @cached_property
     def repair(self) -> Repair | None:
         """None if R can lose no digits. What rounding x does to it, the solvers measure for themselves."""
         return repair_of(self.varying, shifts=False)
@@ -110,7 +110,8 @@ class SecondOrderSystem(FirstOrderSystem):
     def __init__(self, B: Formula, N0: Formula, M: Formula, N0_right: Formula | None = None) -> None:
         self.size, self.field, self.varying = 2 * M.size, "kernel.M", M
         self._leading = B
-        self._fixed_inverse = None if B.names else _invert(B({}))
+        self._leading_names = sorted(B.names)
+        self._last_inverse: tuple[list[complex], Array] | None = None if B.names else ([], _invert(B({})))
         # λ − N0 is exact near a branch point, so nothing cancels there.
         parts = tuple(
             ConstantPart(partial(self._far_field, each), B.names | each.names | {"lambda"})
@@ -153,14 +154,20 @@ class SecondOrderSystem(FirstOrderSystem):
         return matrix
 
     def _inverse(self, bindings: Bindings) -> Array:
-        return _invert(self._leading(bindings)) if self._fixed_inverse is None else self._fixed_inverse
+        values = [bindings[name] for name in self._leading_names]
+        if not all(isinstance(value, int | float | complex) for value in values):
+            return _invert(self._leading(bindings))
+        if (last := self._last_inverse) is None or last[0] != values:
+            last = self._last_inverse = values, _invert(self._leading(bindings))
+        return last[1]
 
 
 def _product(left: Array, right: Array) -> Array:
     with np.errstate(all="ignore"):
         if left.ndim == 2 and len(left) > 1:
             # One large product is far quicker than many small ones.
-            return np.tensordot(right, left, (-2, 1)).swapaxes(-1, -2)
+            columns = right.mT
+            return np.asarray((columns.reshape(-1, len(left)) @ left.T).reshape(columns.shape).mT)
         product: Array = left * right if left.shape[-1] == 1 else left @ right
         return product
 

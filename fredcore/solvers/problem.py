@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -32,8 +33,11 @@ class Problem:
 
     def bindings(self, points: Array | complex) -> dict[str, Any]:
         """Every parameter, with `over` at one point or an array of them; real where it can be."""
-        named: dict[str, Any] = {**self.parameters, self.over: points}
-        return {name: value if np.any(np.imag(value)) else np.real(value) for name, value in named.items()}
+        return {**self._real_parameters, self.over: points if np.count_nonzero(points.imag) else points.real}
+
+    @cached_property
+    def _real_parameters(self) -> dict[str, complex]:
+        return {name: value if value.imag else value.real for name, value in self.parameters.items()}
 
 
 class Solver(Protocol):

@@ -6,7 +6,7 @@ through this one change.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,9 +57,9 @@ class Dichotomies:
         """The columns of the frame."""
         return self.each[0].unstable_dimension
 
-    @property
+    @cached_property
     def spread(self) -> FloatArray:
-        return np.asarray(np.max([part.spread for part in self.each], axis=0))
+        return reduce(np.maximum, (part.spread for part in self.each))
 
 
 class Envelope(NamedTuple):
@@ -84,20 +84,20 @@ class AdjointSystem:
         return len(self.points)
 
     def __getitem__(self, chosen: IntArray | slice) -> Self:
-        return replace(self, points=self.points[chosen])
+        return type(self)(self.problem, self.points[chosen], self.mends)
 
-    @property
+    @cached_property
     def original(self) -> FirstOrderSystem:
         """The system of which this is the adjoint."""
         system = self.problem.operator.system
         assert system is not None, "the structured solver is chosen only for an operator with a system"
         return system.mended if self.mends else system
 
-    @property
+    @cached_property
     def ends(self) -> Ends:
         return self.original.ends
 
-    @property
+    @cached_property
     def p(self) -> int:
         """Only a pulse has a det₂, and one with a tail like 1/x has nothing else."""
         return self.problem.p if self.ends.is_plain else 1 + self.ends.is_pulse
@@ -136,6 +136,13 @@ class AdjointSystem:
         return len(self) == 1 or self.problem.over not in self.original.perturbation_names
 
     @cached_property
+    def perturbation_values(self) -> tuple[tuple[str, complex], ...]:
+        """The parameters that fix R and its landmarks, if R is shared."""
+        values = {**self.problem.parameters, self.problem.over: complex(self.points[0])}
+        names = (self.original.perturbation_names | self.problem.operator.landmark_names) - {"z"}
+        return tuple((name, values[name]) for name in sorted(names))
+
+    @cached_property
     def entries(self) -> tuple[IntArray, IntArray]:
         """The rows and columns of the entries of Rᵀ that can be non-zero."""
         columns, rows = np.nonzero(self.original.pattern)
@@ -150,7 +157,11 @@ class AdjointSystem:
     def perturbation(self, x: FloatArray) -> Array:
         """Rᵀ at its `entries`, shaped (points, x, entries). The first axis has length one if R is shared."""
         values = self.original.perturbation_entries(x, self._bindings)
-        return np.broadcast_to(values, (1 if self.shares_perturbation else len(self), *values.shape[-2:]))
+        if values.ndim == 3:
+            return values
+        return (
+            values[None] if self.shares_perturbation else np.broadcast_to(values, (len(self), *values.shape))
+        )
 
     def rounding(self, x: FloatArray) -> FloatArray | None:
         """A bound on its error in doubles at any of the points, shaped (x, entries); or None."""
@@ -164,7 +175,7 @@ class AdjointSystem:
         values = formula(self._bindings)[..., self.original.pattern]
         return np.broadcast_to(values, (1 if self.shares_perturbation else len(self), 1, values.shape[-1]))
 
-    @property
+    @cached_property
     def _bindings(self) -> Bindings:
         return self.problem.bindings(self.points[0] if self.shares_perturbation else self.points[:, None])
 

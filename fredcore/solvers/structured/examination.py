@@ -43,11 +43,7 @@ def perturbation_of(
 ) -> Perturbation:
     """R on that interval, times the envelope if there is one."""
     if system.shares_perturbation:
-        values = {**system.problem.parameters, system.problem.over: system.points[0]}
-        names = (system.original.perturbation_names | system.problem.operator.landmark_names) - {"z"}
-        return _remembered(
-            system.problem.operator, tuple((name, values[name]) for name in sorted(names)), interval, envelope
-        )
+        return _remembered(system.problem.operator, system.perturbation_values, interval, envelope)
     return _examine(standing_for(system), interval, envelope)
 
 

@@ -24,9 +24,12 @@ def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
         return [np.arange(1)] * count
     # A group has a fixed cost, which only many points repay with a mesh that fits them closely.
     bins_per_octave = 1.0 if count > _MANY_POINTS else 0.5
-    spread = parts.spread
+    measures = [(parts.spread, bins_per_octave), *((size, 0.25) for size in sizes)]
+    is_narrow = all(measure.max() < measure.min() * 2 ** (1 / bins) for measure, bins in measures)
+    if is_narrow and count <= _LARGEST_GROUP and parts.dimension.min() == parts.dimension.max():
+        return [np.arange(count)]
     keys = parts.dimension.astype(np.int64)
-    for measure, bins in ((spread, bins_per_octave), *((size, 0.25) for size in sizes)):
+    for measure, bins in measures:
         octaves = np.nan_to_num(np.log2(measure), nan=0, posinf=1100, neginf=-1100)
         keys = keys * 4096 + ((octaves.max() - octaves) * bins).astype(np.int64)
     # Neighbours in a group share the lanes of a vector; its arrays should stay within the cache.

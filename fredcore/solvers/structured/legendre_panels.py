@@ -6,6 +6,7 @@ Approximation Practice (SIAM 2013), chapters 7 and 17.
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from math import prod
 from typing import Self
 
@@ -66,34 +67,35 @@ class LegendrePanels:
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         """The panels of all the parts, from left to right."""
-        whole = cls(
-            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
-        )
-        return whole[np.argsort(whole.left)]
+        order = np.concatenate([part.left for part in parts]).argsort()
+        return cls(*(np.concatenate([getattr(part, name) for part in parts])[order] for name in _COLUMNS))
 
     def __len__(self) -> int:
         return len(self.left)
 
     def __getitem__(self, chosen: Array | slice) -> Self:
-        return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))
+        return type(self)(*(getattr(self, name)[chosen] for name in _COLUMNS))
 
     def meeting(self, ends: tuple[float, float]) -> BoolArray:
         """Which panels have a part between these ends."""
         return np.asarray((self.right > ends[0]) & (self.left < ends[1]))
 
-    @property
+    @cached_property
     def lengths(self) -> FloatArray:
         return self.right - self.left
 
-    @property
+    @cached_property
     def nodes(self) -> FloatArray:
         return np.asarray(self.left[:, None] + self.lengths[:, None] / 2 * (NODES + 1))
 
-    @property
+    @cached_property
     def is_far(self) -> BoolArray:
         """Whether R varies so fast, for its distance from the origin, that the last place of x matters."""
         return np.asarray((self.jitter > 16 * EPSILON * self.masses.sum(axis=0)).any(axis=1))
 
-    @property
+    @cached_property
     def finite(self) -> BoolArray:
         return np.asarray(np.isfinite(self.masses).all(axis=1))
+
+
+_COLUMNS = tuple(column.name for column in fields(LegendrePanels))

@@ -7,7 +7,8 @@ such a mesh the midpoint sweep's error has an expansion in even powers of the le
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from math import ceil, floor, frexp, ldexp, log2
 
@@ -21,6 +22,7 @@ from fredcore.solvers.structured.route import Steps
 # Both empirical: the phase that a cell spans where R is strong, and the most it spans anywhere.
 _CELL_PHASE = 3.0
 _LARGEST_PHASE = 12.0
+_KEPT_STEPS, _KEPT_NODES = 4, 2**15
 _SLIVER = 2.0**-40
 _BLURRED = 1e-4
 """In a panel this short beside its coordinates, the rounding of x can hide a derivative of `ORDER`."""
@@ -41,13 +43,21 @@ class Mesh:
     counts: IntArray
     far: bool
     """Whether the rounding of its nodes matters."""
+    _kept: dict[tuple[int, ...], Steps] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return int(self.counts.sum())
 
     def steps(self, levels: Sequence[int]) -> Steps:
         """The midpoint rule with each cell cut into so many parts. A run ends in a node of no weight."""
+        if (steps := self._kept.get(key := tuple(levels))) is None:
+            steps = self._steps(key)
+            if len(self._kept) < _KEPT_STEPS and len(steps.nodes) <= _KEPT_NODES:
+                self._kept[key] = steps
+        return steps
+
+    def _steps(self, levels: Sequence[int]) -> Steps:
         parts = np.array(levels)[:, None]
         counts = (self.counts * parts).ravel() + 1
         ends = np.cumsum(counts)

@@ -6,6 +6,8 @@ The determinant exists if R is integrable (Gesztesy, Latushkin and Makarov, Arch
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, isfinite, ldexp, log2
 
 import numpy as np
 
@@ -26,6 +28,8 @@ _FOR_LONG_WAVES = 2.0 ** np.arange(1, 21)
 """A tail like 1/x is followed so much further, since a wavelength may far exceed the width of all else."""
 
 _MOST_PANELS = 8000
+_FIRST_REACH = 128
+"""The first panels reach so many widths from a feature, where even the last one finds exp(−|x|) spent."""
 _DOUBLINGS = (8, 24, 64, 128, 128)
 """How many more panels, each twice as long as the last, each round adds in search of a tail's end."""
 _SLOWEST_DECAY = 0.99
@@ -50,7 +54,7 @@ surroundings.
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ResolvedPerturbation:
     panels: LegendrePanels
     breakpoints: FloatArray
@@ -69,6 +73,11 @@ class ResolvedPerturbation:
     envelope: Envelope | None = None
     """The weight that all these sizes include."""
 
+    @cached_property
+    def peaks_and_masses(self) -> tuple[FloatArray, FloatArray]:
+        """The largest size of each entry, and the integral of its size."""
+        return self.panels.sizes.max(axis=(0, 1)), self.panels.masses.sum(axis=0)
+
 
 def resolve_perturbation(
     sample: Sample,
@@ -83,7 +92,7 @@ def resolve_perturbation(
     The rest `is_known` to be integrable if R's asymptotic series has shown so.
     """
     features = landmarks.features
-    fixed = np.unique([*landmarks.breakpoints, *filter(np.isfinite, interval)])
+    fixed = np.array(sorted({*landmarks.breakpoints, *filter(isfinite, interval)}), np.float64)
     edges = _first_edges(features, fixed)
     edges = edges[(edges >= interval[0]) & (edges <= interval[1])]
     panels = LegendrePanels.sampled(sample, edges[:-1], edges[1:])
@@ -96,10 +105,9 @@ def resolve_perturbation(
             outer, beyond[side] = _follow_coulomb_tail(sample, tail, edges, side)
             panels = LegendrePanels.joined([panels, outer])
     floor = 2.0**-200 * min(width for _, width in features)
-    panels = _refine(sample, panels, fixed, floor)
-    indivisible = _is_indivisible(panels, floor)
-    _refuse_poles(sample, panels[indivisible])
-    defects, shares = _defects(panels, fixed)
+    panels, defects, shares, indivisible = _refine(sample, panels, fixed, floor)
+    if indivisible.any():
+        _refuse_poles(sample, panels[indivisible])
     unresolved = np.where(shares > _RESOLVED, _SAFETY * defects, 0)
     if not landmarks.complete:
         # There are more kinks or pulses than were listed, so only what lies among the listed ones is known.
@@ -117,10 +125,10 @@ def resolve_perturbation(
 def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> FloatArray:
     """Panels that double in length away from each feature, until they are well past all of them."""
     places = [*(centre for centre, _ in features), *fixed]
-    reach = max(2 * (max(places) - min(places)), 32 * max(width for _, width in features))
+    reach = max(2 * (max(places) - min(places)), _FIRST_REACH * max(width for _, width in features))
     candidates = [(float(place), 0.0) for place in fixed]
     for centre, width in features:
-        offsets = (width * 2.0 ** np.arange(np.ceil(np.log2(reach / width)) + 1)).tolist()
+        offsets = [ldexp(width, power) for power in range(ceil(log2(reach) - log2(width)) + 1)]
         candidates.append((centre, width))
         candidates += [(centre + sign * offset, offset / 2) for offset in offsets for sign in (-1, 1)]
     kept: list[tuple[float, float]] = []
@@ -130,7 +138,7 @@ def _first_edges(features: Sequence[tuple[float, float]], fixed: FloatArray) -> 
             kept.pop()
         if not kept or place - kept[-1][0] >= 0.5 * spacing:
             kept.append((place, spacing))
-    return np.unique(np.array([place for place, _ in kept], np.float64))
+    return np.array(sorted({place for place, _ in kept}), np.float64)
 
 
 def _totals(panels: LegendrePanels) -> FloatArray:
@@ -152,7 +160,7 @@ def _follow_tail(
             raise non_finite_error(centre)
         last = len(finite) - int(np.argmax(finite[::-1])) - 1
         span = min(last, 4)
-        ratios = np.nan_to_num(masses[last] / masses[last - span]) ** (1 / max(span, 1))
+        ratios = np.fmax(masses[last] / masses[last - span], 0) ** (1 / max(span, 1))
         decaying = ratios <= _SLOWEST_DECAY
         spent = (decaying & (masses[last] <= _NEGLIGIBLE * totals)).all()
         if spent or not doublings or not finite[-1]:
@@ -162,7 +170,10 @@ def _follow_tail(
             outwards
         ]
         panels = LegendrePanels.joined([panels, LegendrePanels.sampled(sample, edges[:-1], edges[1:])])
-    panels, beyond = panels[outwards][: last + 1], masses[last] * ratios / (1 - ratios)
+    beyond = masses[last] * ratios / (1 - ratios)
+    if finite[-1] and decaying.all():
+        return panels, beyond
+    panels = panels[outwards][: last + 1]
     if not decaying.all() and is_known:
         # Terms like 1/x that cancel leave the rounding of their factors, as in 0.3/x − 0.1·3/(x + 1).
         floor = np.where(decaying, 0, panels.masses[-_RESIDUE_PANELS:].max(axis=0))
@@ -219,37 +230,45 @@ def _is_indivisible(panels: LegendrePanels, floor: float) -> BoolArray:
     return panels.lengths < np.maximum(floor, _SHORTEST * np.maximum(-panels.left, panels.right))
 
 
+def _is_among(places: FloatArray, breakpoints: FloatArray) -> BoolArray:
+    """The breakpoints are in order."""
+    return np.asarray(breakpoints.searchsorted(places) != breakpoints.searchsorted(places, "right"))
+
+
 def _defects(panels: LegendrePanels, breakpoints: FloatArray) -> tuple[FloatArray, FloatArray]:
     """What each panel misses of each entry, and how much that matters."""
     # A jump between a panel's last node and its edge shows only against the next panel.
     before, after = panels.ends[:-1], panels.ends[1:]
     jumps = np.maximum(np.abs(after[:, 0] - before[:, 1]) - (before[:, 2] + after[:, 2]).real, 0)
-    jumps[np.isin(panels.left[1:], breakpoints)] = 0
+    starts, stops = _is_among(panels.left, breakpoints), _is_among(panels.right, breakpoints)
+    jumps[starts[1:]] = 0
     hidden = np.zeros_like(panels.defects)
     hidden[:-1] = jumps
     hidden[1:] += jumps
     defects = panels.defects + _EDGE_SHARE * hidden * panels.lengths[:, None]
     # No extrapolation will mend a cusp, or a panel whose samples do not even show R's shape.
-    at_breakpoint = np.isin(panels.left, breakpoints) | np.isin(panels.right, breakpoints)
     shapeless = (
         panels.defects
-        > np.where(at_breakpoint, _SHAPELESS_AT_BREAKPOINT, _SHAPELESS)[:, None] * panels.masses
+        > np.where(starts | stops, _SHAPELESS_AT_BREAKPOINT, _SHAPELESS)[:, None] * panels.masses
     )
-    return defects, np.nan_to_num(defects / _totals(panels)) * np.where(shapeless, _SHAPELESS_WEIGHT, 1)
+    return defects, np.fmax(defects / _totals(panels), 0) * np.where(shapeless, _SHAPELESS_WEIGHT, 1)
 
 
-def _refine(sample: Sample, panels: LegendrePanels, breakpoints: FloatArray, floor: float) -> LegendrePanels:
-    """Halve panels, the worst first, until each holds R as a polynomial."""
+def _refine(
+    sample: Sample, panels: LegendrePanels, breakpoints: FloatArray, floor: float
+) -> tuple[LegendrePanels, FloatArray, FloatArray, BoolArray]:
+    """Halve panels, the worst first, until each holds R. Gives also `_defects`, and which are indivisible."""
     while True:
         if not panels.finite.all():
             bad = panels[~panels.finite]
             raise non_finite_error(bad.nodes.ravel()[np.argmin(np.isfinite(bad.sizes).all(axis=2))])
-        shares = _defects(panels, breakpoints)[1].max(axis=1, initial=0)
-        shares[_is_indivisible(panels, floor)] = 0
+        (defects, shares), indivisible = _defects(panels, breakpoints), _is_indivisible(panels, floor)
+        worst = shares.max(axis=1, initial=0)
+        worst[indivisible] = 0
         # Far milder panels wait, so that an endless faint ripple cannot spend the budget.
-        halved = shares > max(_RESOLVED, 1e-6 * shares.max())
+        halved = worst > max(_RESOLVED, 1e-6 * worst.max())
         if not halved.any() or len(panels) + np.count_nonzero(halved) > _MOST_PANELS:
-            return panels
+            return panels, defects, shares, indivisible
         left, right = panels.left[halved], panels.right[halved]
         middle = (left + right) / 2
         halves = LegendrePanels.sampled(
@@ -260,8 +279,6 @@ def _refine(sample: Sample, panels: LegendrePanels, breakpoints: FloatArray, flo
 
 def _refuse_poles(sample: Sample, singular: LegendrePanels) -> None:
     """Raises non_finite_kernel at a pole, where distance·|R| does not shrink with the distance."""
-    if not len(singular):
-        return
     places = (singular.left + singular.right) / 2
     distances = np.multiply.outer(singular.lengths, _SHELLS)
     x = places[:, None, None] + distances
@@ -290,7 +307,7 @@ def _noise(sample: Sample, panels: LegendrePanels, breakpoints: FloatArray) -> F
         values = sample(x.ravel())
         differences = np.diff(values.reshape(len(values), *x.shape, -1), 4, axis=3)
         noise[far] += np.nan_to_num(np.abs(differences).max(axis=(0, 2, 3))) * panels.lengths[far, None] / 8
-    after = np.flatnonzero(np.isin(panels.left, breakpoints))
+    after = np.flatnonzero(_is_among(panels.left, breakpoints))
     if len(after):
         x = panels.left[after]
         step = np.maximum(1e-6 * panels.lengths[after], 8 * np.spacing(np.abs(x)))

@@ -30,7 +30,7 @@ _LEAST_PHASE = 80.0
 """The phase that a panel must span, for X′ to be small beside the exponents and the iteration to converge."""
 _STRONGEST = 0.02
 """The largest R that is followed, as a share of the separation of the exponents."""
-_WORTHWHILE_CELLS = 300
+WORTHWHILE_CELLS = 300
 """Fewer cells than this are quicker to sweep."""
 _MOST_ITERATIONS = 40
 _VALUES_AT_ONCE = 2**19
@@ -52,7 +52,7 @@ def slow_tails(
 ) -> list[LegendrePanels]:
     """On each side, the panels that are better followed than swept: often none."""
     panels = resolved.panels
-    if cells.sum() < _WORTHWHILE_CELLS or resolved.envelope or not sweeper.system.ends.far_fields:
+    if cells.sum() < WORTHWHILE_CELLS or resolved.envelope or not sweeper.system.ends.far_fields:
         return [panels[:0], panels[:0]]
     least = [(part.separation.min(), part.projection_norm.max()) for part in sweeper.parts.each]
     separation, projection = np.where(
@@ -71,7 +71,7 @@ def slow_tails(
     tails = []
     for inwards in (inside[:heaviest], inside[:heaviest:-1]):
         chosen = inwards[np.logical_and.accumulate(slow[inwards])]
-        tails.append(panels[chosen if cells[chosen].sum() > _WORTHWHILE_CELLS / 2 else chosen[:0]])
+        tails.append(panels[chosen if cells[chosen].sum() > WORTHWHILE_CELLS / 2 else chosen[:0]])
     return tails
 
 

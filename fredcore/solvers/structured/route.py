@@ -4,7 +4,7 @@ Between stops the frame's columns draw together as exp(rate·Δx), where `rate` 
 exponents. See Conte, SIAM Rev. 8 (1966), 309–321.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Steps:
     """Where each level begins, and the number of steps."""
     shifts: FloatArray | None = None
     """The distance from each node, as rounded, to where it should be; None if that does not matter."""
+    samples: dict[object, Array] = field(default_factory=dict, repr=False)
+    """w·R at the nodes that have weight, if it has been kept. Nodes of no weight may be added later."""
 
     def subdivided(self, rate: float, limits: Limits) -> "Steps":
         """Insert nodes of zero weight until rate·Δx ≤ `GROWTH_BETWEEN_STOPS`.
@@ -49,7 +51,7 @@ class Steps:
         starts = np.concatenate([[0], ends])[self.starts]
         shifts = None if self.shifts is None else np.repeat(self.shifts, counts)
         gaps, nodes = np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts)
-        return Steps(gaps, nodes, weights, starts, shifts)
+        return Steps(gaps, nodes, weights, starts, shifts, self.samples)
 
     def paused_at(self, place: float) -> "Steps":
         """With one more step on each level, of no length and no weight, at a place where two runs meet."""
@@ -60,7 +62,7 @@ class Steps:
             for column, value in ((self.gaps, 0), (self.nodes, place), (self.weights, 0))
         )
         shifts = None if self.shifts is None else np.insert(self.shifts, at, 0)
-        return Steps(gaps, nodes, weights, self.starts + np.arange(len(self.starts)), shifts)
+        return Steps(gaps, nodes, weights, self.starts + np.arange(len(self.starts)), shifts, self.samples)
 
 
 def _plan_drifts(

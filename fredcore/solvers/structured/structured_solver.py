@@ -21,6 +21,7 @@ from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import alike, with_like_landmarks
 from fredcore.solvers.structured.levels import Levels
 from fredcore.solvers.structured.mesh import cut_tails
+from fredcore.solvers.structured.plan import Planner
 from fredcore.solvers.structured.reach import by_reach
 from fredcore.solvers.structured.sweeper import Sweeper
 
@@ -66,28 +67,30 @@ class StructuredSolver:
     def __init__(self, problem: Problem, cut: Cut = None) -> None:
         self.problem = problem
         self._interval = (-cut, cut) if isinstance(cut, int | float) else cut
+        self._planner = Planner()
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
-        evaluation = Evaluation.blank(points)
         with np.errstate(all="ignore"):
-            for first in range(0, len(points), _POINTS_AT_ONCE):
-                positions = np.arange(first, min(first + _POINTS_AT_ONCE, len(points)))
-                evaluation.put(
-                    positions,
-                    self._solve(AdjointSystem(self.problem, evaluation.points[positions]), tolerance),
-                )
+            if len(points) <= _POINTS_AT_ONCE:
+                evaluation = self._solve(AdjointSystem(self.problem, points), tolerance)
+            else:
+                evaluation = Evaluation.blank(points)
+                for first in range(0, len(points), _POINTS_AT_ONCE):
+                    positions = np.arange(first, min(first + _POINTS_AT_ONCE, len(points)))
+                    system = AdjointSystem(self.problem, points[positions])
+                    evaluation.put(positions, self._solve(system, tolerance))
             _explain(evaluation, tolerance)
         return evaluation
 
     def _solve(self, system: AdjointSystem, tolerance: Tolerance) -> Evaluation:
         evaluation = Evaluation.blank(system.points)
         positions, parts = system.split(evaluation)
-        for group in _groups(system[positions], parts):
-            members = positions[group]
+        for group in _groups(system if len(positions) == len(system) else system[positions], parts):
+            members, is_all = positions[group], len(group) == len(system)
             try:
-                boundary = Boundary.of(system[members], parts[group])
+                boundary = Boundary.of(*((system, parts) if is_all else (system[members], parts[group])))
                 evaluation.put(members, self._solve_group(boundary, tolerance))
-                if (is_lost := boundary.has_no_conditions).any():
+                if any(boundary.at_walls) and (is_lost := boundary.has_no_conditions).any():
                     where = np.isin(np.arange(len(system)), members[is_lost])
                     reason = "a condition is not finite. Multiply it by its denominator."
                     system.fail(evaluation, where, ProblemCode.NON_FINITE_KERNEL, reason, "kernel.conditions")
@@ -120,7 +123,10 @@ class StructuredSolver:
 
     def _sweep(self, boundary: Boundary, perturbation: Perturbation, tolerance: Tolerance) -> Evaluation:
         resolved, panels = perturbation.resolved, perturbation.resolved.panels
-        sizes = panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0)
+        sizes = resolved.peaks_and_masses
+
+        def run(sweeper: Sweeper, allowed_mass: float, blur: float) -> Evaluation:
+            return Levels(sweeper, self._planner.plan(sweeper, resolved, allowed_mass), blur).run(tolerance)
 
         def attempt(boundary: Boundary, allowed_mass: float) -> Evaluation:
             if resolved.envelope:
@@ -133,23 +139,19 @@ class StructuredSolver:
                 blur = float(perturbation.blur[swept].sum(axis=0) @ coordinates.entry_weights)
             if blur > _BLUR_TO_MEND * allowed_mass:
                 with suppress(TooCostlyError):
-                    return Levels(Sweeper(boundary, coordinates, mends=True), resolved, allowed_mass).run(
-                        tolerance
-                    )
-            return Levels(Sweeper(boundary, coordinates), resolved, allowed_mass, blur).run(tolerance)
+                    return run(Sweeper(boundary, coordinates, mends=True), allowed_mass, 0.0)
+            return run(Sweeper(boundary, coordinates), allowed_mass, blur)
 
         # Most determinants are not far below the scale on which their tails act; the rest get a second try.
-        mass = float(
-            np.clip(max(_ATOL_SHARE * tolerance.atol, _RTOL_SHARE * tolerance.rtol), _LEAST_MASS, _MOST_MASS)
-        )
+        mass = min(max(_ATOL_SHARE * tolerance.atol, _RTOL_SHARE * tolerance.rtol, _LEAST_MASS), _MOST_MASS)
         evaluation = attempt(boundary, mass)
         allowed = evaluation.allowed(tolerance)
         too_short = evaluation.truncation > np.maximum(_TRUNCATION_TO_BLAME * allowed, evaluation.rounding)
-        too_short &= ~evaluation.meets(tolerance)
         if too_short.any() and mass > _LEAST_MASS:
-            again = np.flatnonzero(too_short)
-            shrink = (_TRUNCATION_GOAL * allowed / evaluation.truncation)[again].min()
-            evaluation.put(again, attempt(boundary[again], max(mass * shrink, _LEAST_MASS)))
+            again = np.flatnonzero(too_short & ~evaluation.meets(tolerance))
+            if len(again):
+                shrink = (_TRUNCATION_GOAL * allowed / evaluation.truncation)[again].min()
+                evaluation.put(again, attempt(boundary[again], max(mass * shrink, _LEAST_MASS)))
         if self.problem.p != boundary.system.p == 2:
             evaluation.warnings[WarningCode.NOT_TRACE_CLASS] = _ONLY_DET2
         elif perturbation.jumps and self.problem.p == 1:

@@ -20,7 +20,7 @@ from fredcore.solvers.structured.coordinates import BalancedCoordinates
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS, Steps, plan_route
 
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE, _KEPT_SAMPLES = 2**20, 2**16
 _FEWEST_STOPS = 8
 """Between walls the solutions may turn where R is zero, and only a stop measures what that amplifies."""
 _SQUARE_SAFETY, _POWER_SPAN = 4, 10
@@ -187,18 +187,23 @@ class Sweeper:
         return mantissas, exponents, gains.real, logs, trace_size, modal_trace_size
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
-        sample = self.system[chosen].perturbation
-        values = sample(steps.nodes)
-        if steps.shifts is not None:
-            nearby = steps.nodes + 1e-4 * steps.weights
-            leverage = np.nan_to_num(steps.shifts / (nearby - steps.nodes), posinf=0, neginf=0)
-            values = values + (sample(nearby) - values) * leverage[:, None]
-        values = values * steps.weights[:, None]
-        if not np.isfinite(values).all():
-            values[:, steps.weights == 0] = 0
-            if not (finite := np.isfinite(values).all(axis=(0, 2))).all():
-                raise non_finite_error(steps.nodes[np.argmin(finite)])
-        return np.asarray(values)
+        system, kicked = self.system, np.flatnonzero(steps.weights)
+        key = (system.original, system.perturbation_values) if system.shares_perturbation else None
+        if (values := steps.samples.get(key)) is None:
+            sample, nodes, weights = system[chosen].perturbation, steps.nodes[kicked], steps.weights[kicked]
+            values = sample(nodes)
+            if steps.shifts is not None:
+                nearby = nodes + 1e-4 * weights
+                leverage = np.nan_to_num(steps.shifts[kicked] / (nearby - nodes), posinf=0, neginf=0)
+                values = values + (sample(nearby) - values) * leverage[:, None]
+            values = values * weights[:, None]
+            if not np.isfinite(values).all():
+                raise non_finite_error(nodes[np.argmin(np.isfinite(values).all(axis=(0, 2)))])
+            if key and not steps.samples and values.size <= _KEPT_SAMPLES:
+                steps.samples[key] = values
+        everywhere = np.zeros((len(values), len(steps.nodes), values.shape[2]), values.dtype)
+        everywhere[:, kicked] = values
+        return everywhere
 
     def _trace_weights(self, chosen: IntArray, end: int = 0) -> ComplexArray:
         """Tr(zK) is the sum of these, (points, entries, modes), times the integrals of the entries of R."""

@@ -89,7 +89,19 @@ def contention(service: Lab) -> None:
         secrets = [keys.add(connection, name, admin=False) for name in ("first", "second")]
     with Client(service.url, secrets[0]) as first, Client(service.url, secrets[1]) as second:
         scans = [
-            (user, user.submit(known.grid(1000, 1000, known.fresh_well(), re=(0.5, 2e3), im=(1, 2e3))))
+            (
+                user,
+                user.submit(
+                    known.grid(
+                        1000,
+                        1000,
+                        known.fresh_well(),
+                        re=(0.5, 2e3),
+                        im=(1, 2e3),
+                        method={"interpolate": False},
+                    )
+                ),
+            )
             for user in (first, first, first, second)
         ]
         waits = []

@@ -53,7 +53,7 @@ def _each_solved(
     function: DeterminantFunction, points: ComplexArray, tolerance: Tolerance, monitor: Monitor
 ) -> tuple[Samples, dict[str, str], int]:
     """But only once for a pair of mirror images. Also gives the warnings, and the number of solves."""
-    images, originals = _mirror_pairs(points, function)
+    images, originals = mirror_pairs(points, function)
     is_computed = np.ones(len(points), bool)
     is_computed[images] = False
     samples, warnings = _in_batches(function, points[is_computed], tolerance, monitor)
@@ -66,14 +66,14 @@ def _each_solved(
     return samples, warnings, len(points) - len(images)
 
 
-def _mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:
+def mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:
     """The positions of the points whose values are the conjugates of others', and of those others."""
     below, above = np.flatnonzero(points.imag < 0), np.flatnonzero(points.imag > 0)
-    below = below[function.is_symmetric_at(points[below])] if len(above) else below[:0]
-    if not len(below):
-        return below, below
+    if not (len(below) and len(above)):
+        return below[:0], below[:0]
     _, lower, upper = np.intersect1d(points[below].conj(), points[above], return_indices=True)
-    return below[lower], above[upper]
+    is_symmetric = function.is_symmetric_at(points[below[lower]])
+    return below[lower[is_symmetric]], above[upper[is_symmetric]]
 
 
 def _in_batches(

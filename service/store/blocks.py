@@ -59,6 +59,8 @@ class Census:
 class Block:
     samples: Samples
     reused: int = 0
+    solved: int | None = None
+    """The determinants that its chunk solved, on the edges of tiles too."""
     warnings: Mapping[str, str] = field(default_factory=dict)
     tolerance: Tolerance | None = None
     """What every point was asked to meet, if all were asked the same."""
@@ -77,6 +79,7 @@ class Block:
             "warnings": self.warnings,
             "tolerance": tolerance and [tolerance.rtol, tolerance.atol],
             "effort": self.effort,
+            "solved": self.solved,
         }
         if self.is_interpolated is not None and self.is_interpolated.any():
             bits = zlib.compress(np.packbits(self.is_interpolated).data, 1)
@@ -140,4 +143,7 @@ def tally(heads: list[Row[Any]]) -> Tally:
     for head in heads:
         statuses.update(head.notes["statuses"])
         warnings = head.notes["warnings"] | warnings
-    return Tally(statuses, warnings, sum(head.reused for head in heads))
+    # Earlier releases did not count their solves.
+    counts = [head.notes.get("solved") for head in heads]
+    solved = None if None in counts else sum(counts)
+    return Tally(statuses, warnings, sum(head.reused for head in heads), solved)

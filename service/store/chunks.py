@@ -98,6 +98,10 @@ _TAKE = (
 _UNCLAIM = update(chunks).where(_IS_CURRENT).values(worker_id=None, pid=None, claimed_at=None, seconds=None)
 _NOTE_TIME = update(chunks).where(_IS_CURRENT).values(seconds=NOW - chunks.c.claimed_at)
 _DROP = delete(chunks).where(_IS_CURRENT)
+_WITH_OUTPUT = select(chunks.c.id).where(
+    chunks.c.computation_id == bindparam("computation"), chunks.c.output.is_not(None)
+)
+_OUTPUT = select(chunks.c.output).where(chunks.c.id == bindparam("chunk"))
 
 
 def running(connection: Connection) -> list[Row[Any]]:
@@ -167,6 +171,17 @@ def outputs(connection: Connection, computation_id: int) -> list[str]:
         chunks.c.computation_id == computation_id, chunks.c.status == Status.SUCCEEDED
     )
     return list(connection.scalars(query.order_by(chunks.c.start)))
+
+
+def with_output(connection: Connection, computation_id: int) -> list[int]:
+    """The ids of its finished chunks that left something."""
+    return list(connection.scalars(_WITH_OUTPUT, {"computation": computation_id}))
+
+
+def output(connection: Connection, chunk_id: int) -> str | None:
+    """None once the computation has ended."""
+    text: str | None = connection.scalar(_OUTPUT, {"chunk": chunk_id})
+    return text
 
 
 def store_result(

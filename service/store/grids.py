@@ -25,6 +25,7 @@ _SAMPLES_PER_BAND = 256
 def describe_function(job: BaseJob) -> dict[str, Any]:
     """The fields of a scan that say which function it is. Profiles are only named: samples can be long."""
     fields = {"kernel", "parameters", "p", "method", "over", "continue_from", "derivative"}
+    job = job.model_copy(update={"method": job.method.at_a_point})
     function = job.model_dump(mode="json", include=fields, exclude={"kernel": {"profiles"}})
     return function | {"profiles": sorted(job.kernel.profiles)}
 

@@ -1,7 +1,7 @@
 """Finding the points of a scan that other jobs have computed already."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,9 @@ class Piece(NamedTuple):
     warnings: dict[str, str]
     is_interpolated: BoolArray
 
+    def conjugated(self) -> "Piece":
+        return self._replace(samples=replace(self.samples, mantissas=self.samples.mantissas.conj()))
+
     def where(self, is_kept: BoolArray) -> "Piece":
         if is_kept.all():
             return self
@@ -43,17 +46,16 @@ class Sheet:
     """Samples at fixed points, filled in piece by piece."""
 
     def __init__(self, points: ComplexArray) -> None:
-        count = len(points)
-        values = np.zeros(count, np.complex128), np.zeros(count, np.int64)
-        self.samples = Samples(points, *values, np.zeros(count), np.zeros(count, np.uint8))
-        self.is_missing, self.is_interpolated = np.ones(count, bool), np.zeros(count, bool)
+        self.samples = Samples.blank(points)
+        self.is_missing, self.is_interpolated = np.ones(len(points), bool), np.zeros(len(points), bool)
         self.warnings: dict[str, str] = {}
-        self.census = blocks.Census(points)
+
+    @cached_property
+    def census(self) -> blocks.Census:
+        return blocks.Census(self.samples.points)
 
     def put(self, piece: Piece) -> None:
-        for column in fields(Samples):
-            if column.name != "points":
-                getattr(self.samples, column.name)[piece.positions] = getattr(piece.samples, column.name)
+        self.samples.put(piece.positions, piece.samples)
         self.is_missing[piece.positions] = False
         self.is_interpolated[piece.positions] = piece.is_interpolated
         self.warnings = piece.warnings | self.warnings
@@ -74,18 +76,22 @@ def take_stored(connection: Connection, claim: Claim, sheet: Sheet, demand: Dema
                 sheet.put(piece)
 
 
-def mirror_images(connection: Connection, claim: Claim, sheet: Sheet, demand: Demand) -> Iterator[Piece]:
-    """The conjugates of the values that meet the tolerance at the conjugate points, this job's included."""
-    is_missing = sheet.is_missing.copy()
-    for head in _heads(connection, claim, Box.around(sheet.samples.points).mirrored):
-        if not is_missing.any():
-            break
-        images = blocks.load_points(connection, head.id).conj()
-        shared, found = sheet.census.index.match(images)
-        is_needed = is_missing[shared]
-        if piece := _serving(connection, head, images, shared[is_needed], found[is_needed], demand, False):
-            is_missing[piece.positions] = False
-            yield piece._replace(samples=replace(piece.samples, mantissas=piece.samples.mantissas.conj()))
+def mirror_images(
+    connection: Connection, claim: Claim, sheet: Sheet, demand: Demand, own: bool
+) -> list[Piece]:
+    """The conjugates of values that meet the tolerance at the conjugate points: this job's, or others'."""
+    pieces, is_missing = [], sheet.is_missing.copy()
+    for head in _heads(connection, claim, Box.around(sheet.samples.points[is_missing]).mirrored):
+        if (head.computation_id == claim.computation_id) == own and is_missing.any():
+            images = blocks.load_points(connection, head.id).conj()
+            shared, found = sheet.census.index.match(images)
+            is_needed = is_missing[shared]
+            if piece := _serving(
+                connection, head, images, shared[is_needed], found[is_needed], demand, False
+            ):
+                is_missing[piece.positions] = False
+                pieces.append(piece.conjugated())
+    return pieces
 
 
 def _heads(connection: Connection, claim: Claim, box: Box) -> list[Row[Any]]:

@@ -15,6 +15,7 @@ from benchmarks.calibration.problems import (
     family_out_of_reach,
     family_that_takes_all_effort,
     similar,
+    written,
 )
 
 KNOWN = 90
@@ -33,10 +34,7 @@ class KnownSpectrum:
         """A job at a random count and tolerance, and the eigenvalues by falling modulus."""
         exact = sorted(map(mp.mpc, self.eigenvalues), key=abs, reverse=True)
         count, rtol = dice.randint(1, self.most), 10.0 ** -dice.randint(4, 12)
-        parameters = {
-            name: {"re": value.real, "im": value.imag} if value.imag else value.real
-            for name, value in self.parameters.items()
-        }
+        parameters = {name: written(value) for name, value in self.parameters.items()}
         fields = {"count": count, "rtol": rtol, "atol": rtol * float(abs(exact[0])) / 1000}
         return {"type": "eigenvalues", "kernel": self.kernel, "parameters": parameters, **fields}, exact
 

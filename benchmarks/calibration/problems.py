@@ -95,6 +95,10 @@ def exactly(parameters, names):
     return [mp.mpmathify(parameters[name]) for name in names.split()]
 
 
+def written(number):
+    return {"re": number.real, "im": number.imag} if number.imag else number.real
+
+
 def similar(pair, entries):
     """S·entries·S⁻¹ as expressions, for a pair from `Dice.unimodular` and entries {(row, column): text}."""
     matrix, inverse = pair

@@ -16,11 +16,12 @@ from benchmarks.calibration import (  # noqa: F401
     eigenvalues,
     ends,
     fixed_rules,
+    grids,
     inner,
     singular,
     waves,
 )
-from benchmarks.calibration.problems import FAMILIES, Dice, Known
+from benchmarks.calibration.problems import FAMILIES, Dice, Known, written
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 from fredcore.limits import DEFAULT_LIMITS
@@ -76,7 +77,7 @@ def run_trial(family, index, seed=0, limits=DEFAULT_LIMITS):
         request, exact = draw_request(family, index, seed)
         started = time.process_time()
         try:
-            judge = _JUDGES.get(request["type"], _judge)
+            judge = grids.judge if callable(exact) else _JUDGES.get(request["type"], _judge)
             verdict = judge(prepare_job(request, limits).run(), exact)
         except FredholmError as error:
             verdict = {"notes": (f"{error.code}: {error.detail}",)}
@@ -111,10 +112,6 @@ def request_for(known, dice):
         points = [written(last * factor) for factor in (*others, 1)]
         request |= {"type": "grid", "over": over, "grid": {"shape": "points", "points": points}}
     return request | {"parameters": {name: written(value) for name, value in parameters.items()}}, exact
-
-
-def written(number):
-    return {"re": number.real, "im": number.imag} if number.imag else number.real
 
 
 def read_answer(outcome):

@@ -31,7 +31,7 @@ _SHORTEST, _LEAST_SHARE, _FARTHEST = 1e-100, 1e-12, 1e100
 """Doubles hold the nodes of a tile with this length, and this share of its place, up to so far out."""
 
 Solve = Callable[[ComplexArray, Tolerance], tuple[Samples, Mapping[str, str]]]
-"""Gives the function's values at the nodes of some tiles, and its warnings. It may raise, to stop the work."""
+"""Gives the function's values at the nodes of some tiles, and its warnings. It may raise, to stop."""
 
 
 class Filling(NamedTuple):

@@ -10,8 +10,8 @@ from benchmarks.calibration.metamorphic.draft import Draft
 from benchmarks.calibration.metamorphic.families import DISGUISED_FAMILIES, FAR_FLUNG
 from benchmarks.calibration.metamorphic.spectra import SPECTRA
 from benchmarks.calibration.metamorphic.verdicts import judge_value, judge_zeros
-from benchmarks.calibration.problems import Dice
-from benchmarks.calibration.trials import DIGITS, read_answer, request_for, written
+from benchmarks.calibration.problems import Dice, written
+from benchmarks.calibration.trials import DIGITS, read_answer, request_for
 from fredcore.errors import FredholmError
 from fredcore.jobs import prepare_job
 

@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
-from benchmarks.calibration.trials import written
+from benchmarks.calibration.problems import written
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ decimal that would be folded into another.
 
 import re
 
-from benchmarks.calibration.trials import written
+from benchmarks.calibration.problems import written
 from fredcore import catalog
 
 INF = float("inf")

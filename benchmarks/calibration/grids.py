@@ -50,7 +50,7 @@ class KnownGrid:
 
 
 def judge(outcome, determinant):
-    """The error and the estimate at the point where their ratio is worst. A value where none is counts too."""
+    """The error and the estimate where their ratio is worst. A value where none exists is an error too."""
     samples, pairs, converged = outcome.samples, [], []
     columns = samples.points, samples.mantissas, samples.exponents, samples.errors, samples.statuses
     for point, mantissa, exponent, estimate, status in zip(*(each.tolist() for each in columns), strict=True):

@@ -9,17 +9,21 @@ import numpy as np
 
 from fredcore.arrays import BoolArray, ComplexArray
 from fredcore.evaluation import WHATEVER_THE_ERROR, Samples, Tolerance
-from fredcore.filling.interpolant import CHECKS, FEWEST_DIGITS, MAGNIFICATION, Interpolant, serves
+from fredcore.filling.interpolant import FEWEST_DIGITS, MAGNIFICATION, Interpolant, serves
 from fredcore.filling.patches import Patch, whole_grid
 from fredcore.filling.survey import Finding, Survey, may_be_analytic
-from fredcore.filling.tile import NODES
+from fredcore.filling.tile import SOLVES
 from fredcore.progress import tick
+from fredcore.solvers.derivatives import DerivativeFunction
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.spec.grids import Grid
 
-SOLVES_FOR_A_TILE = NODES + len(CHECKS)
-_WORTH_A_TRY, _WORTH_ANOTHER = 2 * SOLVES_FOR_A_TILE, 3 * SOLVES_FOR_A_TILE
-"""The fewest points for which a whole grid's tile is solved, and a part's. A tile may fail, and be wasted."""
+_WORTH_A_TILE = 2 * SOLVES
+"""The fewest points for which a tile is solved. It may fail, and be wasted."""
+_QUICK_POINTS = 300
+"""Where all points share their kernel's samples, so many more are solved in the time that a tile takes."""
+_SHARED_STENCILS = 10
+"""The derivative at a tile's node costs about so many at a grid's points, which lie closer together."""
 _TIGHTER = 32
 """The nodes' tolerance beside the grid's. It allows for the fit's magnification, and for a range of |det|."""
 _LOOSEST_ATOL = 1e-6
@@ -54,10 +58,6 @@ class _Branch:
     is_being_solved: bool = False
     halves: list["_Branch"] = field(default_factory=list)
 
-    def is_worth_solving(self, share: float) -> bool:
-        """If this share of its points is wanted."""
-        return share * self.missed >= (_WORTH_ANOTHER if self.depth else _WORTH_A_TRY)
-
 
 class Filler:
     """It may be asked for any ranges of its grid, in any order, and asked again after it was stopped."""
@@ -75,7 +75,16 @@ class Filler:
     @cached_property
     def may_fill(self) -> bool:
         function = self._function
-        return function.method.interpolate and self._grid.size >= _WORTH_A_TRY and may_be_analytic(function)
+        return function.method.interpolate and self._grid.size >= _WORTH_A_TILE and may_be_analytic(function)
+
+    @cached_property
+    def _worth(self) -> int:
+        """The fewest points that are worth a tile. A small grid is tried as a whole in any case."""
+        operator, over = self._function.problem.operator, self._function.problem.over
+        if isinstance(self._function, DerivativeFunction):
+            return _SHARED_STENCILS * _WORTH_A_TILE
+        is_quick = over == "z" or (operator.system is not None and over not in operator.system.varying.names)
+        return min(_WORTH_A_TILE + _QUICK_POINTS * is_quick, self._grid.size)
 
     def fill(
         self, start: int, points: ComplexArray, solve: Solve, wanted: BoolArray | None = None
@@ -118,7 +127,7 @@ class Filler:
                 pending, unsolved = unsolved, []
             level = [each for each in pending if each.patch.first < stop and start <= each.patch.last]
             self._examine(
-                [each for each in level if each.is_worth_solving(share) and not each.is_being_solved]
+                [each for each in level if not each.is_being_solved and share * each.missed >= self._worth]
             )
             pending = [half for each in level for half in each.halves]
             unsolved += [each for each in level if each.is_being_solved]
@@ -143,7 +152,7 @@ class Filler:
         return branch
 
     def _missed(self, patch: Patch, interpolant: Interpolant | None) -> float:
-        if interpolant is None:
+        if interpolant is None or patch.count < self._worth:
             return patch.count
         return patch.count * (1 - float(interpolant(patch.sample(_PROBES), self._tolerance)[1].mean()))
 
@@ -178,14 +187,17 @@ class Filler:
         )
 
     def _solve_and_fit(self, branches: Sequence[_Branch], solve: Solve) -> None:
-        tiles = [branch.patch.tile for branch in branches]
-        nodes = np.concatenate([part for tile in tiles for part in (tile.nodes, tile.at(CHECKS))])
+        nodes = np.concatenate([branch.patch.tile.nodes for branch in branches])
         samples, warnings = solve(nodes, self._of_nodes)
         self._warnings |= {code: text for code, text in warnings.items() if code in WHATEVER_THE_ERROR}
+        is_symmetric = (
+            self._function.is_symmetric_at(nodes) if self._is_folded else np.zeros(len(nodes), bool)
+        )
         for at, branch in enumerate(branches):
-            self._fit(branch, samples[at * SOLVES_FOR_A_TILE : (at + 1) * SOLVES_FOR_A_TILE])
+            own = slice(at * SOLVES, (at + 1) * SOLVES)
+            self._fit(branch, samples[own], mirrors=bool(is_symmetric[own].all()))
 
-    def _fit(self, branch: _Branch, samples: Samples) -> None:
+    def _fit(self, branch: _Branch, samples: Samples, *, mirrors: bool) -> None:
         patch = branch.patch
         is_sound = serves(
             MAGNIFICATION * samples.errors, samples.mantissas, samples.exponents, self._tolerance
@@ -193,8 +205,7 @@ class Filler:
         if np.isfinite(samples.errors).all():
             interpolant = Interpolant.through(patch.tile, samples)
             if (missed := self._missed(patch, interpolant)) < branch.missed:
-                mirrors = self._is_folded and bool(self._function.is_symmetric_at(samples.points).all())
                 branch.interpolant, branch.mirrors, branch.missed = interpolant, mirrors, missed
-        if branch.missed >= _WORTH_ANOTHER and is_sound.mean() >= _SOUND_SHARE:
+        if branch.missed >= self._worth and is_sound.mean() >= _SOUND_SHARE:
             self._halve(branch)
         branch.is_being_solved, branch.missed = False, 0

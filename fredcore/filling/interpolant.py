@@ -13,8 +13,6 @@ from fredcore.arrays import EPSILON, Array, BoolArray, ComplexArray, FloatArray
 from fredcore.evaluation import LOG_2, Samples, Tolerance, scale, split_exponential
 from fredcore.filling.tile import NODES, TERMS, Tile
 
-CHECKS = np.array([0.31 + 0.17j, -0.43 - 0.37j])
-"""Two more nodes, inside the square [−1, 1]², that take no part in the fit."""
 MAGNIFICATION = 5.0
 """A bound on the fit's Lebesgue constant: how far it can magnify the errors of the values."""
 _MISFIT_SAFETY = 8.0
@@ -48,7 +46,7 @@ class Interpolant:
 
     @classmethod
     def through(cls, tile: Tile, samples: Samples) -> "Interpolant":
-        """From finite values at the tile's nodes, and then at its `CHECKS`."""
+        """From finite values at the tile's nodes."""
         logs = np.maximum(samples.log_abs, np.log(samples.errors + 1e-300) + samples.exponents * LOG_2)[
             :NODES
         ]
@@ -62,8 +60,7 @@ class Interpolant:
 
     @classmethod
     def _fitted(cls, tile: Tile, samples: Samples, growth: Array, exponent: int) -> "Interpolant":
-        shape, checks = tile.shape, tile.shape.polynomials(tile.local(samples.points[NODES:]))
-        basis = np.vstack([shape.basis, checks])
+        shape, basis = tile.shape, tile.shape.basis
         factors, powers = split_exponential(-(basis[:, : len(growth)] @ growth))
         shifts = samples.exponents - exponent + powers
         values = scale(samples.mantissas * factors, shifts)
@@ -85,7 +82,7 @@ class Interpolant:
 
     def _typical_log_error(self) -> float:
         """The mean over the edge. A factor exp(q) takes time, so it must gain a factor of two."""
-        growth = self.tile.shape.basis[:, : len(self.growth)] @ self.growth
+        growth = self.tile.shape.basis[:NODES, : len(self.growth)] @ self.growth
         return float(np.log(self.error) + growth.real.mean() + LOG_2 * bool(len(self.growth)))
 
     def __call__(self, points: ComplexArray, tolerance: Tolerance) -> tuple[Samples, BoolArray]:
@@ -106,7 +103,7 @@ class Interpolant:
 def _harmonic_fit(tile: Tile, logs: FloatArray, terms: int) -> Array:
     """The coefficients of a polynomial whose real part is near these values at the nodes."""
     largest = tile.shape.largest[:terms]
-    basis = tile.shape.basis[:, :terms] / largest
+    basis = tile.shape.basis[:NODES, :terms] / largest
     if not np.iscomplexobj(basis):
         return np.asarray(np.linalg.lstsq(basis, logs)[0] / largest)
     parts = np.linalg.lstsq(np.hstack([basis.real, -basis.imag]), logs, _GROWTH_CUTOFF)[0]

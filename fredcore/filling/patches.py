@@ -12,6 +12,7 @@ from fredcore.spec.grids import Grid, RectangleGrid
 
 _BLOCK = 2**13
 """So many points are filled within the processor's cache."""
+_FOR_THIRDS = 96
 _GOLDEN, _PLASTIC = 0.6180339887498949, 0.7548776662466927
 
 
@@ -40,8 +41,14 @@ class Patch(ABC):
 
     def halves(self, *, lengthwise: bool) -> list[Self]:
         """They take its place: its own points can no longer be asked for."""
-        is_real_part, middle = self.tile.is_upright == lengthwise, (self.tile.low + self.tile.high) / 2
-        return self._divided(is_real_part, middle.real if is_real_part else middle.imag)
+        is_real_part, tile = self.tile.is_upright == lengthwise, self.tile
+        part = np.real if is_real_part else np.imag
+        middle, some = part(tile.low + tile.high) / 2, np.sort(part(self.sample(_FOR_THIRDS) / tile.turn))
+        # Where points crowd, as on a logarithmic scale, the middle would split off too few to fill.
+        lower, upper = some[len(some) // 3], some[2 * len(some) // 3]
+        return self._divided(is_real_part, np.clip(middle, lower, upper)) or self._divided(
+            is_real_part, middle
+        )
 
 
 def whole_grid(grid: Grid) -> Patch:
@@ -107,7 +114,7 @@ class Lattice(Patch):
     def _divided(self, is_real_part: bool, middle: float) -> list[Self]:
         columns, rows = self._columns, self._rows
         is_low = (self._real[columns] if is_real_part else self._imag[rows]) <= middle
-        if is_low.all():
+        if is_low.all() or not is_low.any():
             return []
         parts = [
             (columns[side], rows) if is_real_part else (columns, rows[side]) for side in (is_low, ~is_low)
@@ -137,7 +144,7 @@ class Cloud(Patch):
 
     def _divided(self, is_real_part: bool, middle: float) -> list[Self]:
         is_low = (self._real if is_real_part else self._imag) <= middle
-        if is_low.all():
+        if is_low.all() or not is_low.any():
             return []
         # The halves take over its memory, as in a k-d tree.
         order, count = np.argsort(~is_low, kind="stable"), np.count_nonzero(is_low)

@@ -6,16 +6,16 @@ function of its own, a witness, where it is not faint: a denominator, the argume
 of a far field. A witness must itself be fitted by a polynomial.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from functools import cached_property
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, ComplexArray
+from fredcore.arrays import EPSILON, Array
 from fredcore.errors import FredholmError
-from fredcore.filling.tile import NODES, Tile
+from fredcore.filling.tile import CORNERS, NODES, Tile
 from fredcore.filling.witnesses import kernel_witnesses
 from fredcore.operators import Operator
 from fredcore.operators.ends.charts import generic_minor, is_free_of_poles, minor
@@ -37,7 +37,6 @@ _BEND_MARGIN = 3
 """An exponent's distance from the axis may dip by so many times its bend, between two places of an edge."""
 _MOST_BEND = 0.02
 """Of the logarithm of the exponents' resultant. A branch point is then several nodes away."""
-_CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 
 
 class Finding(Enum):
@@ -82,44 +81,45 @@ class Survey:
 
     def _beside_multipliers(self, tile: Tile) -> Finding:
         """A wave with a period has no essential spectrum to the right of a known edge."""
-        real = tile.at(_CORNERS).real
+        real = tile.at(CORNERS).real
         if real.max() <= self._edge_of_spectrum:
             return Finding.NO_VALUES
         return Finding.ANALYTIC if real.min() > self._edge_of_spectrum else Finding.CUT
 
     def _of_formulas(self, tiles: Sequence[Tile]) -> list[Finding]:
         findings = [Finding.IN_DOUBT] * len(tiles)
-        problems: dict[Operator, Problem] = {}
-        groups: defaultdict[Operator, list[int]] = defaultdict(list)
+        groups: dict[Operator, tuple[Problem, list[int]]] = {}
         for at, tile in enumerate(tiles):
-            tick()
-            try:
+            with suppress(FredholmError):
                 problem = self._function.settled_at(tile.center)
-                if _may_branch(problem):
-                    findings[at] = Finding.NO_VALUES
-                elif _kernel_is_analytic(problem, tile):
-                    problems[problem.operator] = problem
-                    groups[problem.operator].append(at)
-            except FredholmError:
-                tick()  # which raises again, if that was what raised
-        for operator, members in groups.items():
-            for block in blocks(len(members), operator.size * 10):
-                found = _by_far_fields(problems[operator], [tiles[at] for at in members[block]])
+                groups.setdefault(problem.operator, (problem, []))[1].append(at)
+        for problem, members in groups.values():
+            # An outline has about a hundred points.
+            for block in blocks(len(members), 10 * problem.operator.size):
+                found = _by_far_fields(problem, [tiles[at] for at in members[block]])
                 for at, finding in zip(members[block], found, strict=True):
-                    findings[at] = finding
+                    is_clear = finding is Finding.ANALYTIC
+                    findings[at] = _by_witnesses(problem, tiles[at]) if is_clear else finding
         return findings
 
 
 def _beside_hankel_cut(tile: Tile) -> Finding:
-    corners = tile.at(_CORNERS)
+    corners = tile.at(CORNERS)
     is_clear = corners.real.min() > 0 or corners.imag.min() > 0 or corners.imag.max() < 0
     return Finding.ANALYTIC if is_clear else Finding.CUT
 
 
-def _may_branch(problem: Problem) -> bool:
-    """Whether the parameter moves the exponents of a singular end, which have no witness."""
+def _by_witnesses(problem: Problem, tile: Tile) -> Finding:
+    tick()
     ends = problem.operator.ends
-    return ends is not None and any(wall and wall.may_branch for wall in ends.walls)
+    if ends and any(wall and wall.may_branch for wall in ends.walls):
+        # The parameter moves the exponents of a singular end, which have no witness.
+        return Finding.NO_VALUES
+    with suppress(FredholmError):
+        if _kernel_is_analytic(problem, tile) and _has_no_poles(problem, tile):
+            return Finding.ANALYTIC
+    tick()  # which raises again, if that was what raised
+    return Finding.IN_DOUBT
 
 
 def _is_fitted(tile: Tile, values: Array) -> bool:
@@ -135,7 +135,7 @@ def _is_fitted(tile: Tile, values: Array) -> bool:
 def _kernel_is_analytic(problem: Problem, tile: Tile) -> bool:
     is_thin = tile.aspect < _THINNEST
     wide = tile.widened(_THINNEST, _STRETCH) if is_thin else tile
-    points = np.append(wide.nodes, tile.nodes) if is_thin else tile.nodes
+    points = np.append(wide.nodes[:NODES], tile.nodes[:NODES] if is_thin else [])
     for values in kernel_witnesses(problem, points, tile.center):
         # A place with no value at any node is a 0/0 that the solver mends, or an overflow in a tail.
         has_value = np.isfinite(values[-NODES:]).all(axis=0) | (values.shape[1] == 1)
@@ -148,19 +148,12 @@ def _kernel_is_analytic(problem: Problem, tile: Tile) -> bool:
     return True
 
 
-def _outline(tile: Tile) -> ComplexArray:
-    """The nodes and corners in their order round the edge, each followed by the point midway to the next."""
-    shares = np.append(tile.shape.shares, _CORNERS)
-    shares = shares[np.argsort(np.angle(shares))]
-    return tile.at(np.column_stack([shares, (shares + np.roll(shares, -1)) / 2]).ravel())
-
-
 def _by_far_fields(problem: Problem, tiles: Sequence[Tile]) -> Iterator[Finding]:
     """A harmonic function is least on the edge, so exponents that are off the axis there are so inside."""
     ends = problem.operator.ends
     fields = [FarField(problem, part, tick) for part in ends.far_fields] if ends else []
     fields = [field for field in fields if field.moves]
-    outlines = np.array([_outline(tile) for tile in tiles] if fields else [])
+    outlines = np.array([tile.outline for tile in tiles] if fields else [])
     is_cut, is_bent, is_empty = np.zeros((3, len(tiles)), bool)
     for field in fields:
         dichotomy, exists = field.split(outlines.ravel())
@@ -174,12 +167,16 @@ def _by_far_fields(problem: Problem, tiles: Sequence[Tile]) -> Iterator[Finding]
         before, middle, after = _triples(log_resultant(dichotomy)[0], len(tiles))
         bends = np.abs(np.expm1(before + after - 2 * middle))
         is_bent |= ~(bends <= 2 * _MOST_BEND).all(axis=1)
-    for at, tile in enumerate(tiles):
-        if is_empty[at] or is_cut[at]:
-            yield Finding.NO_VALUES if is_empty[at] else Finding.CUT
-        else:
-            is_sound = not is_bent[at] and _has_no_poles(problem, tile)
-            yield Finding.ANALYTIC if is_sound else Finding.IN_DOUBT
+    for empty, cut, bent in zip(is_empty, is_cut, is_bent, strict=True):
+        yield (
+            Finding.NO_VALUES
+            if empty
+            else Finding.CUT
+            if cut
+            else Finding.IN_DOUBT
+            if bent
+            else Finding.ANALYTIC
+        )
 
 
 def _triples(values: Array, tiles: int) -> tuple[Array, Array, Array]:
@@ -199,7 +196,7 @@ def _has_no_poles(problem: Problem, tile: Tile) -> bool:
         if ends.walls[end] or not (problem.origin or is_normalised):
             continue
         field = FarField(problem, ends.far_fields[-end], tick)
-        dichotomy, _ = field.split(tile.nodes)
+        dichotomy, _ = field.split(tile.nodes[:NODES])
         logs += [log_resultant(dichotomy)[0]] * bool(problem.origin)
         if is_normalised:
             # A minor alone depends on the frames' bases, which are not analytic. This product does not.

@@ -42,7 +42,8 @@ def _trees(roots: tuple[Node, ...], over: str) -> _Trees:
             has_cut = function is not None and (function.has(Trait.CUT) or "order" in function.arguments)
             branching = node.args[-1] if has_cut else None
         if branching is not None and not varies(branching):
-            others.append(apply("log", branching))
+            # Near 0 a logarithm's rounding is that of 1.
+            others.append(apply("add", number(1), apply("log", branching)))
         elif branching is None and denominator is not None and not varies(denominator):
             denominators.append(denominator)
         # In a tail a denominator's logarithm is no guide: cosh(a·x) has zeros for any a off the real axis.

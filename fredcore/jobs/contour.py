@@ -98,14 +98,15 @@ def _run(job: ContourJob, function: DeterminantFunction, monitor: Monitor) -> Ou
         bases, more = eigenfunctions_of(function.problem, findings.roots, search.evaluator.report)
         zeros = [zero.model_copy(update={"eigenfunctions": bases[at]}) for at, zero in enumerate(zeros)]
         warnings = {**warnings, **more}
-    samples = search.samples(first=findings.boundary.points)
+    rim = search.outline(findings)
+    samples = search.samples(first=rim)
     result = ContourResult(
         over=job.over,
         winding_number=findings.winding_number,
         zeros=zeros,
         complete=findings.complete,
         evaluations=search.evaluator.evaluations,
-        boundary_count=min(len(findings.boundary.points), len(samples)),
+        boundary_count=min(len(rim), len(samples)),
         essential_spectrum=[Curve.of(curve) for curve in search.curves],
         warnings=warning_lines(warnings),
     )

@@ -69,7 +69,9 @@ def singularities(
 
     with np.errstate(all="ignore"):
         evaluator = Evaluator(partial(beside_gaps, function, path), Tolerance(1e-12, 0), _BUDGET)
-        found = find_zeros(path, evaluator, may_be_singular=may_be_singular, positions=positions)
+        found = find_zeros(
+            path, evaluator, may_be_singular=may_be_singular, positions=positions, deflate=False
+        )
         if not found.complete:
             detail = "the poles of the determinant's normalisation could not be located. Divide the contour."
             raise FredholmError(ProblemCode.NUMERICAL_FAILURE, detail, field="contour")

@@ -41,6 +41,7 @@ from fredcore.zeros.cauchy import SingularInsideError
 from fredcore.zeros.evaluator import Evaluator, NoValueError
 from fredcore.zeros.finder import Findings, find_zeros, from_right_to_left
 from fredcore.zeros.margins import Margins
+from fredcore.zeros.outline import outline
 from fredcore.zeros.paths import Path
 
 _WINDOW = 3.0
@@ -78,7 +79,7 @@ class ContourSearch:
         self._unit = unit
         self._function, self._problem, self._path = function, function.problem, path
         self.evaluator = Evaluator(
-            self._evaluate, tolerance, self._problem.limits.contour_evaluations, monitor
+            self._evaluate, tolerance, self._problem.limits.contour_evaluations, monitor, function.first_batch
         )
         self._monitor = monitor
         self._gauge: Gauge | None = None
@@ -109,6 +110,10 @@ class ContourSearch:
             # Equations name no kernel, and their zeros need no convention for its trace.
             findings.warnings.pop(WarningCode.NOT_TRACE_CLASS, None)
         return findings
+
+    def outline(self, findings: Findings) -> ComplexArray:
+        """Points round the contour from which the determinant can be drawn."""
+        return outline(findings.boundary, self.evaluator)
 
     def samples(self, first: ComplexArray) -> Samples:
         """The determinant wherever it was computed, with these points first."""

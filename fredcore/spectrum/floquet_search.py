@@ -67,6 +67,9 @@ class FloquetSearch:
             )
             raise FredholmError(ProblemCode.ESSENTIAL_SPECTRUM, detail, field="contour", location=place)
 
+    def outline(self, findings: Findings) -> ComplexArray:
+        return findings.boundary.points
+
     def samples(self, first: ComplexArray) -> Samples:
         """The determinant at these points, or at none if the levels give no values."""
         if not self._ladder.is_whole:

@@ -133,7 +133,9 @@ class LevelSearch:
         loose = Tolerance(max(level.plan.accuracy, self._tolerance.rtol / 100), 0)
         evaluator = Evaluator(lambda points, _: self._function(level, points)[0], loose, budget, self.report)
         try:
-            findings = find_zeros(path, evaluator, may_be_singular=False, unit=unit(path.center))
+            findings = find_zeros(
+                path, evaluator, may_be_singular=False, unit=unit(path.center), deflate=False
+            )
         finally:
             self.evaluations += evaluator.evaluations
         warnings = {

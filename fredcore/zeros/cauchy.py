@@ -8,18 +8,15 @@ integrals see P alone. With g = wᵏ they are the power sums of Delves and Lynes
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
-from fredcore.zeros.boundary import Boundary
+from fredcore.zeros.boundary import Boundary, log_product
 from fredcore.zeros.discs import Root
-from fredcore.zeros.log_interpolant import LogInterpolant
+from fredcore.zeros.log_interpolant import NODES
 from fredcore.zeros.paths import distance_to_sides
 
-_GAUSS_NODES = 10
-"""Nodes on each chord, a few more than the degree of the interpolant of log f."""
 _SPARE_MOMENTS = 24
 """So many power sums past the degree of P must be those of a polynomial."""
 _MOST_MISSING = 100
@@ -30,21 +27,8 @@ _SIGNIFICANT = 4
 """A coefficient past the degree shows a singularity if it is so many times its error bound."""
 
 
-def _stieltjes_rule() -> tuple[FloatArray, FloatArray]:
-    """Gauss nodes on [0, 1], and the matrix from values of u there to the weights of du."""
-    nodes, weights = legendre.leggauss(_GAUSS_NODES)
-    slopes = legendre.legval(nodes, legendre.legder(np.eye(_GAUSS_NODES)))
-    differential = np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
-    return (nodes + 1) / 2, np.asarray(differential, np.float64)
-
-
-_NODES, _DIFFERENTIAL = _stieltjes_rule()
-
-
-def _masses(interpolant: LogInterpolant) -> ComplexArray:
-    """d log f / 2πi at the Gauss nodes of each chord."""
-    values = np.stack([interpolant.interpolate(slice(None), node) for node in _NODES.tolist()], axis=1)
-    return np.asarray(values @ _DIFFERENTIAL / (2j * np.pi))
+_BLOCK = 2**15
+"""Pairs of a point and a Gauss node that are worked on at once."""
 
 
 class SingularInsideError(FredholmError):
@@ -62,35 +46,36 @@ class PolynomialFactor:
 
     def __init__(self, boundary: Boundary) -> None:
         self._boundary = boundary
-        self._masses = _masses(boundary.interpolant)
-        self._totals = self._masses.sum(axis=1)
 
     def offsets(self, points: ComplexArray) -> tuple[ComplexArray, BoolArray]:
         """For each point log P − log f and True, or log P and False where f is not needed."""
-        offsets, needs_value = zip(*map(self._offset, points.tolist()), strict=True)
-        return np.array(offsets, np.complex128), np.array(needs_value, np.bool_)
+        length = 1 + _BLOCK // self._boundary.interpolant.masses.size
+        parts = [self._offsets(points[start : start + length]) for start in range(0, len(points), length)]
+        offsets, needs_value = (np.concatenate(each) for each in zip(*parts, strict=True))
+        offsets[~needs_value] += log_product(self._boundary.divided, points[~needs_value])
+        return offsets, needs_value
 
-    def _offset(self, point: complex) -> tuple[complex, bool]:
-        interpolant, logarithms = self._boundary.interpolant, self._boundary.logarithms.values
-        rays = interpolant.points - point
-        rays[rays == 0] = EPSILON * interpolant.chords[rays == 0]
-        slopes = interpolant.chords / rays
-        turns = np.angle(np.roll(rays, -1) / rays)
-        starts = np.log(np.abs(rays)) + 1j * (np.angle(-rays[0]) + np.cumsum(turns) - turns)
-        along = 1 + slopes[:, None] * _NODES
+    def _offsets(self, points: ComplexArray) -> tuple[ComplexArray, BoolArray]:
+        interpolant, logarithms = self._boundary.interpolant, self._boundary.logarithms
+        chords, masses = interpolant.chords, interpolant.masses
+        rays = interpolant.points - points[:, None]
+        rays = np.where(rays == 0, EPSILON * chords, rays)
+        slopes = chords / rays
+        turns = np.angle(rays[:, interpolant.after] / rays)
+        starts = np.log(np.abs(rays)) + 1j * (np.angle(-rays[:, :1]) + turns.cumsum(axis=1) - turns)
+        along = (1 + slopes[..., None] * NODES).reshape(len(points), -1)
         along_logarithms = np.log(np.maximum(np.abs(along), EPSILON)) + 1j * np.angle(along)
-        integral = complex(starts @ self._totals + np.sum(along_logarithms * self._masses))
-        if turns.sum() < np.pi:
-            return integral, False
+        integrals = starts @ masses.sum(axis=1) + along_logarithms @ masses.ravel()
+        if not (is_inside := turns.sum(axis=1) >= np.pi).any():
+            return integrals, is_inside
         # The logarithm's cut runs from the point to the first sample, and f is integrated along it.
-        integral -= logarithms[0]
-        nearness = distance_to_sides(rays, interpolant.chords) / np.abs(interpolant.chords)
-        nearest = np.argmin(nearness, keepdims=True)
-        if nearness[nearest] > _MARGIN:
-            return integral, True
-        return integral + (logarithms[nearest] + interpolant.interpolate(nearest, -1 / slopes[nearest]))[
-            0
-        ], False
+        integrals[is_inside] -= logarithms[0]
+        nearness = distance_to_sides(rays, chords) / np.abs(chords)
+        if (is_beside := is_inside & (nearness.min(axis=1) <= _MARGIN)).any():
+            nearest = nearness[is_beside].argmin(axis=1)
+            places = -1 / slopes[is_beside, nearest]
+            integrals[is_beside] += logarithms[nearest] + interpolant.interpolate(nearest, places)
+        return integrals, is_inside & ~is_beside
 
 
 def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
@@ -114,21 +99,24 @@ def _power_sums(boundary: Boundary, found: Sequence[Root], count: int) -> tuple[
     w is the variable scaled so that the contour lies in the unit disc.
     """
     path, interpolant = boundary.path, boundary.interpolant
-    nodes = (interpolant.points[:, None] + interpolant.chords[:, None] * _NODES - path.center) / path.radius
+    nodes = (interpolant.points[:, None] + interpolant.chords[:, None] * NODES - path.center) / path.radius
     reach = np.abs(nodes).max(axis=1)
-    errors = interpolant.roughness + 2 * interpolant.noise_roughness + interpolant.noise[:, 3:5].max(axis=1)
+    errors = interpolant.roughness + 2 * interpolant.noise_roughness + interpolant.noise[3:5].max(axis=0)
     errors = errors * np.abs(interpolant.chords) / (2 * np.pi * path.radius)
-    terms = _masses(interpolant)
+    terms, nodes = interpolant.masses.ravel(), nodes.ravel()
     rounding = 100 * EPSILON * (1 + np.abs(terms).sum()) * (1 + abs(path.center) / path.radius)
-    sums, bounds = np.zeros(count, np.complex128), np.zeros(count)
+    sums, powers, raised = np.zeros(count, np.complex128), np.arange(1, count + 1), nodes.copy()
     for index in range(count):
-        terms = terms * nodes
-        sums[index], bounds[index] = terms.sum() / (index + 1), errors.sum() + rounding
-        errors = errors * reach
-    powers = np.arange(1, count + 1)
-    for root in found:
-        sums -= root.multiplicity * ((root.location - path.center) / path.radius) ** powers / powers
-        bounds += root.multiplicity * (root.error / path.radius + powers * (root.spread / path.radius) ** 2)
+        sums[index] = terms @ raised
+        raised *= nodes
+    sums /= powers
+    bounds = errors @ np.vander(reach, count, increasing=True) + rounding
+    # Those that were divided out of the samples are missing from the integrals.
+    for roots, sign in ((boundary.divided, 1), (found, -1)):
+        for root in roots:
+            place, spread = (root.location - path.center) / path.radius, root.spread / path.radius
+            sums += sign * root.multiplicity * place**powers / powers
+            bounds += root.multiplicity * (root.error / path.radius + powers * spread**2)
     return sums, bounds
 
 

@@ -1,5 +1,7 @@
 """The finder's one way to the function: in short batches, within a budget, and never twice without need."""
 
+import cmath
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +17,9 @@ Function = Callable[[ComplexArray, Tolerance], Evaluation]
 
 _LOOSEST = 1e-6
 """The first value at a point has at least this relative accuracy, which counting needs."""
-_FIRST_BATCH = 16
+_FIRST_BATCH, _CHEAP_BATCH = 16, 2048
+_NEAR = 100
+"""Values that need no relative tolerance share one, if the job's own is at most so many times tighter."""
 
 
 class BudgetSpentError(FredholmError):
@@ -53,36 +57,60 @@ class _Reading:
     noise: float
     improvable: bool
     """Whether the solver met its last tolerance, so that a tighter one may get more from it."""
+    is_converged: bool
+    """Whether the noise is within the job's tolerance."""
+    logarithms: tuple[complex, float, float]
+    """Of the value, the error and the noise."""
 
 
 class Evaluator:
     def __init__(
-        self, function: Function, tolerance: Tolerance, budget: int, monitor: Monitor = unmonitored
+        self,
+        function: Function,
+        tolerance: Tolerance,
+        budget: int,
+        monitor: Monitor = unmonitored,
+        first_batch: int = 0,
     ) -> None:
         self.tolerance = tolerance
         self.evaluations = 0
+        self.is_cheap = False
+        """Whether a call of the function has been seen to cost as much as many of its points."""
         self.warnings: dict[str, str] = {}
         self._function, self._budget, self._monitor = function, budget, monitor
         self._readings: dict[complex, _Reading] = {}
-        self._batch = _FIRST_BATCH
+        self._batch = max(first_batch, _FIRST_BATCH)
+        self._usual = Tolerance(min(tolerance.rtol, _LOOSEST), tolerance.atol)
 
-    def sample(self, points: ComplexArray, accuracy: float) -> Logarithms:
-        """The function at these points, to a relative `accuracy` where the solver can give that."""
+    def sample(self, points: ComplexArray, accuracy: float, sizes: FloatArray | None = None) -> Logarithms:
+        """The function at these points, to a relative `accuracy` where the solver can give that.
+
+        `sizes` are guesses at log|f|, which spare a value that atol would swamp from being computed twice.
+        """
         keys: list[complex] = points.tolist()
-        first = Tolerance(min(self.tolerance.rtol, _LOOSEST), self.tolerance.atol)
-        self._read([key for key in dict.fromkeys(keys) if key not in self._readings], first)
-        inaccurate = [
-            key for key in dict.fromkeys(keys) if self._is_too_inaccurate(self._readings[key], accuracy)
-        ]
-        self._read(inaccurate, Tolerance(accuracy / 4, 0.0))
-        readings = [self._readings[key] for key in keys]
-        shifts = LOG_2 * np.array([reading.exponent for reading in readings])
-        with np.errstate(divide="ignore"):
-            return Logarithms(
-                np.log(np.array([reading.mantissa for reading in readings], np.complex128)) + shifts,
-                np.log([reading.error for reading in readings]) + shifts,
-                np.log([reading.noise for reading in readings]) + shifts,
-            )
+        distinct, usual = dict.fromkeys(keys), self._usual
+        new = [key for key in distinct if key not in self._readings]
+        if new and sizes is not None and usual.atol:
+            swamped = set(points[sizes < math.log(usual.atol) - math.log(accuracy)].tolist())
+            if small := [key for key in new if key in swamped]:
+                if len(small) < len(new) and accuracy <= _NEAR * usual.rtol:
+                    self._read(new, _relative(min(accuracy / 4, usual.rtol)), is_first=True)
+                else:
+                    self._read(small, _relative(accuracy / 4), is_first=True)
+                new = [key for key in new if self._misses_tolerance(key)]
+        self._read(new, usual, is_first=True)
+        if inaccurate := [key for key in distinct if _is_too_inaccurate(self._readings[key], accuracy)]:
+            self._read(inaccurate, _relative(accuracy / 4))
+        return self.known(keys)
+
+    def known(self, keys: list[complex]) -> Logarithms:
+        """The values at points that were sampled before."""
+        table = np.array([self._readings[key].logarithms for key in keys], np.complex128).reshape(-1, 3)
+        return Logarithms(table[:, 0], table[:, 1].real, table[:, 2].real)
+
+    @property
+    def points(self) -> ComplexArray:
+        return np.array(list(self._readings), np.complex128)
 
     def samples(self, first: ComplexArray) -> Samples:
         """All that was computed, with these points first."""
@@ -100,12 +128,11 @@ class Evaluator:
         """Report progress. The total is a guess: how much remains shows only as the work goes on."""
         self._monitor(self.evaluations, self.evaluations + pending + 32 + self.evaluations // 8)
 
-    @staticmethod
-    def _is_too_inaccurate(reading: _Reading, accuracy: float) -> bool:
-        wanted = max(accuracy * abs(reading.mantissa), reading.error - reading.noise)
-        return reading.improvable and reading.noise > wanted
+    def _misses_tolerance(self, key: complex) -> bool:
+        reading = self._readings.get(key)
+        return reading is None or (reading.improvable and not reading.is_converged)
 
-    def _read(self, keys: list[complex], tolerance: Tolerance) -> None:
+    def _read(self, keys: list[complex], tolerance: Tolerance, *, is_first: bool = False) -> None:
         if self.evaluations + len(keys) > self._budget:
             raise BudgetSpentError(self._budget)
         while keys:
@@ -113,33 +140,46 @@ class Evaluator:
             batch, keys = keys[: self._batch], keys[self._batch :]
             evaluation = self._function(np.array(batch, np.complex128), tolerance)
             self._batch = evaluation.next_batch
+            self.is_cheap |= self._batch >= _CHEAP_BATCH
             self.evaluations += len(batch)
             self._record(batch, evaluation, tolerance)
+            # What a solver says of a tolerance that only the finder asked for would puzzle the user.
+            if evaluation.warnings and (
+                tolerance.atol == self.tolerance.atol
+                or (is_first and not evaluation.meets(self._usual).all())
+            ):
+                self.warnings = evaluation.warnings | self.warnings
+                # So would this, of values that are sought for being small.
+                self.warnings.pop(WarningCode.NO_CORRECT_DIGIT, None)
 
     def _record(self, keys: list[complex], evaluation: Evaluation, tolerance: Tolerance) -> None:
-        errors = evaluation.errors
+        mantissas, exponents, errors = evaluation.mantissas, evaluation.exponents, evaluation.errors
         noise = np.fmin(evaluation.truncation + evaluation.quadrature + evaluation.rounding, errors)
-        met = tolerance.is_met(noise, evaluation.mantissas, evaluation.exponents)
-        columns = evaluation.mantissas, evaluation.exponents, errors, noise, met
-        for position, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-            key, reading = keys[position], _Reading(*row)
-            if (earlier := self._readings.get(key)) is not None and not _improves(reading, earlier):
+        met = tolerance.is_met(noise, mantissas, exponents)
+        converged = met if tolerance is self._usual else self._usual.is_met(noise, mantissas, exponents)
+        shifts = LOG_2 * exponents
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logarithms = [(np.log(each) + shifts).tolist() for each in (mantissas + 0j, errors, noise)]
+        columns = [column.tolist() for column in (mantissas, exponents, errors, noise, met, converged)]
+        for key, reading in zip(keys, map(_Reading, *columns, zip(*logarithms, strict=True)), strict=True):
+            earlier = self._readings.get(key)
+            if earlier is not None and not reading.logarithms[1] < earlier.logarithms[1]:
                 earlier.improvable = False
-            elif np.isfinite(reading.mantissa):
+            elif cmath.isfinite(reading.mantissa):
                 self._readings[key] = reading
         for position, key in enumerate(keys):
             if key not in self._readings:
                 raise _no_value(key, evaluation.failures.get(position))
-        # What a solver says of a tolerance that only the finder asked for would puzzle the user.
-        if tolerance.atol == self.tolerance.atol:
-            self.warnings = evaluation.warnings | self.warnings
-            # So would this, of values that are sought for being small.
-            self.warnings.pop(WarningCode.NO_CORRECT_DIGIT, None)
 
 
-def _improves(new: _Reading, old: _Reading) -> bool:
-    with np.errstate(divide="ignore"):
-        return bool(np.log2(new.error) + new.exponent < np.log2(old.error) + old.exponent)
+def _relative(rtol: float) -> Tolerance:
+    """In whole digits, since a solver plans anew for each tolerance."""
+    return Tolerance(10.0 ** math.floor(math.log10(rtol) + 1e-9), 0.0)
+
+
+def _is_too_inaccurate(reading: _Reading, accuracy: float) -> bool:
+    noise = reading.noise
+    return noise > accuracy * abs(reading.mantissa) and reading.improvable and noise > reading.error - noise
 
 
 def _no_value(point: complex, cause: FredholmError | None) -> NoValueError:

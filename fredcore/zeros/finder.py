@@ -7,6 +7,7 @@ by Rouché's theorem. The region is never divided, unlike in Delves and Lyness, 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from fredcore.zeros.evaluator import BudgetSpentError, Evaluator
 from fredcore.zeros.locating import Locator
 from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
-from fredcore.zeros.weierstrass import approximate
+from fredcore.zeros.scouting import Scout
+from fredcore.zeros.weierstrass import approximate, read_off
 
 MOST_ZEROS = 1000
 """Beyond this they are counted and not located: a round of the iteration costs the cube of their number."""
@@ -50,21 +52,28 @@ def find_zeros(
     positions: FloatArray | None = None,
     margins: Sequence[Margins] = (),
     unit: float = 1.0,
+    deflate: bool = True,
 ) -> Findings:
     """The zeros inside the path. Raises zero_on_contour or not_analytic rather than give an unsafe count.
 
     Unless the caller knows that there is no pole or cut, the contour is sampled finely enough to show a faint
     one. `positions` are those of the first samples, and `margins` say how near a pole outside may be.
+    Without `deflate` the samples resolve f itself, and so crowd beside every zero that is near the contour.
     """
-    boundary = sample_boundary(
-        path, evaluator, path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING, margins
+    locator = Locator(path, evaluator, unit)
+    sampled = partial(
+        sample_boundary,
+        path,
+        evaluator,
+        margins=margins,
+        scout=Scout(path, evaluator, locator) if deflate else None,
     )
+    boundary = sampled(path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING)
     if may_be_singular:
-        boundary = sample_boundary(path, evaluator, boundary.positions, SEARCHING, margins)
-    require_analytic(boundary, [])
+        boundary = sampled(boundary.positions, SEARCHING, divided=boundary.divided)
+    require_analytic(boundary, boundary.divided)
     # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
     warnings = dict(evaluator.warnings)
-    locator = Locator(boundary, evaluator, unit)
     obstacle = _locate(boundary, evaluator, locator)
     roots = _accounted_for(boundary, locator.roots)
     located, count = sum(root.multiplicity for root in roots), boundary.winding_number
@@ -79,10 +88,13 @@ def _locate(boundary: Boundary, evaluator: Evaluator, locator: Locator) -> str:
     if boundary.winding_number > MOST_ZEROS:
         return f"No more than {MOST_ZEROS} are located in one contour: divide it."
     try:
+        locator.resolve([root for root in locator.roots if root.multiplicity > 1])
+        if evaluator.is_cheap and locator.count < boundary.winding_number:
+            locator.confirm(read_off(boundary, evaluator, locator.roots), attempts=1)
         for seed in range(_PASSES):
             if locator.count < boundary.winding_number:
                 locator.confirm(approximate(boundary, evaluator, locator.roots, seed))
-        locator.sharpen()
+        locator.sharpen(boundary.points)
     except BudgetSpentError:
         return "The limit contour_evaluations was reached: raise it, or divide the contour."
     return "The determinant is too inaccurate, or not analytic, near the rest. Try other contours."

@@ -8,15 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fredcore.zeros.boundary import Boundary
+from fredcore.arrays import ComplexArray
 from fredcore.zeros.discs import Disc, DiscModel, Root
 from fredcore.zeros.evaluator import Evaluator, NoValueError
+from fredcore.zeros.paths import Path
 from fredcore.zeros.weierstrass import Guess
 
 _SPARE_SAMPLES = 5
 """Samples on a rim beyond the number of zeros. Their coefficients measure the polynomial's error."""
 _MOST_SPARE_SAMPLES = 48
 _MOST_ATTEMPTS = 10
+_ALIKE = 100
+"""A disc may be sampled so many times more accurately than it needs, to share a batch."""
 _WIDE = 0.3
 """A wide disc has this share of the room about its centre."""
 _ERROR_PEAK = np.log(16)
@@ -26,21 +29,23 @@ _ERROR_PEAK = np.log(16)
 class Locator:
     """Collects zeros inside the path. Their discs are disjoint, so none is counted twice."""
 
-    def __init__(self, boundary: Boundary, evaluator: Evaluator, unit: float = 1.0) -> None:
-        self._unit = unit
+    def __init__(self, path: Path, evaluator: Evaluator, unit: float = 1.0) -> None:
         self.roots: list[Root] = []
-        self._path, self._contour_points, self._evaluator = boundary.path, boundary.points, evaluator
+        self._path, self._evaluator, self._unit = path, evaluator, unit
 
     @property
     def count(self) -> int:
         return sum(root.multiplicity for root in self.roots)
 
-    def confirm(self, guesses: Sequence[Guess]) -> None:
+    def confirm(self, guesses: Sequence[Guess], attempts: int = _MOST_ATTEMPTS) -> None:
         """Sample a disc about each guess, and vary it until Rouché's theorem confirms a zero there."""
         discs = [self._first_disc(guess) for guess in guesses]
         pending = [(guess, disc) for guess, disc in zip(guesses, discs, strict=True) if self._is_near(disc)]
-        for _ in range(_MOST_ATTEMPTS):
-            models, retries = self._models([disc for _, disc in pending]), []
+        for attempt in range(attempts):
+            if not pending:
+                return
+            sizes = None if attempt else [guess.log_size for guess, _ in pending]
+            models, retries = self._models([disc for _, disc in pending], sizes), []
             for (guess, disc), model in zip(pending, models, strict=True):
                 found = model.roots() if model else []
                 for root in found:
@@ -52,10 +57,31 @@ class Locator:
                     retries.append((guess, retry))
             pending = retries
 
-    def sharpen(self) -> None:
+    def resolve(self, clusters: Sequence[Root]) -> None:
+        """Close in on clusters that only a wide disc has seen, until they part or will not shrink."""
+        for _ in range(_MOST_ATTEMPTS):
+            discs = [
+                Disc(each.location, 3 * each.spread, each.multiplicity + _SPARE_SAMPLES) for each in clusters
+            ]
+            shrunk = []
+            for root, model in zip(clusters, self._models(discs), strict=True):
+                parts = [part for part in (model.roots() if model else []) if part.overlaps(root)]
+                if sum(part.multiplicity for part in parts) != root.multiplicity:
+                    continue
+                if len(parts) == 1 and parts[0].error > root.error:
+                    reach = parts[0].spread + abs(parts[0].location - root.location)
+                    parts = [replace(root, spread=max(min(root.spread, reach), root.error))]
+                self.roots.remove(root)
+                self.roots += parts
+                shrunk += [part for part in parts if part.multiplicity > 1 and 2 * part.spread < root.spread]
+            clusters = shrunk
+
+    def sharpen(self, contour: ComplexArray) -> None:
         """Bring each error estimate down to the tolerance, as far as the function's own error allows."""
         pending = [(root, self._sharpening_disc(root)) for root in self.roots if self._is_inaccurate(root)]
         for _ in range(_MOST_ATTEMPTS // 2):
+            if not pending:
+                return
             models, retries = self._models([disc for _, disc in pending]), []
             for (root, disc), model in zip(pending, models, strict=True):
                 better = _sharper(root, model.roots() if model else [])
@@ -63,14 +89,14 @@ class Locator:
                 self.roots += better
                 if len(better) > 1:
                     retries += [(part, self._sharpening_disc(part)) for part in better]
-                elif model and (wider := self._clear_of_error_peak(better[0], model)):
+                elif model and (wider := self._clear_of_error_peak(better[0], model, contour)):
                     retries.append((better[0], wider))
                 elif not (model and model.is_resolved):
                     retries.append((better[0], _better_resolved(disc, model, root.multiplicity)))
             pending = [(root, disc) for root, disc in retries if self._is_inaccurate(root)]
 
     def _goal(self, location: complex) -> float:
-        rtol = float(np.clip(self._evaluator.tolerance.rtol, 1e-14, 1e-6))
+        rtol = min(max(self._evaluator.tolerance.rtol, 1e-14), 1e-6)
         return rtol * max(abs(location), min(self._path.radius, self._unit))
 
     def _is_inaccurate(self, root: Root) -> bool:
@@ -88,11 +114,11 @@ class Locator:
         radius = _WIDE * self._clearance(guess.center) if is_void else guess.radius
         return Disc(guess.center, radius, guess.count + _SPARE_SAMPLES)
 
-    def _clear_of_error_peak(self, root: Root, model: DiscModel) -> Disc | None:
+    def _clear_of_error_peak(self, root: Root, model: DiscModel, contour: ComplexArray) -> Disc | None:
         """A much wider disc, if the function is far less accurate on this one than on the contour."""
         others = (abs(other.location - root.location) for other in self.roots if other is not root)
         radius = _WIDE * min([self._clearance(root.location), *others])
-        nearest = self._contour_points[[np.abs(self._contour_points - root.location).argmin()]]
+        nearest = contour[[np.abs(contour - root.location).argmin()]]
         is_peak = model.log_error > _ERROR_PEAK + self._evaluator.sample(nearest, np.inf).errors[0]
         if is_peak and radius > 2 * model.disc.radius:
             return Disc(root.location, radius, 2 * (root.multiplicity + _SPARE_SAMPLES))
@@ -110,20 +136,30 @@ class Locator:
         radius = max(min(wanted, room, *others), 2 * root.spread)
         return Disc(root.location, radius, root.multiplicity + _SPARE_SAMPLES + 1)
 
-    def _models(self, discs: Sequence[Disc]) -> list[DiscModel | None]:
-        """The polynomial on each disc; None where a disc reaches a point with no value or no estimate."""
-        if discs:
+    def _models(self, discs: Sequence[Disc], sizes: Sequence[float] | None = None) -> list[DiscModel | None]:
+        """The polynomial on each disc; None where a disc reaches a point with no value or no estimate.
+
+        `sizes` are guesses at log|f| on the rims. Discs that need much the same accuracy share their batches.
+        """
+        pending = sorted(range(len(discs)), key=lambda at: self._accuracy(discs[at]))
+        while pending:
+            accuracy = self._accuracy(discs[pending[0]])
+            batch = [at for at in pending if self._accuracy(discs[at]) <= _ALIKE * accuracy]
+            pending, rims = pending[len(batch) :], [discs[at].points for at in batch]
+            expected = np.repeat([sizes[at] for at in batch], [len(rim) for rim in rims]) if sizes else None
             try:
-                self._evaluator.sample(np.concatenate([disc.points for disc in discs]), np.inf)
+                self._evaluator.sample(np.concatenate(rims), accuracy, expected)
             except NoValueError as failure:
                 if self._path.contains(np.array([failure.location]))[0]:
                     raise
         return [self._model(disc) for disc in discs]
 
+    def _accuracy(self, disc: Disc) -> float:
+        return min(max(self._goal(disc.center) / disc.radius, 1e-13), 1e-3)
+
     def _model(self, disc: Disc) -> DiscModel | None:
-        accuracy = float(np.clip(self._goal(disc.center) / disc.radius, 1e-13, 1e-3))
         try:
-            logarithms = self._evaluator.sample(disc.points, accuracy)
+            logarithms = self._evaluator.sample(disc.points, self._accuracy(disc))
         except NoValueError:
             return None
         usable = np.all(logarithms.errors < np.inf) and np.any(np.isfinite(logarithms.values.real))

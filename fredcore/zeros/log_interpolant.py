@@ -7,59 +7,69 @@ variable itself, so it turns corners, and no sample is ever wasted.
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from fredcore.arrays import EPSILON, ComplexArray, FloatArray, IntArray
 
 _OFFSETS = np.arange(-3, 5)
+_OTHERS = (np.arange(1, 8)[:, None] + np.arange(8)) % 8
+"""In each column, the members of a stencil but that one."""
+_GAUSS_NODES = 10
+"""Nodes on each chord, a few more than the degree of the interpolant."""
+
+
+def _stieltjes_rule() -> tuple[FloatArray, FloatArray]:
+    """Gauss nodes on [0, 1], and the matrix from values of u there to the weights of du."""
+    nodes, weights = legendre.leggauss(_GAUSS_NODES)
+    slopes = legendre.legval(nodes, legendre.legder(np.eye(_GAUSS_NODES)))
+    differential = np.linalg.solve(legendre.legvander(nodes, _GAUSS_NODES - 1).T, slopes * weights)
+    return (nodes + 1) / 2, np.asarray(differential, np.float64)
+
+
+NODES, _DIFFERENTIAL = _stieltjes_rule()
 
 
 class LogInterpolant:
-    """A polynomial for each interval, in coordinates that put the interval's ends at 0 and 1."""
+    """A polynomial for each interval, in coordinates that put the interval's ends at 0 and 1.
+
+    Arrays over stencils have a row for each of the eight members, and a column for each interval.
+    """
 
     def __init__(self, points: ComplexArray, logarithms: ComplexArray, noise: FloatArray) -> None:
-        members = (np.arange(len(points))[:, None] + _OFFSETS) % len(points)
+        members = (_OFFSETS[:, None] + np.arange(len(points))) % len(points)
         self.points = points
-        self.chords = np.roll(points, -1) - points
-        steps = np.roll(logarithms, -1) - logarithms
-        self.steps = steps.real + 1j * ((steps.imag + np.pi) % (2 * np.pi) - np.pi)
+        self.before, self.after = members[2], members[4]
+        """The index of each interval's two neighbours."""
+        self.chords = points[self.after] - points
+        self.steps = logarithms[self.after] - logarithms
         """The change in log f from each sample to the next, with the least change of phase that fits."""
-        self.nodes = (points[members] - points[:, None]) / self.chords[:, None]
-        climbed = np.cumsum(self.steps[members], axis=1) - self.steps[members]
-        self.values = climbed - climbed[:, 3:4]
+        self.steps.imag = (self.steps.imag + np.pi) % (2 * np.pi) - np.pi
+        self._nodes = nodes = (points[members] - points) / self.chords
+        steps = self.steps[members]
+        climbed = steps.cumsum(axis=0) - steps
+        self.values = climbed - climbed[3]
         self.noise = (noise + 4 * EPSILON * (4 + np.abs(logarithms)))[members]
-
-    @cached_property
-    def _weights(self) -> ComplexArray:
-        weights = np.ones_like(self.nodes)
-        for column in range(len(_OFFSETS)):
-            differences = self.nodes - self.nodes[:, column, None]
-            differences[:, column] = 1
-            weights /= np.where(differences == 0, EPSILON, differences)
-        return weights
-
-    @cached_property
-    def _last_terms(self) -> ComplexArray:
-        """Weights that give what a seventh sample, on the left or on the right, adds at mid-interval."""
-        span = np.prod(0.5 - self.nodes[:, 1:-1], axis=1, keepdims=True)
-        return np.stack([span * self._weights * (self.nodes - self.nodes[:, end, None]) for end in (0, -1)])
-
-    @cached_property
-    def roughness(self) -> FloatArray:
+        differences = nodes - nodes[_OTHERS]
+        differences[differences == 0] = EPSILON
+        self._weights = 1 / differences.prod(axis=0)
+        # Weights that give what a seventh sample, on the left or on the right, adds at mid-interval.
+        last_terms = (0.5 - nodes[1:-1]).prod(axis=0) * self._weights * (nodes - nodes[::7, None])
+        sizes = np.abs(last_terms)
+        self.roughness: FloatArray = np.abs((last_terms * self.values).sum(axis=1)).max(axis=0)
         """An estimate of the error of interpolation in each interval."""
-        return np.asarray(np.abs((self._last_terms * self.values).sum(axis=2)).max(axis=0))
-
-    @property
-    def noise_roughness(self) -> FloatArray:
+        self.noise_roughness: FloatArray = (sizes * self.noise).sum(axis=1).max(axis=0)
         """As much roughness as noise alone can cause."""
-        return np.asarray((np.abs(self._last_terms) * self.noise).sum(axis=2).max(axis=0))
-
-    @property
-    def amplification(self) -> FloatArray:
+        self.amplification: FloatArray = sizes.sum(axis=1).max(axis=0)
         """The factor by which noise grows; large where an interval is much longer than its neighbours."""
-        return np.asarray(np.abs(self._last_terms).sum(axis=2).max(axis=0))
 
-    def interpolate(self, intervals: IntArray | slice, places: ComplexArray | float) -> ComplexArray:
-        """log f less its value at the start of each interval, at one place in each."""
-        offsets = np.asarray(places)[..., None] - self.nodes[intervals]
-        terms = self._weights[intervals] / np.where(offsets == 0, EPSILON**2, offsets)
-        return np.asarray((terms * self.values[intervals]).sum(axis=1) / terms.sum(axis=1))
+    @cached_property
+    def masses(self) -> ComplexArray:
+        """d log f / 2πi at the Gauss nodes of each chord, a row to a chord."""
+        return np.asarray(self.interpolate(slice(None), NODES[:, None]).T @ _DIFFERENTIAL / (2j * np.pi))
+
+    def interpolate(self, intervals: IntArray | slice, places: ComplexArray | FloatArray) -> ComplexArray:
+        """log f less its value at the start of each interval. The last axis of `places` runs over those."""
+        offsets = places[..., None, :] - self._nodes[:, intervals]
+        offsets[offsets == 0] = EPSILON**2
+        terms = self._weights[:, intervals] / offsets
+        return np.asarray((terms * self.values[:, intervals]).sum(axis=-2) / terms.sum(axis=-2))

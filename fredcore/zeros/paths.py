@@ -11,6 +11,12 @@ from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
 _SHARP_TURN = 0.2
 """A polygon's vertex that turns by more radians than this is a corner, and always gets a sample."""
 _BLOCK = 2**20
+_RANDOM = np.random.default_rng(0).uniform(-1, 1, 4099)
+
+
+def jitter(count: int, start: int = 0) -> FloatArray:
+    """Random numbers in (−1, 1), the same in every run."""
+    return _RANDOM.take(np.arange(start, start + count), mode="wrap")
 
 
 class Path(ABC):
@@ -51,16 +57,16 @@ class Path(ABC):
 
     def gaps(self, positions: FloatArray) -> FloatArray:
         """The length from each of some sorted positions to the next, round the path."""
-        return np.diff(positions, append=positions[0] + self.length)
+        return np.concatenate([positions[1:], positions[:1] + self.length]) - positions
 
     def scatter(self, count: int) -> FloatArray:
         """The corners, and about `count` positions: uneven, so that no oscillation keeps step with them."""
         sides = self.gaps(self.corners)
         shares = np.maximum(np.rint(sides * (count / self.length)), 1).astype(np.int64)
         steps = np.arange(shares.sum()) - np.repeat(np.cumsum(shares) - shares, shares)
-        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(steps)) * (steps > 0)
+        shifts = 0.2 * jitter(len(steps)) * (steps > 0)
         return np.asarray(
-            np.repeat(self.corners, shares) + (steps + jitter) * np.repeat(sides / shares, shares)
+            np.repeat(self.corners, shares) + (steps + shifts) * np.repeat(sides / shares, shares)
         )
 
 
@@ -114,13 +120,14 @@ class Polygon(Path):
 
     def _rays(self, points: ComplexArray) -> Iterator[ComplexArray]:
         """The vectors from each point to each vertex, for a few points at a time."""
-        for block in np.array_split(points, 1 + len(points) * len(self._closed) // _BLOCK):
-            yield self._closed - block[:, None]
+        length = 1 + _BLOCK // len(self._closed)
+        for start in range(0, max(len(points), 1), length):
+            yield self._closed - points[start : start + length, None]
 
 
 def distance_to_sides(rays: ComplexArray, sides: ComplexArray) -> FloatArray:
     """The distance from a point to straight sides, given the rays from the point to where each starts."""
-    return np.asarray(np.abs(rays + np.clip(-(rays / sides).real, 0, 1) * sides))
+    return np.asarray(np.abs(rays + np.minimum(np.maximum(-(rays / sides).real, 0), 1) * sides))
 
 
 def rectangle(low: complex, high: complex) -> Polygon:

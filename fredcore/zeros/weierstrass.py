@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
-from fredcore.zeros.boundary import Boundary
+from fredcore.zeros.boundary import Boundary, log_product
 from fredcore.zeros.cauchy import PolynomialFactor
 from fredcore.zeros.discs import Root
 from fredcore.zeros.evaluator import Evaluator
@@ -22,6 +22,10 @@ _ACCURACY = 1e-2
 """The relative accuracy asked of each value, with which a round still gains two digits."""
 _SETTLED = 3e-3
 """A node rests once its correction is this fraction of the distance to its neighbours and the contour."""
+_DISC = 1e-3
+"""The share of that distance that the disc about a simple zero takes."""
+_MOST_READ_OFF, _PESSIMISM = 8, 5
+"""The errors on the contour largely cancel: as a rule, a zero is over so many times nearer than they say."""
 _MOST_ROUNDS = 300
 _MOST_IDLE_ROUNDS = 8
 
@@ -35,6 +39,8 @@ class Guess:
     """The radius of a circle that should stand clear of them."""
     log_error: float
     """The logarithm of the function's error among them."""
+    log_size: float
+    """About log|f| on that circle."""
 
 
 class _Nodes:
@@ -44,19 +50,23 @@ class _Nodes:
         self._path, self._evaluator, self._factor = boundary.path, evaluator, PolynomialFactor(boundary)
         self._known = np.array([root.location for root in known for _ in range(root.multiplicity)], complex)
         self.places, self.values = np.zeros(count, np.complex128), np.zeros(count, np.complex128)
-        self.errors, self.function_errors, self._clearance = np.zeros((3, count))
+        self.errors, self.function_errors, self._clearance, self.log_scales = np.zeros((4, count))
 
     def move(self, chosen: BoolArray, places: ComplexArray) -> None:
         self._evaluator.report()
         values, needs_value = self._factor.offsets(places)
         values -= _log_distances(places[:, None] - self._known).sum(axis=1)
-        errors = np.full(len(places), -np.inf)
-        sampled = self._evaluator.sample(places[needs_value], _ACCURACY)
-        errors[needs_value] = sampled.errors
+        moves = np.abs(places - self.places[chosen])
+        self.places[chosen], self.log_scales[chosen] = places, np.where(needs_value, -values.real, np.inf)
+        errors, sampled = np.full(len(places), -np.inf), np.zeros(len(places), np.complex128)
+        if needs_value.any():
+            # A node is taken to have come within a small share of its last move.
+            distances = np.abs(places[:, None] - self.places) + _ACCURACY * moves[:, None]
+            sizes = np.log(np.maximum(distances, 1e-300)).sum(axis=1) - values.real
+            logarithms = self._evaluator.sample(places[needs_value], _ACCURACY, sizes[needs_value])
+            sampled[needs_value], errors[needs_value] = logarithms.values, logarithms.errors
         self.function_errors[chosen] = errors
-        errors += values.real
-        values[needs_value] += sampled.values
-        self.places[chosen], self.values[chosen], self.errors[chosen] = places, values, errors
+        self.values[chosen], self.errors[chosen] = values + sampled, errors + values.real
         others = np.abs(places[:, None] - self._known).min(axis=1, initial=np.inf)
         self._clearance[chosen] = np.minimum(self._path.distance(places), others) * needs_value
 
@@ -81,13 +91,56 @@ def _log_distances(differences: ComplexArray) -> ComplexArray:
     return np.asarray(np.log(np.maximum(np.abs(differences), 1e-300)) + 1j * np.angle(differences))
 
 
+def read_off(boundary: Boundary, evaluator: Evaluator, known: Sequence[Root]) -> list[Guess]:
+    """The zeros that the contour alone shows so well that they need no iteration."""
+    path, interpolant = boundary.path, boundary.interpolant
+    count = boundary.winding_number - sum(root.multiplicity for root in known)
+    if count > _MOST_READ_OFF:
+        return []
+    nodes = _outside(boundary, evaluator, known, count, 0.3)
+    places = _secular_roots(nodes.places, nodes.corrections()[0])
+    # To first order a zero moves by ∮ δ(log f)·ℓ dw / 2πi, where ℓ is its Lagrange polynomial.
+    rays, apart = np.abs(interpolant.points - places[:, None]), np.abs(places[:, None] - places)
+    errors = (interpolant.roughness + interpolant.noise[3]) * np.abs(interpolant.chords) / (2 * np.pi)
+    with np.errstate(all="ignore"):
+        rays, apart = rays / path.radius, apart / path.radius
+        np.fill_diagonal(apart, 1)
+        doubts = (rays.prod(axis=0) / rays) @ errors / apart.prod(axis=1)
+    others = np.append(places, [root.location for root in known])
+    distances = np.abs(places[:, None] - others)
+    np.fill_diagonal(distances, np.inf)
+    radii = _DISC * np.minimum(distances.min(axis=1), path.distance(places))
+    # Unless all are read off there is no batch to save.
+    if not (doubts < _PESSIMISM * radii).all():
+        return []
+    # log|f/P| is harmonic, so it is about its mean over the nearer parts of the contour.
+    levels = (
+        evaluator.known(interpolant.points.tolist()).values.real - log_product(known, interpolant.points).real
+    )
+    levels, weights = levels - np.log(rays * path.radius).sum(axis=0), np.abs(interpolant.chords) / rays**2
+    sizes = np.log(np.where(np.isinf(distances), radii[:, None], distances)).sum(axis=1)
+    sizes += weights @ levels / weights.sum(axis=1)
+    return [
+        Guess(place, 1, radius, np.inf, size)
+        for place, radius, size in zip(places.tolist(), radii.tolist(), sizes.tolist(), strict=True)
+    ]
+
+
+def _outside(
+    boundary: Boundary, evaluator: Evaluator, known: Sequence[Root], count: int, turn: float
+) -> _Nodes:
+    """Nodes round the contour, where P is known with no further value of f."""
+    path, nodes = boundary.path, _Nodes(boundary, evaluator, known, count)
+    angles = 2 * np.pi * (np.arange(count) + turn) / count
+    nodes.move(np.ones(count, np.bool_), path.center + (1 + 1 / count) * path.radius * np.exp(1j * angles))
+    return nodes
+
+
 def approximate(boundary: Boundary, evaluator: Evaluator, known: Sequence[Root], seed: int) -> list[Guess]:
     """Where to look for the zeros that are not yet known. Another seed starts from other nodes."""
     path, random = boundary.path, np.random.default_rng(seed)
     count = boundary.winding_number - sum(root.multiplicity for root in known)
-    nodes = _Nodes(boundary, evaluator, known, count)
-    angles = 2 * np.pi * (np.arange(count) + random.uniform()) / count
-    nodes.move(np.ones(count, np.bool_), path.center + (1 + 1 / count) * path.radius * np.exp(1j * angles))
+    nodes = _outside(boundary, evaluator, known, count, random.uniform())
     lowest, idle = np.inf, 0
     for _ in range(_MOST_ROUNDS):
         corrections, _ = nodes.corrections()
@@ -120,13 +173,15 @@ def _group(nodes: _Nodes, resolution: float) -> list[Guess]:
         uncertainties + np.abs(corrections) + 64 * EPSILON * np.abs(nodes.places) + resolution / 100
     )
     near = np.abs(nodes.places[:, None] - nodes.places) < 4 * np.minimum.outer(uncertainties, uncertainties)
-    count, labels = scipy.sparse.csgraph.connected_components(near, directed=False)
+    labels = np.arange(len(near), dtype=np.int32)
+    if near.sum() > len(near):
+        labels = scipy.sparse.csgraph.connected_components(near, directed=False)[1]
     room, guesses = nodes.room(), []
-    for members in (np.flatnonzero(labels == label) for label in range(count)):
+    for members in (np.flatnonzero(labels == label) for label in range(labels.max() + 1)):
         places = nodes.places[members]
         if len(members) == 1:
             center = places[0] - corrections[members[0]]
-            radius = max(1e-3 * room[members[0]], 4 * (uncertainties - np.abs(corrections))[members[0]])
+            radius = max(_DISC * room[members[0]], 4 * (uncertainties - np.abs(corrections))[members[0]])
         else:
             center = places.mean()
             # The nodes may have come much closer together than the error allows the zeros to be known.
@@ -134,5 +189,6 @@ def _group(nodes: _Nodes, resolution: float) -> list[Guess]:
             blur = np.exp(np.log(np.append(gaps, uncertainties[members[0]])).mean())
             radius = max(4 * (np.abs(places - center).max() + resolution), 2.5 * blur)
         error = nodes.function_errors[members].max()
-        guesses.append(Guess(complex(center), len(members), float(radius), float(error)))
+        size = np.log(np.abs(nodes.places - center) + radius).sum() + nodes.log_scales[members].max()
+        guesses.append(Guess(complex(center), len(members), float(radius), float(error), float(size)))
     return guesses

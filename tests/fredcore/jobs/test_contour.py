@@ -233,3 +233,17 @@ def test_a_monitor_can_cancel():
 
     with pytest.raises(FredholmError, match="by its owner"):
         result_of(contour_job(NLS, circle(0.05, 0.25)), monitor=cancel)
+
+
+@pytest.mark.parametrize(
+    "contour", [box(0.25, 1000, -1, 1), box(0.5, 910, -500, 500), circle(475.25, 474.75)]
+)
+def test_thirty_bound_states_take_few_evaluations(contour):
+    job = contour_job(catalog("poschl_teller"), contour, parameters={"l": 30})
+    outcome = job.run()
+    result, rim = outcome.result, outcome.samples[: outcome.result.boundary_count]
+    for zero, level in zip(result.zeros, range(30, 0, -1), strict=True):
+        assert abs(zero.location - level**2) <= zero.error_estimate < 1e-10 * level**2
+    assert len(outcome.samples) <= result.evaluations < 600
+    assert set(rim.status_names) == {"converged"}
+    assert np.angle(np.roll(rim.mantissas, -1) / rim.mantissas).sum() == pytest.approx(60 * np.pi)

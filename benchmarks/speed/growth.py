@@ -1,15 +1,19 @@
 """How the sweep's time grows, and how near it comes to the processor's peak."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from unittest.mock import patch
 
 import numba
 import numpy as np
+from scipy.linalg import hadamard
+from scipy.special import gamma
 
 import fredcore
 from benchmarks import baseline_evans
-from benchmarks.speed.in_process import rectangle
-from benchmarks.speed.rows import Row, duration, timed
+from benchmarks.speed.grids import scattered_points
+from benchmarks.speed.rows import Row, check, duration, in_turns, timed
 from fredcore.numerics.compiled.lanes import WIDTH, any_positive, spread
 from fredcore.solvers.structured.compiled import sweep
 
@@ -26,6 +30,41 @@ def nodes() -> Iterator[Row]:
         each.append(seconds / count)
     work = "the structured solver per node, at 10⁴, 10⁵ and 10⁶ nodes"
     yield Row(work, ", ".join(map(duration, each)))
+
+
+def coupled_wells(count: int, points: np.ndarray, *, is_dense: bool) -> tuple[dict, np.ndarray]:
+    """Pöschl–Teller wells, each with its own threshold, in a rotated basis; and their determinant.
+
+    If they are equally deep, R stays diagonal. For 4 or 16 of them the rotation rounds nothing.
+    """
+    share, rotation = np.arange(count) / count, hadamard(count)[np.argsort(np.sin(np.arange(count)))]
+    thresholds, orders = share**2, 1 + share[::-1] * is_dense
+    constant, depths = (rotation * each @ rotation.T / count for each in (-thresholds, orders * (orders + 1)))
+    wells = [[f"{depth}*sech(x)^2" if depth else 0 for depth in row] for row in depths]
+    kernel = {"kind": "second_order", "B": np.eye(count).tolist(), "N0": constant.tolist(), "M": wells}
+    k = np.sqrt(points[:, None] + thresholds)
+    return kernel, np.prod(gamma(k) * gamma(k + 1) / (gamma(k + 1 + orders) * gamma(k - orders)), axis=1)
+
+
+def components() -> Iterator[Row]:
+    """From n = 8 to n = 32, a cost like n³ would grow 64 times."""
+    points = 1 + 1j + scattered_points(256) / 4
+
+    def per_point(count: int, is_dense: bool) -> Callable[[], float]:
+        kernel, exact = coupled_wells(count, points, is_dense=is_dense)
+
+        def measure() -> float:
+            solve = partial(fredcore.scan, kernel, points, method={"interpolate": False})
+            seconds, scan = timed(solve, 1, time.process_time)
+            check(scan.values, scan.error_estimates, exact)
+            return seconds / len(points)
+
+        return measure
+
+    for name, is_dense in (("diagonal", False), ("dense", True)):
+        small, large = in_turns(per_point(4, is_dense), per_point(16, is_dense))
+        work = f"a point of coupled wells with a {name} R, at n = 8 and 32"
+        yield Row(work, f"{duration(small)}, {duration(large)}: as n^{np.log(large / small) / np.log(4):.1f}")
 
 
 @numba.njit
@@ -50,21 +89,25 @@ def flop_rate() -> Iterator[Row]:
     flops = seconds = 0.0
     compiled = sweep.sweep
 
-    def counting(systems, n, m, norm, route, kicks, *rest):
+    def counting(systems, chosen, route, kicks, *rest):
         nonlocal flops, seconds
-        seconds += timed(lambda: compiled(systems, n, m, norm, route, kicks, *rest), 1)[0]
-        first, last = route.stops[route.levels[route.measured]] if route.measured >= 0 else (0, 0)
+        seconds += timed(lambda: compiled(systems, chosen, route, kicks, *rest), 1)[0]
+        n, m, pairs = systems.n, systems.m, systems.order
+        if 2 * pairs != n or not kicks.is_real:
+            raise AssertionError("this count holds for modes in pairs and a real R")
+        first, last = route.stops[route.levels[route.measured], 0] if route.measured >= 0 else (0, 0)
         steps = len(route.gaps) + last - first
-        flops += len(systems) * steps * (8 * n * n * m + len(kicks.shears) * (6 + 8 * m))
+        flops += len(chosen) * steps * (8 * m * (n + pairs) + pairs**2 * (4 * kicks.entries + 8 * m))
 
-    fredcore.scan("nls_sech", rectangle(2))
+    points, method = scattered_points(100_000), {"interpolate": False}
+    fredcore.scan("nls_sech", points[:2], method=method)
     with patch.object(sweep, "sweep", counting):
-        whole, _ = timed(lambda: fredcore.scan("nls_sech", rectangle(316)), 1)
+        whole, _ = timed(lambda: fredcore.scan("nls_sech", points, method=method), 1)
     rate, peak = flops / seconds, _peak_rate()
     work = (
-        f"the sweep's flop rate against the core's peak; it is {seconds / whole:.0%} of the NLS grid's time"
+        f"the sweep's flop rate against the core's peak; it is {seconds / whole:.0%} of an NLS point's time"
     )
     yield Row(work, f"{rate / 1e9:.0f} Gflop/s", f"{peak / 1e9:.0f} Gflop/s", f"{rate / peak:.0%}")
 
 
-MEASUREMENTS = [nodes, flop_rate]
+MEASUREMENTS = [nodes, components, flop_rate]

@@ -234,8 +234,10 @@ def rough_log2(_: Any, x: Any) -> Any:
     """A positive double's bits, read as a number: exact at powers of two, and within 0.09 between."""
 
     def body(emit: _Emitter, value: Any) -> Any:
-        bits = emit.builder.sitofp(emit.builder.bitcast(value, _BITS), _VECTOR)
-        return emit.minus(emit.times(bits, emit.spread(_DOUBLE(2.0**-52))), emit.spread(_DOUBLE(1023)))
+        # AVX2 cannot convert 64-bit integers, so the leading bits are made the fraction of 2^12 instead.
+        bits = emit.builder.lshr(emit.builder.bitcast(value, _BITS), _BITS([12] * WIDTH))
+        shifted = emit.builder.bitcast(emit.builder.or_(bits, _BITS([(1023 + 12) << 52] * WIDTH)), _VECTOR)
+        return emit.minus(shifted, emit.spread(_DOUBLE(2.0**12 + 1023)))
 
     return _emit(_REAL(_REAL), body)
 

@@ -10,6 +10,7 @@ from fredcore.numerics.compiled.lanes import (
     load,
     load_lane,
     plus_product,
+    skip,
     spread,
     square_root,
     squared_size,
@@ -59,28 +60,73 @@ def squared_norm(slots: Slots, count: int, stride: int) -> Lanes:
     return total
 
 
+@inner
+def copy(target: Slots, source: Slots, count: int) -> None:
+    copy_scaled(target, source, count, 1.0)
+
+
+@inner
+def swap(first: Slots, second: Slots, count: int, stride: int) -> None:
+    """Exchange a run of entries with as many that lie `stride` apart."""
+    for index in range(count):
+        held = load(first, index)
+        store(first, index, load(second, index * stride))
+        store(second, index * stride, held)
+
+
+@inner
+def transpose(square: Slots, n: int) -> None:
+    for i in range(n):
+        swap(skip(square, i * n + i + 1), skip(square, i * n + i + n), n - 1 - i, n)
+
+
+@inner
+def copy_transposed(target: Slots, source: Slots, rows: int, columns: int) -> None:
+    for i in range(rows):
+        for j in range(columns):
+            store(target, j * rows + i, load(source, i * columns + j))
+
+
+@inlined
+def _put(out: Slots, base: Slots, index: int, value: Lanes, adds: bool) -> None:
+    store(out, index, load(base, index) + value if adds else value)
+
+
 @inlined
 def add_product(
-    out: Slots, base: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int
+    out: Slots, base: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int, adds: bool
 ) -> None:
-    """out = base + left·right. `out` may be `base`, but neither factor."""
+    """out = left·right, plus `base` if it `adds`. `out` may be `base`, but neither factor."""
+    # Two rows and two columns at a time share their loads.
+    for j in range(0, columns - 1, 2):
+        for i in range(0, rows - 1, 2):
+            a, b, c, d = (
+                load(left, i * terms),
+                load(left, (i + 1) * terms),
+                load(right, j),
+                load(right, j + 1),
+            )
+            p, q, r, s = a * c, a * d, b * c, b * d
+            for k in range(1, terms):
+                a, b = load(left, i * terms + k), load(left, (i + 1) * terms + k)
+                c, d = load(right, k * columns + j), load(right, k * columns + j + 1)
+                p, q = plus_product(p, a, c), plus_product(q, a, d)
+                r, s = plus_product(r, b, c), plus_product(s, b, d)
+            _put(out, base, i * columns + j, p, adds)
+            _put(out, base, i * columns + j + 1, q, adds)
+            _put(out, base, (i + 1) * columns + j, r, adds)
+            _put(out, base, (i + 1) * columns + j + 1, s, adds)
     for i in range(rows):
-        # Two columns at a time share the loads of `left`.
-        for j in range(0, columns - 1, 2):
-            factor = load(left, i * terms)
-            first, second = factor * load(right, j), factor * load(right, j + 1)
+        for j in range(columns - columns % 2 if i < rows - rows % 2 else 0, columns):
+            p = load(left, i * terms) * load(right, j)
             for k in range(1, terms):
-                factor = load(left, i * terms + k)
-                first = plus_product(first, factor, load(right, k * columns + j))
-                second = plus_product(second, factor, load(right, k * columns + j + 1))
-            store(out, i * columns + j, load(base, i * columns + j) + first)
-            store(out, i * columns + j + 1, load(base, i * columns + j + 1) + second)
-        if columns % 2:
-            j = columns - 1
-            first = load(left, i * terms) * load(right, j)
-            for k in range(1, terms):
-                first = plus_product(first, load(left, i * terms + k), load(right, k * columns + j))
-            store(out, i * columns + j, load(base, i * columns + j) + first)
+                p = plus_product(p, load(left, i * terms + k), load(right, k * columns + j))
+            _put(out, base, i * columns + j, p, adds)
+
+
+@inner
+def multiply(out: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int) -> None:
+    add_product(out, out, left, right, rows, terms, columns, False)
 
 
 @inner
@@ -88,7 +134,15 @@ def multiply_add(
     out: Slots, base: Slots, left: Slots, right: Slots, rows: int, terms: int, columns: int
 ) -> None:
     """`add_product` as a call, for all but the innermost loop."""
-    add_product(out, base, left, right, rows, terms, columns)
+    add_product(out, base, left, right, rows, terms, columns, True)
+
+
+@inlined
+def principal_root(square: Lanes) -> Lanes:
+    """The square root whose real part is not negative."""
+    bisector = where_positive(square.real, square, 0.0 - square) + square_root(squared_size(square))
+    turn = where_positive(square.real, 1.0, where_positive(square.imag, 1j, -1j))
+    return bisector / square_root(2.0 * bisector.real + TINY) * turn
 
 
 @inlined

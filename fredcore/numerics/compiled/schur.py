@@ -32,6 +32,7 @@ from fredcore.numerics.compiled.matrices import (
     clear,
     gather,
     multiply_add,
+    principal_root,
     rotate,
     rotation,
     scatter,
@@ -83,10 +84,7 @@ def _wilkinson_shift(t: Slots, n: int, last: int) -> Lanes:
     corner = last * n + last
     half_gap = 0.5 * (load(t, corner - n - 1) - load(t, corner))
     coupling = load(t, corner - 1) * load(t, corner - n)
-    square = half_gap * half_gap + coupling
-    size = square_root(squared_size(square))
-    bisector = where_positive(square.real, square, 0.0 - square) + size
-    root = bisector / square_root(2.0 * bisector.real + TINY) * where_positive(square.real, 1.0, 1j)
+    root = principal_root(half_gap * half_gap + coupling)
     divisor = half_gap + where_positive((conjugate(half_gap) * root).real, root, 0.0 - root)
     return load(t, corner) - where_positive(squared_size(divisor) - TINY, coupling / divisor, 0.0)
 
@@ -110,7 +108,7 @@ def _qr_step(t: Slots, n: int, last: int, shift: Lanes) -> None:
 
 
 @inner
-def _triangularise(t: Slots, n: int, norm: Lanes) -> Lanes:
+def triangularise(t: Slots, n: int, norm: Lanes) -> Lanes:
     """Reduce to Hessenberg and then to Schur form. Gives the size of what was dropped below the diagonal."""
     for column in range(n - 2):
         for k in range(n - 2, column, -1):
@@ -205,7 +203,7 @@ def split(
         for i in range(n):
             store(u, i * n + i, 1.0)
         norm = square_root(squared_norm(t, size, plain(1)))
-        store(spectrum, n, EPSILON * norm + _triangularise(t, n, norm))
+        store(spectrum, n, EPSILON * norm + triangularise(t, n, norm))
         if width > size:
             gather(guides, pointer_to(matrices, 0), first * width + size, width, points, 2 * n)
             _choose_sides(sides, t, guides, n)

@@ -7,9 +7,9 @@ from scipy.linalg.lapack import dgebal
 
 from fredcore.arrays import Array, ComplexArray, FloatArray, IntArray
 from fredcore.solvers.structured.adjoint import Envelope
-from fredcore.solvers.structured.compiled.sweep import Kicks
+from fredcore.solvers.structured.compiled.block import Kicks
 from fredcore.solvers.structured.frames import Boundary
-from fredcore.solvers.structured.route import plan_kicks
+from fredcore.solvers.structured.route import measure_kicks, plan_kicks
 
 
 class BalancedCoordinates:
@@ -17,6 +17,7 @@ class BalancedCoordinates:
 
     exponent_roundings = 1
     """How many times a dichotomy's error the exponents of `matrices` may be off."""
+    may_diagonalise = True
 
     def __init__(self, boundary: Boundary, peaks: FloatArray, masses: FloatArray) -> None:
         """`peaks` and `masses` are the largest size and the integral of the size of each entry of R."""
@@ -24,7 +25,8 @@ class BalancedCoordinates:
         coupling = float(np.abs(self._system.z).max())
         self.scales = boundary.carried_scales(_balance(boundary, coupling * peaks, coupling * masses))
         rows, columns = self._system.entries
-        self.entry_weights: FloatArray = coupling * self.scales[columns] / self.scales[rows]
+        self._ratios = self.scales[columns] / self.scales[rows]
+        self.entry_weights: FloatArray = coupling * self._ratios
         """What turns the size of each entry of R into a rate."""
         self.shares_kicks = self._system.shares_perturbation
         self.distortion: FloatArray | float = 0.0
@@ -38,9 +40,12 @@ class BalancedCoordinates:
         """Y or Wᵀ, from the same in the balanced coordinates."""
         return columns
 
-    def kicks(self, values: Array, nodes: FloatArray, chosen: IntArray, *, exact: bool) -> Kicks:
-        rows, columns = self._system.entries
-        return plan_kicks(values * (self.scales[columns] / self.scales[rows]), rows, columns, exact=exact)
+    def kicks(
+        self, values: Array, nodes: FloatArray, chosen: IntArray, *, exact: bool
+    ) -> tuple[Kicks, FloatArray]:
+        """With a bound on the norm of each."""
+        sizes, is_real = measure_kicks(values, self.entry_weights, self._system.entries[1])
+        return plan_kicks(values * self._ratios, *self._system.entries, is_real=is_real, exact=exact), sizes
 
 
 class ModalCoordinates(BalancedCoordinates):
@@ -52,6 +57,8 @@ class ModalCoordinates(BalancedCoordinates):
 
     exponent_roundings = 3
     """Each of the two products in V⁻¹·A·V rounds them again."""
+    may_diagonalise = False
+    """A further change of basis would mix the two kinds of mode again, by rounding."""
 
     def __init__(self, boundary: Boundary, peaks: FloatArray, masses: FloatArray, envelope: Envelope) -> None:
         super().__init__(boundary, peaks, masses)
@@ -83,7 +90,9 @@ class ModalCoordinates(BalancedCoordinates):
             return np.broadcast_to(np.eye(*columns.shape[1:], dtype=np.complex128), columns.shape)
         return np.asarray((part.bases.mT / self.scales if end else part.inverses * self.scales) @ columns)
 
-    def kicks(self, values: Array, nodes: FloatArray, chosen: IntArray, *, exact: bool) -> Kicks:
+    def kicks(
+        self, values: Array, nodes: FloatArray, chosen: IntArray, *, exact: bool
+    ) -> tuple[Kicks, FloatArray]:
         n, (centre, rates) = len(self._is_stable), self._envelope
         entries = np.empty((len(chosen), len(nodes), n * n), np.complex128)
         is_right = nodes > centre
@@ -92,9 +101,10 @@ class ModalCoordinates(BalancedCoordinates):
         powers = (self._is_stable.astype(int) - self._is_stable[:, None]).ravel()
         logs = np.where(is_right, rates[-1], rates[0]) * (nodes - centre)
         rows, columns = np.divmod(np.arange(n * n), n)
-        return plan_kicks(
-            entries * np.exp(np.minimum(np.outer(logs, powers), 700)), rows, columns, exact=exact
-        )
+        entries *= np.exp(np.minimum(np.outer(logs, powers), 700))
+        # Here every entry of R may reach every column.
+        sizes, _ = measure_kicks(values, self.entry_weights, np.zeros_like(self._system.entries[1]))
+        return plan_kicks(entries, rows, columns, is_real=False, exact=exact), sizes
 
 
 def _balance(boundary: Boundary, peaks: FloatArray, masses: FloatArray) -> FloatArray:

@@ -1,24 +1,21 @@
-"""The steps of a sweep: which drifts exp(A·gap) to tabulate, and where to stop and orthogonalise.
-
-Between stops the frame's columns draw together as exp(rate·Δx), where `rate` is the spread of the unstable
-exponents. See Conte, SIAM Rev. 8 (1966), 309–321.
-"""
+"""The steps of a sweep, and what the compiled code is told of them: their route, kicks and basis."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
-from fredcore.arrays import Array, FloatArray, IntArray
+from fredcore.arrays import Array, BoolArray, FloatArray, IntArray
 from fredcore.limits import Limits
-from fredcore.solvers.structured.compiled.sweep import CHANGE_OF_BASIS, Kicks, Route
+from fredcore.solvers.structured.compiled import planning
+from fredcore.solvers.structured.compiled.block import SHEAR, Kicks
+from fredcore.solvers.structured.compiled.planning import GROWTH_BETWEEN_STOPS, MOST_MARKS, Route
 
-GROWTH_BETWEEN_STOPS = 3.0
-"""The columns of a frame may draw together by e to this power before they are set apart again."""
-
-_MEASURED_GROWTH = 0.5
-"""On the level that measures amplification the stops are closer, so that they follow the kicks."""
-_MOST_MARKS = 2048
 _TABLE_ENTRIES = 2**16
+_TABLE_LENGTHS = 128, 2048
+"""However large or small its matrices, a table has room for between so many drifts."""
+_EXPONENTIAL, _EIGENBASIS = 12, 25
+"""What each costs, in products of two matrices."""
 
 
 @dataclass(frozen=True)
@@ -53,91 +50,83 @@ class Steps:
         gaps, nodes = np.repeat(self.gaps / parts, counts), np.repeat(self.nodes, counts)
         return Steps(gaps, nodes, weights, starts, shifts, self.samples)
 
-    def paused_at(self, place: float) -> "Steps":
-        """With one more step on each level, of no length and no weight, at a place where two runs meet."""
-        before = np.add.reduceat(self.nodes < place, self.starts[:-1], dtype=np.int64)
-        at = self.starts[:-1] + before
-        gaps, nodes, weights = (
-            np.insert(column, at, value)
-            for column, value in ((self.gaps, 0), (self.nodes, place), (self.weights, 0))
-        )
-        shifts = None if self.shifts is None else np.insert(self.shifts, at, 0)
-        return Steps(gaps, nodes, weights, self.starts + np.arange(len(self.starts)), shifts, self.samples)
-
-
-def _plan_drifts(
-    steps: Steps, junction: float | None, n: int
-) -> tuple[IntArray, FloatArray, IntArray, IntArray]:
-    """The fields of a `Route` from `drifts` to `halves`. A step at the junction itself changes the basis."""
-    owners = np.zeros(len(steps.gaps), np.int64)
-    if junction is not None:
-        owners[steps.nodes > junction], owners[steps.nodes == junction] = 1, CHANGE_OF_BASIS
-    drifts, tables, first = -1 - owners, [], 0
-    for owner in range(1 if junction is None else 2):
-        own = slice(None) if junction is None else owners == owner
-        lengths = np.unique(steps.gaps[own])
-        if (first + len(lengths)) * n * n > _TABLE_ENTRIES:
-            lengths = lengths[:0]
-        else:
-            drifts[own] = first + np.searchsorted(lengths, steps.gaps[own])
-        halves = np.searchsorted(lengths, lengths / 2)
-        halves = np.where((lengths[halves] != lengths / 2) | (lengths == 0), -1, first + halves)
-        tables.append((lengths, np.full(len(lengths), owner), halves))
-        first += len(lengths)
-    lengths, generators, halves = map(np.concatenate, zip(*tables, strict=True))
-    return drifts, lengths, generators, halves
-
 
 def plan_route(
     steps: Steps, kick_sizes: FloatArray, rate: float, measured: int | None, n: int, junction: float | None
 ) -> Route:
     """`junction` is where the second generator takes over, if there are two."""
-    drifts = _plan_drifts(steps, junction, n)
-    measured_steps = slice(0) if measured is None else slice(*steps.starts[measured : measured + 2])
-    kicked = np.minimum(kick_sizes, GROWTH_BETWEEN_STOPS)
-    kicked[measured_steps] *= GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH
-    stretches = np.floor(np.cumsum(rate * steps.gaps + kicked) / GROWTH_BETWEEN_STOPS)
-    visits = np.ones(len(steps.gaps) + 1, np.int64)
-    visits[1:-1] = stretches[1:] != stretches[:-1]
-    visits[steps.starts[1:-1]] = 2  # one level's last stop, and the next one's first
-    stops = np.repeat(np.arange(len(visits)), visits)
-    lasts = np.searchsorted(stops, steps.starts[1:])
-    levels = np.stack([np.concatenate([[0], lasts[:-1] + 1]), lasts], axis=1)
-
-    marks = np.full(len(stops), -1)
-    if measured is None:
-        return Route(steps.gaps, *drifts, stops, levels, -1, marks, np.zeros((0, 2)))
-    first, last = levels[measured]
-    places = stops[first : last + 1] - stops[first]
-    chosen, shares = _plan_marks(steps.gaps[measured_steps], kick_sizes[measured_steps], places)
-    marks[first + chosen] = np.arange(len(chosen))
-    return Route(steps.gaps, *drifts, stops, levels, measured, marks, shares)
+    count, levels = len(steps.gaps), len(steps.starts) - 1
+    room = min(max(_TABLE_ENTRIES // n**2, _TABLE_LENGTHS[0]), _TABLE_LENGTHS[1])
+    drifts, lengths, origins = np.empty(count, np.int64), np.empty(room), np.empty((room, 2), np.int64)
+    stops, ends = np.empty((count + levels, 3), np.int64), np.empty((levels, 2), np.int64)
+    level, shares = -1 if measured is None else measured, np.empty((MOST_MARKS, 2))
+    spacious = Route(steps.gaps, drifts, lengths, origins, stops, ends, level, shares)
+    place = np.inf if junction is None else float(junction)
+    used, stopped, marked = planning.plan(spacious, steps.nodes, steps.starts, kick_sizes, rate, place)
+    return Route(
+        steps.gaps, drifts, lengths[:used], origins[:used], stops[:stopped], ends, level, shares[:marked]
+    )
 
 
-def _plan_marks(gaps: FloatArray, kick_sizes: FloatArray, stops: IntArray) -> tuple[IntArray, FloatArray]:
-    """Which of a level's stops to mark, and the length and the share of R's mass that each stands for."""
-    totals = np.zeros((len(gaps) + 1, 2))
-    totals[1:, 0], totals[1:, 1] = np.cumsum(gaps), np.cumsum(kick_sizes) / (kick_sizes.sum() or 1)
-    chosen = np.arange(len(stops))
-    if len(stops) > _MOST_MARKS:
-        progress = np.floor((totals[stops, 1] + chosen / chosen[-1]) * _MOST_MARKS / 2)
-        chosen = np.union1d(np.unique(progress, return_index=True)[1], chosen[-1:])
-    halves = np.diff(totals[stops[chosen]], axis=0) / 2
-    shares = np.zeros((len(chosen), 2))
-    shares[:-1] = halves
-    shares[1:] += halves
-    return chosen, shares
+def measure_kicks(values: Array, weights: FloatArray, columns: IntArray) -> tuple[FloatArray, bool]:
+    """A bound on the 1-norm of each step's kick, at all points; and whether they are all real."""
+    sizes = np.zeros(values.shape[1])
+    parts = np.ascontiguousarray(values, np.result_type(values, float))[..., None].view(float)
+    return sizes, planning.measure_kicks(parts, weights, np.ascontiguousarray(columns), sizes)
 
 
-def plan_kicks(values: Array, rows: IntArray, columns: IntArray, *, exact: bool) -> Kicks:
+def plan_kicks(values: Array, rows: IntArray, columns: IntArray, *, is_real: bool, exact: bool) -> Kicks:
     """The kicks as shears. If `exact` each is I + z·w·R, as in the Nyström matrix.
 
     Otherwise the shears form a palindrome. That makes the kick symmetric in time, as Strang's splitting needs
     to keep odd powers of the step out of the error. The two agree where the entries commute.
     """
-    shears = np.stack([np.arange(len(rows)), rows, columns], axis=1)
-    commute = not set(rows.tolist()) & set(columns.tolist())
     flat = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1)
-    if commute or exact:
-        return Kicks(flat, len(rows), shears, 1.0, not commute)
-    return Kicks(flat, len(rows), np.concatenate([shears, shears[::-1]]), 0.5, False)
+    return Kicks(flat, is_real, len(rows), *_shears(tuple(rows.tolist()), tuple(columns.tolist()), exact))
+
+
+@lru_cache(maxsize=64)
+def _shears(
+    rows: tuple[int, ...], columns: tuple[int, ...], exact: bool
+) -> tuple[IntArray, IntArray, int, float, bool]:
+    """The fields of `Kicks` from `shears` on."""
+    written, read = ({port: place for place, port in enumerate(sorted({*each}))} for each in (rows, columns))
+    listed = [
+        (entry, row, column, written[row], read[column], read.get(row, -1), written.get(column, -1))
+        for entry, (row, column) in enumerate(zip(rows, columns, strict=True))
+    ]
+    commute = not written.keys() & read.keys()
+    is_halved = not (commute or exact)
+    shears = np.array(listed + listed[::-1] * is_halved, np.int64).reshape(-1, SHEAR)
+    ports = np.array([*written, *read], np.int64)
+    return shears, ports, len(written), 0.5 if is_halved else 1.0, exact and not commute
+
+
+def pair_components(pattern: BoolArray, rows: IntArray, columns: IntArray) -> IntArray:
+    """If u′ = a·u + B·v and v′ = (K + R)·u + d·v, with B, a and d diagonal: u's components, then v's.
+
+    Otherwise none. `pattern` is where A has entries, and R has its own at `rows` and `columns`.
+    """
+    return _pairs(pattern.tobytes(), len(pattern), frozenset(rows.tolist()), frozenset(columns.tolist()))
+
+
+@lru_cache(maxsize=64)
+def _pairs(entries: bytes, n: int, written: frozenset[int], read: frozenset[int]) -> IntArray:
+    links = [{j for j in range(n) if entries[i * n + j] and j != i} for i in range(n)]
+    partners: dict[int, int] = {}
+    for u in sorted(set(range(n)) - written, key=lambda component: component not in read):
+        if len(links[u]) == 1 and not {u, *links[u]} & {*partners, *partners.values()}:
+            (partners[u],) = links[u]
+    is_paired = 2 * len(partners) == n and read <= partners.keys()
+    is_paired = is_paired and all(links[v] <= partners.keys() for v in partners.values())
+    return np.array([*partners, *partners.values()] if is_paired else [], np.int64)
+
+
+def is_eigenbasis_cheaper(route: Route, kicks: Kicks, n: int, m: int) -> bool:
+    """Without pairs a step gains only if R has few rows and columns. But there are no exponentials."""
+    saved_by_step = n * m * (n - 1 - len(kicks.ports))
+    if len(route.lengths):
+        exponentials = np.count_nonzero(route.origins[:, 1] < 0)
+    else:
+        exponentials = np.count_nonzero(np.diff(route.gaps))
+    return bool(len(route.gaps) * saved_by_step + (_EXPONENTIAL * exponentials - _EIGENBASIS) * n**3 > 0)

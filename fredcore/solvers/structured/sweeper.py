@@ -16,9 +16,11 @@ from fredcore.numerics.compiled.lanes import WIDTH, workspace
 from fredcore.solvers.structured.adjoint import non_finite_error
 from fredcore.solvers.structured.compiled import sweep
 from fredcore.solvers.structured.compiled.amplification import KINDS
+from fredcore.solvers.structured.compiled.block import Kicks
+from fredcore.solvers.structured.compiled.planning import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.coordinates import BalancedCoordinates
 from fredcore.solvers.structured.frames import Boundary
-from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS, Steps, plan_route
+from fredcore.solvers.structured.route import Steps, is_eigenbasis_cheaper, pair_components, plan_route
 
 _VALUES_AT_ONCE, _KEPT_SAMPLES = 2**20, 2**16
 _FEWEST_STOPS = 8
@@ -32,6 +34,7 @@ class Amplification(NamedTuple):
 
     any_change: FloatArray
     frames: FloatArray
+    swept_frames: FloatArray
     drifts: FloatArray
     kicks: FloatArray
 
@@ -85,15 +88,17 @@ class Sweeper:
         matrices = coordinates.matrices()
         self._frames_from = len(matrices) * n * n
         self._systems = np.empty((count, self._frames_from + 2 * n * m + 1), np.complex128)
-        self._systems[:, -1], self.norm = self.z, 0.0
+        self._systems[:, -1] = self.z
         for place, matrix in enumerate(matrices):
             own = self._systems[:, place * n * n : (place + 1) * n * n]
             own[:] = matrix.reshape(count, -1)
             if place < len(means):
                 own[:, :: n + 1] -= means[place][:, None]
-                self.norm = max(self.norm, float(np.abs(own).max(axis=0).reshape(n, n).sum(axis=1).max()))
+        largest = np.abs(self._systems[:, : len(means) * n * n]).max(axis=0).reshape(-1, n, n)
+        self.norm = float(largest.sum(axis=2).max())
+        self._pairs = pair_components(largest.any(axis=0), *self.system.entries)
+        self._is_modal = np.full(count, coordinates.may_diagonalise and m > 0)
         self._junction = ends.junction if len(means) > 1 else None
-        self._changes_basis = len(matrices) > len(means)
         # From a wall the frame may start among solutions that decay, and would then lose its digits.
         parting = unstable if ends.far_fields else [self.parts.at(0).exponents]
         self._parting = (
@@ -146,8 +151,6 @@ class Sweeper:
         if any(self.system.ends.walls):
             rate += _FEWEST_STOPS * GROWTH_BETWEEN_STOPS / steps.gaps[: steps.starts[1]].sum()
         steps = steps.subdivided(rate, self.system.problem.limits)
-        if self._changes_basis:
-            steps = steps.paused_at(self.system.ends.junction)
         batch = len(chosen)
         if not self.coordinates.shares_kicks:
             batch = max(1, _VALUES_AT_ONCE // (WIDTH * len(steps.gaps) * self.n**2)) * WIDTH
@@ -162,17 +165,11 @@ class Sweeper:
         self, steps: Steps, chosen: IntArray, rate: float, measured: int | None, exact: bool
     ) -> tuple[Array, ...]:
         values = self._weighted_perturbation(steps, chosen)
-        # Repeated exponents part by powers of x rather than exponentially.
-        rate += 0.1 * self.norm if self.m > 1 else 0.0
-        sizes = np.abs(values).max(axis=0) @ self.entry_weights
-        route = plan_route(steps, sizes, rate, measured, self.n, self._junction)
-        kicks = self.coordinates.kicks(values, steps.nodes, chosen, exact=exact)
-        results = np.empty((len(chosen), 2 * len(route.levels) + KINDS), np.complex128)
-        memory = workspace(sweep.slots_needed(self.n, route))
-        sweep.sweep(self._systems[chosen], self.n, self.m, self.norm, route, kicks, memory, results)
+        kicks, sizes = self.coordinates.kicks(values, steps.nodes, chosen, exact=exact)
+        results = self._sweep(steps, chosen, kicks, sizes, rate, measured)
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
-        logs = np.repeat(self._log_factors[chosen, None], len(route.levels), axis=1)
+        logs = np.repeat(self._log_factors[chosen, None], mantissas.shape[1], axis=1)
         trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.p == 2:
             integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
@@ -185,6 +182,31 @@ class Sweeper:
         # A frame with no columns has nothing to amplify.
         gains = gains if self.m else np.zeros_like(gains)
         return mantissas, exponents, gains.real, logs, trace_size, modal_trace_size
+
+    def _sweep(
+        self,
+        steps: Steps,
+        chosen: IntArray,
+        kicks: Kicks,
+        sizes: FloatArray,
+        rate: float,
+        measured: int | None,
+    ) -> ComplexArray:
+        """In the eigenbasis if that is quicker, but for the points that it does not suit."""
+        n, m, is_pulse = self.n, self.m, self.system.ends.is_pulse
+        order = len(self._pairs) // 2 if self._is_modal[chosen].any() else 0
+        # Repeated exponents without an eigenbasis part by powers of x rather than exponentially.
+        haste = 0.1 * self.norm if m > 1 and not order else 0.0
+        route = plan_route(steps, sizes, rate + haste, measured, n, self._junction)
+        if not order and self._is_modal[chosen].any() and is_eigenbasis_cheaper(route, kicks, n, m):
+            order = n
+        systems = sweep.Systems(self._systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
+        results = np.empty((len(chosen), 2 * len(route.levels) + KINDS), np.complex128)
+        sweep.sweep(systems, chosen, route, kicks, workspace(sweep.slots_needed(n, route)), results)
+        if order and (left := ~self._is_modal[chosen]).any():
+            own = kicks._replace(values=kicks.values[left]) if len(kicks.values) > 1 else kicks
+            results[left] = self._sweep(steps, chosen[left], own, sizes, rate, measured)
+        return results
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
         system, kicked = self.system, np.flatnonzero(steps.weights)
@@ -236,7 +258,7 @@ class Sweeper:
         angle = np.max([part.angle_error[chosen] for part in parts], axis=0)
         exponent = np.max([part.exponent_error[chosen] for part in parts], axis=0)
         gain = swept.amplification
-        along = gain.frames * (2 * angle + EPSILON * (4 + walk)) + 2.5 * EPSILON * gain.drifts
+        along = 2 * angle * gain.frames + EPSILON * ((4 + walk) * gain.swept_frames + 2.5 * gain.drifts)
         along += self.m * noise * gain.kicks
         if not self.system.ends.is_pulse:
             # The last place of a wall or a junction counts too.

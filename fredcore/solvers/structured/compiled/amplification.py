@@ -2,16 +2,17 @@
 
 This is Jacobi's formula, with the adjoint frame W carried back to the place of the error. So the sweep leaves
 marks: the volume and the row norms of Y as real parts, and those of W as imaginary parts. Taken component by
-component, the result does not depend on how Y is scaled.
+component, the result does not depend on how Y is scaled. A mark has these norms both in the given
+coordinates, where R and its errors lie, and in those that are swept, where rounding falls.
 """
 
-from fredcore.arrays import FloatArray
-from fredcore.numerics.compiled.jit import inner
+from fredcore.arrays import EPSILON, FloatArray
+from fredcore.numerics.compiled.jit import inlined, inner
 from fredcore.numerics.compiled.lanes import (
     Lanes,
-    Pointer,
     Slots,
     load,
+    plain,
     power_of_two,
     rough_log2,
     skip,
@@ -23,26 +24,32 @@ from fredcore.numerics.compiled.lanes import (
     whole_part,
 )
 from fredcore.numerics.compiled.matrices import TINY, squared_norm
+from fredcore.solvers.structured.compiled.block import SHEAR, Block
 
-KINDS = 4
-"""Four amplifications: of any change in the frame, and of rounding in the frame, the drifts and the kicks."""
+KINDS = 5
+"""The amplifications: of any change in the frame; of rounding in it as it is given, and as it is swept; and
+of rounding in the drifts and the kicks."""
+_RESIDUAL_SHARE = 0.5
+"""The residual of an eigenbasis is measured, so it needs less margin than the rounding of a drift."""
+_MOST_EXCESS = 4.0
+"""The eigenbasis may amplify rounding so many times more than the given coordinates."""
 
 
-@inner
+@inlined
 def leave_mark(mark: Slots, frame: Slots, n: int, m: int, log_volume: Lanes, unit: complex) -> None:
-    """Add the row norms and volume of a frame with orthogonal columns to a mark.
+    """Add to a mark the volume of a frame with orthogonal columns, and its row norms in both coordinates.
 
-    The slots after the frame are overwritten.
+    The slots after its 2n rows are overwritten.
     """
-    lengths = skip(frame, n * m)
+    lengths = skip(frame, 2 * n * m)
     for j in range(m):
         store(lengths, j, 1.0 / (squared_norm(skip(frame, j), n, m) + TINY))
-    for i in range(n):
+    for i in range(2 * n):
         row = spread(0.0)
         for j in range(m):
             row = row + squared_size(load(frame, i * m + j)) * load(lengths, j).real
         store(mark, i, load(mark, i) + square_root(row) * unit)
-    store(mark, n, load(mark, n) + log_volume * unit)
+    store(mark, 2 * n, load(mark, 2 * n) + log_volume * unit)
 
 
 @inner
@@ -58,52 +65,84 @@ def keep_larger(target: Slots, other: Slots, count: int) -> None:
         store(target, index, square_root(_larger(squares[0], squares[1])))
 
 
-@inner
-def _overlap(mark: Slots, n: int) -> Lanes:
+@inlined
+def _overlap(norms: Slots, n: int, offset: int) -> Lanes:
+    """The rows of the adjoint frame are those of Y, moved round by `offset`."""
     total = spread(TINY)
     for i in range(n):
-        total = total + load(mark, i).real * load(mark, i).imag
+        total = total + load(norms, i).real * load(norms, i + offset - n * (i + offset >= n)).imag
     return total
+
+
+@inlined
+def _in_given_coordinates(mark: Slots, generator: Slots, at: Block) -> tuple[Lanes, Lanes]:
+    """At one mark, the effect of a relative change in each entry of A, and of a change in one of R."""
+    n, drift, kick = at.n, spread(0.0), spread(0.0)
+    for i in range(n):
+        row = spread(0.0)
+        for k in range(n):
+            row += load(generator, i * n + k).real * load(mark, k).real
+        drift += load(mark, i).imag * row
+    for shear in range(0, SHEAR * at.entries, SHEAR):
+        kick = _larger(kick, load(mark, at.shears[shear + 1]).imag * load(mark, at.shears[shear + 2]).real)
+    return drift, kick
+
+
+@inlined
+def _in_eigenbasis(mark: Slots, residual: Slots, at: Block) -> tuple[Lanes, Lanes, Lanes]:
+    """The same for Λ and V⁻¹·R·V; and the effect of the residual, in units of last place."""
+    n, pairs, modes, spectrum = at.n, at.n - at.order, skip(mark, at.n), skip(residual, at.n * at.n)
+    drift = square = read = written = spread(0.0)
+    for i in range(n):
+        row, squares = load(spectrum, i).real * load(modes, i).real, spread(0.0)
+        if i < pairs:
+            row += load(spectrum, n + i).real * load(modes, pairs + i).real
+        drift += load(modes, i - pairs + n * (i < pairs)).imag * row
+        # The residual is rounding, of any phase, so its entries add up in the mean square.
+        for k in range(n):
+            squares += squared_size(load(residual, i * n + k).real * load(mark, k).real)
+        square += squared_size(load(mark, i).imag) * squares
+    for i in range(at.order):
+        read, written = _larger(read, load(modes, i).real), _larger(written, load(modes, i).imag)
+    return drift, read * written, square_root(square) * (1 / EPSILON)
 
 
 @inner
 def amplify(
-    out: Slots,
-    marks: Slots,
-    shares: FloatArray,
-    generator: Slots,
-    shears: Pointer,
-    shear_count: int,
-    n: int,
-    m: int,
-) -> None:
-    """Store log₂ of each kind of amplification in `out`. `generator` has the sizes of its entries.
+    out: Slots, marks: Slots, shares: FloatArray, generator: Slots, residual: Slots, at: Block
+) -> Lanes:
+    """Store log₂ of each kind of amplification in `out`. Gives one where the eigenbasis adds too much.
 
-    A row of `shares` has the length, and the share of ∫|R|, that a mark stands for.
+    `generator` has the sizes of the entries of A. In the eigenbasis `residual` has those of VΛV⁻¹ − A, and
+    then of Λ. A row of `shares` has the length, and the share of ∫|R|, that a mark stands for.
     """
-    largest = spread(-1e300)
+    n, largest = at.n, spread(-1e300)
     for index in range(len(shares)):
-        mark = skip(marks, index * (n + 1))
+        mark = skip(marks, index * (2 * n + 1))
         # The other columns count by the size of W·Y, which is small if the frames are nearly orthogonal.
-        others = 0.0 - _larger(0.0 - rough_log2(_overlap(mark, n)), spread(0.0))
-        store(mark, n, load(mark, n).real + load(mark, n).imag + others * (m - 1.0))
-        largest = _larger(largest, load(mark, n).real)
+        others = 0.0 - _larger(0.0 - rough_log2(_overlap(mark, n, plain(0))), spread(0.0))
+        store(mark, 2 * n, load(mark, 2 * n).real + load(mark, 2 * n).imag + others * (at.m - 1.0))
+        largest = _larger(largest, load(mark, 2 * n).real)
 
-    frames, drifts, kicks = spread(TINY), spread(TINY), spread(TINY)
+    frames = swept = drifts = kicks = modal_drifts = modal_kicks = spread(TINY)
+    distortion = spread(0.0)
     for index in range(len(shares)):
-        mark = skip(marks, index * (n + 1))
-        below = _larger(load(mark, n).real - largest, spread(-1000.0))
+        mark = skip(marks, index * (2 * n + 1))
+        below = _larger(load(mark, 2 * n).real - largest, spread(-1000.0))
         volume = power_of_two(whole_part(below)) * (1.0 + 0.5 * (below - whole_part(below)))
-        frames = _larger(frames, volume * _overlap(mark, n))
-        drift, kick = spread(0.0), spread(0.0)
-        for i in range(n):
-            for k in range(n):
-                drift = drift + load(mark, i).imag * load(generator, i * n + k).real * load(mark, k).real
-        for shear in range(0, 3 * shear_count, 3):
-            kick = _larger(kick, load(mark, shears[shear + 1]).imag * load(mark, shears[shear + 2]).real)
-        drifts = drifts + volume * drift * shares[index, 0]
-        kicks = kicks + volume * kick * shares[index, 1]
-    store(out, 0, largest)
-    store(out, 1, largest + rough_log2(frames))
-    store(out, 2, largest + rough_log2(drifts))
-    store(out, 3, largest + rough_log2(kicks))
+        length, mass = volume * shares[index, 0], volume * shares[index, 1]
+        frames = _larger(frames, volume * _overlap(mark, n, plain(0)))
+        swept = _larger(swept, volume * _overlap(skip(mark, n), n, at.order))
+        drift, kick = _in_given_coordinates(mark, generator, at)
+        drifts, kicks = drifts + length * drift, kicks + mass * kick
+        if at.order:
+            drift, kick, distorted = _in_eigenbasis(mark, residual, at)
+            modal_drifts, modal_kicks = modal_drifts + length * drift, modal_kicks + mass * kick
+            distortion += _RESIDUAL_SHARE * length * distorted
+    swept, modal_kicks = _larger(swept, frames), _larger(modal_kicks, kicks)
+    modal_drifts = _larger(modal_drifts, drifts) + distortion
+    for kind, gain in enumerate((spread(1.0), frames, swept, modal_drifts, modal_kicks)):
+        store(out, kind, largest + rough_log2(gain))
+    is_slight = where_positive(_MOST_EXCESS * frames - swept, 1.0, 0.0)
+    is_slight *= where_positive(_MOST_EXCESS * drifts - modal_drifts, 1.0, 0.0)
+    return 1.0 - is_slight * where_positive(_MOST_EXCESS * kicks - modal_kicks, 1.0, 0.0)

@@ -29,13 +29,15 @@ from fredcore.numerics.compiled.matrices import (
     add_product,
     clear,
     copy_scaled,
+    copy_transposed,
     gather,
     multiply_add,
     rotate,
     rotation,
     scatter,
 )
-from fredcore.solvers.structured.compiled.sweep import _double, _exponentiate, _orthogonalise, _transpose
+from fredcore.solvers.structured.compiled.dense_steps import double, exponentiate
+from fredcore.solvers.structured.compiled.frames import orthogonalise
 
 _LEAST_PIVOT = 1e-60
 """It stands in for a pivot of zero, which the adjugate first multiplies by and then divides by."""
@@ -110,7 +112,7 @@ def _adjugate(
 ) -> Lanes:
     """Store 2^shift·adj(W·Y), transposed, and give det(W·Y). By Givens rotations and back substitution."""
     square, inverse = scratch, skip(scratch, m * m)
-    _transpose(inverse, adjoint, n, m)
+    copy_transposed(inverse, adjoint, n, m)
     clear(square, m * m)
     multiply_add(square, square, inverse, frame, m, n, m)
     clear(inverse, m * m)
@@ -142,7 +144,7 @@ def _forwards(first: int, last: int, at: _Block, n: int, m: int) -> None:
     """Keep Y in the middle of each kick, with the power of two that has been taken out of its volume."""
     frame, spare, exponent = at.frame, skip(at.frame, n * m), spread(0.0)
     for step in range(first, last):
-        add_product(spare, frame, skip(at.table, 2 * at.steps[2 * step] * n * n), frame, n, n, m)
+        add_product(spare, frame, skip(at.table, 2 * at.steps[2 * step] * n * n), frame, n, n, m, True)
         frame, spare = spare, frame
         _shears(frame, step, at, m, plain(0), False)
         kept = skip(at.history, (step - first) * (n * m + 1))
@@ -151,7 +153,7 @@ def _forwards(first: int, last: int, at: _Block, n: int, m: int) -> None:
         if not at.commute:
             _shears(frame, step, at, m, plain(0), True)
         if at.steps[2 * step + 1]:
-            exponent = exponent + _orthogonalise(frame, n, m)[0]
+            exponent = exponent + orthogonalise(frame, n, m, n)[0]
 
 
 @inlined
@@ -163,7 +165,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
         # Between two stops W·Y does not change.
         is_stop = at.steps[2 * step + 1] or step == last - 1
         if is_stop:
-            exponent = exponent + _orthogonalise(frame, n, m)[0]
+            exponent = exponent + orthogonalise(frame, n, m, n)[0]
         if not at.commute:
             _shears(frame, step, at, m, plain(1), False)
         if is_stop:
@@ -175,7 +177,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
                 store(found, 0, determinant)
         for index in range(n * m):
             store(spare, index, 0.0)
-        add_product(spare, spare, frame, at.adjugate, n, m, m)
+        add_product(spare, spare, frame, at.adjugate, n, m, m, True)
         for entry in range(at.entry_count):
             row, column = at.entries[2 * entry] * m, at.entries[2 * entry + 1] * m
             felt = load(spare, row) * load(kept, column)
@@ -186,7 +188,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
                 weight = spread(at.changes[offset + change])
                 store(found, 2 + change, plus_product(load(found, 2 + change), felt, weight))
         _shears(frame, step, at, m, plain(1), True)
-        add_product(spare, frame, skip(at.table, (2 * at.steps[2 * step] + 1) * n * n), frame, n, n, m)
+        add_product(spare, frame, skip(at.table, (2 * at.steps[2 * step] + 1) * n * n), frame, n, n, m, True)
         frame, spare = spare, frame
 
 
@@ -194,7 +196,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
 def _there_and_back(found: Slots, start: Slots, first: int, last: int, at: _Block, n: int, m: int) -> None:
     copy_scaled(at.frame, start, n * m, 1.0)
     _forwards(first, last, at, n, m)
-    _transpose(at.frame, skip(start, n * m), m, n)
+    copy_transposed(at.frame, skip(start, n * m), m, n)
     _backwards(found, first, last, at, n, m)
 
 
@@ -244,10 +246,10 @@ def sense(
             drift, half = skip(table, 2 * place * size), passes.sources[place, 1]
             if half < 0:
                 generator = skip(generators, passes.sources[place, 0] * size)
-                _exponentiate(drift, generator, scratch, n, norm, passes.lengths[place])
+                exponentiate(drift, generator, scratch, n, norm, passes.lengths[place])
             else:
-                _double(drift, skip(table, 2 * half * size), n)
-            _transpose(skip(drift, size), drift, n, n)
+                double(drift, skip(table, 2 * half * size), n)
+            copy_transposed(skip(drift, size), drift, n, n)
         clear(found, results.shape[1])
         for each in range(len(passes.starts) - 1):
             own = skip(found, each * (2 + changes))

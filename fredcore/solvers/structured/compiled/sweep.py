@@ -2,321 +2,325 @@
 
 The exponential is a drift and the other factor a kick. On midpoints this is Strang's splitting (SIAM J.
 Numer. Anal. 5 (1968), 506–517). Y is orthogonalised as it goes, after Godunov and Conte (SIAM Rev. 8 (1966),
-309–321). A drift is stored as F = exp(A·gap) − I and applied as Y + F·Y. Its rounding then shrinks with the
-gap, so that a fine mesh gathers no more bias than a coarse one.
+309–321). A front has a generator A for each side of its junction, and the basis may change there.
 
-A front has a generator A for each side of its junction, and the basis may change there.
+In the eigenbasis of A a point is given up unless that basis is well conditioned, and on the measured level
+amplifies rounding little more than the given coordinates do.
 """
 
 from typing import NamedTuple
 
-from fredcore.arrays import ComplexArray, FloatArray, IntArray
+from fredcore.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.numerics.compiled.jit import entry_point, inlined, inner
 from fredcore.numerics.compiled.lanes import (
     WIDTH,
     Lanes,
     Pointer,
     Slots,
-    conjugate,
+    any_positive,
     load,
+    load_lane,
     plain,
     pointer_to,
-    power_of_two,
-    rough_log2,
     skip,
     slots_of,
     spread,
     store,
-    whole_part,
+    store_lane,
 )
 from fredcore.numerics.compiled.matrices import (
-    TINY,
     add_product,
     clear,
-    copy_scaled,
+    copy,
     gather,
+    multiply,
     multiply_add,
-    rotate,
-    rotation,
     scatter,
-    squared_norm,
+    swap,
+    transpose,
 )
+from fredcore.solvers.structured.compiled import dense_steps, eigenbasis, modal_steps
 from fredcore.solvers.structured.compiled.amplification import KINDS, amplify, keep_larger, leave_mark
+from fredcore.solvers.structured.compiled.block import Block, Kicks
+from fredcore.solvers.structured.compiled.frames import close, orthogonalise
+from fredcore.solvers.structured.compiled.planning import Route
 
-_TAYLOR_RADIUS = 0.125
-"""An exponential is scaled down to this norm, where ten terms of its series reach rounding."""
-CHANGE_OF_BASIS = 2
-"""After the two generators may come T − I, for a step that multiplies the frame by T."""
-
-
-class Route(NamedTuple):
-    """Steps, each a drift and then a kick, for one or more levels that each cross the whole interval."""
-
-    gaps: FloatArray
-    drifts: IntArray
-    """Each step's place in `lengths`; or −1 − k, to take its drift from the k-th matrix on the spot."""
-    lengths: FloatArray
-    owners: IntArray
-    """For each length, its generator."""
-    halves: IntArray
-    """For each length, the place of half of it; or −1."""
-    stops: IntArray
-    """The steps before which the frame is orthogonalised, level by level."""
-    levels: IntArray
-    """For each level, a row of its first and last stop."""
-    measured: int
-    """The level that is also swept backwards, to find how errors are amplified; or −1."""
-    marks: IntArray
-    """For each stop, its row in `shares` if it is to be marked; or −1."""
-    shares: FloatArray
+_VALUES_AHEAD = 64
+"""Points with kicks of their own have so many gathered at once, or those of one step."""
 
 
-class Kicks(NamedTuple):
-    """A kick is a list of shears: row += z·value·fraction·(another row)."""
-
-    values: ComplexArray
-    """w·R, flattened from (steps, entries); one row for all points, or one for each."""
-    entries: int
-    shears: IntArray
-    """For each shear, a row of (entry, row, column)."""
-    fraction: float
-    simultaneous: bool
-    """Whether all shears read the frame as it was, which makes the kick I + z·w·R."""
-
-
-class _Block(NamedTuple):
-    """All that a block of eight points works with. Bare pointers keep it cheap to pass and to compile."""
-
+class Systems(NamedTuple):
+    rows: ComplexArray
+    """For each point: one or two n×n generators; T − I, if the frame is multiplied by T between them;
+    Y (n×m); W (m×n); and z."""
     n: int
+    m: int
     norm: float
-    generator: Slots
-    z: Slots
-    drift: Slots
-    scratch: Slots
+    """A bound on the generators."""
+    order: int
+    """As in a `Block`: zero, unless the sweep is in the eigenbasis."""
+    pairs: IntArray
+    """If the modes are in pairs: the components that R reads, and then their partners."""
+    is_centred: bool
+    """Whether the m leading exponents are meant to have a sum of zero."""
+    is_modal: BoolArray
+    """Whether the eigenbasis suits each point. A sweep in it clears this for those that it gives up."""
+
+
+class _Course(NamedTuple):
+    """What lies between the steps of a block."""
+
+    norm: float
+    generators: Slots
+    matrices: int
+    bases: Slots
+    frame: Slots
+    """There is room for another before it, and for one after."""
     values: Slots
-    table: Slots
+    marks: Slots
     gaps: Pointer
-    drifts: Pointer
     stops: Pointer
-    marks: Pointer
-    shears: Pointer
-    shear_count: int
-    simultaneous: bool
-    entries: int
-    kicks: Pointer
+    is_tabulated: bool
     kick_stride: int
-    """The distance in `kicks` from one point's values to the next's; zero if the points share them."""
     points: int
 
 
 def slots_needed(n: int, route: Route) -> int:
-    return (11 + len(route.lengths)) * n * n + 2 * len(route.levels) + len(route.shares) * (n + 1) + KINDS + 1
-
-
-@inner
-def _double(target: Slots, source: Slots, n: int) -> None:
-    copy_scaled(target, source, n * n, 2.0)
-    multiply_add(target, target, source, source, n, n, n)
-
-
-@inner
-def _exponentiate(
-    target: Slots, generator: Slots, scratch: Slots, n: int, norm: float, length: float
-) -> None:
-    """exp(generator·length) − I, by Taylor's series and squaring."""
-    squarings = 0
-    while norm * length > _TAYLOR_RADIUS:
-        length *= 0.5
-        squarings += 1
-    degree, remainder = 1, norm * length / 2
-    while remainder > 2e-17:
-        degree += 1
-        remainder *= norm * length / (degree + 1)
-    copy_scaled(target, generator, n * n, length / degree)
-    for k in range(degree - 1, 0, -1):
-        multiply_add(scratch, generator, generator, target, n, n, n)
-        copy_scaled(target, scratch, n * n, length / k)
-    for _ in range(squarings):
-        copy_scaled(scratch, target, n * n, 1.0)
-        _double(target, scratch, n)
-
-
-@inner
-def _transpose(target: Slots, source: Slots, rows: int, columns: int) -> None:
-    for i in range(rows):
-        for j in range(columns):
-            store(target, j * rows + i, load(source, i * columns + j))
+    fixed = 17 * n * n + 2 * n + 2 * (4 * n * n + 2 * n) + _VALUES_AHEAD + KINDS + 3
+    return fixed + (len(route.lengths) + 1) * n * n + 2 * len(route.levels) + len(route.shares) * (2 * n + 1)
 
 
 @inlined
-def _kick(frame: Slots, spare: Slots, step: int, at: _Block, n: int, m: int, backwards: int) -> None:
-    source = frame
-    if at.simultaneous:
-        source = spare
-        copy_scaled(spare, frame, n * m, 1.0)
-    if at.kick_stride:
-        gather(at.values, at.kicks, step * at.entries, at.kick_stride, at.points, at.entries)
-    z = load(at.z, 0)
-    for shear in range(0, 3 * at.shear_count, 3):
-        entry, row, column = (
-            at.shears[shear],
-            at.shears[shear + 1 + backwards],
-            at.shears[shear + 2 - backwards],
+def _basis(course: _Course, side: int, n: int) -> Slots:
+    return skip(course.bases, side * (4 * n * n + 2 * n))
+
+
+@inlined
+def _drift_size(at: Block) -> int:
+    return 2 * at.n - at.order if at.order else at.n * at.n
+
+
+@inner
+def _exponentiate(target: Slots, side: int, length: float, at: Block, course: _Course) -> None:
+    n = at.n
+    if at.order:
+        spectrum = eigenbasis.parts(_basis(course, side, n), n)[1]
+        modal_steps.exponentiate(target, spectrum, n, n - at.order, 2 * course.norm, length)
+    else:
+        dense_steps.exponentiate(
+            target, skip(course.generators, side * n * n), at.scratch, n, course.norm, length
         )
-        factor = z * (
-            load(at.values, entry) if at.kick_stride else spread(at.kicks[step * at.entries + entry])
-        )
-        if row == column and not at.simultaneous:
-            factor = factor / (1.0 - 0.5 * factor)  # Cayley's form keeps the kick symmetric in time
-        for j in range(m):
-            store(frame, row * m + j, load(frame, row * m + j) + factor * load(source, column * m + j))
+
+
+@inner
+def _change_side(old: int, new: int, at: Block, course: _Course) -> None:
+    n, m, frame = at.n, at.m, course.frame
+    if at.order:
+        multiply(at.scratch, _basis(course, old, n), frame, n, n, m)
+        multiply(frame, eigenbasis.parts(_basis(course, new, n), n)[0], at.scratch, n, n, m)
+    elif course.matrices == 3:
+        copy(at.scratch, frame, n * m)
+        multiply_add(frame, frame, skip(course.generators, 2 * n * n), at.scratch, n, n, m)
 
 
 @inlined
-def _orthogonalise(frame: Slots, n: int, m: int) -> tuple[Lanes, Lanes]:
-    """Gram–Schmidt, scaled by powers of two. Gives the power taken out, and log₂ of the volume left."""
-    taken, volume = spread(0.0), spread(0.0)
-    for j in range(m):
-        size = squared_norm(skip(frame, j), n, m) + TINY
-        inverse = 1.0 / size
-        for later in range(j + 1, m):
-            overlap = spread(0j)
-            for i in range(n):
-                overlap = overlap + conjugate(load(frame, i * m + j)) * load(frame, i * m + later)
-            overlap = overlap * inverse
-            for i in range(n):
-                store(frame, i * m + later, load(frame, i * m + later) - overlap * load(frame, i * m + j))
-        log_length = 0.5 * rough_log2(size)
-        power = whole_part(log_length)
-        shrink = power_of_two(0.0 - power)
-        for i in range(n):
-            store(frame, i * m + j, load(frame, i * m + j) * shrink)
-        taken, volume = taken + power, volume + (log_length - power)
-    return taken, volume
+def _advance(first: int, last: int, side: int, at: Block, course: _Course) -> None:
+    most, values, length = abs(last - first), course.values, -1.0
+    if not (course.is_tabulated and at.is_shared):
+        most = max(_VALUES_AHEAD // max(at.entries, 1), 1) if course.is_tabulated else 1
+    while first != last:
+        reach = min(last, first + most) if first < last else max(last, first - most)
+        lowest = min(first, reach)
+        if not at.is_shared:
+            count = abs(reach - first) * at.entries
+            gather(course.values, at.kicks, lowest * at.entries, course.kick_stride, course.points, count)
+            values = skip(course.values, -lowest * at.entries)
+        if not course.is_tabulated and length != course.gaps[lowest]:
+            length = course.gaps[lowest]
+            _exponentiate(at.table, side, length, at, course)
+        if at.order:
+            modal_steps.advance(course.frame, first, reach, values, _basis(course, side, at.n), at)
+        else:
+            dense_steps.advance(course.frame, first, reach, values, at)
+        first = reach
 
 
 @inlined
-def _cross(frame: Slots, first: int, last: int, marks: Slots, at: _Block, n: int, m: int) -> Lanes:
-    """Carry the frame from one stop to another, and give the power of two taken out of its volume.
+def _stop(
+    frame: Slots, basis: Slots, is_modal: bool, mark: Slots, unit: complex, exponent: Lanes, n: int, m: int
+) -> Lanes:
+    """Orthogonalise, and leave a mark unless `unit` is zero. Gives the new exponent."""
+    if not unit:
+        return exponent + orthogonalise(frame, n, m, n)[0]
+    given = skip(frame, -n * m)
+    if is_modal:
+        add_product(given, given, basis, frame, n, n, m, False)
+    else:
+        copy(given, frame, n * m)
+    taken, volume = orthogonalise(given, n, m, 2 * n)
+    leave_mark(mark, given, n, m, exponent + taken + volume, unit)
+    return exponent + taken
 
-    Backwards, it applies the transposed steps.
+
+@inner
+def _cross(given: Slots, first: int, last: int, at: Block, course: _Course) -> Lanes:
+    """Carry a frame from one stop to another, and give the power of two taken out of its volume.
+
+    It starts in the basis of its own end, and is left in that of the other.
     """
+    n, m, frame, stops = at.n, at.m, course.frame, course.stops
     backwards = int(last < first)
-    direction = 1 - 2 * backwards
-    home, spare, exponent = frame, skip(frame, n * m), spread(0.0)
-    step = at.stops[first]
+    direction, exponent = 1 - 2 * backwards, spread(0.0)
+    step, side = stops[3 * first], stops[3 * first + 1] * backwards
+    copy(frame, given, n * m)
     for stop in range(first, last + direction, direction):
-        while step != at.stops[stop]:
-            here = step - backwards
-            for turn in range(2):
-                if turn != backwards:
-                    _kick(frame, spare, here, at, n, m, backwards)
-                    continue
-                drift = skip(at.table, at.drifts[here] * n * n)
-                if at.drifts[here] < 0:
-                    owner = -1 - at.drifts[here]
-                    drift = skip(at.generator, owner * n * n)
-                    if owner != CHANGE_OF_BASIS:
-                        _exponentiate(at.drift, drift, at.scratch, at.n, at.norm, at.gaps[here])
-                        drift = at.drift
-                add_product(spare, frame, drift, frame, n, n, m)
-                frame, spare = spare, frame
-            step += direction
-        taken, volume = _orthogonalise(frame, n, m)
-        exponent = exponent + taken
-        if at.marks[stop] >= 0:
-            mark = skip(marks, at.marks[stop] * (n + 1))
-            leave_mark(mark, frame, n, m, exponent + volume, 1j if backwards else 1 + 0j)
-    copy_scaled(home, frame, n * m, 1.0)
+        place, own_side, row = stops[3 * stop], stops[3 * stop + 1], stops[3 * stop + 2]
+        if not backwards:
+            _advance(step, place, side, at, course)
+        if side != own_side:
+            _change_side(side, own_side, at, course)
+        if backwards:
+            _advance(step, place, own_side, at, course)
+        step, side = place, own_side
+        basis, mark = _basis(course, side, n), skip(course.marks, row * (2 * n + 1))
+        unit = 0j if row < 0 else 1j if backwards else 1 + 0j
+        # The same code each time: with its sizes known, the compiler unrolls it.
+        if n == 4 and m == 2:
+            exponent = _stop(frame, basis, at.order > 0, mark, unit, exponent, plain(4), plain(2))
+        elif n == 2 and m == 1:
+            exponent = _stop(frame, basis, at.order > 0, mark, unit, exponent, plain(2), plain(1))
+        else:
+            exponent = _stop(frame, basis, at.order > 0, mark, unit, exponent, n, m)
     return exponent
 
 
 @inner
-def _cross_any_size(frame: Slots, first: int, last: int, marks: Slots, at: _Block, m: int) -> Lanes:
-    # The same code each time: with its sizes known, the compiler unrolls it.
-    if at.n == 4 and m == 2:
-        return _cross(frame, first, last, marks, at, plain(4), plain(2))
-    if at.n == 2 and m == 1:
-        return _cross(frame, first, last, marks, at, plain(2), plain(1))
-    return _cross(frame, first, last, marks, at, at.n, m)
+def _turn_round(lengths: int, ports: Pointer, backwards: int, at: Block, course: _Course) -> None:
+    """Transpose all that a step is made of."""
+    n, half = at.n, at.n - at.order
+    if at.order:
+        for side in range(course.matrices):
+            eigenbasis.turn_round(_basis(course, side, n), n, at.order)
+            modal_steps.connect(_basis(course, side, n), ports, at, backwards)
+        for place in range(0, lengths * (n + half), n + half):
+            swap(skip(at.table, place), skip(at.table, place + half), half, plain(1))
+    else:
+        for place in range(course.matrices):
+            transpose(skip(course.generators, place * n * n), n)
+        for place in range(lengths):
+            transpose(skip(at.table, place * n * n), n)
+
+
+@inlined
+def _is_given_up(faults: Lanes, at: Block) -> bool:
+    return at.order > 0 and not any_positive(0.5 - faults)
 
 
 @inner
-def _close(square: Slots, finish: Slots, frame: Slots, n: int, m: int) -> Lanes:
-    """det(W·Y), for the closing frame `finish` and the swept `frame`, by Givens rotations."""
-    clear(square, m * m)
-    multiply_add(square, square, finish, frame, m, n, m)
-    determinant = spread(1.0 + 0j)
-    for j in range(m):
-        for i in range(j + 1, m):
-            c, s = rotation(load(square, j * m + j), load(square, i * m + j))
-            rotate(skip(square, j * m + j), skip(square, i * m + j), m - j, plain(1), c, s)
-        determinant = determinant * load(square, j * m + j)
-    return determinant
+def _sweep_block(
+    found: Slots, faults: Lanes, residual: Slots, route: Route, ports: Pointer, at: Block, course: _Course
+) -> Lanes:
+    """Gives the `faults`, with one more where the eigenbasis amplifies rounding too much."""
+    n, m, size, levels = at.n, at.m, _drift_size(at), len(route.levels)
+    for place in range(len(route.lengths)):
+        target, half = skip(at.table, place * size), route.origins[place, 1]
+        if half < 0:
+            _exponentiate(target, route.origins[place, 0], route.lengths[place], at, course)
+        elif at.order:
+            modal_steps.double(target, skip(at.table, half * size), n, n - at.order)
+        else:
+            dense_steps.double(target, skip(at.table, half * size), n)
+
+    start, last_side = skip(course.generators, course.matrices * n * n), min(course.matrices, 2) - 1
+    finish = skip(start, n * m)
+    if at.order:
+        start, finish, given = skip(residual, 2 * n * n + 2 * n), skip(residual, 3 * n * n + 2 * n), start
+        multiply(start, eigenbasis.parts(course.bases, n)[0], given, n, n, m)
+        multiply(finish, skip(given, n * m), _basis(course, last_side, n), m, n, n)
+        for side in range(course.matrices):
+            modal_steps.connect(_basis(course, side, n), ports, at, plain(0))
+
+    clear(course.marks, len(route.shares) * (2 * n + 1))
+    for turn in range(levels):
+        level = (turn + max(route.measured, 0)) % levels
+        first, last = route.levels[level, 0], route.levels[level, 1]
+        store(found, 2 * level + 1, _cross(start, first, last, at, course))
+        store(found, 2 * level, close(at.scratch, finish, course.frame, n, m))
+        if level != route.measured:
+            continue
+        for i in range(n):
+            for j in range(m):
+                store(at.scratch, (i + at.order) % n * m + j, load(finish, j * n + i))
+        _turn_round(len(route.lengths), ports, plain(1), at, course)
+        _cross(at.scratch, last, first, at, course)
+        _turn_round(len(route.lengths), ports, plain(0), at, course)
+        copy(at.scratch, course.generators, n * n)
+        keep_larger(at.scratch, skip(course.generators, last_side * n * n), n * n)
+        faults += amplify(skip(found, 2 * levels), course.marks, route.shares, at.scratch, residual, at)
+        if _is_given_up(faults, at):
+            break
+    return faults
+
+
+@inner
+def _find_bases(residual: Slots, systems: Systems, scratch: Slots, course: _Course) -> Lanes:
+    """Gives one or more where there is no sound eigenbasis. `residual` is filled as `amplify` needs it."""
+    n, faults = systems.n, spread(0.0)
+    own = skip(residual, n * n + 2 * n)
+    clear(residual, n * n + 2 * n)
+    for side in range(course.matrices):
+        generator, pairs = skip(course.generators, side * n * n), pointer_to(systems.pairs, 0)
+        basis = _basis(course, side, n)
+        faults += 1.0 - eigenbasis.diagonalise(basis, own, generator, scratch, n, systems.order, pairs)
+        keep_larger(residual, own, n * n)
+        keep_larger(skip(residual, n * n), eigenbasis.parts(basis, n)[1], 2 * n - systems.order)
+    if systems.is_centred:
+        eigenbasis.centre(course.bases, n, systems.m, systems.norm)
+    return faults
 
 
 @entry_point
 def sweep(
-    systems: ComplexArray,
-    n: int,
-    m: int,
-    norm: float,
-    route: Route,
-    kicks: Kicks,
-    memory: FloatArray,
-    results: ComplexArray,
+    systems: Systems, chosen: IntArray, route: Route, kicks: Kicks, memory: FloatArray, results: ComplexArray
 ) -> None:
-    """A row of `systems` holds one to three n×n matrices, Y (n×m), W (m×n) and z. `norm` bounds a generator.
+    """A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then the amplifications.
 
-    A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then the amplifications.
+    There is one for each of the `chosen` systems.
     """
-    size, levels, width = n * n, len(route.levels), systems.shape[1]
-    generator = slots_of(memory)
-    matrices = (width - 1 - 2 * n * m) // size
-    start, z = skip(generator, matrices * size), skip(generator, width - 1)
-    finish, frame = skip(start, n * m), skip(generator, 5 * size + 1)
-    drift, scratch, values = skip(frame, 2 * size), skip(frame, 3 * size), skip(frame, 4 * size)
-    table = skip(frame, 5 * size)
-    found = skip(table, len(route.lengths) * size)
-    marks = skip(found, results.shape[1])
-    kick_stride = kicks.values.shape[1] if len(kicks.values) > 1 else 0
-    for point in range(0, len(systems), WIDTH):
-        points = len(systems) - point
+    n, m, width = systems.n, systems.m, systems.rows.shape[1]
+    size, generators = n * n, slots_of(memory)
+    frame, scratch = skip(generators, 6 * size + 1), skip(generators, 8 * size + 1)
+    residual, values = skip(scratch, 4 * size), skip(scratch, 8 * size + 2 * n)
+    bases = skip(values, size + _VALUES_AHEAD)
+    table = skip(bases, 2 * (4 * size + 2 * n))
+    found = skip(table, (len(route.lengths) + 1) * size)
+    z, stride = skip(generators, width - 1), kicks.values.shape[1] if len(kicks.values) > 1 else 0
+    for point in range(0, len(chosen), WIDTH):
+        points = min(len(chosen) - point, WIDTH)
+        for lane in range(WIDTH):
+            own = chosen[point + min(lane, points - 1)]
+            store_lane(found, 0, lane, 0j if systems.is_modal[own] else 1 + 0j)
+            for index in range(width):
+                store_lane(generators, index, lane, systems.rows[own, index])
+        store(z, 0, load(z, 0) * kicks.fraction)
         # fmt: off
-        at = _Block(
-            n, norm, generator, z, drift, scratch, values, table,
-            pointer_to(route.gaps, 0), pointer_to(route.drifts, 0), pointer_to(route.stops, 0),
-            pointer_to(route.marks, 0),
-            pointer_to(kicks.shears, 0), len(kicks.shears), kicks.simultaneous, kicks.entries,
-            pointer_to(kicks.values, point * kick_stride), kick_stride, points,
+        course = _Course(
+            systems.norm, generators, (width - 1 - 2 * n * m) // size, bases, frame, values,
+            skip(found, results.shape[1]), pointer_to(route.gaps, 0), pointer_to(route.stops, 0),
+            len(route.lengths) > 0, stride, points,
+        )
+        at = Block(
+            n, m, systems.order, z, scratch, table, pointer_to(route.drifts, 0), pointer_to(kicks.shears, 0),
+            len(kicks.shears), kicks.rows, len(kicks.ports) - kicks.rows, kicks.simultaneous, kicks.entries,
+            pointer_to(kicks.values, point * stride), stride == 0, kicks.is_real,
         )
         # fmt: on
-        gather(generator, pointer_to(systems, 0), point * width, width, points, width)
-        store(z, 0, load(z, 0) * kicks.fraction)
-        for place in range(len(route.lengths)):
-            if route.halves[place] < 0:
-                source = skip(generator, route.owners[place] * size)
-                _exponentiate(skip(table, place * size), source, scratch, n, norm, route.lengths[place])
-            else:
-                _double(skip(table, place * size), skip(table, route.halves[place] * size), n)
-        clear(marks, len(route.shares) * (n + 1))
-
-        for level in range(levels):
-            copy_scaled(frame, start, n * m, 1.0)
-            first, last = route.levels[level, 0], route.levels[level, 1]
-            store(found, 2 * level + 1, _cross_any_size(frame, first, last, marks, at, m))
-            store(found, 2 * level, _close(scratch, finish, frame, n, m))
-
-        if route.measured >= 0:
-            for place in range(-matrices, len(route.lengths)):
-                matrix = skip(table, place * size) if place >= 0 else skip(start, place * size)
-                _transpose(scratch, matrix, n, n)
-                copy_scaled(matrix, scratch, size, 1.0)
-            _transpose(frame, finish, m, n)
-            first, last = route.levels[route.measured, 0], route.levels[route.measured, 1]
-            _cross_any_size(frame, last, first, marks, at, m)
-            _transpose(scratch, generator, n, n)
-            _transpose(values, skip(generator, size if matrices > 1 else 0), n, n)
-            keep_larger(scratch, values, size)
-            amplify(skip(found, 2 * levels), marks, route.shares, scratch, at.shears, at.shear_count, n, m)
-        scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])
+        faults = load(found, 0).real
+        if at.order and not _is_given_up(faults, at):
+            faults += _find_bases(residual, systems, scratch, course)
+        if not _is_given_up(faults, at):
+            faults = _sweep_block(found, faults, residual, route, pointer_to(kicks.ports, 0), at, course)
+            scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])
+        store(found, 0, faults)
+        for lane in range(points):
+            systems.is_modal[chosen[point + lane]] = at.order > 0 and load_lane(found, 0, lane) == 0

@@ -28,6 +28,8 @@ class BalancedCoordinates:
         self._ratios = self.scales[columns] / self.scales[rows]
         self.entry_weights: FloatArray = coupling * self._ratios
         """What turns the size of each entry of R into a rate."""
+        self.columns = columns
+        """Entries that differ in this act on different components."""
         self.shares_kicks = self._system.shares_perturbation
         self.distortion: FloatArray | float = 0.0
         """The relative error that the change of coordinates makes in R and in the frames."""
@@ -44,7 +46,7 @@ class BalancedCoordinates:
         self, values: Array, nodes: FloatArray, chosen: IntArray, *, exact: bool
     ) -> tuple[Kicks, FloatArray]:
         """With a bound on the norm of each."""
-        sizes, is_real = measure_kicks(values, self.entry_weights, self._system.entries[1])
+        sizes, is_real = measure_kicks(values, self.entry_weights, self.columns)
         return plan_kicks(values * self._ratios, *self._system.entries, is_real=is_real, exact=exact), sizes
 
 
@@ -71,7 +73,7 @@ class ModalCoordinates(BalancedCoordinates):
         ]
         sizes = np.max([np.abs(each).sum(axis=3).max(axis=(0, 2)) for each in self._units], axis=0)
         self.entry_weights = np.abs(self._system.z).max() * sizes
-        self.shares_kicks = False
+        self.columns, self.shares_kicks = np.zeros_like(columns), False
         self.distortion = sum(part.angle_error * part.projection_norm for part in self._parts.each)
 
     def matrices(self) -> list[ComplexArray]:
@@ -102,8 +104,7 @@ class ModalCoordinates(BalancedCoordinates):
         logs = np.where(is_right, rates[-1], rates[0]) * (nodes - centre)
         rows, columns = np.divmod(np.arange(n * n), n)
         entries *= np.exp(np.minimum(np.outer(logs, powers), 700))
-        # Here every entry of R may reach every column.
-        sizes, _ = measure_kicks(values, self.entry_weights, np.zeros_like(self._system.entries[1]))
+        sizes, _ = measure_kicks(values, self.entry_weights, self.columns)
         return plan_kicks(entries, rows, columns, is_real=False, exact=exact), sizes
 
 

@@ -2,16 +2,19 @@
 
 A bracket is cut into many parts at once, evenly for safety and about the secant's zero for speed: the pairing
 of Dekker's method (Brent, Algorithms for Minimization without Derivatives, 1973, chapter 4). Each round
-refines all brackets in one call of the function, so there are few calls.
+refines all brackets in one call of the function, so there are few calls. That serves many functions at once too.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, FloatArray
+from fredcore.arrays import EPSILON, BoolArray, FloatArray, IntArray
 
 RealFunction = Callable[[FloatArray], FloatArray]
+Family = Callable[[FloatArray, IntArray], FloatArray]
+"""Several real functions: from places, and the number of the function at each, which are broadcast."""
 Feature = tuple[float, float]
 """The centre and the width of a pulse, a front or a layer."""
 
@@ -25,6 +28,7 @@ _MOST_ROUNDS = 16
 _EVEN = np.linspace(0, 1, 33)
 _ABOUT_SECANT = np.concatenate([-(8.0 ** -np.arange(2, 18)), [0], 8.0 ** -np.arange(2, 18)])
 _WIDTHS = 2.0 ** np.arange(-80, 64)
+_AROUND = np.r_[0, -_WIDTHS, _WIDTHS]
 _FINE_LADDER = 2.0 ** np.arange(-30, 50, 0.5)
 """Distances from an anchor, two to an octave. Anchors past the first few get the coarse ladder, to save time.
 """
@@ -47,6 +51,18 @@ _TOUCHING = 1e-12
 """A minimum is a zero if it is this small beside the values at the neighbouring points of the mesh."""
 
 
+class Sampled(NamedTuple):
+    """The meshes of a family's functions end to end, with their values, and the function that owns each."""
+
+    mesh: FloatArray
+    values: FloatArray
+    owners: IntArray
+
+
+def _alone(function: RealFunction, mesh: FloatArray, values: FloatArray) -> tuple[Family, Sampled]:
+    return lambda t, _: function(t), Sampled(mesh, values, np.zeros(len(mesh), np.int64))
+
+
 def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatArray:
     """Points of the domain that crowd geometrically towards each anchor and each finite end."""
     ends = [end for end in domain if np.isfinite(end)]
@@ -61,6 +77,23 @@ def mesh_about(anchors: Sequence[float], domain: tuple[float, float]) -> FloatAr
         parts.append(ends[0] + (ends[1] - ends[0]) * _EVEN)
     mesh = np.unique(np.concatenate([part.ravel() for part in parts]))
     return mesh[(mesh >= domain[0]) & (mesh <= domain[1])]
+
+
+def meshes_about(anchors: FloatArray, domain: tuple[float, float]) -> tuple[FloatArray, BoolArray] | None:
+    """`mesh_about` for each row of anchors, or for all in one row if they agree; and which places count.
+
+    None if there are too many anchors for each to have a fine ladder.
+    """
+    is_fixed = (anchors == anchors[0]).all(axis=0)
+    fixed, moving = anchors[0, is_fixed].tolist(), anchors[:, ~is_fixed]
+    moving = np.unique(moving, axis=1) if moving.shape[1] > 1 else moving
+    if len({*fixed, 0.0, *domain}) + moving.shape[1] > _MOST_FINE_ANCHORS:
+        return None
+    meshes = mesh_about(fixed, domain)[None]
+    if moving.size:
+        own = (moving[:, :, None] + np.r_[-_FINE_LADDER[::-1], 0, _FINE_LADDER]).reshape(len(moving), -1)
+        meshes = np.sort(np.hstack([np.repeat(meshes, len(own), axis=0), own]), kind="stable")
+    return meshes, (np.diff(meshes, prepend=-np.inf) > 0) & (meshes >= domain[0]) & (meshes <= domain[1])
 
 
 def peaks_further(mesh: FloatArray, values: FloatArray, domain: tuple[float, float]) -> bool:
@@ -80,8 +113,11 @@ def with_all_scales(mesh: FloatArray, domain: tuple[float, float]) -> FloatArray
 
 def crossings(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:
     """Where the function changes sign, to the last bit. One bracket may hide several."""
-    found = []
-    rows = np.zeros(len(mesh), int)
+    return _crossings(*_alone(function, mesh, values))[0]
+
+
+def _crossings(family: Family, sampled: Sampled) -> tuple[FloatArray, IntArray]:
+    (mesh, values, owners), rows, found = sampled, sampled.owners, []
     for round_ in range(_MOST_ROUNDS):
         signed = np.flatnonzero(np.abs(values) > 0)
         changes = np.diff(np.sign(values[signed])) != 0
@@ -98,13 +134,16 @@ def crossings(function: RealFunction, mesh: FloatArray, values: FloatArray) -> F
         exact = above > below + 1
         done = exact | (right - left <= 2 * EPSILON * np.abs(left)) | (round_ == _MOST_ROUNDS - 1)
         nearest = np.where(np.abs(low) < np.abs(high), below, above)
-        found.append(mesh[np.where(exact, (below + above) // 2, nearest)[done]])
+        chosen = np.where(exact, (below + above) // 2, nearest)[done]
+        found.append((mesh[chosen], owners[chosen]))
         if done.all():
             break
         points = _subdivide(left[~done], right[~done], low[~done], high[~done])
         mesh, rows = points.ravel(), np.repeat(np.arange(len(points)), points.shape[1])
-        values = function(mesh)
-    return np.concatenate(found)
+        owners = owners[below[~done]][rows]
+        values = family(mesh, owners)
+    places, owners = map(np.concatenate, zip(*found, strict=True))
+    return places, owners
 
 
 def _subdivide(left: FloatArray, right: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
@@ -116,30 +155,45 @@ def _subdivide(left: FloatArray, right: FloatArray, low: FloatArray, high: Float
     return points
 
 
-def summits(
-    function: RealFunction, mesh: FloatArray, values: FloatArray, domain: tuple[float, float], flat: float
-) -> FloatArray:
-    """The local maxima, each narrowed until the function varies by less than `flat` about it."""
-    walls = [[-np.inf if np.isfinite(end) else np.nan] for end in domain]
-    known = ~np.isnan(values)
-    mesh, heights = mesh[known], np.concatenate([walls[0], values[known], walls[1]])
-    rises = np.diff(heights)
-    noise = _NOISE * np.minimum(np.abs(heights[1:]), np.abs(heights[:-1]))
-    moving = np.flatnonzero((np.abs(rises) > noise) | np.isinf(rises))
-    turns = (rises[moving[:-1]] > 0) & (rises[moving[1:]] < 0)
-    first, last = moving[:-1][turns], moving[1:][turns] - 1
-    highest = np.argsort(-heights[first + 1], kind="stable")[:MOST_PEAKS]
-    first, last = first[highest], last[highest]
+def _summits(
+    family: Family, sampled: Sampled, domain: tuple[float, float]
+) -> tuple[FloatArray, IntArray]:
+    """The local maxima, each narrowed until the function is flat about it; and their owners."""
+    if np.isnan(sampled.values).any():
+        sampled = Sampled(*(column[~np.isnan(sampled.values)] for column in sampled))
+    mesh, values, owners = sampled
+    if not len(mesh):
+        return mesh, owners
+    # Before and after each function's values stands a wall, from which it rises only at a finite end.
+    starts = np.flatnonzero(owners[1:] != owners[:-1]) + 1
+    at = np.concatenate([[0], np.repeat(starts, 2), [len(mesh)]])
+    walls = [-np.inf if np.isfinite(end) else np.nan for end in domain] * (len(starts) + 1)
+    heights = np.insert(values, at, walls)
+    at += np.arange(len(at))
+    rises, sizes = heights[1:] - heights[:-1], np.abs(heights)
+    rises[at[1:-1:2]] = np.nan
+    steps = np.abs(rises)
+    moving = np.flatnonzero((steps > _NOISE * np.minimum(sizes[1:], sizes[:-1])) | (steps == np.inf))
+    is_up = rises[moving] > 0
+    turns = np.flatnonzero(is_up[:-1] > is_up[1:])
+    up, down = moving[turns], moving[turns + 1]
+    passed = at.searchsorted(up, "right")
+    chosen = np.flatnonzero(passed == at.searchsorted(down, "right"))
+    chosen = chosen[np.argsort(-heights[up[chosen] + 1], kind="stable")[:MOST_PEAKS]]
+    up, down, passed = up[chosen], down[chosen], passed[chosen]
+    first, last = up + 1 - passed, down - passed
+    centres, owners = mesh[(first + last) // 2], owners[first]
     # Where the mesh crowds about the top, the top is known already.
-    crowded = np.maximum(np.abs(rises[first]), np.abs(rises[last + 1])) < flat
-    centres = mesh[(first + last) // 2]
-    left, right = mesh[np.maximum(first - 1, 0)], mesh[np.minimum(last + 1, len(mesh) - 1)]
-    centres[~crowded] = _narrow(function, left[~crowded], centres[~crowded], right[~crowded], flat)
-    return centres
+    if (wide := ~(np.maximum(steps[up], steps[down]) < _FLAT)).any():
+        left, right = mesh[first - (up != at[passed - 1])], mesh[last + (down + 1 != at[passed])]
+        centres[wide] = _narrow(
+            lambda t: family(t, owners[wide, None]), left[wide], centres[wide], right[wide]
+        )
+    return centres, owners
 
 
 def _narrow(
-    function: RealFunction, left: FloatArray, centre: FloatArray, right: FloatArray, flat: float
+    function: RealFunction, left: FloatArray, centre: FloatArray, right: FloatArray
 ) -> FloatArray:
     rows, half = np.arange(len(centre)), _EVEN[::2]
     for _ in range(_MOST_ROUNDS if len(centre) else 0):
@@ -150,7 +204,7 @@ def _narrow(
         before, after = np.maximum(best - 1, 0), np.minimum(best + 1, len(_EVEN) - 1)
         left, centre, right = points[rows, before], points[rows, best], points[rows, after]
         top = values[rows, best]
-        steep = top - np.minimum(values[rows, before], values[rows, after]) >= flat
+        steep = top - np.minimum(values[rows, before], values[rows, after]) >= _FLAT
         if not (steep & np.isfinite(top) & (right - left > 4 * EPSILON * np.abs(centre))).any():
             break
     return centre
@@ -168,15 +222,25 @@ def peaks(
 
     A peak with no width is a pole or a jump. With `past_jumps`, its sides are measured from beside it too.
     """
-    centres = summits(function, mesh, values, domain, _FLAT)
+    found, _ = peaks_of_each(*_alone(function, mesh, values), domain, past_jumps=past_jumps)
+    return [feature for _, feature in found]
+
+
+def peaks_of_each(
+    family: Family, sampled: Sampled, domain: tuple[float, float], *, past_jumps: bool
+) -> tuple[list[tuple[int, Feature]], bool]:
+    """The `peaks` of all these functions, each after its owner; and whether none had to be left out."""
+    centres, owners = _summits(family, sampled, domain)
     if not len(centres):
-        return []
+        return [], True
     # The ladder of widths is moved for a centre beyond it, to either side.
     sizes = np.where(centres == 0, 1, np.abs(centres))
     units = np.exp2(np.round(np.log2(sizes / np.clip(sizes, 2.0**-60, 2.0**60))))
     distances = units[:, None, None] * _WIDTHS
     least = np.maximum(units * _WIDTHS[0], 64 * EPSILON * np.abs(centres))[:, None, None]
-    around = function(np.clip(centres[:, None] + units[:, None] * np.r_[0, -_WIDTHS, _WIDTHS], *domain))
+    # With one centre, whatever the functions share is computed once.
+    some = slice(1 if (centres == centres[0]).all() else None)
+    around = family(np.clip(centres[some, None] + units[some, None] * _AROUND, *domain), owners[:, None])
     sides = around[:, 1:].reshape(len(centres), 2, -1)
 
     def widths(tops: FloatArray, start: FloatArray) -> FloatArray:
@@ -189,42 +253,57 @@ def peaks(
         beside = widths(np.take_along_axis(sides, (distances > least).argmax(2, keepdims=True), 2), least)
         found = np.hstack([found, np.where(beside > _PAST_A_POLE * least[:, 0], beside, np.inf)])
     features = []
-    for centre, row in zip(centres.tolist(), found.tolist(), strict=True):
+    for owner, centre, row in zip(owners.tolist(), centres.tolist(), found.tolist(), strict=True):
         if proper := [width for width in row if width < np.inf]:
-            features.append((centre, min(proper)))
-            features += [(centre, max(proper))] if max(proper) > _LOPSIDED * min(proper) else []
-    return features
+            features.append((owner, (centre, min(proper))))
+            features += [(owner, (centre, max(proper)))] if max(proper) > _LOPSIDED * min(proper) else []
+    return features, len(centres) < MOST_PEAKS
 
 
 def zeros(function: RealFunction, mesh: FloatArray, values: FloatArray) -> FloatArray:
     """All zeros: changes of sign, close pairs between two points of the mesh, and zeros that only touch."""
+    return zeros_of_each(*_alone(function, mesh, values))[0]
+
+
+def zeros_of_each(family: Family, sampled: Sampled) -> tuple[FloatArray, IntArray, bool]:
+    """The `zeros` of all these functions; their owners; and whether none had to be left out."""
+    mesh, values, owners = sampled
     size, signs = np.abs(values), np.sign(values)
-    dips = (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & (signs[:-2] * signs[2:] > 0)
-    dips &= (signs[1:-1] != -signs[2:]) & (np.maximum(size[:-2], size[2:]) > 1.001 * size[1:-1])
-    index = np.flatnonzero(dips)[:MOST_PEAKS] + 1
-    touching = _flat_zeros(mesh, values)
-    if not len(index):
-        return np.concatenate([crossings(function, mesh, values), touching])
-    side = signs[index + 1, None]
+    index = np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])) + 1
+    before, after = index - 1, index + 1
+    dips = (signs[before] * signs[after] > 0) & (signs[index] != -signs[after]) & (owners[before] == owners[after])
+    index = index[dips & (np.maximum(size[before], size[after]) > 1.001 * size[index])][:MOST_PEAKS]
+    found = [_flat_zeros(sampled)]
+    if len(index):
+        side, own = signs[index + 1, None], owners[index]
 
-    def depth(t: FloatArray) -> FloatArray:
-        return -np.log(np.maximum(side * function(t), 0))
+        def depth(t: FloatArray) -> FloatArray:
+            return -np.log(np.maximum(side * family(t, own[:, None]), 0))
 
-    lowest = _narrow(depth, mesh[index - 1], mesh[index], mesh[index + 1], _FLAT)
-    lowest = _centre(function, lowest, 1e-4 * (mesh[index + 1] - mesh[index - 1]))
-    touches = np.abs(function(lowest)) <= _TOUCHING * np.maximum(size[index - 1], size[index + 1])
-    mesh = np.union1d(mesh, lowest[~touches])
-    return np.concatenate([crossings(function, mesh, function(mesh)), lowest[touches], touching])
+        lowest = _narrow(depth, mesh[index - 1], mesh[index], mesh[index + 1])
+        lowest = _centre(lambda t: family(t, own), lowest, 1e-4 * (mesh[index + 1] - mesh[index - 1]))
+        there = family(lowest, own)
+        touches = np.abs(there) <= _TOUCHING * np.maximum(size[index - 1], size[index + 1])
+        found.insert(0, (lowest[touches], own[touches]))
+        is_new = ~touches & (lowest != mesh[index])
+        at = (index + (lowest > mesh[index]))[is_new]
+        pairs = zip(sampled, (lowest, there, own), strict=True)
+        sampled = Sampled(*(np.insert(old, at, new[is_new]) for old, new in pairs))
+    places, owners = map(np.concatenate, zip(_crossings(family, sampled), *found, strict=True))
+    return places, owners, len(index) < MOST_PEAKS and len(places) < MOST_ZEROS
 
 
-def _flat_zeros(mesh: FloatArray, values: FloatArray) -> FloatArray:
+def _flat_zeros(sampled: Sampled) -> tuple[FloatArray, IntArray]:
     """Double zeros where the mesh is so fine that several values round to zero, as 1 - cos(x) at 0."""
-    steps = np.diff((values == 0).astype(int))
-    starts, stops = np.flatnonzero(steps == 1) + 1, np.flatnonzero(steps == -1)
+    mesh, values, owners = sampled
+    is_zero = values == 0
+    starts, stops = np.flatnonzero(is_zero[1:] > is_zero[:-1]) + 1, np.flatnonzero(is_zero[1:] < is_zero[:-1])
     stops = stops[stops >= starts[0]] if len(starts) else starts
-    left, right = mesh[starts[: len(stops)]], mesh[stops]
+    starts = starts[: len(stops)]
+    left, right = mesh[starts], mesh[stops]
     brief = (left < right) & (right - left < 1e-6 * np.maximum(1, np.abs(left)))
-    return (left + right)[brief] / 2
+    brief &= owners[starts - 1] == owners[stops + 1]
+    return (left + right)[brief] / 2, owners[starts[brief]]
 
 
 def _centre(function: RealFunction, near: FloatArray, step: FloatArray) -> FloatArray:

@@ -244,6 +244,14 @@ class Operator(ABC):
             )
         return found
 
+    def landmarks_along(self, bindings: Bindings, over: str) -> list[Landmarks] | None:
+        """Those of each value in the array that `over` is bound to, if they can be found together."""
+        if over in self.domain_names or not self._formulas:
+            return None
+        bindings = {**dict.fromkeys(self.names, 1.0), **bindings}
+        given = [self._given_breakpoints({**bindings, over: value}) for value in bindings[over]]
+        return self._landmark_finder.find_each(bindings, over, self.domain(bindings), given)
+
     def missing_parameter(self, name: str, given: Collection[str]) -> FredholmError:
         """The error for a name with no value, with its field and column and the nearest known name."""
         return self._scope.missing_parameter(name, {*given, *self.names})

@@ -29,7 +29,8 @@ _LEAST_SHARED = 16
 """A smaller batch would leave the sweep's vector lanes idle, or a factorisation unshared."""
 _USUAL_NODES = 64
 _REMEMBERED_SOLVERS = 256
-_SECONDS_TO_MESH = 5e-3
+_SECONDS_TO_MESH, _SECONDS_TO_SURVEY = 5e-3, 1.5e-3
+"""For a value that needs its own mesh; and one whose landmarks move, which mostly shares one."""
 _SECONDS_PER_STEP, _SECONDS_PER_SAMPLE = 5e-9, 2e-7
 """For each node of a sweep: for an entry of the system's matrix, and to read R if that varies."""
 _SECONDS_PER_SHARED_ENTRY, _SECONDS_PER_OWN_ENTRY = 5e-10, 1e-7
@@ -152,7 +153,7 @@ class DeterminantFunction:
         if self._choice.backend.name == "structured" and operator.system:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2
             seconds += _SECONDS_PER_SAMPLE * nodes * (over in operator.system.perturbation_names)
-            seconds += _SECONDS_TO_MESH * (over in operator.landmark_names)
+            seconds += _SECONDS_TO_SURVEY * (over in operator.landmark_names)
         elif self._shares_kernel or "shared" in evaluation.method.get("scheme", ""):
             least, seconds = _LEAST_SHARED, _SECONDS_PER_SHARED_ENTRY * (nodes * operator.size) ** 2
         else:

@@ -17,6 +17,7 @@ from fredcore.expression.tree import COORDINATES
 from fredcore.numerics.bracketing import REACH, Feature
 from fredcore.operators.features.inner import StandIns, reductions_in
 from fredcore.operators.features.lines import Line
+from fredcore.operators.features.moving import Lines, UncommonError
 from fredcore.operators.features.singular_ends import LineWithSingularEnds, SingularEnds
 
 _MOST_SLICES = 4
@@ -73,6 +74,23 @@ class LandmarkFinder:
             verdicts = [_kink_curves(probe, bindings, grid, breakpoints) for probe in kinks]
         on_diagonal, elsewhere = (any(verdict[side] for verdict in verdicts) for side in (0, 1))
         return Landmarks(breakpoints, features, on_diagonal, elsewhere, diagonal.complete and inner.complete)
+
+    def find_each(
+        self, bindings: Bindings, over: str, domain: tuple[float, float], given: Iterable[Iterable[float]]
+    ) -> list[Landmarks] | None:
+        """The same for each value in the array that `over` is bound to, or None if they need a call each."""
+        if self._singular or reductions_in(self._roots) or "y" in free_names(self._roots):
+            return None
+        lines = Lines(self._roots, bindings, over, domain)
+        try:
+            with np.errstate(all="ignore"):
+                lines.find(self._probes)
+        except UncommonError:
+            return None
+        return [
+            Landmarks(tidy_breakpoints([*own, *line.breakpoints], domain), tidy_features(line.features, domain))
+            for line, own in zip(lines.each, given, strict=True)
+        ]
 
     def _off_diagonal(
         self, diagonal: Line, mixed: Sequence[Probe], bindings: Bindings, domain: tuple[float, float]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, FloatArray, is_short
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, is_short
 from fredcore.expression import Node, evaluate, walk
 from fredcore.expression.functions import OPERATIONS, having
 from fredcore.expression.probes import BREAKS, OSCILLATING, Kind, Probe
@@ -24,7 +24,7 @@ Affine = tuple[Any, Any]
 """The slope and the intercept of a·t + b."""
 
 _REAL_LINEAR = having(Trait.REAL_LINEAR)
-_LARGE_POWER = 8
+LARGE_POWER = 8
 """A higher power of a smooth function makes a peak of its own, as cos(x)^200 does."""
 _PHASE_STEP = 0.4
 """Radians between the points of a mesh on an oscillation: 16 points to a period."""
@@ -65,7 +65,7 @@ class Line:
             if probe.power is not None and not self._is_large(probe.power):
                 continue
             if (affine := self._as_affine(probe.node)) is not None:
-                self._read_affine(probe, complex(affine[0]), complex(affine[1]))
+                self.read_affine(probe, complex(affine[0]), complex(affine[1]))
             elif not self._can_go_on():
                 continue
             elif phases := self._phases(probe.node):
@@ -102,7 +102,7 @@ class Line:
 
     def _is_large(self, power: Node) -> bool:
         affine = self._as_affine(power)
-        return affine is None or bool(abs(affine[1].real) > _LARGE_POWER)
+        return affine is None or bool(abs(affine[1].real) > LARGE_POWER)
 
     def _as_affine(self, node: Node) -> Affine | None:
         known = self._affine
@@ -117,7 +117,8 @@ class Line:
             return np.float64(1), np.float64(0)
         return 0, as_values(self._bindings[node.name] if node.name else node.value)
 
-    def _read_affine(self, probe: Probe, slope: complex, intercept: complex) -> None:
+    def read_affine(self, probe: Probe, slope: complex, intercept: complex) -> None:
+        """Note what a probe shows that is slope·t + intercept."""
         if slope == 0 or not cmath.isfinite(slope) or not cmath.isfinite(zero := -intercept / slope):
             return
         kind, on_axis = probe.kind, abs(zero.imag) <= 1e-15 * abs(zero.real)
@@ -207,7 +208,7 @@ class Line:
         """`along` gives the probe, as `values` do on the mesh."""
         # A well's tails are long, and its probe has poles, which noise could make into narrow pulses.
         features, is_sharp = [], probe.kind is not Kind.WELL
-        for height in _heights(probe.kind, values):
+        for height in heights_of(probe.kind, is_front=bool(is_two_sided(probe.kind, values))):
             function, points, heights = _composed(height, along), mesh, height(values)
             if is_sharp and not probe.repeats and bracketing.peaks_further(mesh, heights, self._domain):
                 points = bracketing.with_all_scales(mesh, self._domain)
@@ -237,13 +238,18 @@ def _composed(outer: bracketing.RealFunction, inner: bracketing.RealFunction) ->
     return lambda t: outer(inner(t))
 
 
-def _heights(kind: Kind, values: Array) -> list[bracketing.RealFunction]:
+def is_two_sided(kind: Kind, values: Array) -> BoolArray:
+    """Whether, along the last axis, an exponential is both large and small, so that it may make a front."""
+    return np.asarray((kind is Kind.EXPONENT) & (values.real > 3).any(axis=-1) & (values.real < -3).any(axis=-1))
+
+
+def heights_of(kind: Kind, *, is_front: bool) -> list[bracketing.RealFunction]:
     """The functions of a probe whose peaks are its features."""
     if kind is Kind.PULSE:
         return [lambda probe: -np.abs(probe)]
     if kind is Kind.WELL:
         return [lambda probe: -np.log(np.abs(probe))]
-    if kind is Kind.EXPONENT and (values.real > 3).any() and (values.real < -3).any():
+    if is_front:
         return [np.real, lambda probe: -np.abs(probe.real)]
     return [np.real]
 
@@ -253,14 +259,14 @@ def _combine(node: Node, known: Mapping[Node, Affine | None]) -> Affine | None:
     if len(args) < len(node.args):
         return None
     slopes, intercepts = zip(*args, strict=True)
-    op, compute = node.op, computation(node)
-    if not any(slopes):
+    op, compute, is_sloped = node.op, computation(node), [bool(np.count_nonzero(slope)) for slope in slopes]
+    if not any(is_sloped):
         return 0, compute(*intercepts)
     if op in _REAL_LINEAR:
         return compute(*slopes), compute(*intercepts)
-    if op == "mul" and not all(slopes):
-        slope = slopes[0] * intercepts[1] if slopes[0] else slopes[1] * intercepts[0]
+    if op == "mul" and not all(is_sloped):
+        slope = slopes[0] * intercepts[1] if is_sloped[0] else slopes[1] * intercepts[0]
         return slope, intercepts[0] * intercepts[1]
-    if op == "div" and not slopes[1]:
+    if op == "div" and not is_sloped[1]:
         return slopes[0] / intercepts[1], intercepts[0] / intercepts[1]
     return None

@@ -23,7 +23,7 @@ from fredcore.operators.features.landmarks import tidy_breakpoints, tidy_feature
 from fredcore.solvers.problem import Problem
 
 MOST_WITH_OWN_LANDMARKS = 16
-"""So many points whose landmarks differ may share a mesh."""
+"""So many points whose landmarks differ are searched one by one, to stand for any more."""
 _FAILURES_NAMED_SINGLY = 100
 _ON_SPECTRUM = (
     "the far-field matrix has an imaginary eigenvalue: this is the essential spectrum, "
@@ -79,12 +79,14 @@ class AdjointSystem:
     points: ComplexArray
     mends: bool = False
     """Whether values of R that lose digits in doubles are computed again. That may raise TooCostlyError."""
+    found: Landmarks | None = None
+    """If the landmarks move, and those of all the points are known: all of them."""
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, chosen: IntArray | slice) -> Self:
-        return type(self)(self.problem, self.points[chosen], self.mends)
+        return type(self)(self.problem, self.points[chosen], self.mends, self.found)
 
     @cached_property
     def original(self) -> FirstOrderSystem:
@@ -104,7 +106,7 @@ class AdjointSystem:
 
     @property
     def domain(self) -> Interval:
-        """At the first point. Those at which it or the breakpoints differ are not swept together."""
+        """At the first point. Those at which it differs are not swept together."""
         return self.problem.operator.domain(self.problem.bindings(self.points[0]))
 
     @property
@@ -113,7 +115,9 @@ class AdjointSystem:
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        """If they move, with the features of all the points; or of the first few, if there are many."""
+        """If they move and were not `found`, with the features of the first few points."""
+        if self.found:
+            return self.found
         problem, points = self.problem, self.points[: MOST_WITH_OWN_LANDMARKS if self.moves_landmarks else 1]
         first, *others = (problem.operator.landmarks(problem.bindings(point)) for point in points)
         features = [feature for each in (first, *others) for feature in each.features]

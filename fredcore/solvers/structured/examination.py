@@ -51,7 +51,7 @@ def standing_for(system: AdjointSystem) -> AdjointSystem:
     """The points at which some part of R is largest, which stand for the rest."""
     if system.shares_perturbation:
         return system[:1]
-    if system.moves_landmarks and len(system) <= MOST_WITH_OWN_LANDMARKS:
+    if system.found or (system.moves_landmarks and len(system) <= MOST_WITH_OWN_LANDMARKS):
         return system
     leaders, counts = np.unique(np.argmax(sample_sizes(system), axis=0), return_counts=True)
     ends = [0, len(system) // 2, len(system) - 1]

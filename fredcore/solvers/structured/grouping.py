@@ -1,20 +1,33 @@
 """Which points can share a mesh and a scaling: those whose exponents, z and R are of like size."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import repeat
+from math import log2
+from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import FloatArray, IntArray
+from fredcore.arrays import FloatArray, IntArray, Interval
 from fredcore.errors import FredholmError
+from fredcore.numerics.bracketing import Feature
 from fredcore.operators import Landmarks
 from fredcore.operators.features.landmarks import tidy_features
-from fredcore.solvers.structured.adjoint import MOST_WITH_OWN_LANDMARKS, AdjointSystem, Dichotomies
+from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 
 _MANY_POINTS = 1000
 _LARGEST_GROUP = 4096
 """Points whose arrays stay within the processor's cache."""
-_MORE_FEATURES = 3
-"""Points share a mesh only while it has no more than so many times the features of each."""
+_MOST_IN_A_RUN, _SHORT_RUN, _LONGEST_RUN = 100, 16, 256
+"""A run has at most the first number of points. The third bounds its points times the entries of R, down to
+the second, since the panels of all are held at once.
+"""
+_EXTRA_FOR_A_PLAN, _BREAKPOINT_COST, _LONE_FEATURE_COST = 200, 0.5, 8.0
+"""The costs of planning a run, and for each point of a breakpoint and a distant feature. The unit is that of
+sweeping one point across one width of a feature. Empirical.
+"""
+_APART = 1e-12
 
 
 def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
@@ -38,21 +51,93 @@ def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
     return [part for group in groups for part in np.array_split(group, -(-len(group) // _LARGEST_GROUP))]
 
 
-def with_like_landmarks(system: AdjointSystem, positions: IntArray) -> Iterator[IntArray]:
-    """Runs of those positions that have one domain and the same breakpoints, and features close together."""
-    first, shared, features = 0, object(), Landmarks().features
-    for last in range(len(positions)):
-        point = system[positions[last : last + 1]]
-        try:
-            own = point.landmarks
-            kind: object = point.domain, own.breakpoints, own.complete
-        except FredholmError:
-            # It is left alone, for the solver to fail.
-            own, kind = Landmarks(), object()
-        joined = tidy_features([*features, *own.features], (-np.inf, np.inf))
-        fits = kind == shared and len(joined) <= _MORE_FEATURES * len(own.features)
-        if last and not (fits and last - first < MOST_WITH_OWN_LANDMARKS):
-            yield positions[first:last]
-            first, joined = last, own.features
-        shared, features = kind, joined
-    yield positions[first:]
+class Run(NamedTuple):
+    """Points whose landmarks differ, but which are to share a mesh."""
+
+    positions: IntArray
+    landmarks: Landmarks | None = None
+    """Those of them all. None for a lone point."""
+    is_wide: bool = False
+    """Whether that mesh has much that each of them could do without."""
+
+
+def with_like_landmarks(system: AdjointSystem, positions: IntArray, *, widely: bool) -> Iterator[Run]:
+    """Runs of those positions that have one domain, and few landmarks between them.
+
+    Each point pays for the landmarks of all. So a run ends once those cost more than its own plan would.
+    """
+    positions = positions[np.argsort(system.points[positions], kind="stable")]
+    longest = max(_LONGEST_RUN // max(len(system.entries[0]), 1), _SHORT_RUN)
+    longest = -(-len(positions) // -(-len(positions) // min(longest, _MOST_IN_A_RUN)))
+    first, union = 0, None
+    for last, (domain, own) in enumerate(_landmarks_of(system[positions])):
+        count = last - first
+        if union and own and domain == union.domain and count < longest:
+            extra = union.cost_of(own, may_break=not system.shares_perturbation)
+            if (union.extra + extra) * count <= (_EXTRA_FOR_A_PLAN if widely else 0):
+                union.add(own, extra)
+                continue
+        if last:
+            yield union.run(positions[first:last]) if union else Run(positions[first:last])
+        first, union = last, own and _Union(domain, own)
+    yield union.run(positions[first:]) if union else Run(positions[first:])
+
+
+def _landmarks_of(system: AdjointSystem) -> Iterator[tuple[Interval, Landmarks | None]]:
+    """Each point's domain and landmarks. One that has none is left alone, for the solver to fail."""
+    problem, operator = system.problem, system.problem.operator
+    for points in np.array_split(system.points, -(-len(system) // _MOST_IN_A_RUN)):
+        with suppress(FredholmError):
+            bindings = problem.bindings(points)
+            if len(points) > 2 and (found := operator.landmarks_along(bindings, problem.over)):
+                yield from zip(repeat(operator.domain(bindings)), found)
+                continue
+        for bindings in map(problem.bindings, points):
+            try:
+                yield operator.domain(bindings), operator.landmarks(bindings)
+            except FredholmError:
+                yield (np.nan, np.nan), None
+
+
+class _Union:
+    """The landmarks of a run. `extra` is what they cost beyond the first point's, in widths of a feature."""
+
+    def __init__(self, domain: Interval, first: Landmarks) -> None:
+        self.domain, self.extra, self._first = domain, 0.0, first
+        self._breakpoints, self._features = set(first.breakpoints), [*first.features]
+        self._distinct = [*first.features]
+
+    def cost_of(self, own: Landmarks, *, may_break: bool) -> float:
+        """Only if it `may_break` can it take further breakpoints."""
+        first = self._first
+        if own.complete != first.complete or bool(own.features) != bool(first.features):
+            return np.inf
+        new = [place for place in own.breakpoints if place not in self._breakpoints]
+        if own.breakpoints != first.breakpoints and not (may_break and own.complete):
+            return np.inf
+        # Breakpoints that are nearly one would be taken for one.
+        if any(abs(place - other) < _APART * abs(place) for place in new for other in self._breakpoints):
+            return np.inf
+        return _BREAKPOINT_COST * len(new) + sum(map(self._distance, own.features))
+
+    def _distance(self, feature: Feature) -> float:
+        """In widths, to the nearest feature that is not much wider or narrower; 0 if that is within one."""
+        centre, width = feature
+        least = _LONE_FEATURE_COST
+        for place, other in reversed(self._distinct):
+            distance = abs(centre - place) / max(width, other) + abs(log2(width / other))
+            if distance <= 1:
+                return 0.0
+            least = min(least, distance)
+        return least
+
+    def add(self, own: Landmarks, extra: float) -> None:
+        if extra:
+            self.extra += extra
+            self._breakpoints.update(own.breakpoints)
+            self._distinct += [feature for feature in own.features if self._distance(feature)]
+        self._features += own.features
+
+    def run(self, positions: IntArray) -> Run:
+        breakpoints, features = tuple(sorted(self._breakpoints)), tidy_features(self._features, self.domain)
+        return Run(positions, replace(self._first, breakpoints=breakpoints, features=features), self.extra > 0)

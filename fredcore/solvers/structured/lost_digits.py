@@ -16,6 +16,8 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Envelope
 from fredcore.solvers.structured.legendre_panels import WEIGHTS, LegendrePanels
 
 _MOST_ANCHORS = 64
+_NEAR = np.array([-8.3, -2.1, -0.53, 0.47, 1.9, 7.7])
+"""Places about a feature, in its widths."""
 _SLIGHT = 1e-12
 """Noise of this share of an entry's mass costs its panels a few halvings at most."""
 _LIKELY_SHARE = 0.5
@@ -32,8 +34,22 @@ class Loss(IntEnum):
 
 def loss_of_digits(system: AdjointSystem, landmarks: Landmarks, interval: Interval) -> Loss:
     """By the entry whose rounding is largest in the L¹ norm. It is grave if it is all of a tail."""
+    if system.original.repair is None:
+        return Loss.ORDINARY
     anchors = [*(centre for centre, _ in landmarks.features), *landmarks.breakpoints]
-    x = mesh_about(anchors[:_MOST_ANCHORS], interval)
+    if not system.found:
+        return _loss_on(mesh_about(anchors[:_MOST_ANCHORS], interval), system, interval)
+    # A long run is read whole only where its mass lies. Its ends and its middle stand for it further out.
+    near = [centre + width * _NEAR for centre, width in landmarks.features] + [np.array(anchors)]
+    x = np.unique(np.concatenate(near))
+    x = np.union1d(x, (x[1:] + x[:-1]) / 2)
+    x, some = x[(interval[0] < x) & (x < interval[1])], np.array([0, len(system) // 2, -1])
+    far = mesh_about([anchors[0], anchors[len(anchors) // 2], anchors[-1]], interval)
+    found = _loss_on(np.union1d(far, x), system[some], interval)
+    return max(found, _loss_on(x, system, interval)) if len(x) > 1 else found
+
+
+def _loss_on(x: FloatArray, system: AdjointSystem, interval: Interval) -> Loss:
     if (bound := system.rounding(x)) is None:
         return Loss.ORDINARY
     sizes = np.nan_to_num(np.abs(system.perturbation(x)), posinf=0).max(axis=0)

@@ -5,6 +5,7 @@ The value is the Evans function, normalised so that it is the Birman–Schwinger
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
 from fredcore.solvers.structured.coordinates import BalancedCoordinates, ModalCoordinates
 from fredcore.solvers.structured.examination import Perturbation, perturbation_of, sample_sizes
 from fredcore.solvers.structured.frames import Boundary
-from fredcore.solvers.structured.grouping import alike, with_like_landmarks
+from fredcore.solvers.structured.grouping import Run, alike, with_like_landmarks
 from fredcore.solvers.structured.levels import Levels
 from fredcore.solvers.structured.mesh import cut_tails
 from fredcore.solvers.structured.plan import Planner
@@ -82,14 +83,22 @@ class StructuredSolver:
             _explain(evaluation, tolerance)
         return evaluation
 
-    def _solve(self, system: AdjointSystem, tolerance: Tolerance) -> Evaluation:
+    def _solve(self, system: AdjointSystem, tolerance: Tolerance, *, widely: bool = True) -> Evaluation:
+        """If `widely`, points may share a mesh that has much which each could do without."""
         evaluation = Evaluation.blank(system.points)
         positions, parts = system.split(evaluation)
-        for group in _groups(system if len(positions) == len(system) else system[positions], parts):
-            members, is_all = positions[group], len(group) == len(system)
+        usable = system if len(positions) == len(system) else system[positions]
+        for group, landmarks, is_wide in _groups(usable, parts, widely=widely):
+            members = positions[group]
             try:
-                boundary = Boundary.of(*((system, parts) if is_all else (system[members], parts[group])))
-                evaluation.put(members, self._solve_group(boundary, tolerance))
+                if landmarks or len(group) < len(system):
+                    boundary = Boundary.of(replace(system[members], found=landmarks), parts[group])
+                else:
+                    boundary = Boundary.of(system, parts)
+                found = self._solve_group(boundary, tolerance)
+                if is_wide and len(missed := np.flatnonzero(~found.meets(tolerance))):
+                    found.put(missed, self._solve(system[members[missed]], tolerance, widely=False))
+                evaluation.put(members, found)
                 if any(boundary.at_walls) and (is_lost := boundary.has_no_conditions).any():
                     where = np.isin(np.arange(len(system)), members[is_lost])
                     reason = "a condition is not finite. Multiply it by its denominator."
@@ -102,7 +111,7 @@ class StructuredSolver:
                 else:
                     # Only some of them may be at fault.
                     for half in np.array_split(members, 2):
-                        evaluation.put(half, self._solve(system[half], tolerance))
+                        evaluation.put(half, self._solve(system[half], tolerance, widely=widely))
         return evaluation
 
     def _solve_group(self, boundary: Boundary, tolerance: Tolerance) -> Evaluation:
@@ -199,16 +208,16 @@ def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntA
                 yield positions, error
 
 
-def _groups(system: AdjointSystem, parts: Dichotomies) -> Iterator[IntArray]:
+def _groups(system: AdjointSystem, parts: Dichotomies, *, widely: bool) -> Iterator[Run]:
     if len(system) <= 1:
-        yield from np.arange(len(system))[:, None]
+        yield from map(Run, np.arange(len(system))[:, None])
     elif system.moves_landmarks:
         for group in alike(parts):
-            yield from with_like_landmarks(system, group)
+            yield from with_like_landmarks(system, group, widely=widely)
     elif system.shares_perturbation:
-        yield from alike(parts, np.abs(system.z))
+        yield from map(Run, alike(parts, np.abs(system.z)))
     else:
-        yield from alike(parts, sample_sizes(system).max(axis=1, initial=0))
+        yield from map(Run, alike(parts, sample_sizes(system).max(axis=1, initial=0)))
 
 
 def _explain(evaluation: Evaluation, tolerance: Tolerance) -> None:

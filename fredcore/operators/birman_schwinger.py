@@ -22,12 +22,13 @@ from fredcore.operators.splitting import (
     FarLimits,
     Split,
     added,
+    is_split_of,
     may_have_limit,
     middle_of,
 )
 from fredcore.operators.symbol import Symbol, symbol_of_matrices
 
-_REMEMBERED_SPLITS = 64
+_REMEMBERED_SPLITS, _FEWEST_TO_SHARE = 64, 6
 
 _Operator = TypeVar("_Operator", bound=Operator)
 
@@ -83,6 +84,8 @@ class BirmanSchwingerOperator(Operator):
         # The limits seldom depend on the value of the spectral parameter, so most jobs can share them.
         generic = names & {over, "lambda"}
         while True:
+            if over in names - generic and np.size(bindings[over]) >= _FEWEST_TO_SHARE:
+                return operator._settled_alike(bindings, over)
             values = {name: single_value(bindings[name]) for name in sorted(names - generic)}
             if (found := remembered.get(key := (over == "z", generic, *values.values()))) is None:
                 if len(remembered) >= _REMEMBERED_SPLITS:
@@ -97,6 +100,31 @@ class BirmanSchwingerOperator(Operator):
             raise operator.explained(found.outcome).with_traceback(None)
         assert found.outcome is not None, "all values have been given"
         return found.outcome
+
+    def _settled_alike(self, bindings: Bindings, over: str) -> Self:
+        """For values that decide the limits, as the sign of a does in tanh(a·x). Raises UnlikeCutsError.
+
+        Asymptotic series are read at three of them. All the others must show by their numbers that they
+        have the same limits, and near them as fast.
+        """
+        values = np.sort(bindings[over], axis=None)
+        if values[0] == values[-1]:
+            return self.settled({**bindings, over: values[0]}, over)
+        if self._decides_ends(over) or self.sampling_variants():
+            raise UnlikeCutsError
+        try:
+            first = self.settled({**bindings, over: values[0]}, over)
+            others = (self.settled({**bindings, over: values[at]}, over) for at in (-1, len(values) // 2))
+            at_all, domain = {**bindings, over: values[:, None]}, self.domain(bindings)
+            if all(other is first for other in others) and is_split_of(first.system, self.system, domain, at_all):
+                return first
+        except FredholmError:
+            pass
+        raise UnlikeCutsError
+
+    def _decides_ends(self, name: str) -> bool:
+        """Whether this parameter has a part in the ends, beyond the limits of R."""
+        return False
 
     @cached_property
     def _splits(self) -> dict[tuple[Any, ...], Settled[Self]]:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, BoolArray, FloatArray
+from fredcore.arrays import Array, Bindings, BoolArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.expression import Formula
@@ -22,6 +22,7 @@ from fredcore.operators.ends.constant_part import lost_in
 
 _SINGULAR = 1e-14
 """B is singular if its determinant is below this, with rows and columns scaled. Past 4×4, a power of it."""
+_SMALL = 4
 _GENERIC_ZERO = 1e-12
 """An entry of a random matrix's inverse is so small only if the matrix's pattern makes it 0."""
 
@@ -129,20 +130,28 @@ class SecondOrderSystem(FirstOrderSystem):
         return _lower_left((np.abs(np.linalg.pinv(generic)) > _GENERIC_ZERO) @ self.varying.pattern)
 
     def perturbation(self, x: Array, bindings: Bindings) -> Array:
-        return _lower_left(self._block(x, bindings))
+        return _lower_left(_product(-self._inverse(bindings), self._varying_values(x, bindings)))
 
     def perturbation_entries(self, x: Array, bindings: Bindings) -> Array:
+        k, inverse = self._leading.size, self._inverse(bindings)
+        values, (rows, columns) = self._varying_values(x, bindings), self._places
+        with np.errstate(all="ignore"):
+            if inverse.ndim > 2 or not 1 < k <= _SMALL:
+                return _product(-inverse, values)[..., rows, columns]
+            # One product gives just these entries, with none of the copies that would take most of the time.
+            mixing = -inverse[rows].T[:, None] * (np.arange(k)[:, None] == columns)
+            entries = values.reshape(-1, k * k) @ mixing.reshape(k * k, len(rows))
+        return np.asarray(entries.reshape(*values.shape[:-2], len(rows)))
+
+    @cached_property
+    def _places(self) -> tuple[IntArray, ...]:
+        """The rows and columns, in −B⁻¹M, of the entries that `pattern` marks."""
         k = self._leading.size
-        return self._block(x, bindings)[..., self.pattern[k:, :k]]
+        return np.nonzero(self.pattern[k:, :k])
 
     def _bound_on_entries(self, bound: FloatArray, bindings: Bindings) -> FloatArray:
         k = self._leading.size
         return _product(np.abs(self._inverse(bindings)), bound)[..., self.pattern[k:, :k]]
-
-    def _block(self, x: Array, bindings: Bindings) -> Array:
-        """−B⁻¹M, the one block of R that is not zero."""
-        values = self._varying_values(x, bindings)
-        return _product(-self._inverse(bindings), values)
 
     def _far_field(self, constant: Formula, bindings: Bindings) -> Array:
         k = self._leading.size

@@ -81,6 +81,10 @@ class OdeOperator(BirmanSchwingerOperator):
     def _splitting_names(self) -> frozenset[str]:
         return self.names
 
+    def _decides_ends(self, name: str) -> bool:
+        conditions = [formula.names for key, formula in self._formulas.items() if key in ("left", "right")]
+        return any(name in names for names in (self.domain_names, self._reduction.leading.names, *conditions))
+
     def _system_of(
         self, A: Formula, R: Formula, A_right: Formula | None = None, **_: Formula
     ) -> FirstOrderSystem:

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fredcore.arrays import Array, Bindings, Interval
+from fredcore.arrays import EPSILON, Array, Bindings, Interval
 from fredcore.expression import Formula, Node, apply, evaluate, number, substitute, variable, walk
 from fredcore.expression.asymptotes import asymptote
 from fredcore.expression.rules import ZERO, simplified
 from fredcore.operators.features.landmarks import Landmarks
+from fredcore.operators.first_order_system import FirstOrderSystem
 
 GENERIC = (0.7371, -1.3183)
 """Values that stand for any value of a parameter."""
 _FAR = np.array([[-1e60, -1e70], [1e60, 1e70]])
 _STEADY = 1e-6
+_SPENT = 1e-20
+"""Far out, x·R is below this share of A and R elsewhere, for any tail that decays faster than x^(−4/3)."""
 _ACROSS = np.append(0.5, np.linspace(0.013, 0.991, 12))
 """Shares of an interval, with the middle first."""
 
@@ -87,6 +90,31 @@ class FarLimits:
         left, right = (tail if tail and tail.pattern.any() else None for tail in tails)
         constants = tuple(Formula.of_nodes(each.limits) for each in ((first, last) if is_front else (first,)))
         return Split(constants, Formula.of_nodes(rest), junction, (left, right))
+
+
+def is_split_of(split: FirstOrderSystem, whole: FirstOrderSystem, domain: Interval, bindings: Bindings) -> bool:
+    """Whether one system is the other with all its limits in A, for each row of an array in the bindings.
+
+    That is asked only of ends which no value can change in kind: far fields with an integrable R, which
+    differ for a front, and regular walls.
+    """
+    ends = split.ends
+    if not ends.far_fields or any(ends.coulomb) or any(wall and wall.is_singular for wall in ends.walls):
+        return False
+    far = _FAR[np.isinf(domain)].ravel()
+    x = np.concatenate([far, np.clip(ends.junction + np.array(GENERIC), *domain), [*filter(np.isfinite, domain)]])
+    with np.errstate(all="ignore"):
+        left, right = (ends.parts[end].limit(bindings) for end in (0, -1))
+        constant = np.where((x < ends.junction)[:, None, None], left, right)
+        rest, written = split.perturbation(x, bindings), whole.perturbation(x, bindings)
+        written = written + whole.ends.parts[0].limit(bindings)
+        sizes = np.abs(constant) + np.abs(rest)
+        is_same = np.abs(constant + rest - written) <= 16 * EPSILON * sizes
+        remainder = np.abs(rest[..., : len(far), :, :] * far[:, None, None])
+        is_spent = remainder <= _SPENT * sizes[..., len(far) :, :, :].max(axis=-3, keepdims=True)
+        has_step = (np.abs(left - right) > 16 * EPSILON * np.abs(left)).any(axis=(-2, -1))
+    is_finite = np.isfinite(sizes).all()
+    return bool(is_finite and is_same.all() and is_spent.all() and (len(ends.parts) == 1 or has_step.all()))
 
 
 def middle_of(landmarks: Landmarks) -> float:

@@ -188,14 +188,20 @@ class DeterminantFunction:
     def _groups(
         self, points: ComplexArray, positions: IntArray
     ) -> Iterator[tuple[IntArray, Problem | FredholmError]]:
-        """Runs of those positions, each with the problem to solve there."""
-        try:
-            found = self._fixed or self._settled(points[positions])
-        except UnlikeCutsError:
-            for half in np.array_split(positions, 2):
-                yield from self._groups(points, half)
-        else:
-            yield positions, found
+        """Each problem that is to be solved at some of those positions, with these."""
+        groups: dict[object, tuple[list[IntArray], Problem | FredholmError]] = {}
+        pending = [positions]
+        while pending:
+            some = pending.pop()
+            try:
+                found = self._fixed or self._settled(points[some])
+            except UnlikeCutsError:
+                pending += np.array_split(some[np.argsort(points[some], kind="stable")], 2)[::-1]
+            else:
+                key = found.operator if isinstance(found, Problem) else found
+                groups.setdefault(key, ([], found))[0].append(some)
+        for parts, found in groups.values():
+            yield parts[0] if parts[0] is positions else np.sort(np.concatenate(parts)), found
 
     def _solver_of(self, problem: Problem) -> Solver:
         def automatic(cut: Cut) -> Solver:

@@ -56,7 +56,7 @@ class Run(NamedTuple):
 
     positions: IntArray
     landmarks: Landmarks | None = None
-    """Those of them all. None for a lone point."""
+    """Those of them all, if they have been found."""
     is_wide: bool = False
     """Whether that mesh has much that each of them could do without."""
 
@@ -67,7 +67,7 @@ def with_like_landmarks(system: AdjointSystem, positions: IntArray, *, widely: b
     Each point pays for the landmarks of all. So a run ends once those cost more than its own plan would.
     """
     positions = positions[np.argsort(system.points[positions], kind="stable")]
-    longest = max(_LONGEST_RUN // max(len(system.entries[0]), 1), _SHORT_RUN)
+    longest = max(widely * _LONGEST_RUN // max(len(system.entries[0]), 1), _SHORT_RUN)
     longest = -(-len(positions) // -(-len(positions) // min(longest, _MOST_IN_A_RUN)))
     first, union = 0, None
     for last, (domain, own) in enumerate(_landmarks_of(system[positions])):
@@ -140,4 +140,5 @@ class _Union:
 
     def run(self, positions: IntArray) -> Run:
         breakpoints, features = tuple(sorted(self._breakpoints)), tidy_features(self._features, self.domain)
-        return Run(positions, replace(self._first, breakpoints=breakpoints, features=features), self.extra > 0)
+        is_wide = self.extra > 0 or len(positions) > _SHORT_RUN
+        return Run(positions, replace(self._first, breakpoints=breakpoints, features=features), is_wide)

@@ -2,7 +2,7 @@
 
 A bracket is cut into many parts at once, evenly for safety and about the secant's zero for speed: the pairing
 of Dekker's method (Brent, Algorithms for Minimization without Derivatives, 1973, chapter 4). Each round
-refines all brackets in one call of the function, so there are few calls. That serves many functions at once too.
+refines all brackets in one call of the function, so there are few calls. They may be those of many functions.
 """
 
 from collections.abc import Callable, Sequence
@@ -155,13 +155,11 @@ def _subdivide(left: FloatArray, right: FloatArray, low: FloatArray, high: Float
     return points
 
 
-def _summits(
-    family: Family, sampled: Sampled, domain: tuple[float, float]
-) -> tuple[FloatArray, IntArray]:
+def _summits(family: Family, sampled: Sampled, domain: tuple[float, float]) -> tuple[FloatArray, IntArray]:
     """The local maxima, each narrowed until the function is flat about it; and their owners."""
-    if np.isnan(sampled.values).any():
-        sampled = Sampled(*(column[~np.isnan(sampled.values)] for column in sampled))
     mesh, values, owners = sampled
+    if not (known := ~np.isnan(values)).all():
+        mesh, values, owners = mesh[known], values[known], owners[known]
     if not len(mesh):
         return mesh, owners
     # Before and after each function's values stands a wall, from which it rises only at a finite end.
@@ -192,9 +190,7 @@ def _summits(
     return centres, owners
 
 
-def _narrow(
-    function: RealFunction, left: FloatArray, centre: FloatArray, right: FloatArray
-) -> FloatArray:
+def _narrow(function: RealFunction, left: FloatArray, centre: FloatArray, right: FloatArray) -> FloatArray:
     rows, half = np.arange(len(centre)), _EVEN[::2]
     for _ in range(_MOST_ROUNDS if len(centre) else 0):
         sides = (left - centre)[:, None] * half[:0:-1], (right - centre)[:, None] * half
@@ -271,7 +267,11 @@ def zeros_of_each(family: Family, sampled: Sampled) -> tuple[FloatArray, IntArra
     size, signs = np.abs(values), np.sign(values)
     index = np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:])) + 1
     before, after = index - 1, index + 1
-    dips = (signs[before] * signs[after] > 0) & (signs[index] != -signs[after]) & (owners[before] == owners[after])
+    dips = (
+        (signs[before] * signs[after] > 0)
+        & (signs[index] != -signs[after])
+        & (owners[before] == owners[after])
+    )
     index = index[dips & (np.maximum(size[before], size[after]) > 1.001 * size[index])][:MOST_PEAKS]
     found = [_flat_zeros(sampled)]
     if len(index):

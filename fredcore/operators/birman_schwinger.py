@@ -116,7 +116,9 @@ class BirmanSchwingerOperator(Operator):
             first = self.settled({**bindings, over: values[0]}, over)
             others = (self.settled({**bindings, over: values[at]}, over) for at in (-1, len(values) // 2))
             at_all, domain = {**bindings, over: values[:, None]}, self.domain(bindings)
-            if all(other is first for other in others) and is_split_of(first.system, self.system, domain, at_all):
+            if all(other is first for other in others) and is_split_of(
+                first.system, self.system, domain, at_all
+            ):
                 return first
         except FredholmError:
             pass

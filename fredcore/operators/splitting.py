@@ -92,7 +92,9 @@ class FarLimits:
         return Split(constants, Formula.of_nodes(rest), junction, (left, right))
 
 
-def is_split_of(split: FirstOrderSystem, whole: FirstOrderSystem, domain: Interval, bindings: Bindings) -> bool:
+def is_split_of(
+    split: FirstOrderSystem, whole: FirstOrderSystem, domain: Interval, bindings: Bindings
+) -> bool:
     """Whether one system is the other with all its limits in A, for each row of an array in the bindings.
 
     That is asked only of ends which no value can change in kind: far fields with an integrable R, which
@@ -102,7 +104,9 @@ def is_split_of(split: FirstOrderSystem, whole: FirstOrderSystem, domain: Interv
     if not ends.far_fields or any(ends.coulomb) or any(wall and wall.is_singular for wall in ends.walls):
         return False
     far = _FAR[np.isinf(domain)].ravel()
-    x = np.concatenate([far, np.clip(ends.junction + np.array(GENERIC), *domain), [*filter(np.isfinite, domain)]])
+    x = np.concatenate(
+        [far, np.clip(ends.junction + np.array(GENERIC), *domain), [*filter(np.isfinite, domain)]]
+    )
     with np.errstate(all="ignore"):
         left, right = (ends.parts[end].limit(bindings) for end in (0, -1))
         constant = np.where((x < ends.junction)[:, None, None], left, right)

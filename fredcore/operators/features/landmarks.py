@@ -88,7 +88,9 @@ class LandmarkFinder:
         except UncommonError:
             return None
         return [
-            Landmarks(tidy_breakpoints([*own, *line.breakpoints], domain), tidy_features(line.features, domain))
+            Landmarks(
+                tidy_breakpoints([*own, *line.breakpoints], domain), tidy_features(line.features, domain)
+            )
             for line, own in zip(lines.each, given, strict=True)
         ]
 

@@ -240,7 +240,9 @@ def _composed(outer: bracketing.RealFunction, inner: bracketing.RealFunction) ->
 
 def is_two_sided(kind: Kind, values: Array) -> BoolArray:
     """Whether, along the last axis, an exponential is both large and small, so that it may make a front."""
-    return np.asarray((kind is Kind.EXPONENT) & (values.real > 3).any(axis=-1) & (values.real < -3).any(axis=-1))
+    return np.asarray(
+        (kind is Kind.EXPONENT) & (values.real > 3).any(axis=-1) & (values.real < -3).any(axis=-1)
+    )
 
 
 def heights_of(kind: Kind, *, is_front: bool) -> list[bracketing.RealFunction]:

@@ -123,7 +123,7 @@ def test_no_digit_depends_on_the_clock(monkeypatch, job):
         ({"kernel": catalog("airy"), "over": "z"}, 4096, np.inf),
         ({"kernel": catalog("airy"), "over": "s"}, 4096, np.inf),
         ({"kernel": {"kind": "expression", "entries": "lambda*x*y", "domain": [0, 1]}}, 4096, np.inf),
-        ({"kernel": well("sech(x/a)^2"), "over": "a", "parameters": {"lambda": 2}}, 16, 100),
+        ({"kernel": well("sech(x/a)^2"), "over": "a", "parameters": {"lambda": 2}}, 100, 1000),
         ({"kernel": {"kind": "expression", "entries": "cos(lambda*x*y)", "domain": [0, 1]}}, 16, 100),
         ({"kernel": WELL, "method": {"solver": "dense"}}, 1, 15),
     ],

@@ -192,3 +192,29 @@ def test_any_kernel_has_tidy_landmarks(text):
         landmarks = operator.landmarks({"a": -1.5})
         assert np.all(np.diff([start, *landmarks.breakpoints, stop]) > 0)
         assert all(start <= centre <= stop and 0 < width < np.inf for centre, width in landmarks.features)
+
+
+@pytest.mark.parametrize(
+    ("text", "breakpoints", "centres"),
+    [
+        ("exp(-abs(3*x-a))", lambda a: [a / 3], lambda a: []),
+        ("where(x^2<a,1,0)", lambda a: [-(a**0.5), a**0.5], lambda a: []),
+        ("abs((x-a)^2-1e-4)*sech(x)", lambda a: [a - 0.01, a + 0.01], lambda a: [0]),
+        ("abs(x^2-2*a*x+a^2-1e-4)", lambda a: [a - 0.01, a + 0.01], lambda a: []),
+        ("abs(1-cosh(x-a))", lambda a: [a], lambda a: []),
+        ("exp(-1e6*(x-300*a)^2)", lambda a: [], lambda a: [300 * a]),
+        ("1/((x^2-a)^2+1e-6)", lambda a: [], lambda a: [-(a**0.5), a**0.5]),
+        ("x^200*exp(-a*x^2)", lambda a: [], lambda a: [-10 / a**0.5, 10 / a**0.5]),
+    ],
+)
+def test_each_value_of_a_scan_has_its_own_landmarks(text, breakpoints, centres):
+    values = np.linspace(0.3, 4, 9)
+    for value, found in zip(values, potential(text).landmarks_along({"a": values}, "a"), strict=True):
+        np.testing.assert_allclose(found.breakpoints, breakpoints(value), rtol=1e-12)
+        for centre in centres(value):
+            assert any(abs(centre - place) <= width <= 2 for place, width in found.features)
+
+
+@pytest.mark.parametrize("text", ["abs(cos(a*x))*sech(x)", "1/(x^2+a*i)", "exp(-(log(abs(x))-50*a)^2)"])
+def test_an_uncommon_scan_is_left_to_be_searched_value_by_value(text):
+    assert potential(text).landmarks_along({"a": np.linspace(1, 2, 5)}, "a") is None

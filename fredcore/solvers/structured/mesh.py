@@ -109,17 +109,28 @@ def cut_tails(resolved: ResolvedPerturbation, entry_weights: FloatArray, allowed
 
 
 def cell_sizes(
-    resolved: ResolvedPerturbation, entry_weights: FloatArray, spread: float, norm: float, faint: float
+    resolved: ResolvedPerturbation,
+    entry_weights: FloatArray,
+    spread: float,
+    norm: float,
+    faint: float,
+    columns: Sequence[int] = (),
 ) -> FloatArray:
     """For each panel, the size of cell that makes as much error as any other.
 
-    Where the L¹ norm is under `faint`, the cell need not follow the exponents at all.
+    Where the L¹ norm is under `faint`, the cell need not follow the exponents at all. `columns` has that of
+    each entry of R.
     """
     panels = resolved.panels
     amplitudes = panels.sizes.max(axis=1) @ entry_weights
     # An envelope weighs the errors, but leaves the solutions as they are.
-    plain = panels.sizes / resolved.envelope(panels.nodes)[..., None] if resolved.envelope else None
-    strengths = amplitudes if plain is None else plain.max(axis=1) @ entry_weights
+    plain = panels.sizes / resolved.envelope(panels.nodes)[..., None] if resolved.envelope else panels.sizes
+    by_entry = plain.max(axis=1) * entry_weights
+    strengths = by_entry.sum(axis=1)
+    if len(set(columns)) > 2:
+        # Many columns act side by side, so it is the 1-norm that counts rather than their sum.
+        by_column = by_entry @ np.equal.outer(columns, np.unique(columns))
+        strengths = np.minimum(strengths, 2 * by_column.max(axis=1))
     rates = spread + 2 * np.sqrt(strengths * (norm + strengths))
     roughness = (panels.roughness * entry_weights ** (1 / ORDER)).max(axis=1, initial=0)
     sizes = (_CELL_PHASE / np.hypot(roughness, amplitudes ** (1 / ORDER) * rates)) ** (ORDER / (ORDER + 1))

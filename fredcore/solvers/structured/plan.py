@@ -44,6 +44,7 @@ class _Needs(NamedTuple):
 
     resolved: ResolvedPerturbation
     entry_weights: tuple[float, ...]
+    columns: tuple[int, ...]
     spread: float
     norm: float
     fastest: float
@@ -53,7 +54,7 @@ class _Needs(NamedTuple):
     def cell_sizes(self) -> tuple[FloatArray, FloatArray]:
         """For each panel, the size of its cells; and one that counts the digits which long drifts cost."""
         weights, faint = np.array(self.entry_weights), 1e-3 * self.allowed_mass
-        sizes = cell_sizes(self.resolved, weights, self.spread, self.norm, faint)
+        sizes = cell_sizes(self.resolved, weights, self.spread, self.norm, faint, self.columns)
         return sizes, np.minimum(sizes, 10 / self.fastest if self.fastest else inf)
 
 
@@ -114,9 +115,8 @@ class Planner:
         fastest = max(np.abs(part.exponents).max() for part in sweeper.parts.each)
         spread, norm, fastest = map(_rounded, (sweeper.parts.spread.max(), sweeper.norm, fastest))
         affordable = sweeper.system.problem.limits.nodes / level_sizes(FEWEST_LEVELS)[-1] / 1.5
-        needs = _Needs(
-            resolved, tuple(sweeper.entry_weights.tolist()), spread, norm, fastest, allowed_mass, affordable
-        )
+        weights, columns = tuple(sweeper.entry_weights.tolist()), tuple(sweeper.coordinates.columns.tolist())
+        needs = _Needs(resolved, weights, columns, spread, norm, fastest, allowed_mass, affordable)
         for earlier in self._recent:
             if earlier.serves(needs) and len(sweeper.system) * earlier.mesh.cells < SMALL_SWEEP:
                 return earlier

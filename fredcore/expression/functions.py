@@ -24,6 +24,7 @@ _LINEAR = T.ENTIRE | T.REAL_LINEAR | T.EXACT_ZEROS
 _PART = T.NOT_ANALYTIC | T.REAL_LINEAR | T.HOMOGENEOUS
 _EXTREMUM = T.NOT_ANALYTIC | T.SWITCHES | T.EXACT_ZEROS
 _ROOT_LIKE = T.MAGNIFIES | T.FEELS_RANGE
+_SOFT = T.LOCALISED | T.ANALYTIC_IN_STRIP
 _FROM_SCIPY = T.LOCALISED | T.STEEP | T.SILENT
 
 
@@ -174,7 +175,7 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
         parts=partial(special.hyperbolic_parts, 1, 1),
         addition_rank=2,
     ),
-    "tanh": _unary(np.tanh, "sech(x)^2*d", T.LOCALISED | T.LINEAR_AT_ZERO, poles="cosh(x)"),
+    "tanh": _unary(np.tanh, "sech(x)^2*d", _SOFT | T.LINEAR_AT_ZERO, poles="cosh(x)"),
     "coth": _unary(
         elementary.coth,
         "-csch(x)^2*d",
@@ -185,7 +186,7 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
     "sech": _unary(
         elementary.sech,
         "-sech(x)*tanh(x)*d",
-        T.LOCALISED | T.NEVER_ZERO,
+        _SOFT | T.NEVER_ZERO,
         poles="cosh(x)",
         parts=partial(special.hyperbolic_parts, 1, -1),
     ),
@@ -199,11 +200,11 @@ RESERVED_FUNCTIONS: Mapping[str, Function] = {
     ),
     "asin": _unary(elementary.asin, "d/sqrt((1-x)*(1+x))", T.LINEAR_AT_ZERO, rough_at=(-1, 1)),
     "acos": _unary(elementary.acos, "-d/sqrt((1-x)*(1+x))", rough_at=(-1, 1)),
-    "atan": _unary(elementary.atan, "d/(1+x^2)", T.LOCALISED | T.LINEAR_AT_ZERO),
+    "atan": _unary(elementary.atan, "d/(1+x^2)", _SOFT | T.LINEAR_AT_ZERO),
     "acot": _of_reciprocal(elementary.atan, "-d/(1+x^2)", T.LOCALISED | T.INVERSE_AT_INFINITY, 0),
     "asec": _of_reciprocal(elementary.acos, "d/(x^2*sqrt(1-1/x^2))", NO_TRAITS, 0, -1, 1),
     "acsc": _of_reciprocal(elementary.asin, "-d/(x^2*sqrt(1-1/x^2))", T.INVERSE_AT_INFINITY, 0, -1, 1),
-    "asinh": _unary(elementary.asinh, "d/sqrt(1+x^2)", T.LOCALISED | T.FEELS_RANGE),
+    "asinh": _unary(elementary.asinh, "d/sqrt(1+x^2)", _SOFT | T.FEELS_RANGE),
     "acosh": _unary(elementary.acosh, "d/(sqrt(x-1)*sqrt(x+1))", T.FEELS_RANGE, rough_at=(-1, 1)),
     "atanh": _unary(elementary.atanh, "d/((1-x)*(1+x))", T.LINEAR_AT_ZERO, rough_at=(-1, 1)),
     "acoth": _of_reciprocal(elementary.atanh, "d/((1-x)*(1+x))", T.INVERSE_AT_INFINITY, 0, -1, 1),

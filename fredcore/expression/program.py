@@ -1,6 +1,6 @@
 """Evaluation: trees become a list of steps, each run once at its own broadcast shape."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
@@ -37,15 +37,25 @@ class _Step(NamedTuple):
 class Program:
     """Some trees, ready to be evaluated many times."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
-        nodes = walk(roots)
+    def __init__(self, roots: Sequence[Node], twins: Mapping[Node, Node] | None = None) -> None:
+        """`twins` gives for some nodes another whose values are theirs, with the last two axes swapped."""
+        twins = twins or {}
+        nodes = walk([*twins.values(), *roots])
         slots = {node: slot for slot, node in enumerate(nodes)}
         self._outputs = [slots[root] for root in roots]
         self._names = [(slots[node], node.name) for node in nodes if node.op == "name"]
         self._constants: list[Any] = [
             None if node.args or node.name else as_values(node.value) for node in nodes
         ]
-        self._steps = _schedule(nodes, slots, kept=set(roots))
+        self._steps = _schedule(nodes, slots, kept={*roots, *twins.values()})
+        sources = {slots[node]: slots[twin] for node, twin in twins.items()}
+        # Scaled arithmetic works on scattered elements, and so has no use for twins.
+        self._plain_steps = [
+            step._replace(compute=_transposed, inputs=(sources[step.output],), silent=False)
+            if step.output in sources
+            else step
+            for step in self._steps
+        ]
 
     def __call__(self, bindings: Bindings) -> list[Array]:
         """The value of each tree. A value may be one of the bindings itself, not a copy."""
@@ -54,7 +64,7 @@ class Program:
         # Over all steps, since several factors together can bring back what none could alone.
         gain: Any = np.float64(1)
         with np.errstate(all="ignore", over="call", under="call", call=lambda kind, _: events.add(kind)):
-            for _, compute, inputs, output, released, watched, silent in self._steps:
+            for _, compute, inputs, output, released, watched, silent in self._plain_steps:
                 if watched and events:
                     for slot, watch in watched:
                         if (factors := watch(np.abs(values[slot]))) is not None:
@@ -111,6 +121,10 @@ class Program:
         if are_many:
             mended = [np.broadcast_to(values, suspect.shape)[suspect] for values in mended]
         return [_patch(old, suspect, new) for old, new in zip(results, mended, strict=True)]
+
+
+def _transposed(values: Array) -> Array:
+    return values.mT
 
 
 def _patch(old: Array, where: Array, new: Array) -> Array:

@@ -15,6 +15,8 @@ from fredcore.arrays import Array
 class Trait(Flag):
     ENTIRE = auto()
     """Analytic in the whole complex plane, in every argument."""
+    ANALYTIC_IN_STRIP = auto()
+    """Not entire, but analytic within 1 of the real axis."""
     NOT_ANALYTIC = auto()
     """Analytic nowhere, as conj and abs are."""
     COMPARISON = auto()

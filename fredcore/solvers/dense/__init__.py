@@ -8,7 +8,7 @@ Its stages, each of which imports only those before it:
     determinants/   determinants of one matrix, and their sensitivity to it
     schemes/        from a refined mesh to values with error estimates
 
-The modules beside these drive them, for a scan or for a given rule.
+The modules beside these drive them, for a scan or for a given rule. `one_panel.py` is tried before any mesh.
 """
 
 from fredcore.solvers.dense.dense_solver import DenseSolver

@@ -1,7 +1,7 @@
 """The rule `auto` by LU: how the points of a scan share their work.
 
-det_p(I + z·c(λ)·K) needs one kernel for all λ, and so does a scan that moves only the domain's ends. Any
-other scan solves each point by itself.
+det_p(I + z·c(λ)·K) needs one kernel for all λ, and so does a scan that moves only the domain's ends. Points
+at which one panel resolves the kernel are solved together. Any other point is solved by itself.
 """
 
 import numpy as np
@@ -12,8 +12,12 @@ from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.expression import Node, evaluate
 from fredcore.solvers.dense.moving_ends import MovingEnds
+from fredcore.solvers.dense.one_panel import one_panel
 from fredcore.solvers.dense.scan_over_z import ScanOverZ
 from fredcore.solvers.problem import Cut, Problem
+
+_BEFORE_SHARING = 48
+"""So many points on one panel cost about as much as a mesh that all further points could share."""
 
 
 class DenseSolver:
@@ -30,20 +34,33 @@ class DenseSolver:
                 self._moving_ends = MovingEnds(problem)
         elif over != "z" and (parts := operator.without_factor(over)):
             self._factor, self._rest = parts
+        self._one_panel = one_panel(problem) if cut is None else None
+        self._asked = 0
 
     def evaluate(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        self._asked += len(points)
+        may_share = self._shares_kernel or self._moving_ends is not None
         with np.errstate(all="ignore"):
-            if self._moving_ends:
-                result = self._moving_ends.evaluate(points, tolerance)
-            else:
-                result = Evaluation.blank(points)
-            z = self._multipliers(result)
-            unmet = ~result.meets(tolerance)
-            for positions in self._by_kernel(np.flatnonzero(unmet & np.isfinite(z))):
-                try:
-                    result.put(positions, self._solve(result.points[positions], z[positions], tolerance))
-                except FredholmError as error:
-                    result.fail(positions, error)
+            if self._one_panel is None or (may_share and (self._shared or self._asked > _BEFORE_SHARING)):
+                return self._on_meshes(points, tolerance)
+            result = self._one_panel.evaluate(points, tolerance)
+            left = np.flatnonzero(np.isnan(result.mantissas))
+            if len(left):
+                result.put(left, self._on_meshes(result.points[left], tolerance))
+        return result
+
+    def _on_meshes(self, points: ComplexArray, tolerance: Tolerance) -> Evaluation:
+        if self._moving_ends:
+            result = self._moving_ends.evaluate(points, tolerance)
+        else:
+            result = Evaluation.blank(points)
+        z = self._multipliers(result)
+        unmet = ~result.meets(tolerance)
+        for positions in self._by_kernel(np.flatnonzero(unmet & np.isfinite(z))):
+            try:
+                result.put(positions, self._solve(result.points[positions], z[positions], tolerance))
+            except FredholmError as error:
+                result.fail(positions, error)
         return result
 
     @property

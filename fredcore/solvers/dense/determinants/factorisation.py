@@ -112,20 +112,11 @@ class Factoriser:
         return found
 
     def rounding(self, found: Determinants, z: FloatArray) -> FloatArray:
-        """The rounding error of each value, for these |z|.
-
-        Its constants are empirical, and benchmarks/calibration holds them.
-        """
-        order, sizes = self._order, z * self._size
-        # Errors that all entries share scale each eigenvalue, and those on the diagonal may share a sign.
-        shared = 12 * np.minimum(np.maximum(sizes, z * self._trace_size), order)
-        shared += z * (2 * self._trace_size + 16 * abs(self._trace_term))
-        # Independent errors largely cancel.
-        independent = 2 + 12 * np.minimum(sizes, 1) + 3 * sizes / order**0.25
-        relative = EPSILON * (order / 4 + 2 * np.sqrt(order) + shared)
-        return np.asarray(
-            relative * np.abs(found.mantissas) + found.change(EPSILON * independent + z * self._noise)
+        """The rounding error of each value, for these |z|."""
+        relative, change = rounding_of(
+            self._order, z * self._size, z * self._trace_size, z * abs(self._trace_term)
         )
+        return np.asarray(relative * np.abs(found.mantissas) + found.change(change + z * self._noise))
 
     @cached_property
     def _is_hermitian(self) -> bool:
@@ -142,6 +133,20 @@ class Factoriser:
         if is_similar := frobenius(matrix - matrix.conj().T) <= allowed:
             self._matrix = matrix
         return is_similar
+
+
+def rounding_of(
+    order: int, sizes: FloatArray, traces: FloatArray, exponents: FloatArray | float
+) -> tuple[FloatArray, FloatArray]:
+    """What rounding does to det(I + zM)·exp(t): a relative error, and the size of a change in zM.
+
+    The arguments are ‖zM‖, Σ|zMᵢᵢ| and |t|. The constants are empirical: benchmarks/calibration holds them.
+    """
+    # Errors that all entries share scale each eigenvalue, and those on the diagonal may share a sign.
+    shared = 12 * np.minimum(np.maximum(sizes, traces), order) + 2 * traces + 16 * exponents
+    # Independent errors largely cancel.
+    independent = 2 + 12 * np.minimum(sizes, 1) + 3 / order**0.25 * sizes
+    return EPSILON * (order / 4 + 2 * math.sqrt(order) + shared), EPSILON * independent
 
 
 def _multiply(found: Determinants, mantissas: Array, exponents: IntArray) -> None:

@@ -107,7 +107,7 @@ def airy_kernel(x, y):
 
 
 def test_a_distribution_function_shares_one_mesh():
-    points = np.linspace(-9, 5, 29)
+    points = np.linspace(-9, 5, 57)
     entries = "(airyai(x)*airyaiprime(y)-airyaiprime(x)*airyai(y))/(x-y)"
     evaluation = solve(entries, ("s", np.inf), points, over="s", z=-1)
     samples = evaluation.samples(DEFAULT)

@@ -17,6 +17,8 @@ MAGNIFICATION = 5.0
 """A bound on the fit's Lebesgue constant: how far it can magnify the errors of the values."""
 _MISFIT_SAFETY = 8.0
 """The error between the nodes, and of the terms that they cannot tell apart, beside that at them."""
+_EXCESS_SAFETY = 100.0
+"""A misfit beyond the nodes' own errors may be a faint singularity nearby, and far larger between them."""
 FEWEST_DIGITS = 1e-4
 """A filled value has this relative error at most, so that its phase and logarithm hold whatever atol is."""
 _GROWTH_TERMS = (2, 4, 8)
@@ -65,10 +67,12 @@ class Interpolant:
         shifts = samples.exponents - exponent + powers
         values = scale(samples.mantissas * factors, shifts)
         errors = scale(samples.errors * np.abs(factors), shifts)
+        size = np.abs(values).max()
+        weights = shape.orthonormal.conj().T @ values[:NODES]
+        tails = np.sqrt(np.cumsum(np.abs(weights[::-1] / size) ** 2))[::-1]
         # Terms that hold less than the misfit of the whole series are noise.
-        weights, misfit = shape.orthonormal.conj().T @ values[:NODES], shape.misfit(values[:NODES])
-        tails = np.sqrt(np.cumsum(np.abs(weights[::-1] / np.abs(values).max()) ** 2))[::-1]
-        terms = max(np.count_nonzero(tails > np.linalg.norm(misfit / np.abs(values).max()) + 4 * EPSILON), 1)
+        floor = np.linalg.norm(shape.misfit(values[:NODES] / size)) + 4 * EPSILON
+        terms = max(np.count_nonzero(tails > floor), 1)
         coefficients = shape.to_basis[:terms, :terms] @ weights[:terms]
         misfit = np.abs(basis[:, :terms] @ coefficients - values).max()
         # A point's place in the tile is rounded too, and by Markov's inequality that counts degree² times.
@@ -77,7 +81,8 @@ class Interpolant:
             EPSILON * np.abs(each) @ (gains * shape.largest)[: len(each)] for each in (coefficients, growth)
         )
         error = _MISFIT_SAFETY * misfit + MAGNIFICATION * errors.max() + own
-        error += (of_growth + 4 * EPSILON * np.abs(powers).max()) * np.abs(values).max()
+        error += _EXCESS_SAFETY * max(misfit - errors.max(), 0)
+        error += (of_growth + 4 * EPSILON * np.abs(powers).max()) * size
         return cls(tile, coefficients, growth, exponent, float(error) if np.isfinite(error) else np.inf)
 
     def _typical_log_error(self) -> float:

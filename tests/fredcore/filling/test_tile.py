@@ -40,7 +40,7 @@ def filled(tile, logarithm, noise=1e-15, tolerance=TIGHT):
     random = np.random.default_rng(0)
     mantissas = mantissas + noise * mantissas * random.choice([-1, 1], len(errors))
     samples = Samples(tile.nodes, mantissas, exponents, errors, np.zeros(len(errors), np.uint8))
-    points = tile.at(random.uniform(-1, 1, 500) + 1j * random.uniform(-1, 1, 500))
+    points = tile.at(random.uniform(-1, 1, 2000) + 1j * random.uniform(-1.3, 1.3, 2000).clip(-1, 1))
     found, is_good = Interpolant.through(tile, samples)(points, tolerance)
     exact = np.exp(logarithm(points) - found.exponents * LOG_2)
     return (np.abs(found.mantissas - exact) / found.errors).max(), is_good.mean()
@@ -87,3 +87,10 @@ def test_a_served_value_has_digits_whatever_the_tolerance_allows():
         filled(TILES[0], lambda z: np.log(z + 3), noise, Tolerance(0.5, 10))[1] for noise in (1e-6, 1e-3)
     ]
     assert shares == [1, 0]
+
+
+@pytest.mark.parametrize("tile", TILES)
+@pytest.mark.parametrize("along", np.linspace(0, 0.3, 7))
+def test_a_faint_pole_just_outside_is_covered(tile, along):
+    pole = tile.center + tile.axis * (along + 1j * (tile.aspect + 0.01))
+    assert filled(tile, lambda z: np.log(1 + 1e-11 / (z - pole) ** 2))[0] < 1

@@ -10,11 +10,11 @@ from scipy.special import loggamma
 import fredcore
 from benchmarks import baseline_evans
 from benchmarks.calibration.ends import ode
-from benchmarks.speed.in_process import UNEVEN, rectangle
+from benchmarks.speed.in_process import EACH_SOLVED, UNMIRRORED, rectangle
 from benchmarks.speed.rows import Row, check, in_turns, ratio
 from fredcore.arrays import ComplexArray
 
-GRID = rectangle(100, im=UNEVEN)
+GRID = rectangle(100, im=UNMIRRORED)
 LEVEL = 2.5
 WELL = f"{LEVEL * (LEVEL + 1)}*sech(x)^2"
 STEP = 0.5
@@ -25,7 +25,7 @@ def _per_point(kernel: Any, exact: Callable[[ComplexArray], ComplexArray]) -> Ca
 
     def measure() -> float:
         start = time.process_time()
-        scan = fredcore.scan(kernel, GRID)
+        scan = fredcore.scan(kernel, GRID, method=EACH_SOLVED)
         seconds = time.process_time() - start
         check(scan.values, scan.error_estimates, exact(scan.points), 1e-13)
         return seconds / scan.points.size

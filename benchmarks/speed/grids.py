@@ -8,7 +8,7 @@ import numpy as np
 
 import fredcore
 from benchmarks.speed import expert
-from benchmarks.speed.in_process import UNMIRRORED, rectangle, unseen_nls
+from benchmarks.speed.in_process import EACH_SOLVED, UNMIRRORED, rectangle, unseen_nls
 from benchmarks.speed.rows import Row, check, in_turns, processor_time, ratio, timed
 
 
@@ -27,7 +27,8 @@ def evans_seconds() -> float:
 def _per_point(points: Any, **options: Any) -> Callable[[], float]:
     def measure() -> float:
         seconds, scan = timed(lambda: fredcore.scan(unseen_nls(), points, **options), 1, time.process_time)
-        check(scan.values, scan.error_estimates, expert.exact(scan.points))
+        has_value = scan.statuses != "essential_spectrum"
+        check(scan.values[has_value], scan.error_estimates[has_value], expert.exact(scan.points[has_value]))
         return seconds / scan.points.size
 
     fredcore.scan("nls_sech", rectangle(40), **options)
@@ -40,6 +41,9 @@ def filled_grid() -> Iterator[Row]:
         "NLS, 1000×1000 as a rectangle, per point": rectangle(1000, im=UNMIRRORED),
         "the same as an array of points": array,
         "a million scattered points": scattered_points(10**6),
+        "1000×1000 on [−2, 2]×[−1.9, 2], across both cuts and round the zero": rectangle(
+            1000, (-2, 2), UNMIRRORED
+        ),
         "NLS, 100×100": rectangle(100, im=UNMIRRORED),
     }
     *times, baseline = in_turns(*map(_per_point, givens.values()), evans_seconds)
@@ -48,7 +52,7 @@ def filled_grid() -> Iterator[Row]:
 
 
 def scattered() -> Iterator[Row]:
-    ours = _per_point(scattered_points(10_000), method={"interpolate": False})
+    ours = _per_point(scattered_points(10_000), method=EACH_SOLVED)
     yield ratio("10,000 scattered points with `interpolate: false`", *in_turns(ours, evans_seconds, rounds=9))
 
 

@@ -13,8 +13,8 @@ from benchmarks import baseline_evans
 from benchmarks.speed.baselines import shoot, tracy_widom, unit
 from benchmarks.speed.rows import Row, check, in_turns, ratio, stopwatch, timed
 
-UNEVEN = (-2, 2.001)
 UNMIRRORED = (-1.9, 2)
+EACH_SOLVED = {"interpolate": False}
 _SHIFTS = itertools.count(1)
 
 
@@ -31,22 +31,6 @@ def unseen_nls() -> dict[str, Any]:
     return {"kind": "second_order", **constant, "M": [[0, f"-{pulse}"], [f"3*{pulse}", 0]]}
 
 
-def evans_seconds() -> float:
-    return baseline_evans.measure()[0]
-
-
-def nls_grid() -> Iterator[Row]:
-    def per_point(im: tuple[float, float]) -> float:
-        seconds, scan = timed(lambda: fredcore.scan("nls_sech", rectangle(316, im=im)), 1)
-        check(scan.values, scan.error_estimates, baseline_evans.exact(scan.points))
-        return seconds / scan.points.size
-
-    fredcore.scan("nls_sech", rectangle(2))
-    even, uneven, baseline = in_turns(lambda: per_point((-2, 2)), lambda: per_point(UNEVEN), evans_seconds)
-    yield ratio("NLS, 316×316, in process, per point", even, baseline)
-    yield ratio("the same, shifted so that no point mirrors another", uneven, baseline)
-
-
 def nls_point() -> Iterator[Row]:
     point = {"lambda": 1 + 1j}
     simpson = {"rule": "simpson", "panels": 1000, "half_width": 7.32, "solver": "dense"}
@@ -61,15 +45,17 @@ def nls_point() -> Iterator[Row]:
 
 
 def _against_shooting(
-    name: str, run: Callable[[], fredcore.ScanResult], shot: Callable[[complex], complex]
+    name: str, run: Callable[..., fredcore.ScanResult], shot: Callable[[complex], complex]
 ) -> Row:
-    seconds, scan = timed(run)
+    seconds, scan = timed(partial(run, method=EACH_SOLVED))
     some = np.random.default_rng(0).choice(scan.points.size, 20)
     baseline, values = timed(lambda: [shot(point) for point in scan.points.ravel()[some]], 1)
     if not scan.converged.all():
         raise AssertionError(f"{name}: {scan.warnings}")
     check(scan.values.ravel()[some], scan.error_estimates.ravel()[some], np.array(values), 1e-10)
-    return ratio(f"{name}, 10,000 points, per point", seconds / scan.points.size, baseline / len(some))
+    return ratio(
+        f"{name}, 10,000 points, each solved, per point", seconds / scan.points.size, baseline / len(some)
+    )
 
 
 def kdv() -> Iterator[Row]:
@@ -82,7 +68,7 @@ def kdv() -> Iterator[Row]:
         far = np.array([[0, 1, 0], [0, 0, 1], [-point, 1, 0]])
         return shoot(-far.T, [-unit(3, 0, 2), -unit(3, 1, 2)], shapes, 28)
 
-    yield _against_shooting("KdV", lambda: fredcore.scan("gkdv", rectangle(100)), shot)
+    yield _against_shooting("KdV", partial(fredcore.scan, "gkdv", rectangle(100)), shot)
 
 
 def zakharov_shabat() -> Iterator[Row]:
@@ -95,7 +81,7 @@ def zakharov_shabat() -> Iterator[Row]:
         )
 
     grid = rectangle(100, (-2, 2), (0.05, 2))
-    yield _against_shooting("Zakharov–Shabat", lambda: fredcore.scan("zakharov_shabat", grid, p=2), shot)
+    yield _against_shooting("Zakharov–Shabat", partial(fredcore.scan, "zakharov_shabat", grid, p=2), shot)
 
 
 def ginzburg_landau() -> Iterator[Row]:
@@ -135,7 +121,7 @@ def ginzburg_landau() -> Iterator[Row]:
         return shoot(far, parts, shapes, 14)
 
     yield _against_shooting(
-        "sampled Ginzburg–Landau", lambda: fredcore.scan(kernel, rectangle(100), parameters), shot
+        "sampled Ginzburg–Landau", partial(fredcore.scan, kernel, rectangle(100), parameters), shot
     )
 
 
@@ -183,4 +169,4 @@ def scan_over_z() -> Iterator[Row]:
     yield ratio(f"10,000 values of z, against an LU of {size} nodes for each", seconds, baseline)
 
 
-MEASUREMENTS = [nls_grid, nls_point, kdv, zakharov_shabat, ginzburg_landau, distribution, scan_over_z]
+MEASUREMENTS = [nls_point, kdv, zakharov_shabat, ginzburg_landau, distribution, scan_over_z]

@@ -32,6 +32,10 @@ class Piece(NamedTuple):
     warnings: dict[str, str]
     is_interpolated: BoolArray
 
+    @classmethod
+    def solved(cls, positions: IntArray, samples: Samples, warnings: dict[str, str]) -> "Piece":
+        return cls(positions, samples, warnings, np.zeros(len(positions), bool))
+
     def conjugated(self) -> "Piece":
         return self._replace(samples=replace(self.samples, mantissas=self.samples.mantissas.conj()))
 

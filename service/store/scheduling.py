@@ -108,6 +108,12 @@ def idle_workers(connection: Connection, slots: dict[str, int], running: Sequenc
     ]
 
 
+def others_wait(connection: Connection, claim: Claim) -> bool:
+    """Whether another computation has a chunk to hand out."""
+    others = select(computations.c.id).where(IS_WAITING, computations.c.id != claim.computation_id)
+    return connection.scalar(others.limit(1)) is not None
+
+
 def must_give_way(connection: Connection, chunk: Row[Any], hosts: Collection[str]) -> bool:
     """Whether this long chunk must free a worker's spare process. `hosts` own the chunks in its slots."""
     if not chunk.quick and chunk.owner != ANONYMOUS and chunk.owner in hosts:

@@ -3,7 +3,6 @@
 import base64
 import json
 
-import numpy as np
 from sqlalchemy import Connection
 
 from fredcore.arrays import ComplexArray
@@ -31,7 +30,7 @@ class SolvedNodes:
     def among(self, nodes: ComplexArray) -> Piece:
         known = Samples.concatenate([self._known, *self._unshared])
         positions, found = PointIndex(nodes).match(known.points)
-        return Piece(positions, known[found], self._warnings, np.zeros(len(found), bool))
+        return Piece.solved(positions, known[found], self._warnings)
 
     def share(self, claim: Claim) -> str | None:
         """Those that were added since the last call, as the chunk's output."""

@@ -16,7 +16,7 @@ from fredcore.jobs.keys import function_key
 from fredcore.jobs.points import grid_warnings, mirror_pairs
 from fredcore.jobs.results import Outcome, Result
 from fredcore.progress import Monitor
-from service.store import blocks, reuse
+from service.store import blocks, reuse, scheduling
 from service.store.blocks import Block
 from service.store.chunks import Claim, Parts
 from service.store.points import effort
@@ -27,8 +27,8 @@ from worker.runners.nodes import SolvedNodes
 _FASTEST_GROWTH = 64
 _OVERRUN = 1.5
 """A chunk is sized by an estimate; past this multiple of its time, the rest is handed back."""
-_FEWEST_NODES = 3
-"""A chunk must also finish a part, which takes a solve that filling would have saved."""
+_FEWEST_NODES = 6
+"""For a chunk, if no other job waits: it must also finish a part, by a solve that filling would save."""
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -123,29 +123,37 @@ class PointsRunner(Runner):
         sheet.put(self._nodes.among(nodes))
         # Processes that need the same nodes at once begin at different ones, and so share the work.
         missing = np.flatnonzero(sheet.is_missing)
-        batches = self._in_batches(
-            nodes, np.roll(missing, int(claim.id * _GOLDEN % 1 * len(missing))), tolerance
-        )
+        missing = np.roll(missing, int(claim.id * _GOLDEN % 1 * len(missing)))
+        batches = self._in_batches(nodes, missing, tolerance)
         while sheet.is_missing.any():
-            if self._solved >= _FEWEST_NODES and time.monotonic() >= self._deadline:
+            if self._must_leave_the_edges(claim):
                 raise _OutOfTimeError
             sheet.put(piece := next(batches))
             self._nodes.add(piece)
         self._nodes.forget_old()
         return sheet.samples, sheet.warnings
 
+    def _must_leave_the_edges(self, claim: Claim) -> bool:
+        if not self._solved or time.monotonic() < self._deadline:
+            return False
+        return self._solved >= _FEWEST_NODES or self.context.read(
+            partial(scheduling.others_wait, claim=claim)
+        )
+
     def _solve(self, sheet: Sheet, positions: IntArray) -> None:
         """The first of these points, and more until the time is up. Of two mirror images, the earlier."""
         points = sheet.samples.points
-        originals, images = np.sort(
-            positions[np.array(mirror_pairs(points[positions], self._function))], axis=0
-        )
-        for piece in self._in_batches(points, np.setdiff1d(positions, images, True), self.job.tolerance):
+        pairs = np.array(mirror_pairs(points[positions], self._function))
+        originals, images = np.sort(positions[pairs], axis=0)
+        for piece in self._in_batches(points, np.delete(positions, pairs.max(axis=0)), self.job.tolerance):
             sheet.put(piece)
             if time.monotonic() >= self._deadline:
                 break
-        solved = Piece(images, sheet.samples[originals], {}, np.zeros(len(images), bool))
-        sheet.put(solved.where(~sheet.is_missing[originals]).conjugated())
+        sheet.put(
+            Piece.solved(images, sheet.samples[originals], {})
+            .where(~sheet.is_missing[originals])
+            .conjugated()
+        )
 
     def _in_batches(self, points: ComplexArray, positions: IntArray, tolerance: Tolerance) -> Iterator[Piece]:
         while len(positions):
@@ -154,9 +162,7 @@ class PointsRunner(Runner):
             evaluation = self._function.evaluate(points[batch], tolerance)
             self._pace.note(len(batch), time.monotonic() - started)
             self._solved += len(batch)
-            yield Piece(
-                batch, evaluation.samples(tolerance), grid_warnings(evaluation), np.zeros(len(batch), bool)
-            )
+            yield Piece.solved(batch, evaluation.samples(tolerance), grid_warnings(evaluation))
 
     def make_result(self, claim: Claim, monitor: Monitor) -> Outcome[Result]:
         heads = self.context.read(lambda connection: blocks.of_computation(connection, claim.computation_id))

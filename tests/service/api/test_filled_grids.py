@@ -64,15 +64,24 @@ def test_slow_edges_are_solved_once_in_short_chunks_whichever_process_takes_them
     """Each chunk is out of time at once, and goes to a process that has seen nothing of the job."""
     bench, request = bench_with(chunk_seconds=1e-9), known.grid(12, 12, re=(3, 3.5), im=(1, 1.5))
     job = bench.client.submit(request)
-    for step in range(1, 20):
+    for step in range(1, 9):
         with closing(Executor(bench.settings, "new")) as executor:
             executor.execute(bench.claim())
-        assert len(solves) <= 4 * step
+        assert len(solves) == 7 * step
     partial = bench.client.result(job, partial=True)
-    assert (partial["count"], partial["solved"]) == (19, len(solves))
+    assert (partial["count"], partial["solved"]) == (8, len(solves))
     bench.work()
     known.assert_grid_is_right(request, result := bench.client.result(job))
     assert result["solved"] == len(solves) == len(set(solves)) < 100
+
+
+def test_slow_edges_give_way_to_a_waiting_job_after_one_solve(bench_with, solves):
+    bench = bench_with(chunk_seconds=1e-9)
+    job = bench.client.submit(known.grid(12, 12, re=(3, 3.5), im=(1, 1.5)))
+    claim = bench.claim()
+    bench.client.submit(known.grid())
+    bench.executor.execute(claim)
+    assert (len(solves), bench.client.job(job)["progress"]["done"]) == (2, 1)
 
 
 def test_points_beside_the_essential_spectrum_are_solved_among_filled_ones(bench_with):

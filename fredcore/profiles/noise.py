@@ -20,7 +20,7 @@ def local_noise(values: Array) -> float:
     first = values[:_LOCAL_SAMPLES]
     if len(first) < 3:
         return 0.0
-    return float(_divided_differences(np.arange(len(first), dtype=float), first, [_LOCAL_ORDER]).max())
+    return float(_divided_differences(None, first, [_LOCAL_ORDER]).max())
 
 
 def last_digit(values: Array) -> float:
@@ -41,7 +41,7 @@ def roughness(profile: Profile) -> FloatArray:
     Noise is as rough against the index as against x, so the smoother of the two views counts.
     """
     x, values = profile.knots, profile.continued(profile.values)
-    rough = _divided_differences(np.arange(len(x), dtype=float), values, _DIFFERENCE_ORDERS)
+    rough = _divided_differences(None, values, _DIFFERENCE_ORDERS)
     if not profile.is_even:
         spread = (x - x[0]) / np.median(np.diff(x))
         rough = np.fmin(rough, _divided_differences(spread, values, [_UNEVEN_DIFFERENCE_ORDER]))
@@ -52,16 +52,22 @@ def roughness(profile: Profile) -> FloatArray:
     return np.asarray(np.maximum(low, high) if low.max() < 1.5 * middling.max() else high)
 
 
-def _divided_differences(x: FloatArray, values: Array, orders: Sequence[int]) -> FloatArray:
-    """A row for each order, or for the highest that the samples allow. Noise comes out at its own size."""
-    orders = [min(order, max(len(x) // 3, min(len(x) - 1, 2))) for order in orders]
-    differences, weights, found = values, (-1.0) ** np.arange(len(x)), {}
+def _divided_differences(x: FloatArray | None, values: Array, orders: Sequence[int]) -> FloatArray:
+    """A row for each order, or for the highest that the samples allow. Noise comes out at its own size.
+
+    Without `x` they are taken against the index.
+    """
+    orders = [min(order, max(len(values) // 3, min(len(values) - 1, 2))) for order in orders]
+    differences, weights, found = values, (-1.0) ** np.arange(len(values)), {}
     with np.errstate(all="ignore"):
         for order in range(1, max(orders) + 1):
-            span = (x[order:] - x[:-order]) / order
-            differences, weights = np.diff(differences) / span, np.diff(weights) / span
+            differences = differences[1:] - differences[:-1]
+            if x is not None:
+                span = (x[order:] - x[:-order]) / order
+                differences, weights = differences / span, np.diff(weights) / span
             if order in orders:
-                # `weights` is the 1-norm of each stencil; noise answers to its 2-norm.
-                rough = np.abs(differences / weights) * (np.pi * order) ** 0.25
+                # This is the 1-norm of each stencil; noise answers to its 2-norm.
+                norms = 2.0**order if x is None else weights
+                rough = np.abs(differences / norms) * (np.pi * order) ** 0.25
                 found[order] = np.pad(rough, (order // 2, order - order // 2), mode="edge")
     return np.array([found[order] for order in orders])

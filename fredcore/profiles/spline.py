@@ -28,6 +28,8 @@ _DEGREE = 9
 # So many samples need no high degree, and its coefficients would fill the memory.
 _MANY_SAMPLES, _DEGREE_FOR_MANY = 100_000, 5
 _MOST_BUMPS = 100
+_PLACES_FOR_PIECES = 8
+"""It takes so many places for each sample to repay turning a spline into its polynomial pieces."""
 _DUPLICATE_STEP = 1e-5
 """A step this small beside its neighbours joins two copies of one sample."""
 
@@ -36,6 +38,8 @@ class Profile:
     """The spline through the samples; beyond them zero, or constant. Nothing is computed until needed."""
 
     period: float | None = None
+    _is_variant = False
+    """Whether it stands for another reading of some profile's samples. Most such are evaluated only once."""
 
     def __init__(self, x: FloatArray, values: Array, outside: Outside = "zero") -> None:
         """`x` is strictly monotonic."""
@@ -50,8 +54,8 @@ class Profile:
     def _like(self, x: FloatArray, values: Array) -> "Profile":
         return Profile(x, values, self.outside)
 
-    def _with_bumps(self, other: _P) -> _P:
-        other.bumps = self.bumps
+    def _as_variant(self, other: _P) -> _P:
+        other.bumps, other._is_variant = self.bumps, True
         return other
 
     @cached_property
@@ -75,7 +79,7 @@ class Profile:
     def thinned(self) -> "Profile":
         """The profile through every other sample."""
         kept = np.unique(np.append(np.arange(0, len(self.x), 2), len(self.x) - 1))
-        return self._with_bumps(self._like(self.x[kept], self.values[kept]))
+        return self._as_variant(self._like(self.x[kept], self.values[kept]))
 
     def of_higher_degree(self) -> "Profile":
         """The profile through the same samples by a spline two degrees higher."""
@@ -91,7 +95,7 @@ class Profile:
         other = self._like(self.x, values)
         other.digest = f"{label} {other.digest}"
         other._spline = spline
-        return self._with_bumps(other)
+        return self._as_variant(other)
 
     @cached_property
     def is_even(self) -> bool:
@@ -142,7 +146,11 @@ class Profile:
         slack = 4 * np.spacing(max(abs(first), abs(last)))
         is_held = self.outside == "constant" and not order
         beyond = np.where(x < first, self.values[0], self.values[-1]) if is_held else 0.0
-        return choose(np.abs(x - inside) > slack, beyond, self._pieces(inside, order))
+        return choose(np.abs(x - inside) > slack, beyond, self._between_samples(inside, order))
+
+    def _between_samples(self, x: Array, order: int) -> Array:
+        is_brief = self._is_variant and np.size(x) < _PLACES_FOR_PIECES * len(self.x)
+        return np.asarray((self._spline if is_brief else self._pieces)(x, order))
 
     @cached_property
     def _pieces(self) -> "PPoly[np.float64]":

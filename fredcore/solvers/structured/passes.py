@@ -13,6 +13,7 @@ from fredcore.solvers.structured.compiled.sensitivity import Passes
 from fredcore.solvers.structured.differences import Differences
 from fredcore.solvers.structured.mesh import Mesh, build_mesh, cell_sizes, count_cells, cut_tails
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation
+from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _SMALL_CHANGE, _LARGE_CHANGE = 1e-8, 0.05
@@ -32,8 +33,8 @@ class Scales(NamedTuple):
 
     spread: float
     norm: float
-    rate: float
-    """How fast the columns of a frame draw together."""
+    may_part: bool
+    """Whether the frame holds solutions that grow at different rates, or from a wall may be one that decays."""
     coupling: float
     components: tuple[float, ...]
     columns: int
@@ -43,13 +44,11 @@ class Scales(NamedTuple):
         def rounded(size: float) -> float:
             return 2.0 ** ceil(log2(size)) if size else 0.0
 
-        # Repeated exponents part by powers of x, and from a wall a frame may start among those that decay.
-        may_part = sweeper.m > 1 or any(sweeper.system.ends.walls)
         scales = sweeper.coordinates.scales
         return cls(
             rounded(sweeper.parts.spread.max()),
             rounded(sweeper.norm),
-            rounded(max(sweeper._parting, 0.25 * sweeper.norm) * may_part),
+            sweeper.m > 1 or any(sweeper.system.ends.walls),
             rounded(np.abs(sweeper.z).max()),
             tuple((scales / scales[0]).tolist()),
             sweeper.m,
@@ -123,7 +122,11 @@ class PassPlan:
     def _lay_out(self, levels: Sequence[int], is_probed: bool) -> Passes | None:
         assert self._mesh is not None, "only a plan with a mesh has passes"
         system, scales = self._system, self._scales
-        steps = self._mesh.steps(levels).subdivided(0.5 * scales.rate, system.problem.limits)
+        # Repeated exponents part by powers of x rather than exponentially.
+        rate = max(scales.spread, 0.25 * scales.norm) * scales.may_part
+        steps = self._mesh.steps(levels).subdivided(
+            rate * GROWTH_BETWEEN_STOPS / _GROWTH, system.problem.limits
+        )
         if not self._is_affordable(np.diff(steps.starts).max()):
             return None
         # Each pass begins with a step of no length, whose hat function covers the start of the first cell.
@@ -143,7 +146,7 @@ class PassPlan:
         if is_probed:
             # Each with a phase of its own, so that no two cancel.
             kicks[starts[-2] :] += changes[starts[-2] :] @ np.exp(1j * np.arange(len(self.variants)))
-        growth = np.cumsum(scales.rate * gaps + scales.coupling * np.abs(kicks).sum(axis=1)) // _GROWTH
+        growth = np.cumsum(rate * gaps + scales.coupling * np.abs(kicks).sum(axis=1)) // _GROWTH
         is_right = (nodes > system.ends.junction) & (len(system.ends.parts) > 1)
         signed, drifts = np.unique(is_right + 1j * gaps, return_inverse=True)
         halves = np.searchsorted(signed, wanted := signed.real + 0.5j * signed.imag)

@@ -1,12 +1,15 @@
 """Loading ahead of time what the first job of a process would wait for."""
 
 from importlib import import_module
+from math import exp
 
 from fredcore.jobs.preparation import prepare_job
 
 _SCIPY_PACKAGES = ("scipy.optimize", "scipy.sparse.csgraph")
+_PLACES = [step / 4 for step in range(-24, 25)]
+_PULSE = {"x": _PLACES, "values": [exp(-(x**2)) for x in _PLACES]}
 _WARM_UP_KERNELS = (
-    {"kind": "second_order", "B": 1, "N0": -4, "M": "exp(-x^2)"},
+    {"kind": "second_order", "B": 1, "N0": -4, "M": "u(x)", "profiles": {"u": _PULSE}},
     {"kind": "expression", "entries": "lambda*exp(-x*y)", "domain": [0, 1]},
 )
 

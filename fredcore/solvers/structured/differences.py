@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from fredcore.arrays import EPSILON, Array, BoolArray, FloatArray, Interval
+from fredcore.arrays import Array, BoolArray, FloatArray, Interval
 from fredcore.solvers.structured.legendre_panels import (
     NODES,
     TO_COEFFICIENTS,
@@ -22,10 +22,12 @@ from fredcore.solvers.structured.legendre_panels import (
 
 _RESOLVED = 0.1
 """The last terms of the panels' series may hold this share of a δR. Its integral is far better than that."""
-_NOISE = 8 * EPSILON
-"""A δR below this share of R is the rounding of the two."""
+_FAINT = 1e-13
+"""They may also hold this share of R, as in its own panels. That is a little above the rounding of the two."""
 _STEEPEST = 32
 """A panel is at most so many times as long as the next, so that its nodes see a tail that starts there."""
+MOST_VALUES = 2**21
+"""Of R and each δR, over all entries and nodes. With their integrals they then take about 100 MB."""
 _MOST_PANELS, _MOST_ROUNDS = 8000, 40
 _SPENT = 1e-6
 """A δR has decayed if the outermost panel has less than this share of it."""
@@ -64,11 +66,12 @@ class Differences:
             masses = (WEIGHTS @ np.abs(values) * lengths / 2).reshape(shape)
             defects = (np.abs(TO_COEFFICIENTS[-2:] @ values).max(axis=1) * lengths).reshape(shape)
             totals = masses.sum(axis=0)
-            allowed = _RESOLVED * totals[:, :-1] + _NOISE * totals[:, -1:]
+            allowed = _RESOLVED * totals[:, :-1] + _FAINT * totals[:, -1:]
             shares = np.nan_to_num(defects[..., :-1] / allowed).max(axis=1)
             is_rough = shares.sum(axis=0) > 1
             halved = (shares[:, is_rough] > 0.25 * shares[:, is_rough].mean(axis=0)).any(axis=1)
-            if not halved.any() or len(left) + halved.sum() > _MOST_PANELS or rounds == _MOST_ROUNDS:
+            most = min(_MOST_PANELS, MOST_VALUES // values[0].size)
+            if not halved.any() or len(left) + halved.sum() > most or rounds == _MOST_ROUNDS:
                 break
             middle = (left + right)[halved] / 2
             halves = np.append(left[halved], middle), np.append(middle, right[halved])

@@ -22,7 +22,7 @@ from fredcore.solvers.problem import Problem
 from fredcore.solvers.structured.adjoint import AdjointSystem
 from fredcore.solvers.structured.compiled import sensitivity
 from fredcore.solvers.structured.coordinates import BalancedCoordinates
-from fredcore.solvers.structured.differences import Differences
+from fredcore.solvers.structured.differences import MOST_VALUES, Differences
 from fredcore.solvers.structured.examination import perturbation_of
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import alike
@@ -67,11 +67,13 @@ class FirstOrderChanges:
     ) -> None:
         system = boundary.system
         panels = perturbation_of(system, boundary.interval).resolved.panels
+        if panels.sizes.size * (self._count + 1) > MOST_VALUES:
+            return
         coordinates = BalancedCoordinates(boundary, panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
         sweeper = Sweeper(boundary, coordinates)
-        names = (system.original.perturbation_names | self._problem.operator.landmark_names) - {"z"}
-        values = tuple((name, self._problem.parameters[name]) for name in sorted(names))
-        plan = _plan(self._problem.operator, values, boundary.interval, Scales.of(sweeper))
+        plan = _plan(
+            self._problem.operator, system.perturbation_values, boundary.interval, Scales.of(sweeper)
+        )
         if not (sweeper.m and len(plan.variants)):
             return
         own = evaluation.errors[positions]
@@ -89,10 +91,13 @@ class FirstOrderChanges:
             changes, doubts = np.abs(limits[:, 1:]), corrections[:, 1:] + curvature[pending]
             values_found = evaluation.mantissas[positions[pending]]
             leeway = 3 * corrections[:, 0] + own[pending] + _AGREEMENT * np.abs(values_found)
-            is_done = doubts.sum(axis=1) <= _MOST_DOUBT * (changes.sum(axis=1) + own[pending])
+            allowed = _MOST_DOUBT * (changes.sum(axis=1) + own[pending])
+            is_done = doubts.sum(axis=1) <= allowed
             is_done &= np.abs(limits[:, 0] - values_found) <= leeway + changes.sum(axis=1)
             shares[np.ix_(plan.variants, positions[pending[is_done]])] = (changes + doubts)[is_done].T
-            pending, found = pending[~is_done], found[~is_done]
+            # No level lessens the term of second order.
+            again = ~is_done & (curvature[pending].sum(axis=1) <= allowed)
+            pending, found = pending[again], found[again]
             if not len(pending):
                 return
 
@@ -138,7 +143,7 @@ def _with_like_ends(operator: Operator) -> list[int]:
     return [at for at, variant in variants if variant.factor < np.inf and outline(variant.operator) == own]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=8)
 def _plan(
     operator: Operator, values: Sequence[tuple[str, complex]], interval: Interval, scales: Scales
 ) -> PassPlan:
@@ -148,7 +153,7 @@ def _plan(
     return PassPlan(system, perturbation_of(system, interval).resolved, differences, like, factors, scales)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _differences(
     operator: Operator, values: Sequence[tuple[str, complex]], interval: Interval
 ) -> tuple[AdjointSystem, Differences]:

@@ -25,7 +25,7 @@ _PHASE = 4.0
 _GROWTH = 10.0
 """The columns of a frame may draw together by e to this power, since a few digits are enough."""
 _MOST_KEPT = 2**18
-"""Entries of Y, over all the steps of a pass. Eight points' worth of them take 32 MB."""
+"""Entries of Y, over all the steps of a pass. Eight points' worth take 32 MB; those of δR at most as much."""
 
 
 class Scales(NamedTuple):
@@ -104,7 +104,8 @@ class PassPlan:
         return build_mesh(resolved, sizes, (left, right))
 
     def _is_affordable(self, steps: float) -> bool:
-        return bool(steps * len(self._scales.components) * self._scales.columns <= _MOST_KEPT)
+        in_frame = len(self._scales.components) * self._scales.columns
+        return bool(steps * max(in_frame, self._differences.values[0].size / 4) <= _MOST_KEPT)
 
     def passes(self, levels: Sequence[int]) -> Passes | None:
         """One for each level; None if that takes too many steps.

@@ -30,7 +30,7 @@ from fredcore.solvers.structured.passes import PassPlan, Scales
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
-_LEVELS = (2, 4, 8, 16)
+_LEVELS = (1, 2, 4, 8, 16)
 _MOST_DOUBT = 0.2
 """Doubt may widen a point's whole estimate by this share."""
 _AGREEMENT = 1e-6
@@ -108,9 +108,11 @@ def _swept(
     """For each point and pass: the determinant and then its changes, over two to these exponents."""
     n, m, z = sweeper.n, sweeper.m, sweeper.z[chosen]
     results = np.empty((len(chosen), len(passes.starts) - 1, 2 + len(plan.variants)), np.complex128)
+    # Repeated exponents part by powers of x rather than exponentially.
+    rate = sweeper._parting + 0.1 * sweeper.norm * (m > 1 or any(sweeper.system.ends.walls))
     memory = workspace(sensitivity.slots_needed(n, m, passes))
     sensitivity.sense(
-        sweeper._systems[chosen], n, m, sweeper.norm, passes, memory, results.reshape(len(chosen), -1)
+        sweeper._systems[chosen], n, m, sweeper.norm, rate, passes, memory, results.reshape(len(chosen), -1)
     )
     powers, logs, found = (
         results[..., 1].real.astype(np.int64),

@@ -9,7 +9,7 @@ import numpy as np
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.solvers.structured.adjoint import AdjointSystem
-from fredcore.solvers.structured.compiled.sensitivity import Passes
+from fredcore.solvers.structured.compiled.sensitivity import GROWTH, Passes
 from fredcore.solvers.structured.differences import Differences
 from fredcore.solvers.structured.mesh import Mesh, build_mesh, cell_sizes, count_cells, cut_tails
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation
@@ -22,8 +22,6 @@ _MASS_LEFT_OUT, _SHARE_LEFT_OUT = 1e-10, 1e-4
 """On each side: so much of ∫|R| dx, and this share of each ∫|δR| dx."""
 _PHASE = 4.0
 """The most that a cell spans where a δR has all its mass. It may span more where that has less."""
-_GROWTH = 10.0
-"""The columns of a frame may draw together by e to this power, since a few digits are enough."""
 _MOST_KEPT = 2**18
 """Entries of Y, over all the steps of a pass. Eight points' worth take 32 MB; those of δR at most as much."""
 
@@ -123,10 +121,9 @@ class PassPlan:
     def _lay_out(self, levels: Sequence[int], is_probed: bool) -> Passes | None:
         assert self._mesh is not None, "only a plan with a mesh has passes"
         system, scales = self._system, self._scales
-        # Repeated exponents part by powers of x rather than exponentially.
         rate = max(scales.spread, 0.25 * scales.norm) * scales.may_part
         steps = self._mesh.steps(levels).subdivided(
-            rate * GROWTH_BETWEEN_STOPS / _GROWTH, system.problem.limits
+            rate * GROWTH_BETWEEN_STOPS / GROWTH, system.problem.limits
         )
         if not self._is_affordable(np.diff(steps.starts).max()):
             return None
@@ -147,7 +144,6 @@ class PassPlan:
         if is_probed:
             # Each with a phase of its own, so that no two cancel.
             kicks[starts[-2] :] += changes[starts[-2] :] @ np.exp(1j * np.arange(len(self.variants)))
-        growth = np.cumsum(rate * gaps + scales.coupling * np.abs(kicks).sum(axis=1)) // _GROWTH
         is_right = (nodes > system.ends.junction) & (len(system.ends.parts) > 1)
         signed, drifts = np.unique(is_right + 1j * gaps, return_inverse=True)
         halves = np.searchsorted(signed, wanted := signed.real + 0.5j * signed.imag)
@@ -155,7 +151,8 @@ class PassPlan:
         rows, columns = system.entries
         return Passes(
             starts,
-            np.column_stack([drifts, np.diff(growth, prepend=0) > 0]),
+            drifts,
+            np.column_stack([gaps, scales.coupling * np.abs(kicks).sum(axis=1)]),
             signed.imag.copy(),
             np.column_stack([signed.real.astype(np.int64), halves]),
             np.column_stack([rows, columns]),

@@ -14,6 +14,7 @@ from fredcore.numerics.compiled.lanes import (
     Pointer,
     Slots,
     load,
+    load_lane,
     plain,
     plus_product,
     pointer_to,
@@ -39,6 +40,8 @@ from fredcore.numerics.compiled.matrices import (
 from fredcore.solvers.structured.compiled.dense_steps import double, exponentiate
 from fredcore.solvers.structured.compiled.frames import orthogonalise
 
+GROWTH = 8.0
+"""The columns of a frame may draw together by e to this power, since a few digits are enough."""
 _LEAST_PIVOT = 1e-60
 """It stands in for a pivot of zero, which the adjugate first multiplies by and then divides by."""
 _LARGEST_SHIFT = 1000.0
@@ -49,8 +52,10 @@ class Passes(NamedTuple):
 
     starts: IntArray
     """Where each pass begins, and the number of steps."""
-    steps: IntArray
-    """For each step, a row of its place in `lengths` and whether the frame is orthogonalised after it."""
+    drifts: IntArray
+    """Each step's place in `lengths`."""
+    progress: FloatArray
+    """For each step, a row of its gap and the size of its kick."""
     lengths: FloatArray
     sources: IntArray
     """For each length, a row of its generator and the place of half of it, or −1."""
@@ -73,7 +78,9 @@ class _Block(NamedTuple):
     scratch: Slots
     table: Slots
     history: Slots
-    steps: Pointer
+    drifts: Pointer
+    progress: Pointer
+    rate: float
     entries: Pointer
     entry_count: int
     commute: bool
@@ -141,19 +148,24 @@ def _adjugate(
 
 @inlined
 def _forwards(first: int, last: int, at: _Block, n: int, m: int) -> None:
-    """Keep Y in the middle of each kick, with the power of two that has been taken out of its volume."""
-    frame, spare, exponent = at.frame, skip(at.frame, n * m), spread(0.0)
+    """Keep Y in the middle of each kick, and after it the power of two that has been taken out of its volume.
+
+    That has an imaginary part if the step ends in a stop, at which the frame is orthogonalised.
+    """
+    frame, spare, exponent, growth = at.frame, skip(at.frame, n * m), spread(0.0), 0.0
     for step in range(first, last):
-        add_product(spare, frame, skip(at.table, 2 * at.steps[2 * step] * n * n), frame, n, n, m, True)
+        add_product(spare, frame, skip(at.table, 2 * at.drifts[step] * n * n), frame, n, n, m, True)
         frame, spare = spare, frame
         _shears(frame, step, at, m, plain(0), False)
         kept = skip(at.history, (step - first) * (n * m + 1))
         copy_scaled(kept, frame, n * m, 1.0)
-        store(kept, n * m, exponent)
+        growth += at.rate * at.progress[2 * step] + at.progress[2 * step + 1]
+        is_stop = growth > GROWTH or step == last - 1
+        store(kept, n * m, exponent + spread(1j if is_stop else 0j))
         if not at.commute:
             _shears(frame, step, at, m, plain(0), True)
-        if at.steps[2 * step + 1]:
-            exponent = exponent + orthogonalise(frame, n, m, n)[0]
+        if is_stop:
+            exponent, growth = exponent + orthogonalise(frame, n, m, n)[0], 0.0
 
 
 @inlined
@@ -163,7 +175,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
     for step in range(last - 1, first - 1, -1):
         kept = skip(at.history, (step - first) * (n * m + 1))
         # Between two stops W·Y does not change.
-        is_stop = at.steps[2 * step + 1] or step == last - 1
+        is_stop = load_lane(kept, n * m, 0).imag > 0
         if is_stop:
             exponent = exponent + orthogonalise(frame, n, m, n)[0]
         if not at.commute:
@@ -188,7 +200,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
                 weight = spread(at.changes[offset + change])
                 store(found, 2 + change, plus_product(load(found, 2 + change), felt, weight))
         _shears(frame, step, at, m, plain(1), True)
-        add_product(spare, frame, skip(at.table, (2 * at.steps[2 * step] + 1) * n * n), frame, n, n, m, True)
+        add_product(spare, frame, skip(at.table, (2 * at.drifts[step] + 1) * n * n), frame, n, n, m, True)
         frame, spare = spare, frame
 
 
@@ -217,11 +229,13 @@ def sense(
     n: int,
     m: int,
     norm: float,
+    rate: float,
     passes: Passes,
     memory: FloatArray,
     results: ComplexArray,
 ) -> None:
-    """A row of `systems` holds one or two generators, Y (n×m), W (m×n) and z. `norm` bounds a generator.
+    """A row of `systems` holds one or two generators, Y (n×m), W (m×n) and z. `norm` bounds a generator,
+    and `rate` how fast the columns of a frame draw together.
 
     For each pass, a row of `results` takes the mantissa and exponent of det(W·Y), then its changes over z.
     """
@@ -233,7 +247,8 @@ def sense(
     found = skip(table, 2 * len(passes.lengths) * size)
     # fmt: off
     at = _Block(
-        z, frame, adjugate, scratch, table, skip(found, results.shape[1]), pointer_to(passes.steps, 0),
+        z, frame, adjugate, scratch, table, skip(found, results.shape[1]),
+        pointer_to(passes.drifts, 0), pointer_to(passes.progress, 0), rate,
         pointer_to(passes.entries, 0), len(passes.entries), passes.commute,
         pointer_to(passes.kicks, 0), pointer_to(passes.changes, 0), changes,
     )

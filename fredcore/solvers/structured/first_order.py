@@ -26,7 +26,7 @@ from fredcore.solvers.structured.differences import MOST_VALUES, Differences
 from fredcore.solvers.structured.examination import perturbation_of
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import alike
-from fredcore.solvers.structured.passes import PassPlan, Scales
+from fredcore.solvers.structured.passes import LARGE_CHANGE, PassPlan, Scales
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
@@ -125,6 +125,8 @@ def _swept(
         traces = sweeper._trace_weights(chosen).sum(axis=2) @ plan.integrals
         logs = logs - traces[:, 0]
         found[..., 1:] -= found[..., :1] * traces[:, None, 1:]
+        # Near a branch point the trace magnifies δR, and its exponential is then far from linear.
+        found[np.abs(traces[:, 1:]).sum(axis=1) > LARGE_CHANGE] = np.nan
     factors, more = split_exponential(logs)
     return scale(found * factors[:, None, None], (powers + (more - exponents)[:, None])[..., None])
 

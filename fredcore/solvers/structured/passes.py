@@ -16,7 +16,7 @@ from fredcore.solvers.structured.perturbation import ResolvedPerturbation
 from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.sweeper import Sweeper
 
-_SMALL_CHANGE, _LARGE_CHANGE = 1e-8, 0.05
+_SMALL_CHANGE, LARGE_CHANGE = 1e-8, 0.05
 """Sizes of ∫|δR| dx. The square of the first is below rounding; past the second no series is trusted."""
 _MASS_LEFT_OUT, _SHARE_LEFT_OUT = 1e-10, 1e-4
 """On each side: so much of ∫|R| dx, and this share of each ∫|δR| dx."""
@@ -69,7 +69,7 @@ class PassPlan:
         self._ratios = np.take(scales.components, columns) / np.take(scales.components, rows)
         masses = differences.masses @ (scales.coupling * self._ratios)
         sizes = factors * masses.sum(axis=0)
-        self._chosen = chosen = np.flatnonzero(differences.is_known & (sizes <= _LARGE_CHANGE))
+        self._chosen = chosen = np.flatnonzero(differences.is_known & (sizes <= LARGE_CHANGE))
         self.variants, self._factors = [variants[at] for at in chosen.tolist()], factors[chosen]
         """The positions of those variants for which first order may do."""
         self._is_linear = sizes[chosen].sum() <= _SMALL_CHANGE

@@ -23,7 +23,7 @@ from fredcore.solvers.structured.legendre_panels import (
 _RESOLVED = 0.1
 """The last terms of the panels' series may hold this share of a δR. Its integral is far better than that."""
 _FAINT = 1e-13
-"""They may also hold this share of R, as in its own panels. That is a little above the rounding of the two."""
+"""They may also hold this share of R, as in its own panels. That is a little above their rounding."""
 _STEEPEST = 32
 """A panel is at most so many times as long as the next, so that its nodes see a tail that starts there."""
 MOST_VALUES = 2**21

@@ -31,7 +31,7 @@ from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
 _LEVELS = (1, 2, 4, 8, 16)
-_MOST_DOUBT = 0.2
+_MOST_DOUBT = 0.1
 """Doubt may widen a point's whole estimate by this share."""
 _AGREEMENT = 1e-6
 """Beyond its own correction, the sweep must find the solver's value to this share of it."""

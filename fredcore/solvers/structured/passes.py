@@ -32,7 +32,7 @@ class Scales(NamedTuple):
     spread: float
     norm: float
     may_part: bool
-    """Whether the frame holds solutions that grow at different rates, or from a wall may be one that decays."""
+    """Whether the frame has several columns, or starts at a wall and so perhaps on a solution that decays."""
     coupling: float
     components: tuple[float, ...]
     columns: int

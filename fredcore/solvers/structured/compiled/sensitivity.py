@@ -187,9 +187,7 @@ def _backwards(found: Slots, first: int, last: int, at: _Block, n: int, m: int) 
             determinant = _adjugate(at.adjugate, at.scratch, frame, kept, n, m, power - load(found, 1).real)
             if step == last - 1:
                 store(found, 0, determinant)
-        for index in range(n * m):
-            store(spare, index, 0.0)
-        add_product(spare, spare, frame, at.adjugate, n, m, m, True)
+        add_product(spare, spare, frame, at.adjugate, n, m, m, False)
         for entry in range(at.entry_count):
             row, column = at.entries[2 * entry] * m, at.entries[2 * entry + 1] * m
             felt = load(spare, row) * load(kept, column)

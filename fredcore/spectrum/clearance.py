@@ -7,11 +7,11 @@ Promislow, Spectral and Dynamical Stability of Nonlinear Waves (Springer 2013), 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
-from fredcore.arrays import BoolArray, ComplexArray, FloatArray
+from fredcore.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.spectrum.far_field import FarField, blocks
@@ -27,6 +27,9 @@ _MOST_EXPONENTS = 400_000
 """The most exponents in one round of halving."""
 _BEND_MARGIN = 3
 """An exponent may stray from its chord by up to so many times its bend at the middle."""
+_DEPTH, _FEW_EXPONENTS = 3, 256
+"""While the intervals have few exponents, they are looked at so many halvings ahead, which saves rounds."""
+_SIDES = np.arange(2)[:, None, None]
 
 
 class SpectrumMetError(FredholmError):
@@ -35,49 +38,38 @@ class SpectrumMetError(FredholmError):
         super().__init__(ProblemCode.ESSENTIAL_SPECTRUM, detail, field="contour", location=place)
 
 
-@dataclass(frozen=True)
 class _Motion:
-    """Each exponent at the middle of each interval, and the nearest ones at the interval's two ends."""
+    """Each exponent at the middle of each interval, and the nearest ones at the interval's two ends.
 
-    left: ComplexArray
-    middle: ComplexArray
-    right: ComplexArray
+    The first axis runs over the exponents, and the last over the intervals.
+    """
 
-    @classmethod
-    def of(cls, left: ComplexArray, middle: ComplexArray, right: ComplexArray) -> "_Motion":
-        def nearest(ends: ComplexArray) -> ComplexArray:
-            choice = np.abs(middle[:, :, None] - ends[:, None, :]).argmin(axis=2)
-            return np.take_along_axis(ends, choice, axis=1)
-
-        return cls(nearest(left), middle, nearest(right))
-
-    @property
-    def bend(self) -> ComplexArray:
-        return self.middle - (self.left + self.right) / 2
+    def __init__(self, ends: ComplexArray, middle: ComplexArray) -> None:
+        distances = np.abs(ends[:, :, None] - middle)
+        self.middle = middle
+        self.ends = ends[_SIDES, distances.argmin(axis=1), np.arange(middle.shape[1])]
+        self.bend = np.abs(middle - (self.ends[0] + self.ends[1]) / 2)
+        self._pace = distances.min(axis=1).max(axis=0)
 
     def passes_branch_point(self) -> BoolArray:
         """Where an exponent bends sharply, as it does when a stable and an unstable one nearly meet."""
         unstable = self.middle.real > 0
-        distances = np.abs(self.middle[:, :, None] - self.middle[:, None, :])
-        gaps = np.where(unstable[:, :, None] == unstable[:, None, :], np.inf, distances).min(axis=2)
-        return np.asarray((np.abs(self.bend) > _GRADING * gaps).any(axis=1))
+        is_sharp = self.bend > _GRADING * np.abs(self.middle[:, None] - self.middle)
+        return np.asarray((is_sharp & (unstable[:, None] != unstable)).any(axis=(0, 1)))
 
-    @property
+    @cached_property
     def _from_axis(self) -> FloatArray:
         """The least distance of each exponent from the imaginary axis; negative if it changes sides."""
-        sides = np.sign(self.middle.real)
-        return np.asarray(
-            np.min([sides * each.real for each in (self.left, self.middle, self.right)], axis=0)
-        )
+        rates = self.middle.real
+        return np.asarray(np.minimum((np.sign(rates) * self.ends.real).min(axis=0), np.abs(rates)))
 
     def may_touch_axis(self) -> BoolArray:
-        return np.asarray((self._from_axis <= _BEND_MARGIN * np.abs(self.bend)).any(axis=1))
+        return np.asarray((self._from_axis <= _BEND_MARGIN * self.bend).any(axis=0))
 
     def steps_to_axis(self) -> FloatArray:
         """The distance to the essential spectrum, in half-intervals, at the pace that the exponents have."""
-        pace = np.maximum(np.abs(self.middle - self.left), np.abs(self.right - self.middle))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(np.fmin.reduce(self._from_axis / pace, axis=1, initial=np.inf))
+            return np.asarray(np.fmin.reduce(self._from_axis / self._pace, axis=0, initial=np.inf))
 
 
 def require_clear(far_field: FarField, path: Path) -> tuple[FloatArray, Margins]:
@@ -91,33 +83,59 @@ def require_clear(far_field: FarField, path: Path) -> tuple[FloatArray, Margins]
     return graded, _bisect(far_field, path, finer, _Motion.may_touch_axis)
 
 
+@cache
+def _tree(depth: int) -> tuple[IntArray, IntArray, FloatArray]:
+    """An interval, its halves, their halves and so on, on a lattice of 2^depth steps.
+
+    For each: its two ends; its middle; and a row that marks those which hold it.
+    """
+    lengths = np.repeat(2 ** np.arange(depth, 0, -1), 2 ** np.arange(depth))
+    starts = (lengths.cumsum() - lengths) % 2**depth
+    stops = starts + lengths
+    holders = (starts <= starts[:, None]) & (stops >= stops[:, None]) & (lengths > lengths[:, None])
+    return np.stack([starts, stops]), starts + lengths // 2, holders.astype(np.float64)
+
+
 def _bisect(
     far_field: FarField, path: Path, positions: FloatArray, needs_halving: Callable[[_Motion], BoolArray]
 ) -> Margins:
     """The intervals, each halved for as long as it needs that and can be."""
-    starts, gaps, kept = positions, path.gaps(positions), []
-    left = _clear_exponents(far_field, path, starts)
-    right = np.roll(left, -1, axis=0)
-    typical = np.median(np.nan_to_num(np.abs(left)).max(axis=1))
-    while len(starts):
-        gaps = gaps / 2
-        middle = _clear_exponents(far_field, path, starts + gaps)
-        motions = [_Motion.of(left[part], middle[part], right[part]) for part in blocks(*middle.shape)]
-        split = np.concatenate([needs_halving(motion) for motion in motions])
-        margins = np.abs(middle.real).min(axis=1)
-        stuck = split & ((gaps < path.resolution) | (split.sum() * middle.shape[1] > _MOST_EXPONENTS))
-        # A pole or a jump of A also leaves an interval stuck, but with the exponents far from the axis.
-        if np.any(touching := stuck & (margins < _NEAR_AXIS * typical)):
-            raise SpectrumMetError(path.tidy(complex(path.locate((starts + gaps)[touching])[0])))
-        split &= ~stuck
-        distances = gaps * np.concatenate([motion.steps_to_axis() for motion in motions])
-        kept.append(np.stack([starts, distances])[:, ~split])
-        starts, gaps = starts[split], gaps[split]
-        left, middle, right = left[split], middle[split], right[split]
-        starts, gaps = np.append(starts, starts + gaps), np.tile(gaps, 2)
-        left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
-    table = np.hstack(kept)
-    return Margins(*table[:, np.unique(table[0], return_index=True)[1]])
+    starts, gaps, kept, size = positions, path.gaps(positions), [], far_field.problem.operator.size
+    known, typical = None, 0.0
+    while count := len(starts):
+        depth = _DEPTH if count * size <= _FEW_EXPONENTS else 1
+        (ends, middles, holders), steps = _tree(depth), 2**depth
+        places = starts + gaps * (np.arange(steps)[:, None] / steps)
+        # Exponents by lattice point and interval. The first call also gives those at the intervals' ends.
+        lattice = np.empty((size, steps + 1, count), np.complex128)
+        first = 0 if known is None else 1
+        found = _clear_exponents(far_field, path, places[first:].ravel())
+        lattice[:, first:-1] = found.T.reshape(size, -1, count)
+        if known is None:
+            lattice[:, -1, :-1], lattice[:, -1, -1] = lattice[:, 0, 1:], lattice[:, 0, 0]
+            typical = np.sort(np.fmax.reduce(np.abs(lattice[:, 0]), axis=0, initial=0))[count // 2]
+        else:
+            lattice[:, ::steps] = known
+        outer, middle = lattice[:, ends].swapaxes(0, 1).reshape(2, size, -1), lattice[:, middles].reshape(size, -1)
+        motions = [_Motion(outer[..., part], middle[:, part]) for part in blocks(middle.shape[1], size)]
+        halves = gaps * ((middles - ends[0])[:, None] / steps)
+        wanted = np.concatenate([needs_halving(motion) for motion in motions]).reshape(-1, count)
+        split = wanted & (halves >= path.resolution) & (wanted.sum() * size <= _MOST_EXPONENTS)
+        is_reached = holders @ ~split == 0
+        if (stuck := is_reached & wanted & ~split).any():
+            # A pole or a jump of A also leaves an interval stuck, but with the exponents far from the axis.
+            touching = stuck & (np.abs(middle.real).min(axis=0) < _NEAR_AXIS * typical).reshape(-1, count)
+            if touching.any():
+                raise SpectrumMetError(path.tidy(complex(path.locate(places[middles][touching])[0])))
+        distances = halves * np.concatenate([motion.steps_to_axis() for motion in motions]).reshape(-1, count)
+        is_final = is_reached & ~split
+        kept.append((places[ends[0]][is_final], distances[is_final]))
+        # What is left is the halves of the smallest intervals that were split.
+        at, owners = np.nonzero((is_reached & split)[-steps // 2 :].repeat(2, axis=0))
+        starts, gaps, known = places[at, owners], gaps[owners] / steps, lattice[:, at + _SIDES[:, 0], owners]
+    starts, distances = map(np.concatenate, zip(*kept, strict=True))
+    starts, order = np.unique(starts, return_index=True)
+    return Margins(starts, distances[order])
 
 
 def _clear_exponents(far_field: FarField, path: Path, positions: FloatArray) -> ComplexArray:

@@ -2,10 +2,10 @@
 
 A may depend on λ in any analytic way. Each root is found by solving the eigenproblem for A's tangent again
 and again, which takes one step where A is linear: the successive linear problems of Ruhe, SIAM J. Numer.
-Anal. 10 (1973), 674–689.
+Anal. 10 (1973), 674–689. Roots are held in a table with a row for each k, padded with NaN.
 """
 
-from itertools import pairwise
+import cmath
 
 import numpy as np
 import scipy
@@ -16,7 +16,7 @@ from fredcore.spectrum.far_field import FarField, blocks
 _SPACING = 0.04
 """The distance between the points of a curve, relative to the window's radius."""
 _WAVENUMBERS = 12
-_HALVINGS = 12
+_MOST_ROUNDS, _MOST_PIECES = 7, 4
 _MOST_WAVENUMBERS = 1500
 _MOST_EXTENSIONS = 16
 _MOST_STEPS = 12
@@ -24,6 +24,10 @@ _ROOTS_PER_SEED = 4
 _LATTICE = np.add.outer(np.linspace(-0.71, 0.67, 5), 1j * np.linspace(-0.68, 0.73, 5)).ravel()
 """Seeds across the window. They are irregular, so that none lies on an axis, where roots and poles often do.
 """
+_BESIDE_POLE = np.outer([1e-2, 1e-4], [1, 1j, -1, -1j]).ravel()
+_PROBES = np.array([0.1j, 0.63 + 0.31j, 1.26 + 0.52j])
+_RIM = np.exp(2j * np.pi * (np.arange(32) + 0.3) / 32)
+_LEVELS = np.linspace(0, 1, _WAVENUMBERS)
 _SHIFT = 1e-3 * np.exp(1j)
 _NEARBY = 4
 """Roots are followed up to so many radii of the window, since their curves may come back into it."""
@@ -35,9 +39,14 @@ class _Tracer:
     def __init__(self, far_field: FarField, center: complex, radius: float) -> None:
         self._field, self._center, self._radius = far_field, center, radius
         self._step = 1e-6 * max(1, 1e-3 * abs(center) / radius)
-        samples = self._far_field(np.array([0.1j, 0.63 + 0.31j, 1.26 + 0.52j]))
+        samples = self._far_field(_PROBES)
         self._size = samples.shape[1]
-        self._is_linear = bool(np.abs(np.diff(samples, 2, axis=0)).max() <= 1e-13 * np.abs(samples).max())
+        bend = samples[0] - 2 * samples[1] + samples[2]
+        self._line: tuple[ComplexArray, ComplexArray] | None = None
+        """A at the centre and its slope, if A is linear."""
+        if np.abs(bend).max() <= 1e-13 * np.abs(samples).max():
+            slope = (samples[2] - samples[0]) / (_PROBES[2] - _PROBES[0])
+            self._line = samples[0] - _PROBES[0] * slope, slope
 
     def _far_field(self, points: ComplexArray) -> ComplexArray:
         return self._field(self._center + self._radius * points)
@@ -47,33 +56,31 @@ class _Tracer:
 
     def wavenumbers(self, seeds: ComplexArray) -> FloatArray:
         """The k to start from. A root in the window has a k that the exponents reach on its rim."""
-        rim = np.exp(2j * np.pi * (np.arange(32) + 0.3) / 32)
-        exponents = self._exponents(np.append(rim, seeds))
+        exponents = self._exponents(np.append(_RIM, seeds))
         exponents = exponents[np.isfinite(exponents).all(axis=1)]
         if not len(exponents):
             return np.zeros(1)
         # Where exponents come in pairs ±μ, negative k would only draw each curve again.
-        unpaired = np.abs(exponents[:, :, None] + exponents[:, None, :]).min(axis=2).max(axis=1)
-        is_even = np.all(unpaired <= 1e-6 * np.abs(exponents).max(axis=1))
-        reached = np.abs(exponents.imag) if is_even else exponents.imag
-        quantiles = 1.1 * np.quantile(reached, np.linspace(0, 1, _WAVENUMBERS))
-        even_steps = np.linspace(min(quantiles[0], 0), max(quantiles[-1], 0), _WAVENUMBERS)
-        return np.unique(np.concatenate([[0], quantiles, even_steps]))
+        columns = np.ascontiguousarray(exponents.T)
+        unpaired = np.abs(columns[:, None] + columns).min(axis=0).max(axis=0)
+        is_even = (unpaired <= 1e-6 * np.abs(columns).max(axis=0)).all()
+        reached = np.sort(np.abs(exponents.imag) if is_even else exponents.imag, axis=None)
+        quantiles = 1.1 * np.interp(_LEVELS * (len(reached) - 1), np.arange(len(reached)), reached)
+        low, high = min(quantiles[0], 0), max(quantiles[-1], 0)
+        return np.array(sorted({0.0, *quantiles.tolist(), *(low + (high - low) * _LEVELS).tolist()}))
 
-    def roots(self, wavenumbers: FloatArray, seeds: list[ComplexArray]) -> list[ComplexArray]:
-        """For each wavenumber, the roots near the window that its seeds lead to."""
-        if self._is_linear:
-            found = self._steps(wavenumbers, np.zeros(len(wavenumbers), np.complex128))
-            return [_distinct(row) for row in found]
-        owners = np.repeat(np.arange(len(seeds)), [len(part) for part in seeds])
-        starts = np.concatenate(seeds)
+    def roots(self, wavenumbers: FloatArray, seeds: ComplexArray) -> ComplexArray:
+        """For each wavenumber, the roots near the window that its row of seeds leads to."""
+        if self._line:
+            return _distinct(self._steps(wavenumbers, np.zeros(len(wavenumbers), np.complex128)))
+        owners, starts = np.nonzero(np.isfinite(seeds))[0], seeds[np.isfinite(seeds)]
         steps = self._steps(wavenumbers[owners], starts)
         nearest = np.argsort(np.abs(steps), axis=1)[:, :_ROOTS_PER_SEED]
         points = starts[:, None] + np.take_along_axis(steps, nearest, axis=1)
         rows, columns = np.nonzero(np.abs(points) < _NEARBY)
         owners = owners[rows]
         converged = self._converge(wavenumbers[owners], points[rows, columns])
-        return [_distinct(converged[owners == owner]) for owner in range(len(seeds))]
+        return _stacked([_distinct(converged[None, owners == owner]) for owner in range(len(seeds))])
 
     def _converge(self, wavenumbers: FloatArray, points: ComplexArray) -> ComplexArray:
         converged, pending = np.full(len(points), np.nan, np.complex128), np.arange(len(points))
@@ -98,85 +105,107 @@ class _Tracer:
         return np.concatenate(parts)
 
     def _tangent_roots(self, wavenumbers: FloatArray, points: ComplexArray) -> ComplexArray:
-        step = 1.0 if self._is_linear else self._step
-        slopes = (self._far_field(points + step) - self._far_field(points - step)) / (2 * step)
+        if self._line:
+            matrices, slopes = self._line[0], self._line[1][None]
+        else:
+            step, matrices = self._step, self._far_field(points)
+            slopes = (self._far_field(points + step) - self._far_field(points - step)) / (2 * step)
         # Shifted, because the matrix is singular at a root.
-        pencils = self._far_field(points) + _SHIFT * slopes
-        pencils -= 1j * wavenumbers[:, None, None] * np.eye(pencils.shape[1])
+        pencils = matrices + _SHIFT * slopes - 1j * wavenumbers[:, None, None] * np.eye(self._size)
         usable = np.isfinite(pencils).all(axis=(1, 2))
         usable[usable] = np.linalg.slogdet(pencils[usable]).sign != 0
+        # A column that does not move adds only a root at infinity.
+        moving = np.flatnonzero(slopes.any(axis=(0, 1)))
+        ratios = np.linalg.solve(pencils[usable], (slopes if self._line else slopes[usable])[..., moving])
+        ratios[~np.isfinite(ratios)] = 0
         inverses = np.zeros(pencils.shape[:2], np.complex128)
-        inverses[usable] = np.linalg.eigvals(np.nan_to_num(np.linalg.solve(pencils[usable], slopes[usable])))
+        inverses[usable, : len(moving)] = np.linalg.eigvals(ratios[:, moving])
         return np.where(np.abs(inverses) > 1e-3, _SHIFT - 1 / inverses, np.nan)
 
 
-def _distinct(roots: ComplexArray) -> ComplexArray:
-    roots = roots[np.abs(roots) < _NEARBY]
-    return roots[~np.triu(np.abs(roots[:, None] - roots) < 1e-7, 1).any(axis=0)]
+def _distinct(table: ComplexArray) -> ComplexArray:
+    """Each row's nearby roots, once each and at its front."""
+    order = np.arange(table.shape[1])
+    is_repeat = ((np.abs(table[:, :, None] - table[:, None]) < 1e-7) & (order[:, None] > order)).any(axis=2)
+    is_kept = (np.abs(table) < _NEARBY) & ~is_repeat
+    counts = is_kept.sum(axis=1)
+    distinct = np.full((len(table), counts.max(initial=1)), np.nan, np.complex128)
+    distinct[np.arange(distinct.shape[1]) < counts[:, None]] = table[is_kept]
+    return distinct
 
 
-def _is_gap(first: ComplexArray, second: ComplexArray) -> bool:
-    """Whether a root moves far within the window between two wavenumbers, or far enough to enter it."""
-    distances = np.abs(first[:, None] - second)
-    return any(
-        np.any(
-            np.minimum(distances.min(axis=axis, initial=np.inf), 1) > np.maximum(np.abs(roots) - 1, _SPACING)
-        )
-        for axis, roots in ((1, first), (0, second))
-    )
+def _stacked(tables: list[ComplexArray]) -> ComplexArray:
+    stack = np.full((sum(map(len, tables)), max(table.shape[1] for table in tables)), np.nan, np.complex128)
+    start = 0
+    for table in tables:
+        stack[start : start + len(table), : table.shape[1]] = table
+        start += len(table)
+    return stack
+
+
+def _strides(table: ComplexArray) -> FloatArray:
+    """How far roots move from each row to the next: in spacings, or in their distance from the window."""
+    distances = np.abs(table[:-1, :, None] - table[1:, None])
+    allowed = np.maximum(np.abs(table) - 1, _SPACING)
+    onward, back = (np.fmin.reduce(distances, axis=axis, initial=1) for axis in (2, 1))
+    return np.asarray(np.fmax.reduce(np.fmax(onward / allowed[:-1], back / allowed[1:]), axis=1, initial=0))
 
 
 def trace(far_field: FarField, center: complex, radius: float, poles: ComplexArray) -> list[ComplexArray]:
     """The curves within `radius` of `center`. Small closed ones are sought beside A's `poles`."""
     with np.errstate(all="ignore"):
         tracer = _Tracer(far_field, center, radius)
-        nearby = np.add.outer((poles - center) / radius, np.outer([1e-2, 1e-4], [1, 1j, -1, -1j]).ravel())
-        seeds = np.append(_LATTICE, nearby)
-        first = tracer.wavenumbers(seeds)
-        roots = dict(zip(first.tolist(), tracer.roots(first, [seeds] * len(first)), strict=True))
-        for end in (min(roots), max(roots)):
-            _extend(tracer, roots, end)
-        _fill_in(tracer, roots)
-    return [center + radius * curve for curve in _link([roots[k] for k in sorted(roots)])]
+        seeds = np.append(_LATTICE, np.add.outer((poles - center) / radius, _BESIDE_POLE))
+        wavenumbers = tracer.wavenumbers(seeds)
+        table = tracer.roots(wavenumbers, np.tile(seeds, (len(wavenumbers), 1)))
+        for end in (0, len(table) - 1):
+            wavenumbers, table = _extended(tracer, wavenumbers, table, end)
+        return [center + radius * curve for curve in _link(_filled_in(tracer, wavenumbers, table))]
 
 
-def _extend(tracer: _Tracer, roots: dict[float, ComplexArray], wavenumber: float) -> None:
-    """Follow the curves that are still in the window at an end of the range of k: they run into poles."""
+def _extended(
+    tracer: _Tracer, wavenumbers: FloatArray, table: ComplexArray, end: int
+) -> tuple[FloatArray, ComplexArray]:
+    """With the curves followed on that are still in the window at an end row: they run into poles."""
     for _ in range(_MOST_EXTENSIONS):
-        last = roots[wavenumber]
-        if wavenumber == 0 or not np.any(np.abs(last) < 1):
-            return
-        wavenumber *= 1.3
-        (roots[wavenumber],) = tracer.roots(np.array([wavenumber]), [last])
+        if wavenumbers[end] == 0 or not (np.abs(table[end]) < 1).any():
+            break
+        wavenumbers = np.append(wavenumbers, 1.3 * wavenumbers[end])
+        table, end = _stacked([table, tracer.roots(wavenumbers[-1:], table[None, end])]), -1
+    return wavenumbers, table
 
 
-def _fill_in(tracer: _Tracer, roots: dict[float, ComplexArray]) -> None:
-    pending = list(pairwise(sorted(roots)))
-    for _ in range(_HALVINGS):
-        pending = [(low, high) for low, high in pending if _is_gap(roots[low], roots[high])]
-        if not pending or len(roots) + len(pending) > _MOST_WAVENUMBERS:
-            return
-        middles = [(low + high) / 2 for low, high in pending]
-        seeds = [np.append(roots[low], roots[high]) for low, high in pending]
-        roots.update(zip(middles, tracer.roots(np.array(middles), seeds), strict=True))
-        pending = [
-            half for (low, high), k in zip(pending, middles, strict=True) for half in ((low, k), (k, high))
-        ]
+def _filled_in(tracer: _Tracer, wavenumbers: FloatArray, table: ComplexArray) -> ComplexArray:
+    """The table in the order of k, with rows put in wherever a root moves too far."""
+    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+        order = np.argsort(wavenumbers)
+        wavenumbers, table = wavenumbers[order], table[order]
+        strides = _strides(table)
+        pieces = np.where(strides > 1, np.minimum(np.ceil(1.2 * strides), _MOST_PIECES), 1).astype(np.int64)
+        owners = np.repeat(np.arange(len(pieces)), pieces - 1)
+        if not (rounds_left and 0 < len(owners) <= _MOST_WAVENUMBERS - len(table)):
+            break
+        shares = (np.arange(len(owners)) - np.searchsorted(owners, owners) + 1) / pieces[owners]
+        added = wavenumbers[owners] + shares * (wavenumbers[owners + 1] - wavenumbers[owners])
+        seeds = np.concatenate([table[owners], table[owners + 1]], axis=1)
+        wavenumbers, table = np.append(wavenumbers, added), _stacked([table, tracer.roots(added, seeds)])
+    return table
 
 
-def _link(rows: list[ComplexArray]) -> list[ComplexArray]:
+def _link(table: ComplexArray) -> list[ComplexArray]:
     """Join each root to the nearest one at the wavenumber before."""
+    table = np.where(np.abs(table) < 1, table, np.nan)
+    # The first row is compared with one that has no roots.
+    before = np.concatenate([np.full_like(table[:1], np.nan), table[:-1]])
+    costs = np.fmin(np.abs(table[:, :, None] - before[:, None]) / (4 * _SPACING), 1) ** 2
     curves: list[list[complex]] = []
-    growing: list[list[complex]] = []
-    for row in rows:
-        row = row[np.abs(row) < 1]
-        distances = np.abs(row[:, None] - np.array([curve[-1] for curve in growing], np.complex128))
-        pairs = zip(
-            *scipy.optimize.linear_sum_assignment(np.minimum(distances, 4 * _SPACING) ** 2), strict=True
-        )
-        joined = {int(root): growing[curve] for root, curve in pairs if distances[root, curve] < 4 * _SPACING}
-        growing = [joined.get(index, []) for index in range(len(row))]
-        curves += [curve for curve in growing if not curve]
-        for curve, root in zip(growing, row.tolist(), strict=True):
-            curve.append(root)
+    growing: dict[int, list[complex]] = {}
+    for row, cost in zip(table.tolist(), costs, strict=True):
+        partners, earlier, growing = scipy.optimize.linear_sum_assignment(cost)[1].tolist(), growing, {}
+        for at, (root, partner) in enumerate(zip(row, partners, strict=True)):
+            if cost[at, partner] < 1:
+                growing[at] = earlier[partner]
+                growing[at].append(root)
+            elif not cmath.isnan(root):
+                curves.append(growing.setdefault(at, [root]))
     return [np.array(curve) for curve in curves]

@@ -6,8 +6,7 @@ roots of det(A − ik) inside is the same for all real k, and there are none for
 Promislow, Spectral and Dynamical Stability of Nonlinear Waves (Springer 2013), section 3.1.
 """
 
-from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -27,6 +26,8 @@ _MOST_EXPONENTS = 400_000
 """The most exponents in one round of halving."""
 _BEND_MARGIN = 3
 """An exponent may stray from its chord by up to so many times its bend at the middle."""
+_LEAST_HALVINGS = 2
+"""Exponents are followed so much more finely than the determinant is first sampled."""
 _DEPTH, _FEW_EXPONENTS = 3, 256
 """While the intervals have few exponents, they are looked at so many halvings ahead, which saves rounds."""
 _SIDES = np.arange(2)[:, None, None]
@@ -38,38 +39,21 @@ class SpectrumMetError(FredholmError):
         super().__init__(ProblemCode.ESSENTIAL_SPECTRUM, detail, field="contour", location=place)
 
 
-class _Motion:
-    """Each exponent at the middle of each interval, and the nearest ones at the interval's two ends.
+def _judged(ends: ComplexArray, middle: ComplexArray) -> tuple[BoolArray, BoolArray, FloatArray]:
+    """From the exponents at the two ends and the middle of intervals, which run along the last axis:
 
-    The first axis runs over the exponents, and the last over the intervals.
+    whether an exponent bends sharply, as it does when a stable and an unstable one nearly meet; whether one
+    may touch the imaginary axis; and the distance to the essential spectrum, in half-intervals.
     """
-
-    def __init__(self, ends: ComplexArray, middle: ComplexArray) -> None:
-        distances = np.abs(ends[:, :, None] - middle)
-        self.middle = middle
-        self.ends = ends[_SIDES, distances.argmin(axis=1), np.arange(middle.shape[1])]
-        self.bend = np.abs(middle - (self.ends[0] + self.ends[1]) / 2)
-        self._pace = distances.min(axis=1).max(axis=0)
-
-    def passes_branch_point(self) -> BoolArray:
-        """Where an exponent bends sharply, as it does when a stable and an unstable one nearly meet."""
-        unstable = self.middle.real > 0
-        is_sharp = self.bend > _GRADING * np.abs(self.middle[:, None] - self.middle)
-        return np.asarray((is_sharp & (unstable[:, None] != unstable)).any(axis=(0, 1)))
-
-    @cached_property
-    def _from_axis(self) -> FloatArray:
-        """The least distance of each exponent from the imaginary axis; negative if it changes sides."""
-        rates = self.middle.real
-        return np.asarray(np.minimum((np.sign(rates) * self.ends.real).min(axis=0), np.abs(rates)))
-
-    def may_touch_axis(self) -> BoolArray:
-        return np.asarray((self._from_axis <= _BEND_MARGIN * self.bend).any(axis=0))
-
-    def steps_to_axis(self) -> FloatArray:
-        """The distance to the essential spectrum, in half-intervals, at the pace that the exponents have."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(np.fmin.reduce(self._from_axis / self._pace, axis=0, initial=np.inf))
+    moves, rates = np.abs(ends[:, :, None] - middle), middle.real
+    nearest = ends[_SIDES, moves.argmin(axis=1), np.arange(middle.shape[1])]
+    bend, is_unstable = np.abs(middle - (nearest[0] + nearest[1]) / 2), rates > 0
+    is_sharp = (bend > _GRADING * np.abs(middle[:, None] - middle)) & (is_unstable[:, None] != is_unstable)
+    # Negative for an exponent that changes sides.
+    from_axis = np.minimum((np.sign(rates) * nearest.real).min(axis=0), np.abs(rates))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distances = np.fmin.reduce(from_axis / moves.min(axis=1).max(axis=0), axis=0, initial=np.inf)
+    return is_sharp.any(axis=(0, 1)), (from_axis <= _BEND_MARGIN * bend).any(axis=0), distances
 
 
 def require_clear(far_field: FarField, path: Path) -> tuple[FloatArray, Margins]:
@@ -78,9 +62,11 @@ def require_clear(far_field: FarField, path: Path) -> tuple[FloatArray, Margins]
     The positions are graded toward branch points: an eigenvalue just off a band edge shows only at about its
     own distance from the edge.
     """
-    graded = _bisect(far_field, path, path.scatter(FIRST_SAMPLES), _Motion.passes_branch_point).starts
-    finer = np.unique(np.concatenate([graded, path.scatter(4 * FIRST_SAMPLES), path.vertices]))
-    return graded, _bisect(far_field, path, finer, _Motion.may_touch_axis)
+    positions = path.scatter(FIRST_SAMPLES)
+    graded, margins = _bisect(far_field, path, positions, _LEAST_HALVINGS)
+    if len(path.vertices) > len(path.corners):
+        margins = _bisect(far_field, path, np.union1d(margins.starts, path.vertices), 0)[1]
+    return np.union1d(positions, graded), margins
 
 
 @cache
@@ -96,11 +82,13 @@ def _tree(depth: int) -> tuple[IntArray, IntArray, FloatArray]:
     return np.stack([starts, stops]), starts + lengths // 2, holders.astype(np.float64)
 
 
-def _bisect(
-    far_field: FarField, path: Path, positions: FloatArray, needs_halving: Callable[[_Motion], BoolArray]
-) -> Margins:
-    """The intervals, each halved for as long as it needs that and can be."""
-    starts, gaps, kept, size = positions, path.gaps(positions), [], far_field.problem.operator.size
+def _bisect(far_field: FarField, path: Path, positions: FloatArray, least: int) -> tuple[FloatArray, Margins]:
+    """Halve each interval `least` times, and then for as long as it needs that and can be.
+
+    Gives the middles that branch points alone call for, and the margins of the final intervals.
+    """
+    starts, gaps, size = positions, path.gaps(positions), far_field.problem.operator.size
+    kept, graded, is_graded = [], [], np.ones(len(starts), np.bool_)
     known, typical = None, 0.0
     while count := len(starts):
         depth = _DEPTH if count * size <= _FEW_EXPONENTS else 1
@@ -116,10 +104,18 @@ def _bisect(
             typical = np.sort(np.fmax.reduce(np.abs(lattice[:, 0]), axis=0, initial=0))[count // 2]
         else:
             lattice[:, ::steps] = known
-        outer, middle = lattice[:, ends].swapaxes(0, 1).reshape(2, size, -1), lattice[:, middles].reshape(size, -1)
-        motions = [_Motion(outer[..., part], middle[:, part]) for part in blocks(middle.shape[1], size)]
+        outer, middle = (
+            lattice[:, ends].swapaxes(0, 1).reshape(2, size, -1),
+            lattice[:, middles].reshape(size, -1),
+        )
+        verdicts = [_judged(outer[..., part], middle[:, part]) for part in blocks(middle.shape[1], size)]
         halves = gaps * ((middles - ends[0])[:, None] / steps)
-        wanted = np.concatenate([needs_halving(motion) for motion in motions]).reshape(-1, count)
+        is_sharp, may_touch, distances = (
+            np.concatenate(each).reshape(-1, count) for each in zip(*verdicts, strict=True)
+        )
+        is_graded = is_graded & is_sharp & (holders @ ~is_sharp == 0)
+        wanted = is_graded | may_touch
+        wanted[: 2 ** max(least, 0) - 1] = True
         split = wanted & (halves >= path.resolution) & (wanted.sum() * size <= _MOST_EXPONENTS)
         is_reached = holders @ ~split == 0
         if (stuck := is_reached & wanted & ~split).any():
@@ -127,15 +123,16 @@ def _bisect(
             touching = stuck & (np.abs(middle.real).min(axis=0) < _NEAR_AXIS * typical).reshape(-1, count)
             if touching.any():
                 raise SpectrumMetError(path.tidy(complex(path.locate(places[middles][touching])[0])))
-        distances = halves * np.concatenate([motion.steps_to_axis() for motion in motions]).reshape(-1, count)
-        is_final = is_reached & ~split
-        kept.append((places[ends[0]][is_final], distances[is_final]))
+        is_final, is_split = is_reached & ~split, is_reached & split
+        kept.append((places[ends[0]][is_final], (halves * distances)[is_final]))
+        graded.append(places[middles][is_graded & is_split])
         # What is left is the halves of the smallest intervals that were split.
-        at, owners = np.nonzero((is_reached & split)[-steps // 2 :].repeat(2, axis=0))
+        at, owners = np.nonzero(is_split[-steps // 2 :].repeat(2, axis=0))
         starts, gaps, known = places[at, owners], gaps[owners] / steps, lattice[:, at + _SIDES[:, 0], owners]
+        is_graded, least = is_graded[-steps // 2 :][at // 2, owners], least - depth
     starts, distances = map(np.concatenate, zip(*kept, strict=True))
     starts, order = np.unique(starts, return_index=True)
-    return Margins(starts, distances[order])
+    return np.concatenate(graded), Margins(starts, distances[order])
 
 
 def _clear_exponents(far_field: FarField, path: Path, positions: FloatArray) -> ComplexArray:

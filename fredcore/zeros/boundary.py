@@ -47,6 +47,8 @@ _LARGEST_DETOUR = 1.02
 """An interval is split if the path is this much longer than its chord, which stands for it in integrals."""
 _MOST_PIECES, _MOST_PIECES_AT_PEAK = 4, 8
 """Beside a singularity the roughness says little of how short an interval must be."""
+_SMALL_ROUND = 64
+"""A round with more new samples than this repays its call of the function as it is."""
 _GRADING = 2.5
 """An interval that is so many times as long as its neighbour would soon be split for that."""
 _CLEAR_STEP = 2
@@ -101,12 +103,12 @@ def sample_boundary(
     margins: Sequence[Margins] = (),
     *,
     divided: Sequence[Root] = (),
-    scout: Callable[[Boundary, BoolArray], list[Root]] | None = None,
+    scout: Callable[[Boundary], list[Root]] | None = None,
 ) -> Boundary:
     """Samples at these positions and at more, until log f is interpolated to `roughness` everywhere.
 
     Where a pole may lie nearer than the samples are apart, it is interpolated well enough to show one.
-    `scout` is shown the intervals that are still to be split, and gives the zeros to divide out from then on.
+    `scout` is shown the samples after each round, and gives the zeros to divide out from then on.
     """
     sizes, may_scout, loosest = None, True, _SEARCHING_ACCURACY if roughness < COUNTING else _ACCURACY
     while True:
@@ -132,14 +134,15 @@ def sample_boundary(
         winding = gaps > _LARGEST_DETOUR * np.abs(interpolant.chords)
         blind = (interpolant.roughness + interpolant.noise_roughness > faintest) & (gaps > clearances)
         is_long = gaps > 256 * path.resolution
-        split = (rough & ~_can_wait(interpolant, rough, roughness)) | ((lopsided | winding | blind) & is_long)
+        urgent = rough if evaluator.is_cheap else rough & ~_can_wait(interpolant, rough, roughness)
+        split = urgent | ((lopsided | winding | blind) & is_long)
         if not split.any():
             return boundary
-        if scout and may_scout and (found := scout(boundary, rough)) != list(divided):
+        if scout and may_scout and (found := scout(boundary)) != list(divided):
             divided, sizes, may_scout = found, None, False
             continue
         pieces = 1 + split
-        if evaluator.is_cheap:
+        if evaluator.is_cheap and split.sum() <= _SMALL_ROUND:
             pieces = np.where(is_long, _pieces(interpolant, gaps, split, rough, roughness), pieces)
         finer, may_scout = _subdivided(positions, gaps, pieces), True
         positions, sizes = finer, np.interp(finer, positions, logarithms.values.real)
@@ -167,7 +170,7 @@ def _pieces(
     interpolant: LogInterpolant, gaps: FloatArray, split: BoolArray, rough: BoolArray, roughness: float
 ) -> IntArray:
     """Into how many to cut each interval, so as to save rounds at the price of a few samples."""
-    excess = np.where(rough & split, interpolant.roughness / roughness, 1)
+    excess = np.where(rough, interpolant.roughness / roughness, 1)
     is_peak = excess > np.maximum(excess[interpolant.before], excess[interpolant.after])
     # Roughness falls as the sixth power of the length only once that is short of the nearest singularity.
     wanted = np.where(

@@ -8,6 +8,7 @@ integrals see P alone. With g = wᵏ they are the power sums of Delves and Lynes
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
 from fredcore.codes import ProblemCode
@@ -85,7 +86,7 @@ def require_analytic(boundary: Boundary, found: Sequence[Root]) -> None:
         return
     series, bounds = _series_at_infinity(*_power_sums(boundary, found, max(missing, 0) + _SPARE_MOMENTS))
     excess = (np.abs(series) / bounds)[max(missing, 0) + 1 :]
-    if missing >= 0 and not np.any(excess > _SIGNIFICANT):
+    if missing >= 0 and not (excess > _SIGNIFICANT).any():
         return
     place = _pole(series[max(missing + 1, 0) :])
     if place is not None:
@@ -98,41 +99,33 @@ def _power_sums(boundary: Boundary, found: Sequence[Root], count: int) -> tuple[
 
     w is the variable scaled so that the contour lies in the unit disc.
     """
-    path, interpolant = boundary.path, boundary.interpolant
-    nodes = (interpolant.points[:, None] + interpolant.chords[:, None] * NODES - path.center) / path.radius
-    reach = np.abs(nodes).max(axis=1)
-    errors = interpolant.roughness + 2 * interpolant.noise_roughness + interpolant.noise[3:5].max(axis=0)
-    errors = errors * np.abs(interpolant.chords) / (2 * np.pi * path.radius)
-    terms, nodes = interpolant.masses.ravel(), nodes.ravel()
-    rounding = 100 * EPSILON * (1 + np.abs(terms).sum()) * (1 + abs(path.center) / path.radius)
-    sums, powers, raised = np.zeros(count, np.complex128), np.arange(1, count + 1), nodes.copy()
-    for index in range(count):
-        sums[index] = terms @ raised
-        raised *= nodes
-    sums /= powers
-    bounds = errors @ np.vander(reach, count, increasing=True) + rounding
+    path, powers = boundary.path, np.arange(1, count + 1)
+    sums, bounds = boundary.interpolant.moments(path.center, path.radius, count)
+    sums = sums / powers
     # Those that were divided out of the samples are missing from the integrals.
     for roots, sign in ((boundary.divided, 1), (found, -1)):
-        for root in roots:
-            place, spread = (root.location - path.center) / path.radius, root.spread / path.radius
-            sums += sign * root.multiplicity * place**powers / powers
-            bounds += root.multiplicity * (root.error / path.radius + powers * spread**2)
+        if roots:
+            counts = np.array([root.multiplicity for root in roots])
+            places = (np.array([root.location for root in roots]) - path.center) / path.radius
+            errors, spreads = np.array([(root.error, root.spread) for root in roots]).T / path.radius
+            sums += sign * (counts @ places[:, None] ** powers) / powers
+            bounds = bounds + counts @ errors + powers * (counts @ spreads**2)
     return sums, bounds
 
 
 def _series_at_infinity(sums: ComplexArray, bounds: FloatArray) -> tuple[ComplexArray, FloatArray]:
     """The coefficients of exp(−Σ sumsₖ tᵏ), by Newton's identities, and bounds on their errors."""
+    orders = np.arange(len(sums) + 1)
+    lags = np.maximum(orders[:, None] - orders, 0)
 
-    def exponential(terms: ComplexArray) -> ComplexArray:
-        series = np.ones(len(terms) + 1, np.complex128)
-        weighted = terms * np.arange(1, len(terms) + 1)
-        for order in range(1, len(series)):
-            series[order] = weighted[:order] @ series[order - 1 :: -1] / order
-        return series
+    def exponential(terms: ComplexArray | FloatArray) -> ComplexArray:
+        system = np.concatenate([[0j], -terms * orders[1:]])[lags]
+        system[orders, orders] = np.maximum(orders, 1)
+        return np.asarray(scipy.linalg.blas.ztrsv(system, orders == 0, lower=1))
 
     series = exponential(-sums)
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = exponential(bounds.astype(np.complex128)).real
+        growth = exponential(bounds).real
         growth[0] = len(series) * EPSILON
         return series, np.convolve(np.abs(series), growth)[: len(series)] + EPSILON
 

@@ -7,6 +7,7 @@ Trefethen, SIAM J. Numer. Anal. 52 (2014), 1795–1821.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,6 +50,12 @@ def merged(roots: Sequence[Root]) -> Root:
     return Root(mean, count, error, max(abs(root.location - mean) + root.spread for root in roots))
 
 
+@lru_cache(maxsize=64)
+def _unit_points(count: int) -> ComplexArray:
+    """The even samples, then one between the first two that shows what aliasing hides from them."""
+    return np.asarray(np.exp(2j * np.pi * (np.append(np.arange(count), 0.5) / count)))
+
+
 @dataclass(frozen=True)
 class Disc:
     center: complex
@@ -58,9 +65,7 @@ class Disc:
 
     @property
     def unit_points(self) -> ComplexArray:
-        """The even samples, then one between the first two that shows what aliasing hides from them."""
-        turns = np.append(np.arange(self.count), 0.5) / self.count
-        return np.asarray(np.exp(2j * np.pi * turns))
+        return _unit_points(self.count)
 
     @property
     def points(self) -> ComplexArray:
@@ -133,9 +138,15 @@ class DiscModel:
         if not inner < outer:
             return None
         radii = inner * (outer / inner) ** _LADDER
-        rings = mean + radii[:, None] * _RING
+        if count == 1:
+            # On the small rings that matter, little is lost by taking each other zero at its nearest.
+            least = abs(self._leading) * radii * (distances[:, None] - radii).prod(axis=0)
+            ratios = self._error(abs(mean) + radii) / least
+        else:
+            rings = mean + radii[:, None] * _RING
+            ratios = (self._error(np.abs(rings)) / np.abs(self._value(rings))).max(axis=1)
         # Widened by the mean's own rounding, which matters on the smallest rings.
-        ratios = (self._error(np.abs(rings)) / np.abs(self._value(rings))).max(axis=1) + EPSILON / radii
+        ratios = ratios + EPSILON / radii
         clear = ratios < _ROUCHE_MARGIN
         if not clear.any():
             return None

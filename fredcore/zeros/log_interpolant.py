@@ -4,6 +4,7 @@ It is evaluated by the barycentric formula (Berrut and Trefethen, SIAM Rev. 46 (
 variable itself, so it turns corners, and no sample is ever wasted.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -61,11 +62,31 @@ class LogInterpolant:
         """As much roughness as noise alone can cause."""
         self.amplification: FloatArray = sizes.sum(axis=1).max(axis=0)
         """The factor by which noise grows; large where an interval is much longer than its neighbours."""
+        self._moments: dict[tuple[complex, float], tuple[ComplexArray, FloatArray]] = {}
 
     @cached_property
     def masses(self) -> ComplexArray:
         """d log f / 2πi at the Gauss nodes of each chord, a row to a chord."""
         return np.asarray(self.interpolate(slice(None), NODES[:, None]).T @ _DIFFERENTIAL / (2j * np.pi))
+
+    def moments(self, center: complex, radius: float, count: int) -> tuple[ComplexArray, FloatArray]:
+        """∮ wᵏ d log f / 2πi for k = 1…count, where w = (λ − center)/radius; and bounds on their errors."""
+        known = self._moments.get((center, radius))
+        if known is None or len(known[0]) < count:
+            nodes = (self.points - center + self.chords * NODES[:, None]) / radius
+            errors = self.roughness + 2 * self.noise_roughness + self.noise[3:5].max(axis=0)
+            errors *= np.abs(self.chords) / (2 * np.pi * radius)
+            rounding = 100 * EPSILON * (1 + np.abs(self.masses).sum()) * (1 + abs(center) / radius)
+            bounds = errors @ np.vander(np.abs(nodes).max(axis=0), count, increasing=True) + rounding
+            # Each power is the product of a low one and of a multiple of the stride.
+            stride, flat = math.isqrt(count) + 1, nodes.ravel()
+            low, high = [flat], [self.masses.T.ravel()]
+            for _ in range(stride - 1):
+                low.append(low[-1] * flat)
+            for _ in range(stride - 1):
+                high.append(high[-1] * low[-1])
+            known = self._moments[center, radius] = (np.array(high) @ np.array(low).T).ravel()[:count], bounds
+        return known[0][:count], known[1][:count]
 
     def interpolate(self, intervals: IntArray | slice, places: ComplexArray | FloatArray) -> ComplexArray:
         """log f less its value at the start of each interval. The last axis of `places` runs over those."""

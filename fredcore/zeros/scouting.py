@@ -19,8 +19,10 @@ from fredcore.zeros.locating import Locator
 from fredcore.zeros.paths import Path
 from fredcore.zeros.weierstrass import Guess
 
-_LEAST_SAMPLES, _LEAST_UNRESOLVED = 64, 16
-"""With fewer samples, or fewer intervals still to split, the contour is soon resolved without help."""
+_LEAST_SAMPLES, _LEAST_UNRESOLVED = 64, 8
+"""With fewer samples, or fewer dented intervals, the contour is soon resolved without help."""
+_DENT = 0.015
+"""A zero that is much nearer to an interval than that is long causes at least this roughness."""
 _LEAST_ZEROS = 4
 """Fewer than these do not repay the batches that it takes to find them early."""
 _ZEROS, _POLES = 7, 4
@@ -61,8 +63,10 @@ class Scout:
         self._tried: list[Guess] = []
         self._is_under_way = False
 
-    def __call__(self, boundary: Boundary, unresolved: BoolArray) -> list[Root]:
-        """The zeros to divide out, after a look about these intervals."""
+    def __call__(self, boundary: Boundary) -> list[Root]:
+        """The zeros to divide out, after a look about the intervals that one may be beside."""
+        interpolant = boundary.interpolant
+        unresolved = interpolant.roughness > _DENT + interpolant.noise_roughness
         if len(unresolved) < _LEAST_SAMPLES or unresolved.sum() < _LEAST_UNRESOLVED:
             return list(boundary.divided)
         # Beside a zero it is no news that a value misses a relative tolerance.

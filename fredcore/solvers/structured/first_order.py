@@ -14,7 +14,7 @@ import numpy as np
 
 from fredcore.arrays import ComplexArray, FloatArray, IntArray, Interval
 from fredcore.errors import FredholmError
-from fredcore.evaluation import Evaluation, scale, split_exponential
+from fredcore.evaluation import LOG_2, Evaluation
 from fredcore.numerics.compiled.lanes import workspace
 from fredcore.numerics.richardson import limit_weights
 from fredcore.operators import Operator
@@ -31,6 +31,8 @@ from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
 _LEVELS = (1, 2, 4, 8, 16)
+_STEPS_FOR_A_CALL = 20_000
+"""A solve costs about as much as a pass of one step for each of its nodes and points, and so many more."""
 _MOST_DOUBT = 0.1
 """Doubt may widen a point's whole estimate by this share."""
 _AGREEMENT = 1e-6
@@ -80,7 +82,9 @@ class FirstOrderChanges:
         pending, curvature = np.arange(len(positions)), np.zeros((len(positions), len(plan.variants)))
         found = np.empty((len(positions), 0, 1 + len(plan.variants)), np.complex128)
         for count in range(2, len(_LEVELS) + 1):
-            if (passes := plan.passes(_LEVELS[found.shape[1] : count])) is None:
+            # The solver itself may need few nodes, as when it follows a slow tail without sweeping it.
+            most_steps = len(plan.variants) * (evaluation.method["nodes"] + _STEPS_FOR_A_CALL / len(pending))
+            if (passes := plan.passes(_LEVELS[found.shape[1] : count], most_steps)) is None:
                 return
             swept = _swept(sweeper, plan, passes, pending, evaluation.exponents[positions[pending]])
             if swept.shape[1] > count:
@@ -114,21 +118,17 @@ def _swept(
     sensitivity.sense(
         sweeper._systems[chosen], n, m, sweeper.norm, rate, passes, memory, results.reshape(len(chosen), -1)
     )
-    powers, logs, found = (
-        results[..., 1].real.astype(np.int64),
-        sweeper._log_factors[chosen],
-        results[..., 1:],
-    )
+    logs = sweeper._log_factors[chosen, None] + LOG_2 * (results[..., 1].real - exponents[:, None])
+    found = results[..., 1:]
     found[..., 0] = results[..., 0]
     found[..., 1:] *= z[:, None, None]
     if sweeper.system.p == 2:
         traces = sweeper._trace_weights(chosen).sum(axis=2) @ plan.integrals
-        logs = logs - traces[:, 0]
+        logs -= traces[:, :1]
         found[..., 1:] -= found[..., :1] * traces[:, None, 1:]
         # Near a branch point the trace magnifies δR, and its exponential is then far from linear.
         found[np.abs(traces[:, 1:]).sum(axis=1) > LARGE_CHANGE] = np.nan
-    factors, more = split_exponential(logs)
-    return scale(found * factors[:, None, None], (powers + (more - exponents)[:, None])[..., None])
+    return found * np.exp(logs)[..., None]
 
 
 @lru_cache(maxsize=16)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import ceil, log2
+from math import ceil, log
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,15 +39,17 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, sweeper: Sweeper) -> Self:
-        def rounded(size: float) -> float:
-            return 2.0 ** ceil(log2(size)) if size else 0.0
+        def rounded(size: float, base: float) -> float:
+            return float(base ** ceil(log(size, base))) if size else 0.0
 
         scales = sweeper.coordinates.scales
+        norm = rounded(sweeper.norm, 2) or 1.0
         return cls(
-            rounded(sweeper.parts.spread.max()),
-            rounded(sweeper.norm),
+            # The norm stands for the spread, unless that is far smaller, as it is near a branch point.
+            norm * rounded(min(sweeper.parts.spread.max() / norm, 1), 4),
+            norm,
             sweeper.m > 1 or any(sweeper.system.ends.walls),
-            rounded(np.abs(sweeper.z).max()),
+            rounded(np.abs(sweeper.z).max(), 2),
             tuple((scales / scales[0]).tolist()),
             sweeper.m,
         )
@@ -105,17 +107,17 @@ class PassPlan:
         in_frame = len(self._scales.components) * self._scales.columns
         return bool(steps * max(in_frame, self._differences.values[0].size / 4) <= _MOST_KEPT)
 
-    def passes(self, levels: Sequence[int]) -> Passes | None:
-        """One for each level; None if that takes too many steps.
+    def passes(self, levels: Sequence[int], most_steps: float) -> Passes | None:
+        """One for each level; None if the last would take too many steps.
 
         Unless the changes are tiny, several levels are followed by the first again, with R moved by them.
         """
+        steps = self._mesh.cells * levels[-1] if self._mesh else np.inf
+        if steps > most_steps or not self._is_affordable(steps):
+            return None
         if levels not in self._passes:
-            is_affordable = self._mesh and self._is_affordable(self._mesh.cells * levels[-1])
             is_probed = len(levels) > 1 and not self._is_linear
-            self._passes[levels] = (
-                self._lay_out([*levels, *levels[:is_probed]], is_probed) if is_affordable else None
-            )
+            self._passes[levels] = self._lay_out([*levels, *levels[:is_probed]], is_probed)
         return self._passes[levels]
 
     def _lay_out(self, levels: Sequence[int], is_probed: bool) -> Passes | None:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 
 from fredcore.arrays import Array, BoolArray, FloatArray, Interval
 from fredcore.solvers.structured.legendre_panels import (
@@ -27,7 +28,7 @@ _FAINT = 1e-13
 _STEEPEST = 32
 """A panel is at most so many times as long as the next, so that its nodes see a tail that starts there."""
 MOST_VALUES = 2**21
-"""Of R and each δR, over all entries and nodes. With their integrals they then take about 100 MB."""
+"""Of R and each δR, over all entries and nodes. They then take 32 MB."""
 _MOST_PANELS, _MOST_ROUNDS = 8000, 40
 _SPENT = 1e-6
 """A δR has decayed if the outermost panel has less than this share of it."""
@@ -93,23 +94,20 @@ class Differences:
         """∫|δR| dx over each step, shaped (steps, variants, entries)."""
         return np.asarray(np.abs(self.values).swapaxes(1, 2) * np.diff(self.edges)[:, None, None])
 
-    @cached_property
-    def _antiderivatives(self) -> tuple[Array, Array]:
-        """The first and the second, at each step's left edge."""
-        lengths, values = np.diff(self.edges)[:, None, None], self.values
-        first = np.cumsum(values * lengths, axis=0) - values * lengths
-        areas = (first + values * lengths / 2) * lengths
-        return first, np.cumsum(areas, axis=0) - areas
-
     def weights(self, places: FloatArray) -> Array:
         """∫δR·(the hat function of each place) dx, from the first place to the last. They do not decrease."""
-        at = np.clip(np.searchsorted(self.edges, places, side="right") - 1, 0, len(self.values) - 1)
-        first, second = (each[at] for each in self._antiderivatives)
-        offsets, gaps = (places - self.edges[at])[:, None, None], np.diff(places)[:, None, None]
-        rise = self.values[at] * offsets
-        first, second = first + rise, second + (first + rise / 2) * offsets
-        means = np.where(gaps > 0, np.diff(second, axis=0) / gaps, first[1:])
-        return np.diff(means, axis=0, prepend=first[:1], append=first[-1:])
+        cuts = np.union1d(np.clip(self.edges, places[0], places[-1]), places)
+        left, lengths = cuts[:-1], np.diff(cuts)
+        steps = np.searchsorted(self.edges[1:-1], left, side="right")
+        before = np.searchsorted(places, left, side="right") - 1
+        later = lengths * (left - places[before] + lengths / 2) / (places[before + 1] - places[before])
+        hats = scipy.sparse.coo_array(
+            (np.append(lengths - later, later), (np.append(before, before + 1), np.append(steps, steps))),
+            shape=(len(places), len(self.values)),
+        )
+        return np.asarray(hats @ self.values.reshape(len(self.values), -1)).reshape(
+            -1, *self.values.shape[1:]
+        )
 
 
 def _graded(left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:

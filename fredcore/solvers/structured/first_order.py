@@ -68,10 +68,10 @@ class FirstOrderChanges:
         self, shares: FloatArray, boundary: Boundary, evaluation: Evaluation, positions: IntArray
     ) -> None:
         system = boundary.system
-        panels = perturbation_of(system, boundary.interval).resolved.panels
-        if panels.sizes.size * (self._count + 1) > MOST_VALUES:
+        resolved = perturbation_of(system, boundary.interval).resolved
+        if resolved.panels.sizes.size * (self._count + 1) > MOST_VALUES:
             return
-        coordinates = BalancedCoordinates(boundary, panels.sizes.max(axis=(0, 1)), panels.masses.sum(axis=0))
+        coordinates = BalancedCoordinates(boundary, *resolved.peaks_and_masses)
         sweeper = Sweeper(boundary, coordinates)
         plan = _plan(
             self._problem.operator, system.perturbation_values, boundary.interval, Scales.of(sweeper)

@@ -215,8 +215,6 @@ def _pass(found: Slots, start: Slots, first: int, last: int, at: _Block, n: int,
     # The same code each time: with its sizes known, the compiler unrolls it.
     if n == 4 and m == 2:
         _there_and_back(found, start, first, last, at, plain(4), plain(2))
-    elif n == 2 and m == 1:
-        _there_and_back(found, start, first, last, at, plain(2), plain(1))
     else:
         _there_and_back(found, start, first, last, at, n, m)
 

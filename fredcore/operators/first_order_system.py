@@ -1,6 +1,7 @@
 """The first-order system Y′ = (A + R(x))Y, with a constant A, and an R that decays towards infinity."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property, partial
 from typing import Self
@@ -110,12 +111,13 @@ class SecondOrderSystem(FirstOrderSystem):
 
     def __init__(self, B: Formula, N0: Formula, M: Formula, N0_right: Formula | None = None) -> None:
         self.size, self.field, self.varying = 2 * M.size, "kernel.M", M
-        self._leading = B
-        self._leading_names = sorted(B.names)
-        self._last_inverse: tuple[list[complex], Array] | None = None if B.names else ([], _invert(B({})))
+        self._leading, self._identity = B, np.eye(B.size)
+        self._inverse = _Remembered(lambda bindings: _invert(B(bindings)), B.names)
+        if not B.names:
+            self._inverse({})  # a singular B is refused at once
         # λ − N0 is exact near a branch point, so nothing cancels there.
         parts = tuple(
-            ConstantPart(partial(self._far_field, each), B.names | each.names | {"lambda"})
+            ConstantPart(partial(self._far_field, _Remembered(each, each.names)), B.names | each.names | {"lambda"})
             for each in (N0, N0_right)
             if each
         )
@@ -153,21 +155,29 @@ class SecondOrderSystem(FirstOrderSystem):
         k = self._leading.size
         return _product(np.abs(self._inverse(bindings)), bound)[..., self.pattern[k:, :k]]
 
-    def _far_field(self, constant: Formula, bindings: Bindings) -> Array:
+    def _far_field(self, constant: "_Remembered", bindings: Bindings) -> Array:
         k = self._leading.size
         with np.errstate(all="ignore"):
             # Subtracting first keeps the digits of a lambda that is close to a branch point.
-            shifted = as_values(bindings["lambda"])[..., None, None] * np.eye(k) - constant(bindings)
-        matrix = _lower_left(_product(self._inverse(bindings), shifted))
-        matrix[..., :k, k:] = np.eye(k)
+            shifted = as_values(bindings["lambda"])[..., None, None] * self._identity - constant(bindings)
+            matrix = _lower_left(_product(self._inverse(bindings), shifted))
+        matrix[..., :k, k:] = self._identity
         return matrix
 
-    def _inverse(self, bindings: Bindings) -> Array:
-        values = [bindings[name] for name in self._leading_names]
+
+class _Remembered:
+    """A matrix that depends on some parameters. It keeps its last value while these are single numbers."""
+
+    def __init__(self, compute: Callable[[Bindings], Array], names: frozenset[str]) -> None:
+        self._compute, self._names = compute, sorted(names)
+        self._last: tuple[list[complex], Array] | None = None
+
+    def __call__(self, bindings: Bindings) -> Array:
+        values = [bindings[name] for name in self._names]
         if not all(isinstance(value, int | float | complex) for value in values):
-            return _invert(self._leading(bindings))
-        if (last := self._last_inverse) is None or last[0] != values:
-            last = self._last_inverse = values, _invert(self._leading(bindings))
+            return self._compute(bindings)
+        if (last := self._last) is None or last[0] != values:
+            last = self._last = values, self._compute(bindings)
         return last[1]
 
 

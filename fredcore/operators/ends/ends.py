@@ -50,22 +50,22 @@ class Ends:
     sign: int = 1
     """Of the permutation that puts the conditions back in the request's order."""
 
-    @property
+    @cached_property
     def far_fields(self) -> tuple[ConstantPart, ...]:
         """Those parts that reach infinity, each of which has its essential spectrum."""
         return () if all(self.walls) else self.parts
 
-    @property
+    @cached_property
     def names(self) -> frozenset[str]:
         """The parameters of the constant parts."""
         return frozenset[str]().union(*(part.names for part in self.parts))
 
-    @property
+    @cached_property
     def is_pulse(self) -> bool:
         """Whether there is one far field at both ends, and so a Birman–Schwinger operator."""
         return len(self.parts) == 1 and not any(self.walls)
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether that operator also has an integrable R, as all solvers but the sweep need."""
         return self.is_pulse and not any(self.coulomb)

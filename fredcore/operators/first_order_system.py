@@ -117,7 +117,9 @@ class SecondOrderSystem(FirstOrderSystem):
             self._inverse({})  # a singular B is refused at once
         # λ − N0 is exact near a branch point, so nothing cancels there.
         parts = tuple(
-            ConstantPart(partial(self._far_field, _Remembered(each, each.names)), B.names | each.names | {"lambda"})
+            ConstantPart(
+                partial(self._far_field, _Remembered(each, each.names)), B.names | each.names | {"lambda"}
+            )
             for each in (N0, N0_right)
             if each
         )

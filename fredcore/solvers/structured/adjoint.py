@@ -21,6 +21,7 @@ from fredcore.operators.ends import Ends, on_essential_spectrum
 from fredcore.operators.ends.continuation import continued
 from fredcore.operators.features.landmarks import tidy_breakpoints, tidy_features
 from fredcore.solvers.problem import Problem
+from fredcore.solvers.structured.alignment import Alignment
 
 MOST_WITH_OWN_LANDMARKS = 16
 """So many points whose landmarks differ are searched one by one, to stand for any more."""
@@ -47,6 +48,9 @@ class Dichotomies:
 
     def __getitem__(self, chosen: IntArray) -> Self:
         return type(self)(tuple(part[chosen] for part in self.each))
+
+    def stretched(self, alignment: Alignment | None) -> Self:
+        return type(self)(tuple(map(alignment.stretched, self.each))) if alignment else self
 
     def at(self, end: int) -> Dichotomy:
         """That of the left end (0) or the right (1)."""
@@ -81,12 +85,15 @@ class AdjointSystem:
     """Whether values of R that lose digits in doubles are computed again. That may raise TooCostlyError."""
     found: Landmarks | None = None
     """If the landmarks move, and those of all the points are known: all of them."""
+    alignment: Alignment | None = None
+    """If given, places and landmarks are in its variable, and so is R."""
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, chosen: IntArray | slice) -> Self:
-        return type(self)(self.problem, self.points[chosen], self.mends, self.found)
+        alignment = self.alignment and self.alignment[chosen]
+        return type(self)(self.problem, self.points[chosen], self.mends, self.found, alignment)
 
     @cached_property
     def original(self) -> FirstOrderSystem:
@@ -160,6 +167,9 @@ class AdjointSystem:
 
     def perturbation(self, x: FloatArray) -> Array:
         """Rᵀ at its `entries`, shaped (points, x, entries). The first axis has length one if R is shared."""
+        if moved := self.alignment:
+            values = self.original.perturbation_entries(moved.places(x), self._bindings)
+            return values if moved.is_rigid else values * moved.stretches[:, None, None]
         values = self.original.perturbation_entries(x, self._bindings)
         if values.ndim == 3:
             return values
@@ -169,7 +179,9 @@ class AdjointSystem:
 
     def rounding(self, x: FloatArray) -> FloatArray | None:
         """A bound on its error in doubles at any of the points, shaped (x, entries); or None."""
-        bound = self.original.rounding_of_entries(x, self._bindings)
+        # No stretch is above 1.
+        places = self.alignment.places(x) if self.alignment else x
+        bound = self.original.rounding_of_entries(places, self._bindings)
         return bound if bound is None or bound.ndim == 2 else bound.max(axis=0)
 
     def coulomb(self, end: int) -> Array | None:

@@ -76,8 +76,11 @@ def _examine(system: AdjointSystem, interval: Interval, envelope: Envelope | Non
         with suppress(TooCostlyError):
             found = _resolve(replace(system, mends=True), landmarks, interval, envelope)
     found = found or _resolve(system, landmarks, interval, envelope)
+    noise = found.resolved.noise
+    if system.alignment:
+        noise = noise + system.alignment.noise(found.resolved.panels, found.resolved.breakpoints)
     return found._replace(
-        resolved=replace(found.resolved, junctions=junctions, envelope=envelope),
+        resolved=replace(found.resolved, junctions=junctions, envelope=envelope, noise=noise),
         blur=blur_of(system, found.resolved.panels, envelope) if loss > Loss.ORDINARY else None,
     )
 

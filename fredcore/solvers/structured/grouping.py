@@ -1,9 +1,9 @@
 """Which points can share a mesh and a scaling: those whose exponents, z and R are of like size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import repeat
+from itertools import chain, groupby, islice, repeat
 from math import log2
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from fredcore.numerics.bracketing import Feature
 from fredcore.operators import Landmarks
 from fredcore.operators.features.landmarks import tidy_features
 from fredcore.solvers.structured.adjoint import AdjointSystem, Dichotomies
+from fredcore.solvers.structured.alignment import Alignment, align, span_of
 
 _MANY_POINTS = 1000
 _LARGEST_GROUP = 4096
@@ -28,6 +29,8 @@ _EXTRA_FOR_A_PLAN, _BREAKPOINT_COST, _LONE_FEATURE_COST = 200, 0.5, 8.0
 sweeping one point across one width of a feature. Empirical.
 """
 _APART = 1e-12
+_OCTAVES_OF_STRETCH = 2
+"""A stretch scales the exponents, which must stay of one magnitude."""
 
 
 def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
@@ -59,44 +62,87 @@ class Run(NamedTuple):
     """Those of them all, if they have been found."""
     is_wide: bool = False
     """Whether that mesh has much that each of them could do without."""
+    alignment: Alignment | None = None
 
 
-def with_like_landmarks(system: AdjointSystem, positions: IntArray, *, widely: bool) -> Iterator[Run]:
+def with_like_landmarks(
+    system: AdjointSystem, positions: IntArray, *, widely: bool, may_align: bool
+) -> Iterator[Run]:
     """Runs of those positions that have one domain, and few landmarks between them.
 
-    Each point pays for the landmarks of all. So a run ends once those cost more than its own plan would.
+    Unless `widely`, they are short, and no point pays for another's landmarks.
     """
     positions = positions[np.argsort(system.points[positions], kind="stable")]
     longest = max(widely * _LONGEST_RUN // max(len(system.entries[0]), 1), _SHORT_RUN)
-    longest = -(-len(positions) // -(-len(positions) // min(longest, _MOST_IN_A_RUN)))
+    budget, may_break = _EXTRA_FOR_A_PLAN * widely, not system.shares_perturbation
+    for some in np.array_split(positions, -(-len(positions) // min(longest, _MOST_IN_A_RUN))):
+        domains, each = zip(*_landmarks_of(system[some]), strict=True)
+        runs = _runs(domains, each, budget, may_break=may_break)
+        first = list(islice(runs, 2))
+        is_fragmented = len(first) > 1 and len(first[0].positions) < len(some) / 2
+        if is_fragmented and widely and may_align and may_break:
+            aligned = _aligned_runs(each)
+            # The rest of the plain runs are taken to be as long as the first two.
+            if aligned and len(aligned) * sum(len(run.positions) for run in first) < 1.5 * len(some):
+                first, runs = aligned, iter(())
+        yield from (run._replace(positions=some[run.positions]) for run in chain(first, runs))
+
+
+def _runs(
+    domains: Iterable[Interval], each: Sequence[Landmarks | None], budget: float, *, may_break: bool = True
+) -> Iterator[Run]:
+    """Each point pays for the landmarks of all. So a run ends once those cost more than the `budget`."""
     first, union = 0, None
-    for last, (domain, own) in enumerate(_landmarks_of(system[positions])):
-        count = last - first
-        if union and own and domain == union.domain and count < longest:
-            extra = union.cost_of(own, may_break=not system.shares_perturbation)
-            if (union.extra + extra) * count <= (_EXTRA_FOR_A_PLAN if widely else 0):
+    for last, (domain, own) in enumerate(zip(domains, each, strict=False)):
+        if union and own and domain == union.domain:
+            extra = union.cost_of(own, may_break=may_break)
+            if (union.extra + extra) * (last - first) <= budget:
                 union.add(own, extra)
                 continue
         if last:
-            yield union.run(positions[first:last]) if union else Run(positions[first:last])
+            yield union.run(np.arange(first, last)) if union else Run(np.arange(first, last))
         first, union = last, own and _Union(domain, own)
-    yield union.run(positions[first:]) if union else Run(positions[first:])
+    yield union.run(np.arange(first, len(each))) if union else Run(np.arange(first, len(each)))
+
+
+def _aligned_runs(each: Sequence[Landmarks | None]) -> list[Run]:
+    """The runs of a pulse's points, each moved and stretched to lie on the others; none if they cannot be."""
+    known = [own for own in each if own and own.complete and (own.breakpoints or own.features)]
+    if len(known) < len(each):
+        return []
+    longest, line, runs = max(map(span_of, known)), repeat((-np.inf, np.inf)), []
+
+    def kind(position: int) -> tuple[int, float]:
+        return len(known[position].breakpoints), log2(
+            longest / span_of(known[position])
+        ) // _OCTAVES_OF_STRETCH
+
+    for _, group in groupby(range(len(known)), kind):
+        some = np.array([*group])
+        alignment, moved = align(own := [known[at] for at in some]) or (None, own)
+        for run in _runs(line, moved, _EXTRA_FOR_A_PLAN):
+            if alignment and len(run.positions) > 1:
+                runs.append(Run(some[run.positions], run.landmarks, True, alignment[run.positions]))
+            else:
+                runs.append(
+                    Run(some[run.positions]) if alignment else run._replace(positions=some[run.positions])
+                )
+    return runs
 
 
 def _landmarks_of(system: AdjointSystem) -> Iterator[tuple[Interval, Landmarks | None]]:
     """Each point's domain and landmarks. One that has none is left alone, for the solver to fail."""
     problem, operator = system.problem, system.problem.operator
-    for points in np.array_split(system.points, -(-len(system) // _MOST_IN_A_RUN)):
-        with suppress(FredholmError):
-            bindings = problem.bindings(points)
-            if len(points) > 2 and (found := operator.landmarks_along(bindings, problem.over)):
-                yield from zip(repeat(operator.domain(bindings)), found)
-                continue
-        for bindings in map(problem.bindings, points):
-            try:
-                yield operator.domain(bindings), operator.landmarks(bindings)
-            except FredholmError:
-                yield (np.nan, np.nan), None
+    with suppress(FredholmError):
+        bindings = problem.bindings(system.points)
+        if len(system) > 2 and (found := operator.landmarks_along(bindings, problem.over)):
+            yield from zip(repeat(operator.domain(bindings)), found)
+            return
+    for bindings in map(problem.bindings, system.points):
+        try:
+            yield operator.domain(bindings), operator.landmarks(bindings)
+        except FredholmError:
+            yield (np.nan, np.nan), None
 
 
 class _Union:

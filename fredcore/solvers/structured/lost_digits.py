@@ -72,7 +72,9 @@ def _constants_and_bounds(formula: Formula) -> list[Node]:
     """Each largest part that is free of x, then its rounding bound; none if the rest can lose digits too."""
     nodes = walk(formula.nodes, descend=varies)
     exponents = [node.args[1] for node in nodes if node.op == "pow" and varies(node)]
-    if any(node.reduces for node in nodes) or any(each.names or abs(each.value) > _MILD_POWER for each in exponents):
+    if any(node.reduces for node in nodes) or any(
+        each.names or abs(each.value) > _MILD_POWER for each in exponents
+    ):
         return []
     constants = [node for node in nodes if node.args and not varies(node)]
     if may_cancel(replace(formula.nodes, {node: variable(f"({at})") for at, node in enumerate(constants)})):

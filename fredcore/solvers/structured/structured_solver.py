@@ -88,14 +88,19 @@ class StructuredSolver:
         evaluation = Evaluation.blank(system.points)
         positions, parts = system.split(evaluation)
         usable = system if len(positions) == len(system) else system[positions]
-        for group, landmarks, is_wide in _groups(usable, parts, widely=widely):
+        for group, landmarks, is_wide, alignment in self._groups(usable, parts, widely=widely):
             members = positions[group]
             try:
                 if landmarks or len(group) < len(system):
-                    boundary = Boundary.of(replace(system[members], found=landmarks), parts[group])
+                    own = replace(system[members], found=landmarks, alignment=alignment)
+                    boundary = Boundary.of(own, parts[group].stretched(alignment))
                 else:
                     boundary = Boundary.of(system, parts)
                 found = self._solve_group(boundary, tolerance)
+                if alignment and found.method:
+                    found.method["interval"] = alignment.places(np.array(found.method["interval"]))[
+                        0
+                    ].tolist()
                 if is_wide and len(missed := np.flatnonzero(~found.meets(tolerance))):
                     found.put(missed, self._solve(system[members[missed]], tolerance, widely=False))
                 evaluation.put(members, found)
@@ -113,6 +118,19 @@ class StructuredSolver:
                     for half in np.array_split(members, 2):
                         evaluation.put(half, self._solve(system[half], tolerance, widely=widely))
         return evaluation
+
+    def _groups(self, system: AdjointSystem, parts: Dichotomies, *, widely: bool) -> Iterator[Run]:
+        if len(system) <= 1:
+            yield from map(Run, np.arange(len(system))[:, None])
+        elif system.moves_landmarks:
+            # Any other determinant, and any cut, depends on where the origin lies.
+            may_align = system.ends.is_plain and not (self._interval or self.problem.origin)
+            for group in alike(parts):
+                yield from with_like_landmarks(system, group, widely=widely, may_align=may_align)
+        elif system.shares_perturbation:
+            yield from map(Run, alike(parts, np.abs(system.z)))
+        else:
+            yield from map(Run, alike(parts, sample_sizes(system).max(axis=1, initial=0)))
 
     def _solve_group(self, boundary: Boundary, tolerance: Tolerance) -> Evaluation:
         system, interval = boundary.system, self._interval or boundary.interval
@@ -206,18 +224,6 @@ def without_decay(problem: Problem, points: ComplexArray) -> Iterator[tuple[IntA
                 pending += np.array_split(positions, 2)[::-1]
             elif error.code == ProblemCode.NO_DECAY:
                 yield positions, error
-
-
-def _groups(system: AdjointSystem, parts: Dichotomies, *, widely: bool) -> Iterator[Run]:
-    if len(system) <= 1:
-        yield from map(Run, np.arange(len(system))[:, None])
-    elif system.moves_landmarks:
-        for group in alike(parts):
-            yield from with_like_landmarks(system, group, widely=widely)
-    elif system.shares_perturbation:
-        yield from map(Run, alike(parts, np.abs(system.z)))
-    else:
-        yield from map(Run, alike(parts, sample_sizes(system).max(axis=1, initial=0)))
 
 
 def _explain(evaluation: Evaluation, tolerance: Tolerance) -> None:

@@ -18,6 +18,7 @@ from benchmarks.calibration import (  # noqa: F401
     fixed_rules,
     grids,
     inner,
+    scans,
     singular,
     waves,
 )

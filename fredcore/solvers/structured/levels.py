@@ -72,6 +72,9 @@ class Levels:
         count = min(max(int(1 + digits / 2), FEWEST_LEVELS), _USUAL_LEVELS)
         work = len(self.sweeper.system) * self.mesh.cells
         count += work < SMALL_SWEEP
+        if not tolerance.atol and work < SMALL_SWEEP / 8:
+            # Beside a zero a loose rtol still needs nearly all digits.
+            count = max(count, _USUAL_LEVELS)
         # Where all points share the samples, the shortest sweeps can afford yet another.
         count += count == _USUAL_LEVELS and work < SMALL_SWEEP / 4 and self.sweeper.system.shares_perturbation
         while count > FEWEST_LEVELS and level_sizes(count)[-1] * self.mesh.cells > self._node_limit / 4:

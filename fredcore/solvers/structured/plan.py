@@ -36,7 +36,8 @@ _JITTER_LEFT = 1e-3
 _RUNGS_PER_OCTAVE = 4
 _FASTER, _SLOWER, _HEAVIER = 1.2, 4.0, 2.0
 """A mesh also serves exponents so many times further apart or closer, and an R that weighs so much more."""
-_KEPT_PLANS = 16
+_KEPT_PLANS, _RECENT_PLANS = 16, 4
+"""So many are kept in all, and so many by one function to serve its later batches."""
 
 
 class _Needs(NamedTuple):
@@ -110,20 +111,26 @@ class Planner:
     def __init__(self) -> None:
         self._recent: list[Plan] = []
 
-    def plan(self, sweeper: Sweeper, resolved: ResolvedPerturbation, allowed_mass: float) -> Plan:
-        """`allowed_mass` of R, in the sweeper's weights, may be left out on each side."""
+    def plan(
+        self, sweeper: Sweeper, resolved: ResolvedPerturbation, allowed_mass: float, wished_mass: float
+    ) -> Plan:
+        """`allowed_mass` of R, in the sweeper's weights, may be left out on each side.
+
+        Only `wished_mass` is, if that is less and takes few cells.
+        """
         fastest = max(np.abs(part.exponents).max() for part in sweeper.parts.each)
         spread, norm, fastest = map(_rounded, (sweeper.parts.spread.max(), sweeper.norm, fastest))
         affordable = sweeper.system.problem.limits.nodes / level_sizes(FEWEST_LEVELS)[-1] / 1.5
         weights, columns = tuple(sweeper.entry_weights.tolist()), tuple(sweeper.coordinates.columns.tolist())
-        needs = _Needs(resolved, weights, columns, spread, norm, fastest, allowed_mass, affordable)
-        for earlier in self._recent:
-            if earlier.serves(needs) and len(sweeper.system) * earlier.mesh.cells < SMALL_SWEEP:
-                return earlier
-        if (plan := _small_plan(needs)) is None:
-            return _large_plan(needs, sweeper)
-        self._recent = [plan, *self._recent[: _KEPT_PLANS // 4 - 1]]
-        return plan
+        for mass in sorted({min(wished_mass, allowed_mass), allowed_mass}):
+            needs = _Needs(resolved, weights, columns, spread, norm, fastest, mass, affordable)
+            for earlier in self._recent:
+                if earlier.serves(needs) and len(sweeper.system) * earlier.mesh.cells < SMALL_SWEEP:
+                    return earlier
+            if plan := _small_plan(needs):
+                self._recent = [plan, *self._recent[: _RECENT_PLANS - 1]]
+                return plan
+        return _large_plan(needs, sweeper)
 
 
 def _rounded(rate: float) -> float:

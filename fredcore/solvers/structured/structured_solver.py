@@ -21,7 +21,6 @@ from fredcore.solvers.structured.examination import Perturbation, perturbation_o
 from fredcore.solvers.structured.frames import Boundary
 from fredcore.solvers.structured.grouping import Run, alike, with_like_landmarks
 from fredcore.solvers.structured.levels import Levels
-from fredcore.solvers.structured.mesh import cut_tails
 from fredcore.solvers.structured.plan import Planner
 from fredcore.solvers.structured.reach import by_reach
 from fredcore.solvers.structured.sweeper import Sweeper
@@ -58,6 +57,7 @@ _ONLY_DET2 = "R decays only like 1/x, so the kernel has no trace. This is det₂
 _MOST_MASS, _ATOL_SHARE, _RTOL_SHARE = 1e-6, 2e-3, 1e-4
 """The L¹ norm left out at first: these shares of the tolerances, which covers most amplifications. Empirical.
 """
+_MASS_BESIDE_A_ZERO, _FEW_POINTS = 1e-14, 32
 _TRUNCATION_TO_BLAME, _TRUNCATION_GOAL = 0.2, 0.05
 """If truncation takes the first share of a tolerance that was missed, a second try aims at the second."""
 _BLUR_TO_MEND = 10
@@ -149,36 +149,40 @@ class StructuredSolver:
         return evaluation
 
     def _sweep(self, boundary: Boundary, perturbation: Perturbation, tolerance: Tolerance) -> Evaluation:
-        resolved, panels = perturbation.resolved, perturbation.resolved.panels
+        resolved = perturbation.resolved
         sizes = resolved.peaks_and_masses
 
-        def run(sweeper: Sweeper, allowed_mass: float, blur: float) -> Evaluation:
-            return Levels(sweeper, self._planner.plan(sweeper, resolved, allowed_mass), blur).run(tolerance)
+        # Few points with no atol are mostly beside a zero, where a loose rtol still needs nearly all digits.
+        wished = _MASS_BESIDE_A_ZERO if not tolerance.atol and len(boundary.system) <= _FEW_POINTS else np.inf
 
-        def attempt(boundary: Boundary, allowed_mass: float) -> Evaluation:
+        def attempt(boundary: Boundary, allowed_mass: float) -> tuple[Evaluation, float]:
+            """With the mass that its plan allowed, which may be less."""
+
             if resolved.envelope:
                 coordinates: BalancedCoordinates = ModalCoordinates(boundary, *sizes, resolved.envelope)
             else:
                 coordinates = BalancedCoordinates(boundary, *sizes)
-            blur = 0.0
+            sweeper, blur = Sweeper(boundary, coordinates), 0.0
+            plan = self._planner.plan(sweeper, resolved, allowed_mass, wished)
             if perturbation.blur is not None:
-                swept = panels.meeting(cut_tails(resolved, coordinates.entry_weights, allowed_mass).ends)
+                swept = resolved.panels.meeting(plan.cut.ends)
                 blur = float(perturbation.blur[swept].sum(axis=0) @ coordinates.entry_weights)
             if blur > _BLUR_TO_MEND * allowed_mass:
                 with suppress(TooCostlyError):
-                    return run(Sweeper(boundary, coordinates, mends=True), allowed_mass, 0.0)
-            return run(Sweeper(boundary, coordinates), allowed_mass, blur)
+                    mending = Sweeper(boundary, coordinates, mends=True)
+                    return Levels(mending, plan).run(tolerance), plan.needs.allowed_mass
+            return Levels(sweeper, plan, blur).run(tolerance), plan.needs.allowed_mass
 
         # Most determinants are not far below the scale on which their tails act; the rest get a second try.
         mass = min(max(_ATOL_SHARE * tolerance.atol, _RTOL_SHARE * tolerance.rtol, _LEAST_MASS), _MOST_MASS)
-        evaluation = attempt(boundary, mass)
+        evaluation, mass = attempt(boundary, mass)
         allowed = evaluation.allowed(tolerance)
         too_short = evaluation.truncation > np.maximum(_TRUNCATION_TO_BLAME * allowed, evaluation.rounding)
         if too_short.any() and mass > _LEAST_MASS:
             again = np.flatnonzero(too_short & ~evaluation.meets(tolerance))
             if len(again):
                 shrink = (_TRUNCATION_GOAL * allowed / evaluation.truncation)[again].min()
-                evaluation.put(again, attempt(boundary[again], max(mass * shrink, _LEAST_MASS)))
+                evaluation.put(again, attempt(boundary[again], max(mass * shrink, _LEAST_MASS))[0])
         if self.problem.p != boundary.system.p == 2:
             evaluation.warnings[WarningCode.NOT_TRACE_CLASS] = _ONLY_DET2
         elif perturbation.jumps and self.problem.p == 1:

@@ -15,6 +15,7 @@ from benchmarks.speed import baselines, expert
 from benchmarks.speed.rows import Row, alone, check, in_turns, processor_time, ratio
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "stability"
+NLS_POWER = {"kind": "catalog", "name": "nls_power"}
 _NUDGES = itertools.count(1)
 
 
@@ -38,16 +39,62 @@ def _zeros(result: Any) -> list[complex]:
 
 
 def power_law() -> Iterator[Row]:
-    def ours() -> Any:
-        kernel = {"kind": "catalog", "name": "nls_power"}
-        contour = {"shape": "rectangle", "re": [0.05, 5], "im": [-3, 3]}
-        parameters = {"sigma": 3 + _nudge() / 1024}
-        return fredcore.run(
-            {"type": "contour", "kernel": kernel, "parameters": parameters, "contour": contour}
-        )
+    contour = {"shape": "rectangle", "re": [0.05, 5], "im": [-3, 3]}
+    well = {"definitions": {"v": "(sigma+1)/2*sech(sigma*x)^2"}}
+    matrices = {
+        "B": [[0, -0.5], [0.5, 0]],
+        "N0": [[0, 0.5], [-0.5, 0]],
+        "M": [[0, "-v"], ["(2*sigma+1)*v", 0]],
+    }
+    equations = ["lambda*p = -q''/2 + q/2 - v*q", "lambda*q = p''/2 - p/2 + (2*sigma+1)*v*p"]
+    for work, kernel in (
+        ("the contour for power-law NLS at σ = 3", NLS_POWER),
+        ("the same, typed as matrices", {"kind": "second_order", **matrices, **well}),
+        (
+            "the same, typed as equations",
+            {"kind": "ode", "unknowns": ["p", "q"], "equations": equations, **well},
+        ),
+    ):
 
-    _require_near(_zeros(ours()), expert.supercritical_nls(), 1e-8)
-    yield _beside("the contour for power-law NLS at σ = 3", ours, expert.supercritical_nls)
+        def ours(kernel: dict[str, Any] = kernel) -> Any:
+            parameters = {"sigma": 3 + _nudge() / 1024}
+            return fredcore.run(
+                {"type": "contour", "kernel": kernel, "parameters": parameters, "contour": contour}
+            )
+
+        _require_near(_zeros(ours()), expert.supercritical_nls(), 1e-8)
+        yield _beside(work, ours, expert.supercritical_nls)
+
+
+def track() -> Iterator[Row]:
+    """The unstable eigenvalue of power-law NLS, and the bound states of a well whose floor is raised."""
+    sigmas, floors = np.linspace(2.2, 3, 9), np.linspace(0, 0.4, 9)
+    well = {"kind": "second_order", "B": 1, "N0": "-c", "M": "l*(l+1)*sech(x)^2"}
+
+    def ours(kernel: Any, name: str, values: np.ndarray, box: list[float], **parameters: float) -> Any:
+        steps = {"parameter": name, "values": values.tolist()}
+        job = {"type": "track", "kernel": kernel, "parameters": parameters, "track": steps}
+        return fredcore.run(job | {"contour": {"shape": "rectangle", "re": box, "im": [-1, 1]}})
+
+    def reshaping() -> Any:
+        return ours(NLS_POWER, "sigma", sigmas + _nudge() / 1024, [0.05, 3])
+
+    def raising() -> Any:
+        return ours(well, "c", floors, [0.3, 12], l=3 + _nudge() / 1024)
+
+    _require_near(_zeros(reshaping().steps[-1]), expert.supercritical_nls(), 1e-8)
+    for floor, step in zip(floors, raising().steps, strict=True):
+        _require_near(_zeros(step), np.array([1, 4, 9]) - floor, 1e-8)
+    yield ratio(
+        "a track of that eigenvalue over 9 values of σ, per step",
+        *in_turns(
+            lambda: processor_time(reshaping)() / len(sigmas), processor_time(expert.supercritical_nls)
+        ),
+    )
+    yield alone(
+        "a track of 3 bound states that leaves R as it is, per step",
+        processor_time(raising, 5)() / len(floors),
+    )
 
 
 def sampled_pulse() -> Iterator[Row]:
@@ -106,17 +153,26 @@ def gaussian_scan() -> Iterator[Row]:
 
 
 def reshaping_scan() -> Iterator[Row]:
-    """The well 6·sech²(a·x), which is Pöschl–Teller's with l(l + 1) = 6/a², at k = √λ/a."""
-    kernel = {"kind": "second_order", "B": 1, "N0": 0, "M": "6*sech(a*x)^2"}
     widths, spectral = np.linspace(0.5, 3, 200), 1 + 1j
-    k, depth = np.sqrt(spectral) / widths, np.sqrt(0.25 + 6 / widths**2) - 0.5
-    exact = np.exp(loggamma(k) + loggamma(k + 1) - loggamma(k - depth) - loggamma(k + depth + 1))
-    for work, method in (
-        ("200 widths of a pulse, per value", {}),
-        ("the same, each solved", {"interpolate": False}),
+    root = np.sqrt(spectral)
+    # The well 6·sech²(a·x) is Pöschl–Teller's with l(l + 1) = 6/a², at k = √λ/a.
+    k, depth = root / widths, np.sqrt(0.25 + 6 / widths**2) - 0.5
+    smooth = np.exp(loggamma(k) + loggamma(k + 1) - loggamma(k - depth) - loggamma(k + depth + 1))
+    inner = np.sqrt(spectral - 3)
+    phases = 2 * widths * inner
+    square = np.exp(-2 * widths * root) * (
+        np.cosh(phases) + (root / inner + inner / root) / 2 * np.sinh(phases)
+    )
+    matrices, each = {"kind": "second_order", "B": 1, "N0": 0}, {"interpolate": False}
+    equation = {"kind": "ode", "unknowns": ["v"], "equations": ["v'' + 6*sech(a*x)^2*v = lambda*v"]}
+    for work, kernel, method, exact in (
+        ("200 widths of a pulse, per value", matrices | {"M": "6*sech(a*x)^2"}, {}, smooth),
+        ("the same, each solved", matrices | {"M": "6*sech(a*x)^2"}, each, smooth),
+        ("the same, each solved, typed as an equation", equation, each, smooth),
+        ("200 widths of a square well, whose jumps move", matrices | {"M": "3*(abs(x) < a)"}, each, square),
     ):
 
-        def ours(shift: float, method: dict[str, bool] = method) -> fredcore.ScanResult:
+        def ours(shift: float, kernel: Any = kernel, method: Any = method) -> fredcore.ScanResult:
             return fredcore.scan(kernel, widths + shift, {"lambda": spectral}, over="a", method=method)
 
         scan = ours(0)
@@ -149,4 +205,4 @@ def bound_states() -> Iterator[Row]:
     yield _beside(work, lambda: ours(_nudge()), baseline)
 
 
-MEASUREMENTS = [power_law, sampled_pulse, one_probability, gaussian_scan, reshaping_scan, bound_states]
+MEASUREMENTS = [power_law, track, sampled_pulse, one_probability, gaussian_scan, reshaping_scan, bound_states]

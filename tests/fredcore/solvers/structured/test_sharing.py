@@ -102,7 +102,10 @@ SHUFFLED = np.random.default_rng(0).permutation(np.linspace(0.5, 3, 60))
         ("6*sech(a*x)^2", lambda a: well(6, a), 2),
         ("6*sech(x-4*a)^2", lambda a: well(6, 1 + 0 * a), 4),
         ("24/(exp(a*x)+exp(-a*x))^2", lambda a: well(6, a), 2),
-        ("where(x^2<a,3,0)", lambda a: layers((3, 2 * np.sqrt(a))), 6),
+        ("where(x^2<a,3,0)", lambda a: layers((3, 2 * np.sqrt(a))), 2),
+        ("6*sech(x-700*(a-1))^2", lambda a: well(6, 1 + 0 * a), 1),
+        ("3*(abs(x-50*a)<1)", lambda a: layers((3, 2 + 0 * a)), 1),
+        ("3*(7<x<7+a)-2*(7+a<x<7+2*a)", lambda a: layers((3, a), (-2, a)), 2),
         ("3*(0<x<a)-2*(a<x<4)", lambda a: layers((3, a), (-2, 4 - a)), 6),
     ],
 )
@@ -141,3 +144,33 @@ def test_a_front_that_turns_round_between_the_ends_of_a_scan(rate):
 def test_values_of_very_unlike_size_each_keep_their_tolerance():
     values = np.linspace(-20, 6, 64)
     assert_covered(scan(schrodinger("exp(a)*sech(x-a/100)^2"), values), well(np.exp(values), 1), 1e-13)
+
+
+def test_a_cut_at_a_half_width_stays_where_it_is_as_the_pulse_moves():
+    places = np.linspace(-30, 30, 41)
+    result = fredcore.scan(
+        schrodinger("3*(abs(x-a)<1)"),
+        places,
+        {"lambda": SPECTRAL},
+        over="a",
+        method={"half_width": 10.25, "interpolate": False},
+    )
+    inside = np.clip(11.25 - np.abs(places), 0, 2)
+    np.testing.assert_allclose(result.values, layers((3, inside)), rtol=1e-9)
+
+
+def test_an_aligned_scan_reports_an_interval_in_x():
+    grid = {"shape": "line", "start": 500, "stop": 900, "count": 20}
+    job = {"kernel": schrodinger("6*sech(x-a)^2"), "parameters": {"lambda": 2}, "over": "a", "grid": grid}
+    prepared = prepare_job({"type": "grid", **job})
+    start, stop = prepared.function().evaluate(np.linspace(500, 900, 20), Tolerance()).method["interval"]
+    assert 470 < start < stop < 930
+
+
+def test_a_second_try_cuts_shorter_than_a_kept_plan():
+    function = function_of(schrodinger("6*sech(x-0.77)^2"))
+    function.evaluate(np.array([1.1]), Tolerance())
+    points, tolerance = np.array([1 + 1e-7]), Tolerance(1e-5, 1e-30)
+    found = function.evaluate(points, tolerance).samples(tolerance)
+    assert found.meets(tolerance).all()
+    assert abs(found.values - reflectionless(points, 2)) <= found.error_estimates + 1e-16

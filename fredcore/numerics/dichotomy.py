@@ -21,8 +21,20 @@ class Guide(NamedTuple):
     is_unstable: BoolArray
 
 
+def _select(values: Array, chosen: IntArray) -> Array:
+    """`values[chosen]`, with the points still side by side in memory."""
+    if values.ndim == 3:
+        return np.asarray(values.transpose(1, 2, 0).take(chosen, axis=2).transpose(2, 0, 1))
+    return np.asarray(values.T.take(chosen, axis=-1).T)
+
+
 @dataclass(frozen=True)
 class Dichotomy:
+    """The points are the first axis of each field, but lie side by side in memory.
+
+    NumPy's loops then run along them, rather than along the few entries of a matrix.
+    """
+
     matrices: ComplexArray
     bases: ComplexArray
     """S, whose first columns span the unstable subspace and whose others span the stable one."""
@@ -38,6 +50,8 @@ class Dichotomy:
     unstable_dimension: IntArray
     scales: FloatArray
     """The diagonal D in whose basis, D⁻¹AD, those angles and norms are measured."""
+    spread: FloatArray
+    """The largest distance between two exponents: how fast the kernel varies off its diagonal."""
 
     @classmethod
     def of(cls, matrices: Array, entry_errors: FloatArray | None = None, guide: Guide | None = None) -> Self:
@@ -46,24 +60,26 @@ class Dichotomy:
         from fredcore.numerics.compiled import lanes, schur
 
         count, n, _ = matrices.shape
-        matrices = np.array(matrices, np.complex128, order="C")
-        rows = matrices.reshape(count, n * n)
+        entries = np.array(matrices.transpose(1, 2, 0), np.complex128, order="C")
+        guides = np.empty((0 if guide is None else 2 * n, count), np.complex128)
         if guide is not None:
-            rows = np.ascontiguousarray(np.hstack([rows, guide.exponents, guide.is_unstable - 0.5]))
-        bases = np.empty((count, 2, n, n), np.complex128)
-        spectra = np.empty((count, 2 * n + 3), np.complex128)
-        schur.split(rows, n, lanes.workspace(schur.slots_needed(n)), bases.reshape(count, 2 * n * n), spectra)
-        scales, exponents = spectra[:, :n].real, spectra[:, n : 2 * n]
-        backward_error, projection, inverse_separation = spectra[:, 2 * n :].real.T
+            guides[:n], guides[n:] = guide.exponents.T, guide.is_unstable.T - 0.5
+        found = np.empty((2 * n * n + 2 * n + 4, count), np.complex128)
+        schur.split(entries.reshape(n * n, count), guides, n, lanes.workspace(schur.slots_needed(n)), found)
+        bases, inverses = found[: 2 * n * n].reshape(2, n, n, count).transpose(0, 3, 1, 2)
+        scales, exponents = found[-2 * n - 4 : -n - 4].real.T, found[-n - 4 : -4].T
+        backward_error, projection, inverse_separation, spread = found[-4:].real
         if entry_errors is not None:
-            inherited = np.abs(bases[:, 1]) @ entry_errors @ np.abs(bases[:, 0])
+            inherited = np.abs(inverses) @ entry_errors @ np.abs(bases)
             backward_error = backward_error + inherited.max(axis=(1, 2)) / projection
         errors = backward_error * projection, backward_error * inverse_separation
-        dimension = np.count_nonzero(exponents.real > 0 if guide is None else guide.is_unstable, axis=1)
-        return cls(matrices, bases[:, 0], bases[:, 1], exponents, *errors, projection, dimension, scales)
+        dimension = (exponents.real > 0 if guide is None else guide.is_unstable).sum(axis=1)
+        given = entries.transpose(2, 0, 1)
+        return cls(given, bases, inverses, exponents, *errors, projection, dimension, scales, spread)
 
-    def __getitem__(self, chosen: IntArray) -> Self:
-        return type(self)(*(getattr(self, column.name)[chosen] for column in fields(self)))
+    def __getitem__(self, chosen: IntArray | BoolArray) -> Self:
+        positions = np.arange(len(self.spread))[chosen]
+        return type(self)(*(_select(getattr(self, column.name), positions) for column in fields(self)))
 
     @property
     def is_unstable(self) -> BoolArray:
@@ -74,12 +90,6 @@ class Dichotomy:
     def is_finite(self) -> BoolArray:
         """Whether each matrix is finite. Where it is not, the other fields mean nothing."""
         return np.asarray(np.isfinite(self.matrices).all(axis=(1, 2)))
-
-    @property
-    def spread(self) -> FloatArray:
-        """The largest distance between two exponents: how fast the kernel varies off its diagonal."""
-        first, second = np.triu_indices(self.exponents.shape[1])
-        return np.asarray(np.abs(self.exponents.T[first] - self.exponents.T[second]).max(axis=0))
 
     @property
     def separation(self) -> FloatArray:

@@ -67,7 +67,7 @@ make_attribute_wrapper(_ComplexLanes, "imag", "imag")
 def workspace(slots: int) -> FloatArray:
     """Memory for so many complex lanes, starting on a cache line."""
     memory = np.empty(2 * WIDTH * slots + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :]
+    return memory[-memory.__array_interface__["data"][0] % 64 // 8 :]
 
 
 class _Emitter:
@@ -144,6 +144,9 @@ def _emit(signature: Any, body: Callable[..., Any]) -> Any:
     """What an intrinsic returns. `body` takes an emitter and the arguments, and gives the result."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        if "alwaysinline" in builder.function.attributes:
+            # A loop that is partly unrolled here would stay so in a caller that knows its length.
+            builder.function.attributes.add("optsize")
         result = body(_Emitter(builder), *arguments)
         return context.get_dummy_value() if signature.return_type == types.void else result
 
@@ -238,6 +241,17 @@ def rough_log2(_: Any, x: Any) -> Any:
         bits = emit.builder.lshr(emit.builder.bitcast(value, _BITS), _BITS([12] * WIDTH))
         shifted = emit.builder.bitcast(emit.builder.or_(bits, _BITS([(1023 + 12) << 52] * WIDTH)), _VECTOR)
         return emit.minus(shifted, emit.spread(_DOUBLE(2.0**12 + 1023)))
+
+    return _emit(_REAL(_REAL), body)
+
+
+@_primitive
+def rough_root(_: Any, x: Any) -> Any:
+    """A square root within 4%, by halving a positive double's bits. It is ten times quicker."""
+
+    def body(emit: _Emitter, value: Any) -> Any:
+        half = emit.builder.lshr(emit.builder.bitcast(value, _BITS), _BITS([1] * WIDTH))
+        return emit.builder.bitcast(emit.builder.add(half, _BITS([0x1FF7A3 << 40] * WIDTH)), _VECTOR)
 
     return _emit(_REAL(_REAL), body)
 

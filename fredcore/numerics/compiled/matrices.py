@@ -1,5 +1,6 @@
 """Small matrices of lanes, stored by rows."""
 
+from fredcore.arrays import ComplexArray
 from fredcore.numerics.compiled.jit import inlined, inner
 from fredcore.numerics.compiled.lanes import (
     WIDTH,
@@ -38,6 +39,26 @@ def scatter(slots: Slots, target: Pointer, rows: int, count: int) -> None:
     for lane in range(min(WIDTH, rows)):
         for index in range(count):
             target[lane * count + index] = load_lane(slots, index, lane)
+
+
+@inner
+def read_columns(slots: Slots, table: ComplexArray, first: int) -> None:
+    """Eight columns of a table, one to a lane. Lanes past the last column repeat it."""
+    for index in range(len(table)):
+        for lane in range(WIDTH):
+            store_lane(slots, index, lane, table[index, min(first + lane, table.shape[1] - 1)])
+
+
+@inner
+def write_columns(slots: Slots, table: ComplexArray, first: int) -> None:
+    for index in range(len(table)):
+        for lane in range(min(WIDTH, table.shape[1] - first)):
+            table[index, first + lane] = load_lane(slots, index, lane)
+
+
+@inlined
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    return where_positive(a - b, a, b)
 
 
 @inlined

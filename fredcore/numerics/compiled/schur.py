@@ -15,7 +15,6 @@ from fredcore.numerics.compiled.lanes import (
     conjugate,
     load,
     plain,
-    pointer_to,
     power_of_two,
     rough_log2,
     skip,
@@ -30,13 +29,14 @@ from fredcore.numerics.compiled.lanes import (
 from fredcore.numerics.compiled.matrices import (
     TINY,
     clear,
-    gather,
+    larger,
     multiply_add,
     principal_root,
+    read_columns,
     rotate,
     rotation,
-    scatter,
     squared_norm,
+    write_columns,
 )
 
 _MOST_ITERATIONS = 120
@@ -44,7 +44,7 @@ _MOST_ITERATIONS = 120
 
 
 def slots_needed(n: int) -> int:
-    return 6 * n * n + 5 * n + 3
+    return 6 * n * n + 5 * n + 4
 
 
 @inner
@@ -180,33 +180,31 @@ def _solve_sylvester(x: Slots, t: Slots, sides: Slots, n: int) -> Lanes:
 
 @entry_point
 def split(
-    matrices: ComplexArray, n: int, memory: FloatArray, bases: ComplexArray, spectra: ComplexArray
+    matrices: ComplexArray, guides: ComplexArray, n: int, memory: FloatArray, found: ComplexArray
 ) -> None:
-    """For each row of `matrices`, an n×n matrix A, find S with S⁻¹AS block diagonal, unstable block first.
+    """For each column of `matrices`, an n×n matrix A, find S with S⁻¹AS block diagonal, unstable block first.
 
-    A row may go on with n approximate exponents and then a sign for each, positive for those that are to
-    count as unstable. A row of `bases` takes S and S⁻¹. A row of `spectra` takes the scales that balance A,
-    the exponents, the backward error in the balanced A, the norm of the spectral projection, and 1/sep of
-    the two blocks.
+    Unless `guides` is empty, its columns have n approximate exponents and then a sign for each, positive for
+    those that are to count as unstable. A column of `found` takes S, S⁻¹, the scales that balance A, the
+    exponents, the backward error in the balanced A, the norm of the spectral projection, 1/sep of the two
+    blocks, and the largest distance between two exponents.
     """
     size = n * n
     t = slots_of(memory)
     u, x, adjoint = skip(t, size), skip(t, 2 * size), skip(t, 3 * size)
     basis, inverse, scales = skip(t, 4 * size), skip(t, 5 * size), skip(t, 6 * size)
-    spectrum, sides, guides = skip(scales, n), skip(scales, 2 * n + 3), skip(scales, 3 * n + 3)
-    width = matrices.shape[1]
-    for first in range(0, matrices.shape[0], WIDTH):
-        points = len(matrices) - first
-        gather(t, pointer_to(matrices, 0), first * width, width, points, size)
+    spectrum, sides, guide = skip(scales, n), skip(scales, 2 * n + 4), skip(scales, 3 * n + 4)
+    for first in range(0, matrices.shape[1], WIDTH):
+        read_columns(t, matrices, first)
         _balance(t, scales, n)
         clear(u, size)
         for i in range(n):
             store(u, i * n + i, 1.0)
         norm = square_root(squared_norm(t, size, plain(1)))
         store(spectrum, n, EPSILON * norm + triangularise(t, n, norm))
-        if width > size:
-            gather(guides, pointer_to(matrices, 0), first * width + size, width, points, 2 * n)
-            _choose_sides(sides, t, guides, n)
+        if len(guides):
+            read_columns(guide, guides, first)
+            _choose_sides(sides, t, guide, n)
         else:
             for i in range(n):
                 store(sides, i, load(t, i * n + i))
@@ -221,15 +219,20 @@ def split(
             store(x, index, load(t, index))
         store(spectrum, n + 1, 1.0 + _solve_sylvester(x, t, sides, n))
 
+        furthest = spread(0.0)
+        for i in range(n):
+            for j in range(i):
+                furthest = larger(squared_size(load(t, i * n + i) - load(t, j * n + j)), furthest)
+        store(spectrum, n + 3, square_root(furthest))
         for i in range(n):
             store(spectrum, i, load(t, i * n + i))
             scale = load(scales, i).real
+            shrink = 1.0 / scale
             for j in range(n):
-                store(adjoint, j * n + i, conjugate(load(u, i * n + j)) / scale)
+                store(adjoint, j * n + i, conjugate(load(u, i * n + j)) * shrink)
                 store(u, i * n + j, load(u, i * n + j) * scale)
         multiply_add(basis, u, u, x, n, n, n)
         for index in range(size):
             store(x, index, 0.0 - load(x, index))
         multiply_add(inverse, adjoint, x, adjoint, n, n, n)
-        scatter(basis, pointer_to(bases, first * 2 * size), points, 2 * size)
-        scatter(scales, pointer_to(spectra, first * (2 * n + 3)), points, 2 * n + 3)
+        write_columns(basis, found, first)

@@ -1,5 +1,6 @@
 """The coordinates in which a group of points is swept: balanced ones, or those of the far field's modes."""
 
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -31,8 +32,8 @@ class BalancedCoordinates:
         self.columns = columns
         """Entries that differ in this act on different components."""
         self.shares_kicks = self._system.shares_perturbation
-        self.distortion: FloatArray | float = 0.0
-        """The relative error that the change of coordinates makes in R and in the frames."""
+        self.distortion: FloatArray | None = None
+        """The relative error that the change of coordinates makes in R and in the frames, if any."""
 
     def matrices(self) -> list[ComplexArray]:
         """Each constant part; then T − I, if a matrix T changes the coordinates between two."""
@@ -74,7 +75,9 @@ class ModalCoordinates(BalancedCoordinates):
         sizes = np.max([np.abs(each).sum(axis=3).max(axis=(0, 2)) for each in self._units], axis=0)
         self.entry_weights = np.abs(self._system.z).max() * sizes
         self.columns, self.shares_kicks = np.zeros_like(columns), False
-        self.distortion = sum(part.angle_error * part.projection_norm for part in self._parts.each)
+        self.distortion = np.sum(
+            [part.angle_error * part.projection_norm for part in self._parts.each], axis=0
+        )
 
     def matrices(self) -> list[ComplexArray]:
         parts, is_stable = self._parts.each, self._is_stable
@@ -115,7 +118,7 @@ def _balance(boundary: Boundary, peaks: FloatArray, masses: FloatArray) -> Float
     depends on the scaling in turn: hence the loop.
     """
     system, length = boundary.system, boundary.domain[1] - boundary.domain[0]
-    constant = np.max([np.abs(part.matrices).max(axis=0) for part in boundary.parts.each], axis=0)
+    constant = reduce(np.maximum, (np.abs(part.matrices).max(axis=0) for part in boundary.parts.each))
     links = [link for chain in system.ends.chains for link in pairwise(chain)] if length < np.inf else []
     strengths = peaks
     while True:

@@ -5,6 +5,7 @@ Differential Equations I (2nd ed., Springer 1993), II.8 and II.9.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _SLOW_SUM = 4
 """Corrections that do not shrink at all are taken to have so many more like them to come."""
 
 
+@cache
 def level_sizes(count: int) -> tuple[int, ...]:
     """Bulirsch's sequence 1, 2, 3, 4, 6, 8, 12, …, which amplifies rounding less than tenfold."""
     return tuple(1 if k == 0 else (3 - k % 2) << ((k - 1) // 2) for k in range(count))
@@ -48,9 +50,16 @@ class Limit:
         return np.asarray((last + predicted) * (1 + _SLOW_SUM * slowness))
 
 
+@cache
+def _weights(count: int) -> tuple[ComplexArray, float]:
+    """Those that give the last three changes in the limit, and then the limit; and the limit's `noise`."""
+    weights = limit_weights(level_sizes(count)).T
+    noise = float(np.sqrt(weights[-1] ** 2 @ level_sizes(count)))
+    return np.vstack([np.diff(weights[-4:], axis=0), weights[-1]]).astype(np.complex128), noise
+
+
 def extrapolate(levels: ComplexArray) -> Limit:
     """The limits of values shaped (points, levels), with four or more levels."""
-    weights = limit_weights(level_sizes(levels.shape[1]))
-    limits = (levels - levels[:, -1:]) @ weights[:, -4:]
-    noise = float(np.sqrt(weights[:, -1] ** 2 @ level_sizes(levels.shape[1])))
-    return Limit(levels[:, -1] + limits[:, -1], np.abs(np.diff(limits, axis=1)).T, noise)
+    weights, noise = _weights(levels.shape[1])
+    sums = weights @ (levels.T - levels[:, -1])
+    return Limit(levels[:, -1] + sums[3], np.abs(sums[:3]), noise)

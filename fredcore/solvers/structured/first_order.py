@@ -116,7 +116,14 @@ def _swept(
     rate = sweeper._parting + 0.1 * sweeper.norm * (m > 1 or any(sweeper.system.ends.walls))
     memory = workspace(sensitivity.slots_needed(n, m, passes))
     sensitivity.sense(
-        sweeper._systems[chosen], n, m, sweeper.norm, rate, passes, memory, results.reshape(len(chosen), -1)
+        sweeper._systems.T[chosen].copy(),
+        n,
+        m,
+        sweeper.norm,
+        rate,
+        passes,
+        memory,
+        results.reshape(len(chosen), -1),
     )
     logs = sweeper._log_factors[chosen, None] + LOG_2 * (results[..., 1].real - exponents[:, None])
     found = results[..., 1:]

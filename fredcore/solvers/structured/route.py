@@ -52,9 +52,19 @@ class Steps:
 
 
 def plan_route(
-    steps: Steps, kick_sizes: FloatArray, rate: float, measured: int | None, n: int, junction: float | None
+    steps: Steps,
+    kick_sizes: FloatArray,
+    rate: float,
+    measured: int | None,
+    n: int,
+    junction: float | None,
+    *,
+    is_diagonal: bool,
 ) -> Route:
-    """`junction` is where the second generator takes over, if there are two."""
+    """`junction` is where the second generator takes over, if there are two.
+
+    If it `is_diagonal`, each column of the frame follows a mode of its own, which no drift mixes with another.
+    """
     count, levels = len(steps.gaps), len(steps.starts) - 1
     room = min(max(_TABLE_ENTRIES // n**2, _TABLE_LENGTHS[0]), _TABLE_LENGTHS[1])
     drifts, lengths, origins = np.empty(count, np.int64), np.empty(room), np.empty((room, 2), np.int64)
@@ -62,7 +72,9 @@ def plan_route(
     level, shares = -1 if measured is None else measured, np.empty((MOST_MARKS, 2))
     spacious = Route(steps.gaps, drifts, lengths, origins, stops, ends, level, shares)
     place = np.inf if junction is None else float(junction)
-    used, stopped, marked = planning.plan(spacious, steps.nodes, steps.starts, kick_sizes, rate, place)
+    used, stopped, marked = planning.plan(
+        spacious, steps.nodes, steps.starts, kick_sizes, rate, place, is_diagonal
+    )
     return Route(
         steps.gaps, drifts, lengths[:used], origins[:used], stops[:stopped], ends, level, shares[:marked]
     )

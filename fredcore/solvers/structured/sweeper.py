@@ -6,7 +6,7 @@ det₂ the factor exp(−tr zK) is kept apart, as a logarithm.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +74,10 @@ class Swept:
         return Amplification(*(measured.T * shortfall))
 
 
+def _widest(rates: FloatArray) -> float:
+    return float((rates.max(axis=1) - rates.min(axis=1)).max()) if rates.shape[1] > 1 else 0.0
+
+
 class Sweeper:
     def __init__(self, boundary: Boundary, coordinates: BalancedCoordinates, *, mends: bool = False) -> None:
         """If it `mends`, values of R that lose digits are computed again, which may raise TooCostlyError."""
@@ -87,23 +91,21 @@ class Sweeper:
         means = [each.sum(axis=1) / max(m, 1) for each in unstable]
         matrices = coordinates.matrices()
         self._frames_from = len(matrices) * n * n
-        self._systems = np.empty((count, self._frames_from + 2 * n * m + 1), np.complex128)
-        self._systems[:, -1] = self.z
+        self._systems = np.empty((self._frames_from + 2 * n * m + 1, count), np.complex128)
+        self._systems[-1] = self.z
         for place, matrix in enumerate(matrices):
-            own = self._systems[:, place * n * n : (place + 1) * n * n]
-            own[:] = matrix.reshape(count, -1)
+            own = self._systems[place * n * n : (place + 1) * n * n]
+            own.reshape(n, n, count)[:] = matrix.transpose(1, 2, 0)
             if place < len(means):
-                own[:, :: n + 1] -= means[place][:, None]
-        largest = np.abs(self._systems[:, : len(means) * n * n]).max(axis=0).reshape(-1, n, n)
+                own[:: n + 1] -= means[place]
+        largest = np.abs(self._systems[: len(means) * n * n]).max(axis=1).reshape(-1, n, n)
         self.norm = float(largest.sum(axis=2).max())
         self._pairs = pair_components(largest.any(axis=0), *self.system.entries)
         self._is_modal = np.full(count, coordinates.may_diagonalise and m > 0)
         self._junction = ends.junction if len(means) > 1 else None
         # From a wall the frame may start among solutions that decay, and would then lose its digits.
         parting = unstable if ends.far_fields else [self.parts.at(0).exponents]
-        self._parting = (
-            max(float(np.ptp(each.real, axis=1).max()) for each in parting) if parting[0].size else 0.0
-        )
+        self._parting = max(_widest(each.real) for each in parting)
 
         frames = [boundary.frame(end, coordinates.scales) for end in (0, 1)]
         for end, frame in enumerate(frames):
@@ -126,7 +128,8 @@ class Sweeper:
         """Start (0) or close (1) every later sweep with this Y or Wᵀ, in the balanced coordinates."""
         columns, size = self.coordinates.frame(end, columns), self.n * self.m
         first = self._frames_from + end * size
-        self._systems[:, first : first + size] = (columns.mT if end else columns).reshape(len(columns), size)
+        given = columns.T if end else columns.transpose(1, 2, 0)
+        self._systems[first : first + size].reshape(given.shape)[:] = given
 
     def divide_by_powers(self, outermost: Interval) -> None:
         """If R is followed to these places, take out the power of x by which a Coulomb tail grows there.
@@ -159,17 +162,17 @@ class Sweeper:
             self._run_batch(steps, chosen[first : first + batch], rate, measured, exact)
             for first in range(0, len(chosen), batch)
         ]
-        return Swept(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        return Swept(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))))
 
     def _run_batch(
         self, steps: Steps, chosen: IntArray, rate: float, measured: int | None, exact: bool
     ) -> tuple[Array, ...]:
         values = self._weighted_perturbation(steps, chosen)
         kicks, sizes = self.coordinates.kicks(values, steps.nodes, chosen, exact=exact)
-        results = self._sweep(steps, chosen, kicks, sizes, rate, measured)
+        results = self._sweep(steps, chosen, kicks, sizes, rate, measured).T
 
         mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
-        logs = np.repeat(self._log_factors[chosen, None], mantissas.shape[1], axis=1)
+        logs = self._log_factors[None, chosen].repeat(mantissas.shape[1], axis=0).T
         trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.p == 2:
             integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
@@ -194,18 +197,20 @@ class Sweeper:
     ) -> ComplexArray:
         """In the eigenbasis if that is quicker, but for the points that it does not suit."""
         n, m, is_pulse = self.n, self.m, self.system.ends.is_pulse
-        order = len(self._pairs) // 2 if self._is_modal[chosen].any() else 0
+        may_be_modal = self._is_modal[chosen].any()
+        order = len(self._pairs) // 2 if may_be_modal else 0
         # Repeated exponents without an eigenbasis part by powers of x rather than exponentially.
         haste = 0.1 * self.norm if m > 1 and not order else 0.0
-        route = plan_route(steps, sizes, rate + haste, measured, n, self._junction)
-        if not order and self._is_modal[chosen].any() and is_eigenbasis_cheaper(route, kicks, n, m):
+        is_diagonal = order == m and bool(self.system.ends.far_fields)
+        route = plan_route(steps, sizes, rate + haste, measured, n, self._junction, is_diagonal=is_diagonal)
+        if not order and may_be_modal and is_eigenbasis_cheaper(route, kicks, n, m):
             order = n
         systems = sweep.Systems(self._systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
-        results = np.empty((len(chosen), 2 * len(route.levels) + KINDS), np.complex128)
+        results = np.empty((2 * len(route.levels) + KINDS, len(chosen)), np.complex128)
         sweep.sweep(systems, chosen, route, kicks, workspace(sweep.slots_needed(n, route)), results)
         if order and (left := ~self._is_modal[chosen]).any():
             own = kicks._replace(values=kicks.values[left]) if len(kicks.values) > 1 else kicks
-            results[left] = self._sweep(steps, chosen[left], own, sizes, rate, measured)
+            results[:, left] = self._sweep(steps, chosen[left], own, sizes, rate, measured)
         return results
 
     def _weighted_perturbation(self, steps: Steps, chosen: IntArray) -> Array:
@@ -255,8 +260,8 @@ class Sweeper:
         uncertain. The constants are empirical, and benchmarks/calibration holds them.
         """
         parts, length = self.parts.each, ends[1] - ends[0]
-        angle = np.max([part.angle_error[chosen] for part in parts], axis=0)
-        exponent = np.max([part.exponent_error[chosen] for part in parts], axis=0)
+        angle = reduce(np.maximum, (part.angle_error for part in parts))[chosen]
+        exponent = reduce(np.maximum, (part.exponent_error for part in parts))[chosen]
         gain = swept.amplification
         along = 2 * angle * gain.frames + EPSILON * ((4 + walk) * gain.swept_frames + 2.5 * gain.drifts)
         along += self.m * noise * gain.kicks
@@ -265,10 +270,8 @@ class Sweeper:
             places = np.abs([*self.boundary.origins, self.system.ends.junction])
             along += gain.any_change * (self._frame_errors[chosen] + EPSILON * self.norm * places.max())
             length = float(np.ptp([*self.boundary.origins, *ends]))
-        if np.any(distortion := self.coordinates.distortion):
-            along += (
-                np.asarray(distortion)[chosen] * self.m * (gain.any_change + noise / EPSILON * gain.kicks / 4)
-            )
+        if (distortion := self.coordinates.distortion) is not None:
+            along += distortion[chosen] * self.m * (gain.any_change + noise / EPSILON * gain.kicks / 4)
         normalisation = self._factor_errors[chosen] + 4 * EPSILON
         drifted = 2 * self.m * length * exponent * self.coordinates.exponent_roundings
         relative = normalisation * (1 + swept.trace_size) + drifted

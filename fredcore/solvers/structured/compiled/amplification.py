@@ -15,6 +15,7 @@ from fredcore.numerics.compiled.lanes import (
     plain,
     power_of_two,
     rough_log2,
+    rough_root,
     skip,
     spread,
     square_root,
@@ -23,7 +24,7 @@ from fredcore.numerics.compiled.lanes import (
     where_positive,
     whole_part,
 )
-from fredcore.numerics.compiled.matrices import TINY, squared_norm
+from fredcore.numerics.compiled.matrices import TINY, larger, squared_norm
 from fredcore.solvers.structured.compiled.block import SHEAR, Block
 
 KINDS = 5
@@ -48,13 +49,8 @@ def leave_mark(mark: Slots, frame: Slots, n: int, m: int, log_volume: Lanes, uni
         row = spread(0.0)
         for j in range(m):
             row = row + squared_size(load(frame, i * m + j)) * load(lengths, j).real
-        store(mark, i, load(mark, i) + square_root(row) * unit)
+        store(mark, i, load(mark, i) + rough_root(row) * unit)
     store(mark, 2 * n, load(mark, 2 * n) + log_volume * unit)
-
-
-@inner
-def _larger(a: Lanes, b: Lanes) -> Lanes:
-    return where_positive(a - b, a, b)
 
 
 @inner
@@ -62,7 +58,7 @@ def keep_larger(target: Slots, other: Slots, count: int) -> None:
     """Replace each entry by the larger of its size and that of the other's."""
     for index in range(count):
         squares = squared_size(load(target, index)), squared_size(load(other, index))
-        store(target, index, square_root(_larger(squares[0], squares[1])))
+        store(target, index, square_root(larger(squares[0], squares[1])))
 
 
 @inlined
@@ -75,23 +71,23 @@ def _overlap(norms: Slots, n: int, offset: int) -> Lanes:
 
 
 @inlined
-def _in_given_coordinates(mark: Slots, generator: Slots, at: Block) -> tuple[Lanes, Lanes]:
+def _in_given_coordinates(mark: Slots, generator: Slots, at: Block, n: int) -> tuple[Lanes, Lanes]:
     """At one mark, the effect of a relative change in each entry of A, and of a change in one of R."""
-    n, drift, kick = at.n, spread(0.0), spread(0.0)
+    drift = kick = spread(0.0)
     for i in range(n):
         row = spread(0.0)
         for k in range(n):
             row += load(generator, i * n + k).real * load(mark, k).real
         drift += load(mark, i).imag * row
     for shear in range(0, SHEAR * at.entries, SHEAR):
-        kick = _larger(kick, load(mark, at.shears[shear + 1]).imag * load(mark, at.shears[shear + 2]).real)
+        kick = larger(kick, load(mark, at.shears[shear + 1]).imag * load(mark, at.shears[shear + 2]).real)
     return drift, kick
 
 
 @inlined
-def _in_eigenbasis(mark: Slots, residual: Slots, at: Block) -> tuple[Lanes, Lanes, Lanes]:
+def _in_eigenbasis(mark: Slots, residual: Slots, order: int, n: int) -> tuple[Lanes, Lanes, Lanes]:
     """The same for Λ and V⁻¹·R·V; and the effect of the residual, in units of last place."""
-    n, pairs, modes, spectrum = at.n, at.n - at.order, skip(mark, at.n), skip(residual, at.n * at.n)
+    pairs, modes, spectrum = n - order, skip(mark, n), skip(residual, n * n)
     drift = square = read = written = spread(0.0)
     for i in range(n):
         row, squares = load(spectrum, i).real * load(modes, i).real, spread(0.0)
@@ -102,45 +98,45 @@ def _in_eigenbasis(mark: Slots, residual: Slots, at: Block) -> tuple[Lanes, Lane
         for k in range(n):
             squares += squared_size(load(residual, i * n + k).real * load(mark, k).real)
         square += squared_size(load(mark, i).imag) * squares
-    for i in range(at.order):
-        read, written = _larger(read, load(modes, i).real), _larger(written, load(modes, i).imag)
-    return drift, read * written, square_root(square) * (1 / EPSILON)
+    for i in range(order):
+        read, written = larger(read, load(modes, i).real), larger(written, load(modes, i).imag)
+    return drift, read * written, rough_root(square) * (1 / EPSILON)
 
 
-@inner
+@inlined
 def amplify(
-    out: Slots, marks: Slots, shares: FloatArray, generator: Slots, residual: Slots, at: Block
+    out: Slots, marks: Slots, shares: FloatArray, generator: Slots, residual: Slots, at: Block, n: int
 ) -> Lanes:
     """Store log₂ of each kind of amplification in `out`. Gives one where the eigenbasis adds too much.
 
     `generator` has the sizes of the entries of A. In the eigenbasis `residual` has those of VΛV⁻¹ − A, and
     then of Λ. A row of `shares` has the length, and the share of ∫|R|, that a mark stands for.
     """
-    n, largest = at.n, spread(-1e300)
+    largest = spread(-1e300)
     for index in range(len(shares)):
         mark = skip(marks, index * (2 * n + 1))
         # The other columns count by the size of W·Y, which is small if the frames are nearly orthogonal.
-        others = 0.0 - _larger(0.0 - rough_log2(_overlap(mark, n, plain(0))), spread(0.0))
+        others = 0.0 - larger(0.0 - rough_log2(_overlap(mark, n, plain(0))), spread(0.0))
         store(mark, 2 * n, load(mark, 2 * n).real + load(mark, 2 * n).imag + others * (at.m - 1.0))
-        largest = _larger(largest, load(mark, 2 * n).real)
+        largest = larger(largest, load(mark, 2 * n).real)
 
     frames = swept = drifts = kicks = modal_drifts = modal_kicks = spread(TINY)
     distortion = spread(0.0)
     for index in range(len(shares)):
         mark = skip(marks, index * (2 * n + 1))
-        below = _larger(load(mark, 2 * n).real - largest, spread(-1000.0))
+        below = larger(load(mark, 2 * n).real - largest, spread(-1000.0))
         volume = power_of_two(whole_part(below)) * (1.0 + 0.5 * (below - whole_part(below)))
         length, mass = volume * shares[index, 0], volume * shares[index, 1]
-        frames = _larger(frames, volume * _overlap(mark, n, plain(0)))
-        swept = _larger(swept, volume * _overlap(skip(mark, n), n, at.order))
-        drift, kick = _in_given_coordinates(mark, generator, at)
+        frames = larger(frames, volume * _overlap(mark, n, plain(0)))
+        swept = larger(swept, volume * _overlap(skip(mark, n), n, at.order))
+        drift, kick = _in_given_coordinates(mark, generator, at, n)
         drifts, kicks = drifts + length * drift, kicks + mass * kick
         if at.order:
-            drift, kick, distorted = _in_eigenbasis(mark, residual, at)
+            drift, kick, distorted = _in_eigenbasis(mark, residual, at.order, n)
             modal_drifts, modal_kicks = modal_drifts + length * drift, modal_kicks + mass * kick
             distortion += _RESIDUAL_SHARE * length * distorted
-    swept, modal_kicks = _larger(swept, frames), _larger(modal_kicks, kicks)
-    modal_drifts = _larger(modal_drifts, drifts) + distortion
+    swept, modal_kicks = larger(swept, frames), larger(modal_kicks, kicks)
+    modal_drifts = larger(modal_drifts, drifts) + distortion
     for kind, gain in enumerate((spread(1.0), frames, swept, modal_drifts, modal_kicks)):
         store(out, kind, largest + rough_log2(gain))
     is_slight = where_positive(_MOST_EXCESS * frames - swept, 1.0, 0.0)

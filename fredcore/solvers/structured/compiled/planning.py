@@ -1,7 +1,8 @@
 """The route of a sweep: which drifts exp(A·gap) to tabulate, and where to stop and orthogonalise.
 
 Between stops the frame's columns draw together as exp(rate·Δx), where `rate` is the spread of the unstable
-exponents. See Conte, SIAM Rev. 8 (1966), 309–321.
+exponents. See Conte, SIAM Rev. 8 (1966), 309–321. But a diagonal drift only scales the modes, each with its
+own rounding. Digits are then lost only as far as the kicks mix a fast mode into a slow one.
 """
 
 import math
@@ -16,6 +17,8 @@ MOST_MARKS = 2048
 
 _MEASURED_GROWTH = 0.5
 """On the level that measures amplification the stops are closer, so that they follow the kicks."""
+_MIXING, _DIAGONAL_GROWTH = 10.0, 18.0
+"""A margin on the share of one mode that kicks pass to another; and the growth allowed where that is none."""
 
 
 class Route(NamedTuple):
@@ -79,17 +82,28 @@ def _plan_drifts(route: Route, nodes: FloatArray, junction: float) -> int:
 
 @inner
 def _plan_stops(
-    route: Route, nodes: FloatArray, starts: IntArray, sizes: FloatArray, rate: float, junction: float
+    route: Route,
+    nodes: FloatArray,
+    starts: IntArray,
+    sizes: FloatArray,
+    rate: float,
+    junction: float,
+    is_diagonal: bool,
 ) -> int:
     stops, count = route.stops, 0
     for level in range(len(route.levels)):
         route.levels[level, 0] = count
         haste = GROWTH_BETWEEN_STOPS / _MEASURED_GROWTH if level == route.measured else 1.0
-        growth, side = 0.0, -1
+        growth, mass, side = 0.0, 0.0, -1
         for step in range(starts[level], starts[level + 1]):
-            growth += rate * route.gaps[step] + haste * min(sizes[step], GROWTH_BETWEEN_STOPS)
-            if growth >= GROWTH_BETWEEN_STOPS or side != int(nodes[step] > junction):
-                growth, side = growth % GROWTH_BETWEEN_STOPS, int(nodes[step] > junction)
+            own = rate * route.gaps[step] + haste * min(sizes[step], GROWTH_BETWEEN_STOPS)
+            growth, mass = growth + own, mass + sizes[step]
+            excess = growth - GROWTH_BETWEEN_STOPS
+            may_wait = is_diagonal and growth < _DIAGONAL_GROWTH
+            is_due = excess >= 0 and not (may_wait and _MIXING * mass * math.exp(excess) < 1)
+            if is_due or side != int(nodes[step] > junction):
+                growth = min(excess % GROWTH_BETWEEN_STOPS, own) if excess < own else own
+                mass, side = sizes[step], int(nodes[step] > junction)
                 stops[count, 0], stops[count, 1], stops[count, 2] = step, side, -1
                 count += 1
         stops[count, 0], stops[count, 1], stops[count, 2] = starts[level + 1], junction < math.inf, -1
@@ -142,11 +156,15 @@ def measure_kicks(values: FloatArray, weights: FloatArray, columns: IntArray, si
 
 @entry_point
 def plan(
-    route: Route, nodes: FloatArray, starts: IntArray, sizes: FloatArray, rate: float, junction: float
+    route: Route,
+    nodes: FloatArray,
+    starts: IntArray,
+    sizes: FloatArray,
+    rate: float,
+    junction: float,
+    is_diagonal: bool,
 ) -> tuple[int, int, int]:
     """Fill in a route that has room to spare. Gives the numbers of its lengths, stops and marks."""
-    lengths, stops = (
-        _plan_drifts(route, nodes, junction),
-        _plan_stops(route, nodes, starts, sizes, rate, junction),
-    )
+    lengths = _plan_drifts(route, nodes, junction)
+    stops = _plan_stops(route, nodes, starts, sizes, rate, junction, is_diagonal)
     return lengths, stops, _plan_marks(route, sizes) if route.measured >= 0 else 0

@@ -35,9 +35,9 @@ from fredcore.numerics.compiled.matrices import (
     gather,
     multiply,
     multiply_add,
-    scatter,
     swap,
     transpose,
+    write_columns,
 )
 from fredcore.solvers.structured.compiled import dense_steps, eigenbasis, modal_steps
 from fredcore.solvers.structured.compiled.amplification import KINDS, amplify, keep_larger, leave_mark
@@ -50,7 +50,7 @@ _VALUES_AHEAD = 64
 
 
 class Systems(NamedTuple):
-    rows: ComplexArray
+    columns: ComplexArray
     """For each point: one or two n×n generators; T − I, if the frame is multiplied by T between them;
     Y (n×m); W (m×n); and z."""
     n: int
@@ -175,12 +175,12 @@ def _cross(given: Slots, first: int, last: int, at: Block, course: _Course) -> L
     copy(frame, given, n * m)
     for stop in range(first, last + direction, direction):
         place, own_side, row = stops[3 * stop], stops[3 * stop + 1], stops[3 * stop + 2]
-        if not backwards:
-            _advance(step, place, side, at, course)
-        if side != own_side:
+        # A stop counts to the side of the steps that follow it.
+        if backwards and side != own_side:
             _change_side(side, own_side, at, course)
-        if backwards:
-            _advance(step, place, own_side, at, course)
+        _advance(step, place, own_side if backwards else side, at, course)
+        if not backwards and side != own_side:
+            _change_side(side, own_side, at, course)
         step, side = place, own_side
         basis, mark = _basis(course, side, n), skip(course.marks, row * (2 * n + 1))
         unit = 0j if row < 0 else 1j if backwards else 1 + 0j
@@ -256,7 +256,11 @@ def _sweep_block(
         _turn_round(len(route.lengths), ports, plain(0), at, course)
         copy(at.scratch, course.generators, n * n)
         keep_larger(at.scratch, skip(course.generators, last_side * n * n), n * n)
-        faults += amplify(skip(found, 2 * levels), course.marks, route.shares, at.scratch, residual, at)
+        gains = skip(found, 2 * levels)
+        if n == 4:
+            faults += amplify(gains, course.marks, route.shares, at.scratch, residual, at, plain(4))
+        else:
+            faults += amplify(gains, course.marks, route.shares, at.scratch, residual, at, n)
         if _is_given_up(faults, at):
             break
     return faults
@@ -283,11 +287,11 @@ def _find_bases(residual: Slots, systems: Systems, scratch: Slots, course: _Cour
 def sweep(
     systems: Systems, chosen: IntArray, route: Route, kicks: Kicks, memory: FloatArray, results: ComplexArray
 ) -> None:
-    """A row of `results` takes the mantissa and exponent of det(W·Y) at each level, then the amplifications.
+    """For each of the `chosen` systems, fill a column of `results`.
 
-    There is one for each of the `chosen` systems.
+    It takes the mantissa and exponent of det(W·Y) at each level, and then the amplifications.
     """
-    n, m, width = systems.n, systems.m, systems.rows.shape[1]
+    n, m, width = systems.n, systems.m, len(systems.columns)
     size, generators = n * n, slots_of(memory)
     frame, scratch = skip(generators, 6 * size + 1), skip(generators, 8 * size + 1)
     residual, values = skip(scratch, 4 * size), skip(scratch, 8 * size + 2 * n)
@@ -301,12 +305,12 @@ def sweep(
             own = chosen[point + min(lane, points - 1)]
             store_lane(found, 0, lane, 0j if systems.is_modal[own] else 1 + 0j)
             for index in range(width):
-                store_lane(generators, index, lane, systems.rows[own, index])
+                store_lane(generators, index, lane, systems.columns[index, own])
         store(z, 0, load(z, 0) * kicks.fraction)
         # fmt: off
         course = _Course(
             systems.norm, generators, (width - 1 - 2 * n * m) // size, bases, frame, values,
-            skip(found, results.shape[1]), pointer_to(route.gaps, 0), pointer_to(route.stops, 0),
+            skip(found, len(results)), pointer_to(route.gaps, 0), pointer_to(route.stops, 0),
             len(route.lengths) > 0, stride, points,
         )
         at = Block(
@@ -320,7 +324,7 @@ def sweep(
             faults += _find_bases(residual, systems, scratch, course)
         if not _is_given_up(faults, at):
             faults = _sweep_block(found, faults, residual, route, pointer_to(kicks.ports, 0), at, course)
-            scatter(found, pointer_to(results, point * results.shape[1]), points, results.shape[1])
+            write_columns(found, results, point)
         store(found, 0, faults)
         for lane in range(points):
             systems.is_modal[chosen[point + lane]] = at.order > 0 and load_lane(found, 0, lane) == 0

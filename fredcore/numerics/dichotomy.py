@@ -60,13 +60,13 @@ class Dichotomy:
         from fredcore.numerics.compiled import lanes, schur
 
         count, n, _ = matrices.shape
-        entries = np.array(matrices.transpose(1, 2, 0), np.complex128, order="C")
+        table = np.empty((3 * n * n + 2 * n + 4, count), np.complex128)
+        given, bases, inverses = table[: 3 * n * n].reshape(3, n, n, count).transpose(0, 3, 1, 2)
+        given[:], found = matrices, table[n * n :]
         guides = np.empty((0 if guide is None else 2 * n, count), np.complex128)
         if guide is not None:
             guides[:n], guides[n:] = guide.exponents.T, guide.is_unstable.T - 0.5
-        found = np.empty((2 * n * n + 2 * n + 4, count), np.complex128)
-        schur.split(entries.reshape(n * n, count), guides, n, lanes.workspace(schur.slots_needed(n)), found)
-        bases, inverses = found[: 2 * n * n].reshape(2, n, n, count).transpose(0, 3, 1, 2)
+        schur.split(table[: n * n], guides, n, lanes.workspace(schur.slots_needed(n)), found)
         scales, exponents = found[-2 * n - 4 : -n - 4].real.T, found[-n - 4 : -4].T
         backward_error, projection, inverse_separation, spread = found[-4:].real
         if entry_errors is not None:
@@ -74,7 +74,6 @@ class Dichotomy:
             backward_error = backward_error + inherited.max(axis=(1, 2)) / projection
         errors = backward_error * projection, backward_error * inverse_separation
         dimension = (exponents.real > 0 if guide is None else guide.is_unstable).sum(axis=1)
-        given = entries.transpose(2, 0, 1)
         return cls(given, bases, inverses, exponents, *errors, projection, dimension, scales, spread)
 
     def __getitem__(self, chosen: IntArray | BoolArray) -> Self:

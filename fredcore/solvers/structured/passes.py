@@ -9,11 +9,11 @@ import numpy as np
 
 from fredcore.arrays import Array, FloatArray
 from fredcore.solvers.structured.adjoint import AdjointSystem
+from fredcore.solvers.structured.compiled.planning import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.compiled.sensitivity import GROWTH, Passes
 from fredcore.solvers.structured.differences import Differences
 from fredcore.solvers.structured.mesh import Mesh, build_mesh, cell_sizes, count_cells, cut_tails
 from fredcore.solvers.structured.perturbation import ResolvedPerturbation
-from fredcore.solvers.structured.route import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.sweeper import Sweeper
 
 _SMALL_CHANGE, LARGE_CHANGE = 1e-8, 0.05

@@ -15,6 +15,10 @@ from fredcore.progress import Monitor, unmonitored
 
 Function = Callable[[ComplexArray, Tolerance], Evaluation]
 
+UTMOST = 4e-10
+"""A relative accuracy for values in a cluster, which end by needing every digit. To ask for that at once is
+quicker than to work up to it, unless each point is dear.
+"""
 _LOOSEST = 1e-6
 """The first value at a point has at least this relative accuracy, which counting needs."""
 _FIRST_BATCH, _CHEAP_BATCH = 16, 2048

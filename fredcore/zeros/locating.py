@@ -10,7 +10,7 @@ import numpy as np
 
 from fredcore.arrays import ComplexArray
 from fredcore.zeros.discs import Disc, DiscModel, Root
-from fredcore.zeros.evaluator import Evaluator, NoValueError
+from fredcore.zeros.evaluator import UTMOST, Evaluator, NoValueError
 from fredcore.zeros.paths import Path
 from fredcore.zeros.weierstrass import Guess
 
@@ -20,6 +20,7 @@ _MOST_SPARE_SAMPLES = 48
 _MOST_ATTEMPTS = 10
 _ALIKE = 100
 """A disc may be sampled so many times more accurately than it needs, to share a batch."""
+_SMALL_BATCH = 48
 _WIDE = 0.3
 """A wide disc has this share of the room about its centre."""
 _ERROR_PEAK = np.log(16)
@@ -141,10 +142,14 @@ class Locator:
 
         `sizes` are guesses at log|f| on the rims. Discs that need much the same accuracy share their batches.
         """
-        pending = sorted(range(len(discs)), key=lambda at: self._accuracy(discs[at]))
+        needs = [self._accuracy(disc) for disc in discs]
+        if self._evaluator.is_cheap and sum(disc.count for disc in discs) <= _SMALL_BATCH:
+            is_cluster = any(disc.count > 1 + _SPARE_SAMPLES for disc in discs)
+            needs = [min([*needs, UTMOST if is_cluster else 1])] * len(discs)
+        pending = sorted(range(len(discs)), key=needs.__getitem__)
         while pending:
-            accuracy = self._accuracy(discs[pending[0]])
-            batch = [at for at in pending if self._accuracy(discs[at]) <= _ALIKE * accuracy]
+            accuracy = needs[pending[0]]
+            batch = [at for at in pending if needs[at] <= _ALIKE * accuracy]
             pending, rims = pending[len(batch) :], [discs[at].points for at in batch]
             expected = np.repeat([sizes[at] for at in batch], [len(rim) for rim in rims]) if sizes else None
             try:

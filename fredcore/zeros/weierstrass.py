@@ -16,14 +16,16 @@ from fredcore.arrays import EPSILON, BoolArray, ComplexArray, FloatArray
 from fredcore.zeros.boundary import Boundary, log_product
 from fredcore.zeros.cauchy import PolynomialFactor
 from fredcore.zeros.discs import Root
-from fredcore.zeros.evaluator import Evaluator
+from fredcore.zeros.evaluator import UTMOST, Evaluator
 
 _ACCURACY = 1e-2
 """The relative accuracy asked of each value, with which a round still gains two digits."""
 _SETTLED = 3e-3
 """A node rests once its correction is this fraction of the distance to its neighbours and the contour."""
+_CROWDED = 0.03
+"""Nodes within this share of their distance from the contour are likely to end as a cluster."""
 _DISC = 1e-3
-"""The share of that distance that the disc about a simple zero takes."""
+"""The share of the room about it that the disc about a simple zero takes."""
 _MOST_READ_OFF, _PESSIMISM = 8, 5
 """The errors on the contour largely cancel: as a rule, a zero is over so many times nearer than they say."""
 _MOST_ROUNDS = 300
@@ -59,16 +61,20 @@ class _Nodes:
         moves = np.abs(places - self.places[chosen])
         self.places[chosen], self.log_scales[chosen] = places, np.where(needs_value, -values.real, np.inf)
         errors, sampled = np.full(len(places), -np.inf), np.zeros(len(places), np.complex128)
+        clearances = np.zeros(len(places))
         if needs_value.any():
+            others = np.abs(places[:, None] - self._known).min(axis=1, initial=np.inf)
+            clearances = np.minimum(self._path.distance(places), others) * needs_value
             # A node is taken to have come within a small share of its last move.
             distances = np.abs(places[:, None] - self.places) + _ACCURACY * moves[:, None]
             sizes = np.log(np.maximum(distances, 1e-300)).sum(axis=1) - values.real
-            logarithms = self._evaluator.sample(places[needs_value], _ACCURACY, sizes[needs_value])
+            is_crowded = (distances < _CROWDED * clearances[:, None]).sum(axis=1) > 1
+            accuracy = UTMOST if self._evaluator.is_cheap and is_crowded[needs_value].all() else _ACCURACY
+            logarithms = self._evaluator.sample(places[needs_value], accuracy, sizes[needs_value])
             sampled[needs_value], errors[needs_value] = logarithms.values, logarithms.errors
         self.function_errors[chosen] = errors
         self.values[chosen], self.errors[chosen] = values + sampled, errors + values.real
-        others = np.abs(places[:, None] - self._known).min(axis=1, initial=np.inf)
-        self._clearance[chosen] = np.minimum(self._path.distance(places), others) * needs_value
+        self._clearance[chosen] = clearances
 
     def corrections(self) -> tuple[ComplexArray, FloatArray]:
         """Weierstrass's correction to each node, and its uncertainty from the error of the node's value."""

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +83,7 @@ class Evaluator:
         self.warnings: dict[str, str] = {}
         self._function, self._budget, self._monitor = function, budget, monitor
         self._readings: dict[complex, _Reading] = {}
+        self._riders: list[complex] = []
         self._batch = max(first_batch, _FIRST_BATCH)
         self._usual = Tolerance(min(tolerance.rtol, _LOOSEST), tolerance.atol)
 
@@ -102,10 +103,19 @@ class Evaluator:
                 else:
                     self._read(small, _relative(accuracy / 4), is_first=True)
                 new = [key for key in new if self._misses_tolerance(key)]
-        self._read(new, usual, is_first=True)
+        riders, self._riders = self._riders, []
+        if new and riders and len(new) + len(riders) <= min(self._batch, self._budget - self.evaluations):
+            self.report(len(new) + len(riders))
+            self._read_batch(new, usual, is_first=True, riders=riders)
+        else:
+            self._read(new, usual, is_first=True)
         if inaccurate := [key for key in distinct if _is_too_inaccurate(self._readings[key], accuracy)]:
             self._read(inaccurate, _relative(accuracy / 4))
         return self.known(keys)
+
+    def expect(self, points: ComplexArray) -> None:
+        """Let these points, which will probably be wanted, ride with those of the next `sample`."""
+        self._riders = points.tolist()
 
     def known(self, keys: list[complex]) -> Logarithms:
         """The values at points that were sampled before."""
@@ -142,19 +152,27 @@ class Evaluator:
         while keys:
             self.report(len(keys))
             batch, keys = keys[: self._batch], keys[self._batch :]
-            evaluation = self._function(np.array(batch, np.complex128), tolerance)
-            self._batch = evaluation.next_batch
-            self.is_cheap |= self._batch >= _CHEAP_BATCH
-            self.evaluations += len(batch)
-            self._record(batch, evaluation, tolerance)
-            # What a solver says of a tolerance that only the finder asked for would puzzle the user.
-            if evaluation.warnings and (
-                tolerance.atol == self.tolerance.atol
-                or (is_first and not evaluation.meets(self._usual).all())
-            ):
-                self.warnings = evaluation.warnings | self.warnings
-                # So would this, of values that are sought for being small.
-                self.warnings.pop(WarningCode.NO_CORRECT_DIGIT, None)
+            self._read_batch(batch, tolerance, is_first=is_first)
+
+    def _read_batch(
+        self, keys: list[complex], tolerance: Tolerance, *, is_first: bool, riders: Sequence[complex] = ()
+    ) -> None:
+        evaluation = self._function(np.array([*keys, *riders], np.complex128), tolerance)
+        self._batch = evaluation.next_batch
+        self.is_cheap |= self._batch >= _CHEAP_BATCH
+        self.evaluations += len(keys) + len(riders)
+        self._record([*keys, *riders], evaluation, tolerance)
+        for position, key in enumerate(keys):
+            if key not in self._readings:
+                raise _no_value(key, evaluation.failures.get(position))
+        # What a solver says of a tolerance or a point that only the finder asked for would puzzle the user.
+        if evaluation.warnings and (
+            (tolerance.atol == self.tolerance.atol and not riders)
+            or (is_first and not evaluation.meets(self._usual)[: len(keys)].all())
+        ):
+            self.warnings = evaluation.warnings | self.warnings
+            # So would this, of values that are sought for being small.
+            self.warnings.pop(WarningCode.NO_CORRECT_DIGIT, None)
 
     def _record(self, keys: list[complex], evaluation: Evaluation, tolerance: Tolerance) -> None:
         mantissas, exponents, errors = evaluation.mantissas, evaluation.exponents, evaluation.errors
@@ -171,9 +189,6 @@ class Evaluator:
                 earlier.improvable = False
             elif cmath.isfinite(reading.mantissa):
                 self._readings[key] = reading
-        for position, key in enumerate(keys):
-            if key not in self._readings:
-                raise _no_value(key, evaluation.failures.get(position))
 
 
 def _relative(rtol: float) -> Tolerance:

@@ -22,7 +22,7 @@ from fredcore.zeros.locating import Locator
 from fredcore.zeros.margins import Margins
 from fredcore.zeros.paths import Path
 from fredcore.zeros.scouting import Scout
-from fredcore.zeros.weierstrass import approximate, read_off
+from fredcore.zeros.weierstrass import Guess, approximate, read_off
 
 MOST_ZEROS = 1000
 """Beyond this they are counted and not located: a round of the iteration costs the cube of their number."""
@@ -61,20 +61,15 @@ def find_zeros(
     Without `deflate` the samples resolve f itself, and so crowd beside every zero that is near the contour.
     """
     locator = Locator(path, evaluator, unit)
-    sampled = partial(
-        sample_boundary,
-        path,
-        evaluator,
-        margins=margins,
-        scout=Scout(path, evaluator, locator) if deflate else None,
-    )
+    scout = Scout(path, evaluator, locator)
+    sampled = partial(sample_boundary, path, evaluator, margins=margins, scout=scout if deflate else None)
     boundary = sampled(path.scatter(FIRST_SAMPLES) if positions is None else positions, COUNTING)
     if may_be_singular:
         boundary = sampled(boundary.positions, SEARCHING, divided=boundary.divided)
     require_analytic(boundary, boundary.divided)
     # Only those from the contour: beside a zero it is no news that a value misses a relative tolerance.
     warnings = dict(evaluator.warnings)
-    obstacle = _locate(boundary, evaluator, locator)
+    obstacle = _locate(boundary, evaluator, locator, scout.foreseen)
     roots = _accounted_for(boundary, locator.roots)
     located, count = sum(root.multiplicity for root in roots), boundary.winding_number
     if located != count:
@@ -83,14 +78,14 @@ def find_zeros(
     return Findings(boundary, from_right_to_left(roots), located == count, warnings)
 
 
-def _locate(boundary: Boundary, evaluator: Evaluator, locator: Locator) -> str:
+def _locate(boundary: Boundary, evaluator: Evaluator, locator: Locator, foreseen: list[Guess] | None) -> str:
     """Locate the zeros, and give the sentence that says what to blame if some are still missing."""
     if boundary.winding_number > MOST_ZEROS:
         return f"No more than {MOST_ZEROS} are located in one contour: divide it."
     try:
         locator.resolve([root for root in locator.roots if root.multiplicity > 1])
         if evaluator.is_cheap and locator.count < boundary.winding_number:
-            locator.confirm(read_off(boundary, evaluator, locator.roots), attempts=1)
+            locator.confirm(foreseen or read_off(boundary, evaluator, locator.roots), attempts=1)
         for seed in range(_PASSES):
             if locator.count < boundary.winding_number:
                 locator.confirm(approximate(boundary, evaluator, locator.roots, seed))

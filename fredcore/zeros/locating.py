@@ -38,6 +38,14 @@ class Locator:
     def count(self) -> int:
         return sum(root.multiplicity for root in self.roots)
 
+    def expect(self, guesses: Sequence[Guess]) -> None:
+        """Have the discs about these guesses sampled with the next batch, if atol leaves them their digits."""
+        discs, atol = [self._first_disc(guess) for guess in guesses], self._evaluator.tolerance.atol
+        with np.errstate(over="ignore"):
+            allowed = np.exp([guess.log_size for guess in guesses]) * [self._accuracy(disc) for disc in discs]
+        if discs and allowed.min() >= atol:
+            self._evaluator.expect(np.concatenate([disc.points for disc in discs]))
+
     def confirm(self, guesses: Sequence[Guess], attempts: int = _MOST_ATTEMPTS) -> None:
         """Sample a disc about each guess, and vary it until Rouché's theorem confirms a zero there."""
         discs = [self._first_disc(guess) for guess in guesses]

@@ -17,12 +17,14 @@ from fredcore.zeros.discs import Root
 from fredcore.zeros.evaluator import Evaluator, NoValueError
 from fredcore.zeros.locating import Locator
 from fredcore.zeros.paths import Path
-from fredcore.zeros.weierstrass import Guess
+from fredcore.zeros.weierstrass import Guess, read_off
 
-_LEAST_SAMPLES, _LEAST_UNRESOLVED = 64, 8
+_LEAST_SAMPLES, _LEAST_UNRESOLVED = 64, 12
 """With fewer samples, or fewer dented intervals, the contour is soon resolved without help."""
 _DENT = 0.015
 """A zero that is much nearer to an interval than that is long causes at least this roughness."""
+_NEARLY_RESOLVED = 0.1
+"""At this roughness the count is probably right, and the next round the last."""
 _LEAST_ZEROS = 4
 """Fewer than these do not repay the batches that it takes to find them early."""
 _ZEROS, _POLES = 7, 4
@@ -62,11 +64,20 @@ class Scout:
         self._path, self._evaluator, self._locator = path, evaluator, locator
         self._tried: list[Guess] = []
         self._is_under_way = False
+        self.foreseen: list[Guess] | None = None
+        """All the zeros, as the contour showed them shortly before it was resolved."""
 
     def __call__(self, boundary: Boundary) -> list[Root]:
         """The zeros to divide out, after a look about the intervals that one may be beside."""
         interpolant = boundary.interpolant
         unresolved = interpolant.roughness > _DENT + interpolant.noise_roughness
+        if (
+            self._evaluator.is_cheap
+            and self.foreseen is None
+            and interpolant.roughness.max() < _NEARLY_RESOLVED
+        ):
+            self.foreseen = read_off(boundary, self._evaluator, self._locator.roots)
+            self._locator.expect(self.foreseen)
         if len(unresolved) < _LEAST_SAMPLES or unresolved.sum() < _LEAST_UNRESOLVED:
             return list(boundary.divided)
         # Beside a zero it is no news that a value misses a relative tolerance.

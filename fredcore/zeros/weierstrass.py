@@ -101,7 +101,7 @@ def read_off(boundary: Boundary, evaluator: Evaluator, known: Sequence[Root]) ->
     """The zeros that the contour alone shows so well that they need no iteration."""
     path, interpolant = boundary.path, boundary.interpolant
     count = boundary.winding_number - sum(root.multiplicity for root in known)
-    if count > _MOST_READ_OFF:
+    if not 0 < count <= _MOST_READ_OFF:
         return []
     nodes = _outside(boundary, evaluator, known, count, 0.3)
     places = _secular_roots(nodes.places, nodes.corrections()[0])

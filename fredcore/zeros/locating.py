@@ -39,7 +39,7 @@ class Locator:
         return sum(root.multiplicity for root in self.roots)
 
     def expect(self, guesses: Sequence[Guess]) -> None:
-        """Have the discs about these guesses sampled with the next batch, if atol leaves them their digits."""
+        """Have the discs about these guesses sampled with the next batch, unless atol would swamp them."""
         discs, atol = [self._first_disc(guess) for guess in guesses], self._evaluator.tolerance.atol
         with np.errstate(over="ignore"):
             allowed = np.exp([guess.log_size for guess in guesses]) * [self._accuracy(disc) for disc in discs]

@@ -64,9 +64,11 @@ class PolynomialFactor:
         slopes = chords / rays
         turns = np.angle(rays[:, interpolant.after] / rays)
         starts = np.log(np.abs(rays)) + 1j * (np.angle(-rays[:, :1]) + turns.cumsum(axis=1) - turns)
-        along = (1 + slopes[..., None] * NODES).reshape(len(points), -1)
-        along_logarithms = np.log(np.maximum(np.abs(along), EPSILON)) + 1j * np.angle(along)
-        integrals = starts @ masses.sum(axis=1) + along_logarithms @ masses.ravel()
+        # The logarithm of each Gauss node's ray over that of its chord's start, in real arithmetic for speed.
+        x = (1 + slopes.real[..., None] * NODES).reshape(len(points), -1)
+        y = (slopes.imag[..., None] * NODES).reshape(len(points), -1)
+        along = np.log(np.maximum(x * x + y * y, EPSILON**2)) / 2 + 1j * np.arctan2(y, x)
+        integrals = starts @ masses.sum(axis=1) + along @ masses.ravel()
         if not (is_inside := turns.sum(axis=1) >= np.pi).any():
             return integrals, is_inside
         # The logarithm's cut runs from the point to the first sample, and f is integrated along it.

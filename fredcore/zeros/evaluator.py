@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -119,7 +120,8 @@ class Evaluator:
 
     def known(self, keys: list[complex]) -> Logarithms:
         """The values at points that were sampled before."""
-        table = np.array([self._readings[key].logarithms for key in keys], np.complex128).reshape(-1, 3)
+        rows = chain.from_iterable([self._readings[key].logarithms for key in keys])
+        table = np.fromiter(rows, np.complex128, 3 * len(keys)).reshape(-1, 3)
         return Logarithms(table[:, 0], table[:, 1].real, table[:, 2].real)
 
     @property

@@ -20,6 +20,8 @@ from fredcore.zeros.evaluator import UTMOST, Evaluator
 
 _ACCURACY = 1e-2
 """The relative accuracy asked of each value, with which a round still gains two digits."""
+_GENEROUS = 4e-5
+"""That asked where values are cheap: a value that turns out smaller than was thought then still serves."""
 _SETTLED = 3e-3
 """A node rests once its correction is this fraction of the distance to its neighbours and the contour."""
 _CROWDED = 0.03
@@ -69,7 +71,8 @@ class _Nodes:
             distances = np.abs(places[:, None] - self.places) + _ACCURACY * moves[:, None]
             sizes = np.log(np.maximum(distances, 1e-300)).sum(axis=1) - values.real
             is_crowded = (distances < _CROWDED * clearances[:, None]).sum(axis=1) > 1
-            accuracy = UTMOST if self._evaluator.is_cheap and is_crowded[needs_value].all() else _ACCURACY
+            generous = UTMOST if is_crowded[needs_value].all() else _GENEROUS
+            accuracy = generous if self._evaluator.is_cheap else _ACCURACY
             logarithms = self._evaluator.sample(places[needs_value], accuracy, sizes[needs_value])
             sampled[needs_value], errors[needs_value] = logarithms.values, logarithms.errors
         self.function_errors[chosen] = errors

@@ -20,8 +20,8 @@ from fredcore.zeros.evaluator import UTMOST, Evaluator
 
 _ACCURACY = 1e-2
 """The relative accuracy asked of each value, with which a round still gains two digits."""
-_GENEROUS = 4e-5
-"""That asked where values are cheap: a value that turns out smaller than was thought then still serves."""
+_GENEROUS, _MANY = 4e-5, 8
+"""That asked of many cheap values, of which some are sure to be smaller than was thought."""
 _SETTLED = 3e-3
 """A node rests once its correction is this fraction of the distance to its neighbours and the contour."""
 _CROWDED = 0.03
@@ -71,13 +71,19 @@ class _Nodes:
             distances = np.abs(places[:, None] - self.places) + _ACCURACY * moves[:, None]
             sizes = np.log(np.maximum(distances, 1e-300)).sum(axis=1) - values.real
             is_crowded = (distances < _CROWDED * clearances[:, None]).sum(axis=1) > 1
-            generous = UTMOST if is_crowded[needs_value].all() else _GENEROUS
-            accuracy = generous if self._evaluator.is_cheap else _ACCURACY
+            accuracy = self._accuracy(is_crowded[needs_value])
             logarithms = self._evaluator.sample(places[needs_value], accuracy, sizes[needs_value])
             sampled[needs_value], errors[needs_value] = logarithms.values, logarithms.errors
         self.function_errors[chosen] = errors
         self.values[chosen], self.errors[chosen] = values + sampled, errors + values.real
         self._clearance[chosen] = clearances
+
+    def _accuracy(self, is_crowded: BoolArray) -> float:
+        if not self._evaluator.is_cheap:
+            return _ACCURACY
+        if is_crowded.all():
+            return UTMOST
+        return _GENEROUS if len(is_crowded) > _MANY else _ACCURACY
 
     def corrections(self) -> tuple[ComplexArray, FloatArray]:
         """Weierstrass's correction to each node, and its uncertainty from the error of the node's value."""

@@ -1,6 +1,7 @@
 """The operator of a differential system Y′ = (A + R(x))Y. It is settled by moving the limits of R into A."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar, cast
@@ -22,6 +23,7 @@ from fredcore.operators.splitting import (
     FarLimits,
     Split,
     added,
+    are_ends_steady,
     is_split_of,
     may_have_limit,
     middle_of,
@@ -110,18 +112,14 @@ class BirmanSchwingerOperator(Operator):
         values = np.sort(bindings[over], axis=None)
         if values[0] == values[-1]:
             return self.settled({**bindings, over: values[0]}, over)
-        if self._decides_ends(over) or self.sampling_variants():
-            raise UnlikeCutsError
-        try:
-            first = self.settled({**bindings, over: values[0]}, over)
-            others = (self.settled({**bindings, over: values[at]}, over) for at in (-1, len(values) // 2))
-            at_all, domain = {**bindings, over: values[:, None]}, self.domain(bindings)
-            if all(other is first for other in others) and is_split_of(
-                first.system, self.system, domain, at_all
-            ):
-                return first
-        except FredholmError:
-            pass
+        with suppress(FredholmError):
+            if not (self._decides_ends(over) or self.sampling_variants()):
+                first = self.settled({**bindings, over: values[0]}, over)
+                others = (self.settled({**bindings, over: values[at]}, over) for at in (-1, len(values) // 2))
+                is_likely = are_ends_steady(first.system.ends) and all(other is first for other in others)
+                at_all = {**bindings, over: values[:, None]}
+                if is_likely and is_split_of(first.system, self.system, self.domain(bindings), at_all):
+                    return first
         raise UnlikeCutsError
 
     def _decides_ends(self, name: str) -> bool:

@@ -10,6 +10,7 @@ from fredcore.arrays import EPSILON, Array, Bindings, Interval
 from fredcore.expression import Formula, Node, apply, evaluate, number, substitute, variable, walk
 from fredcore.expression.asymptotes import asymptote
 from fredcore.expression.rules import ZERO, simplified
+from fredcore.operators.ends import Ends
 from fredcore.operators.features.landmarks import Landmarks
 from fredcore.operators.first_order_system import FirstOrderSystem
 
@@ -92,17 +93,23 @@ class FarLimits:
         return Split(constants, Formula.of_nodes(rest), junction, (left, right))
 
 
+def are_ends_steady(ends: Ends) -> bool:
+    """Whether they are regular walls, or far fields with an integrable R: kinds that numbers can show."""
+    return (
+        bool(ends.far_fields)
+        and not any(ends.coulomb)
+        and not any(wall and wall.is_singular for wall in ends.walls)
+    )
+
+
 def is_split_of(
     split: FirstOrderSystem, whole: FirstOrderSystem, domain: Interval, bindings: Bindings
 ) -> bool:
     """Whether one system is the other with all its limits in A, for each row of an array in the bindings.
 
-    That is asked only of ends which no value can change in kind: far fields with an integrable R, which
-    differ for a front, and regular walls.
+    Its ends must be steady. The two far fields of a front must differ in every row.
     """
     ends = split.ends
-    if not ends.far_fields or any(ends.coulomb) or any(wall and wall.is_singular for wall in ends.walls):
-        return False
     far = _FAR[np.isinf(domain)].ravel()
     x = np.concatenate(
         [far, np.clip(ends.junction + np.array(GENERIC), *domain), [*filter(np.isfinite, domain)]]

@@ -12,9 +12,11 @@ import numpy as np
 from fredcore.arrays import ComplexArray, FloatArray
 from fredcore.numerics.richardson import limit_weights
 
-_PREDICTED_SHARE, _FASTEST_RATE, _FIRST_SHARE = 0.5, 4e-3, 1e-5
-"""The predicted correction counts by half, falls no faster than this rate, and has a floor in the oldest one.
-They are empirical, and benchmarks/calibration holds them.
+_PREDICTED_SHARE, _FASTEST_RATE = 0.5, 4e-3
+"""The predicted correction counts by half, and falls no faster than this rate."""
+_FIRST_SHARES = (6e-4, 6e-4, 1.5e-4, 4e-5, 2e-5)
+"""Its floor in the oldest correction, for four levels, five, and so on: the last two can both vanish by
+chance, and coarse levels gain least. All these are empirical, and benchmarks/calibration holds them.
 """
 _SLOW_SUM = 4
 """Corrections that do not shrink at all are taken to have so many more like them to come."""
@@ -33,6 +35,7 @@ class Limit:
     """The sizes of the last three changes in the limit, shaped (3, points)."""
     noise: float
     """The random walk of all levels' rounding, per square root of the number of cells."""
+    levels: int
 
     def errors(self, rounding: FloatArray) -> FloatArray:
         """An estimate of each limit's error, from its last corrections.
@@ -44,7 +47,7 @@ class Limit:
         first, second, last = self.corrections
         predicted = (
             _PREDICTED_SHARE * second * np.fmax(np.fmin(second / first, 1), _FASTEST_RATE)
-            + _FIRST_SHARE * first
+            + _FIRST_SHARES[min(self.levels - 4, len(_FIRST_SHARES) - 1)] * first
         )
         slowness = np.fmin(np.fmax((last - rounding) / second, 0), 1)
         return np.asarray((last + predicted) * (1 + _SLOW_SUM * slowness))
@@ -62,4 +65,4 @@ def extrapolate(levels: ComplexArray) -> Limit:
     """The limits of values shaped (points, levels), with four or more levels."""
     weights, noise = _weights(levels.shape[1])
     sums = weights @ (levels.T - levels[:, -1])
-    return Limit(levels[:, -1] + sums[3], np.abs(sums[:3]), noise)
+    return Limit(levels[:, -1] + sums[3], np.abs(sums[:3]), noise, levels.shape[1])

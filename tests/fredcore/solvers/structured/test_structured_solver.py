@@ -11,6 +11,7 @@ from scipy.special import loggamma, sici
 import fredcore
 from fredcore.jobs import prepare_job
 from fredcore.limits import Limits
+from fredcore.solvers.structured.extrapolation import Limit
 
 
 def schrodinger(potential, **more):
@@ -381,3 +382,17 @@ def test_a_narrow_well_is_not_taken_for_a_pole():
     well = schrodinger("where(abs(x-1)<2^-26,2^25,0)", breakpoints=[1, 1 + 1e-13])
     result = fredcore.determinant(well, {"lambda": 2})
     assert abs(result.value - square_well(2.0**25, 2.0**-26)([2])[0]) <= result.error.estimate < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("corrections", "error"),
+    [
+        ([5.1e-4, 1.2e-6, 1.2e-9], 9.2e-8),
+        ([5.5e-4, 1.2e-4, 4.5e-7, 3.7e-10], 1.9e-8),
+        ([2.0e-3, 8.0e-5, 8.5e-7, 5.5e-9, 6.1e-12], 1.0e-10),
+    ],
+)
+def test_an_estimate_survives_two_corrections_that_are_small_by_chance(corrections, error):
+    """These are of weak, narrow wells, whose errors further levels showed."""
+    limit = Limit(np.ones(1), np.array(corrections[-3:])[:, None], noise=1, levels=len(corrections) + 1)
+    assert limit.errors(np.zeros(1)) >= error

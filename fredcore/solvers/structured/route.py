@@ -63,7 +63,7 @@ def plan_route(
 ) -> Route:
     """`junction` is where the second generator takes over, if there are two.
 
-    If it `is_diagonal`, each column of the frame follows a mode of its own, which no drift mixes with another.
+    If it `is_diagonal`, each column of the frame follows a mode of its own, which no drift mixes.
     """
     count, levels = len(steps.gaps), len(steps.starts) - 1
     room = min(max(_TABLE_ENTRIES // n**2, _TABLE_LENGTHS[0]), _TABLE_LENGTHS[1])

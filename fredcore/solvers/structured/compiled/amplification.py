@@ -71,6 +71,13 @@ def _overlap(norms: Slots, n: int, offset: int) -> Lanes:
 
 
 @inlined
+def _mean(a: Lanes, b: Lanes) -> Lanes:
+    """A bound on the mean of a sum of exponentials, from its values at two marks that may be far apart."""
+    logarithm = 0.6 * (rough_log2(a) - rough_log2(b))
+    return (a + b) / larger(larger(logarithm, 0.0 - logarithm), spread(2.0))
+
+
+@inlined
 def _in_given_coordinates(mark: Slots, generator: Slots, at: Block, n: int) -> tuple[Lanes, Lanes]:
     """At one mark, the effect of a relative change in each entry of A, and of a change in one of R."""
     drift = kick = spread(0.0)
@@ -110,7 +117,7 @@ def amplify(
     """Store log₂ of each kind of amplification in `out`. Gives one where the eigenbasis adds too much.
 
     `generator` has the sizes of the entries of A. In the eigenbasis `residual` has those of VΛV⁻¹ − A, and
-    then of Λ. A row of `shares` has the length, and the share of ∫|R|, that a mark stands for.
+    then of Λ. `shares` is that of the route.
     """
     largest = spread(-1e300)
     for index in range(len(shares)):
@@ -121,22 +128,29 @@ def amplify(
         largest = larger(largest, load(mark, 2 * n).real)
 
     frames = swept = drifts = kicks = modal_drifts = modal_kicks = spread(TINY)
-    distortion = spread(0.0)
+    last_drift = last_modal = spread(TINY)
     for index in range(len(shares)):
         mark = skip(marks, index * (2 * n + 1))
         below = larger(load(mark, 2 * n).real - largest, spread(-1000.0))
         volume = power_of_two(whole_part(below)) * (1.0 + 0.5 * (below - whole_part(below)))
-        length, mass = volume * shares[index, 0], volume * shares[index, 1]
+        length, mass = shares[index, 0], volume * shares[index, 1]
         frames = larger(frames, volume * _overlap(mark, n, plain(0)))
         swept = larger(swept, volume * _overlap(skip(mark, n), n, at.order))
         drift, kick = _in_given_coordinates(mark, generator, at, n)
-        drifts, kicks = drifts + length * drift, kicks + mass * kick
+        drift, kicks = volume * drift + TINY, kicks + mass * kick
         if at.order:
-            drift, kick, distorted = _in_eigenbasis(mark, residual, at.order, n)
-            modal_drifts, modal_kicks = modal_drifts + length * drift, modal_kicks + mass * kick
-            distortion += _RESIDUAL_SHARE * length * distorted
+            modal, kick, distortion = _in_eigenbasis(mark, residual, at.order, n)
+            modal = larger(volume * modal, drift) + _RESIDUAL_SHARE * volume * distortion
+            modal_drifts, modal_kicks = (
+                modal_drifts + length * _mean(modal, last_modal),
+                modal_kicks + mass * kick,
+            )
+            drifts, last_modal = drifts + length * _mean(drift, last_drift), modal
+        else:
+            drifts += 0.5 * length * (drift + last_drift)
+        last_drift = drift
     swept, modal_kicks = larger(swept, frames), larger(modal_kicks, kicks)
-    modal_drifts = larger(modal_drifts, drifts) + distortion
+    modal_drifts = larger(modal_drifts, drifts)
     for kind, gain in enumerate((spread(1.0), frames, swept, modal_drifts, modal_kicks)):
         store(out, kind, largest + rough_log2(gain))
     is_slight = where_positive(_MOST_EXCESS * frames - swept, 1.0, 0.0)

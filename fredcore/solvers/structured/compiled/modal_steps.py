@@ -29,7 +29,8 @@ Four = tuple[Lanes, Lanes, Lanes, Lanes]
 def double(target: Slots, source: Slots, n: int, pairs: int) -> None:
     """The two may be the same."""
     for i in range(pairs):
-        store(target, n + i, load(source, n + i) * (2.0 + (load(source, i) + load(source, pairs + i))))
+        link = load(source, n + i)
+        store(target, n + i, 2.0 * link + link * (load(source, i) + load(source, pairs + i)))
     for i in range(n):
         store(target, i, 2.0 * load(source, i) + load(source, i) * load(source, i))
 

@@ -38,7 +38,8 @@ class Route(NamedTuple):
     measured: int
     """The level that is also swept backwards, to find how errors are amplified; or −1."""
     shares: FloatArray
-    """For each stop that is marked, the length and the share of R's mass that it stands for."""
+    """For each stop that is marked, the distance from the one before, and the share of R's mass
+    that it stands for."""
 
 
 @inner
@@ -127,9 +128,8 @@ def _plan_marks(route: Route, sizes: FloatArray) -> int:
             mass += sizes[step] / total if 0 < total < math.inf else 0.0
         progress = int((passed + mass + (stop - first) / max(last - first, 1)) * (MOST_MARKS - 2) / 2)
         if last - first < MOST_MARKS or progress > reached or stop == last:
-            shares[count, 0], shares[count, 1], stops[stop, 2] = length / 2, mass / 2, count
+            shares[count, 0], shares[count, 1], stops[stop, 2] = length, mass / 2, count
             if count:
-                shares[count - 1, 0] += length / 2
                 shares[count - 1, 1] += mass / 2
             count, length, mass, passed, reached = count + 1, 0.0, 0.0, passed + mass, progress
     return count

@@ -17,6 +17,8 @@ from benchmarks.speed.rows import Row, check, duration, in_turns, timed
 from fredcore.numerics.compiled.lanes import WIDTH, any_positive, spread
 from fredcore.solvers.structured.compiled import sweep
 
+CLOCK = time.process_time
+
 
 def nodes() -> Iterator[Row]:
     each = []
@@ -55,7 +57,7 @@ def components() -> Iterator[Row]:
 
         def measure() -> float:
             solve = partial(fredcore.scan, kernel, points, method={"interpolate": False})
-            seconds, scan = timed(solve, 1, time.process_time)
+            seconds, scan = timed(solve, 1, CLOCK)
             check(scan.values, scan.error_estimates, exact)
             return seconds / len(points)
 
@@ -80,8 +82,10 @@ def _multiply_adds(rounds: int, x: float) -> bool:
 def _peak_rate() -> float:
     """That of bare multiply-adds, or of a large matrix product if that is higher."""
     rounds, matrix = 10**7, np.ones((1500, 1500))
-    bare = max(10 * WIDTH * rounds / timed(lambda: _multiply_adds(rounds, 0.5), 1)[0] for _ in range(9))
-    return max(bare, *(2 * len(matrix) ** 3 / timed(lambda: matrix @ matrix, 1)[0] for _ in range(3)))
+    bare = max(
+        10 * WIDTH * rounds / timed(lambda: _multiply_adds(rounds, 0.5), 1, CLOCK)[0] for _ in range(9)
+    )
+    return max(bare, *(2 * len(matrix) ** 3 / timed(lambda: matrix @ matrix, 1, CLOCK)[0] for _ in range(3)))
 
 
 def flop_rate() -> Iterator[Row]:
@@ -91,7 +95,7 @@ def flop_rate() -> Iterator[Row]:
 
     def counting(systems, chosen, route, kicks, *rest):
         nonlocal flops, seconds
-        seconds += timed(lambda: compiled(systems, chosen, route, kicks, *rest), 1)[0]
+        seconds += timed(lambda: compiled(systems, chosen, route, kicks, *rest), 1, CLOCK)[0]
         n, m, pairs = systems.n, systems.m, systems.order
         if 2 * pairs != n or not kicks.is_real:
             raise AssertionError("this count holds for modes in pairs and a real R")
@@ -102,7 +106,7 @@ def flop_rate() -> Iterator[Row]:
     points, method = scattered_points(100_000), {"interpolate": False}
     fredcore.scan("nls_sech", points[:2], method=method)
     with patch.object(sweep, "sweep", counting):
-        whole, _ = timed(lambda: fredcore.scan("nls_sech", points, method=method), 1)
+        whole, _ = timed(lambda: fredcore.scan("nls_sech", points, method=method), 1, CLOCK)
     rate, peak = flops / seconds, _peak_rate()
     work = (
         f"the sweep's flop rate against the core's peak; it is {seconds / whole:.0%} of an NLS point's time"

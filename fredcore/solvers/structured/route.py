@@ -14,6 +14,7 @@ from fredcore.solvers.structured.compiled.planning import GROWTH_BETWEEN_STOPS, 
 _TABLE_ENTRIES = 2**16
 _TABLE_LENGTHS = 128, 2048
 """However large or small its matrices, a table has room for between so many drifts."""
+_KEPT_SUBDIVISIONS, _KEPT_NODES = 4, 2**12
 _EXPONENTIAL, _EIGENBASIS = 12, 25
 """What each costs, in products of two matrices."""
 
@@ -31,6 +32,7 @@ class Steps:
     """The distance from each node, as rounded, to where it should be; None if that does not matter."""
     samples: dict[object, Array] = field(default_factory=dict, repr=False)
     """w·R at the nodes that have weight, if it has been kept. Nodes of no weight may be added later."""
+    _subdivisions: dict[tuple[float, Limits], "Steps"] = field(default_factory=dict, init=False, repr=False)
 
     def subdivided(self, rate: float, limits: Limits) -> "Steps":
         """Insert nodes of zero weight until rate·Δx ≤ `GROWTH_BETWEEN_STOPS`.
@@ -39,6 +41,15 @@ class Steps:
         """
         if not len(self.gaps) or rate * self.gaps.max() <= GROWTH_BETWEEN_STOPS:
             return self
+        # Rounded up, so that the batches of one mesh often have the same.
+        rate = 2 ** (np.ceil(4 * np.log2(rate)) / 4)
+        if (steps := self._subdivisions.get((rate, limits))) is None:
+            steps = self._subdivided(rate, limits)
+            if len(self._subdivisions) < _KEPT_SUBDIVISIONS and len(steps.gaps) <= _KEPT_NODES:
+                self._subdivisions[rate, limits] = steps
+        return steps
+
+    def _subdivided(self, rate: float, limits: Limits) -> "Steps":
         parts = 2 ** np.ceil(np.log2(np.maximum(rate * self.gaps / GROWTH_BETWEEN_STOPS, 1)))
         limits.require("nodes", int(parts.sum()) - len(parts), "method")
         counts = parts.astype(np.int64)

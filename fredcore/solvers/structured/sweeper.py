@@ -5,7 +5,7 @@ This is the usual rescaling of the Evans function: Humpherys and Zumbrun, Physic
 det₂ the factor exp(−tr zK) is kept apart, as a logarithm.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from fredcore.solvers.structured.route import Steps, is_eigenbasis_cheaper, pair
 _VALUES_AT_ONCE, _KEPT_SAMPLES = 2**20, 2**16
 _FEWEST_STOPS = 8
 """Between walls the solutions may turn where R is zero, and only a stop measures what that amplifies."""
+_EXCESS = 1.25
+"""The eigenbasis counts as worse where it amplifies rounding by this much more."""
 _SQUARE_SAFETY, _POWER_SPAN = 4, 10
 """For a Coulomb tail: a margin on its square, and the range of log x in which its power can be off."""
 
@@ -163,6 +165,24 @@ class Sweeper:
             for first in range(0, len(chosen), batch)
         ]
         return Swept(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))))
+
+    def run_again(self, steps: Steps, swept: Swept, measured: int, is_limited: BoolArray) -> Swept | None:
+        """After a run of all points: the same, with those that rounding limits in the given coordinates.
+
+        None if the eigenbasis cost them nothing. Beside a zero it doubles the rounding.
+        """
+        gain = swept.amplification
+        again = np.flatnonzero(is_limited & self._is_modal & (gain.swept_frames > _EXCESS * gain.frames))
+        if not len(again):
+            return None
+        self._is_modal[again] = False
+        others, merged = (
+            self.run(steps, again, measured),
+            [getattr(swept, each.name).copy() for each in fields(swept)],
+        )
+        for column, each in zip(merged, fields(swept), strict=True):
+            column[again] = getattr(others, each.name)
+        return Swept(*merged)
 
     def _run_batch(
         self, steps: Steps, chosen: IntArray, rate: float, measured: int | None, exact: bool

@@ -27,9 +27,11 @@ _SHARED_STENCILS = 10
 _TIGHTER = 32
 """The nodes' tolerance beside the grid's. It allows for the fit's magnification, and for a range of |det|."""
 _LOOSEST_ATOL = 1e-6
+"""A looser one would leave the nodes of a determinant of size 1 without the digits that filling needs."""
 _SOUND_SHARE = 0.25
 """If fewer of a tile's nodes have the digits that filling needs, smaller tiles will fare no better."""
 _PROBES = 512
+"""Points of a patch, from which it is judged how many an interpolant serves."""
 _DEEPEST = 60
 _SHORTEST, _LEAST_SHARE, _FARTHEST = 1e-100, 1e-12, 1e100
 """Doubles hold the nodes of a tile with this length, and this share of its place, up to so far out."""
@@ -145,6 +147,7 @@ class Filler:
         return self._begun(_Branch(patch.folded() if self._is_folded else patch, 0))
 
     def _begun(self, branch: _Branch) -> _Branch:
+        """With its points counted as missed, unless its tile is not to be solved in any case."""
         tile = branch.patch.tile
         length, place = abs(tile.high - tile.low), abs(tile.low)
         if max(_SHORTEST, _LEAST_SHARE * place) < length < _FARTHEST - place and branch.depth < _DEEPEST:
@@ -178,13 +181,10 @@ class Filler:
                 self._halve(branch, lengthwise=tile in strips)
 
     def _halve(self, branch: _Branch, *, lengthwise: bool = False) -> None:
-        branch.missed, branch.halves = (
-            0,
-            [
-                self._begun(_Branch(half, branch.depth + 1, branch.interpolant, branch.mirrors))
-                for half in branch.patch.halves(lengthwise=lengthwise)
-            ],
-        )
+        for half in branch.patch.halves(lengthwise=lengthwise):
+            child = _Branch(half, branch.depth + 1, branch.interpolant, branch.mirrors)
+            branch.halves.append(self._begun(child))
+        branch.missed = 0
 
     def _solve_and_fit(self, branches: Sequence[_Branch], solve: Solve) -> None:
         nodes = np.concatenate([branch.patch.tile.nodes for branch in branches])

@@ -66,12 +66,15 @@ class Survey:
         operator, over = self._function.problem.operator, self._function.problem.over
         if over == "z":
             return [Finding.ANALYTIC] * len(tiles)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), suppress(FredholmError):
             if operator.is_drum:
                 return [_beside_hankel_cut(tile) for tile in tiles]
             if operator.has_period:
                 return [self._beside_multipliers(tile) for tile in tiles]
             return self._of_formulas(tiles)
+        tick()  # which raises again, if that was what raised
+        # The solver will meet the same trouble, and say so at each point.
+        return [Finding.NO_VALUES] * len(tiles)
 
     @cached_property
     def _edge_of_spectrum(self) -> float:
@@ -141,9 +144,8 @@ def _kernel_is_analytic(problem: Problem, tile: Tile) -> bool:
         has_value = np.isfinite(values[-NODES:]).all(axis=0) | (values.shape[1] == 1)
         values = np.where(has_value, values, 0)
         sizes, own = (np.abs(each).max(axis=(0, 1)) for each in (values, values[-NODES:]))
-        if not (
-            _is_fitted(wide, values[:NODES]) and (sizes <= _MOST_GROWTH * own + _NOISE * own.max()).all()
-        ):
+        is_bounded = (sizes <= _MOST_GROWTH * own + _NOISE * own.max()).all()
+        if not (is_bounded and _is_fitted(wide, values[:NODES])):
             return False
     return True
 
@@ -167,16 +169,9 @@ def _by_far_fields(problem: Problem, tiles: Sequence[Tile]) -> Iterator[Finding]
         before, middle, after = _triples(log_resultant(dichotomy)[0], len(tiles))
         bends = np.abs(np.expm1(before + after - 2 * middle))
         is_bent |= ~(bends <= 2 * _MOST_BEND).all(axis=1)
-    for empty, cut, bent in zip(is_empty, is_cut, is_bent, strict=True):
-        yield (
-            Finding.NO_VALUES
-            if empty
-            else Finding.CUT
-            if cut
-            else Finding.IN_DOUBT
-            if bent
-            else Finding.ANALYTIC
-        )
+    for at in range(len(tiles)):
+        signs = (is_empty, Finding.NO_VALUES), (is_cut, Finding.CUT), (is_bent, Finding.IN_DOUBT)
+        yield next((finding for shows, finding in signs if shows[at]), Finding.ANALYTIC)
 
 
 def _triples(values: Array, tiles: int) -> tuple[Array, Array, Array]:

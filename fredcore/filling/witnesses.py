@@ -1,6 +1,6 @@
 """Functions of the scanned parameter that show where a kernel is not analytic in it, however faintly."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,30 +27,32 @@ class _Trees(NamedTuple):
     """They must be analytic."""
 
 
+def _argument_of_cut(node: Node) -> Node | None:
+    """If the operation has a cut along the negative axis, as a root and a Bessel function have."""
+    if node.op == "pow":
+        base, power = node.args
+        return None if power.op == "number" and power.value == round(power.value.real) else base
+    function = OPERATIONS.get(node.op) if isinstance(node.op, str) else None
+    return node.args[-1] if function and (function.has(Trait.CUT) or "order" in function.arguments) else None
+
+
 @lru_cache(maxsize=64)
 def _trees(roots: tuple[Node, ...], over: str) -> _Trees:
-    denominators, others = [], [root for root in roots if over in root.names]
+    denominators, others = [], [*roots]
     for node in singular_nodes(roots, over):
-        denominator, function = (
-            denominator_of(node),
-            OPERATIONS.get(node.op) if isinstance(node.op, str) else None,
-        )
-        if node.op == "pow":
-            is_whole = node.args[1].op == "number" and node.args[1].value == round(node.args[1].value.real)
-            branching = None if is_whole else node.args[0]
-        else:
-            has_cut = function is not None and (function.has(Trait.CUT) or "order" in function.arguments)
-            branching = node.args[-1] if has_cut else None
-        if branching is not None and not varies(branching):
-            # Near 0 a logarithm's rounding is that of 1.
-            others.append(apply("add", number(1), apply("log", branching)))
-        elif branching is None and denominator is not None and not varies(denominator):
+        argument, denominator = _argument_of_cut(node), denominator_of(node)
+        # In a tail a logarithm is no guide: cosh(a·x) goes round zero for any a off the real axis.
+        if argument is not None and not varies(argument):
+            # Adding 1 gives it the size that its rounding has.
+            others.append(apply("add", number(1), apply("log", argument)))
+        elif argument is None and denominator is not None and not varies(denominator):
             denominators.append(denominator)
-        # In a tail a denominator's logarithm is no guide: cosh(a·x) has zeros for any a off the real axis.
         others.append(apply("div", number(1), node.args[1]) if node.op == "div" else node)
-    return _Trees(
-        *([node for node in dict.fromkeys(nodes) if over in node.names] for nodes in (denominators, others))
-    )
+
+    def moving(nodes: list[Node]) -> list[Node]:
+        return [node for node in dict.fromkeys(nodes) if over in node.names]
+
+    return _Trees(moving(denominators), moving(others))
 
 
 def kernel_witnesses(problem: Problem, points: ComplexArray, middle: complex) -> Iterator[Array]:
@@ -81,13 +83,9 @@ def _places(problem: Problem, point: complex) -> dict[str, FloatArray]:
     operator, bindings = problem.operator, problem.bindings(point)
     (start, stop), landmarks = operator.domain(bindings), operator.landmarks(bindings)
     ends = [end for end in (start, stop) if np.isfinite(end)]
-    features: Sequence[tuple[float, float]] = landmarks.features[
-        :: 1 + len(landmarks.features) // _MOST_ANCHORS
-    ]
-    anchors = [
-        *features,
-        *((place, 1.0) for place in [*(ends or [0.0]), *landmarks.breakpoints[:_MOST_ANCHORS]]),
-    ]
+    features = landmarks.features[:: 1 + len(landmarks.features) // _MOST_ANCHORS]
+    others = [*(ends or [0.0]), *landmarks.breakpoints[:_MOST_ANCHORS]]
+    anchors = [*features, *((place, 1.0) for place in others)]
     parts = [centre + side * width * _REACHES for centre, width in dict.fromkeys(anchors) for side in (-1, 1)]
     x = np.unique(np.concatenate([*parts, start + (stop - start) * _SHARES if len(ends) == 2 else []]))
     x = x[(start < x) & (x < stop)]

@@ -116,6 +116,7 @@ def test_a_study_shows_its_orders(page, server):
 
 def test_a_grid_lists_its_values_by_pages_and_downloads_in_every_format(page, server):
     open_job(page, server, line())
+    expect(page.locator(".badge.solved")).to_have_text("31 solved")
     assert len(rows(page)) == 25
     press(page, "Next")
     assert [row[0] for row in rows(page)] == ["25", "26", "27", "28", "29", "30"]

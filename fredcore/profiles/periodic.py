@@ -31,9 +31,7 @@ class Cycle(Profile):
     def __call__(self, x: Array, order: int = 0) -> Array:
         first, period = self.ends[0], self.period
         # Each remainder is exact, however many periods away x lies.
-        return self._between_samples(
-            first + np.mod(np.fmod(x, period) - np.fmod(first, period), period), order
-        )
+        return self._pieces(first + np.mod(np.fmod(x, period) - np.fmod(first, period), period), order)
 
     def continued(self, values: Array) -> Array:
         return np.pad(values[:-1], (_MARGIN, _MARGIN + 1), mode="wrap")
@@ -75,9 +73,9 @@ class PeriodicProfile(Cycle):
 
     def read_otherwise(self) -> Cycle:
         """The cycle that is one step longer or shorter."""
-        return self._as_variant(Cycle(self._places(not self.seam.repeats), self._samples.values))
+        return self._with_bumps(Cycle(self._places(not self.seam.repeats), self._samples.values))
 
     def stretched(self, extra: float) -> Cycle:
         """The same shape over a longer period."""
         share = (self.x - self.x[0]) / self.period
-        return self._as_variant(Cycle(self.x + extra * share, self.values))
+        return self._with_bumps(Cycle(self.x + extra * share, self.values))

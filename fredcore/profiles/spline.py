@@ -7,7 +7,6 @@ import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from math import factorial
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -28,8 +27,6 @@ _DEGREE = 9
 # So many samples need no high degree, and its coefficients would fill the memory.
 _MANY_SAMPLES, _DEGREE_FOR_MANY = 100_000, 5
 _MOST_BUMPS = 100
-_PLACES_FOR_PIECES = 8
-"""It takes so many places for each sample to repay turning a spline into its polynomial pieces."""
 _DUPLICATE_STEP = 1e-5
 """A step this small beside its neighbours joins two copies of one sample."""
 
@@ -38,8 +35,6 @@ class Profile:
     """The spline through the samples; beyond them zero, or constant. Nothing is computed until needed."""
 
     period: float | None = None
-    _is_variant = False
-    """Whether it stands for another reading of some profile's samples. Most such are evaluated only once."""
 
     def __init__(self, x: FloatArray, values: Array, outside: Outside = "zero") -> None:
         """`x` is strictly monotonic."""
@@ -54,8 +49,8 @@ class Profile:
     def _like(self, x: FloatArray, values: Array) -> "Profile":
         return Profile(x, values, self.outside)
 
-    def _as_variant(self, other: _P) -> _P:
-        other.bumps, other._is_variant = self.bumps, True
+    def _with_bumps(self, other: _P) -> _P:
+        other.bumps = self.bumps
         return other
 
     @cached_property
@@ -79,7 +74,7 @@ class Profile:
     def thinned(self) -> "Profile":
         """The profile through every other sample."""
         kept = np.unique(np.append(np.arange(0, len(self.x), 2), len(self.x) - 1))
-        return self._as_variant(self._like(self.x[kept], self.values[kept]))
+        return self._with_bumps(self._like(self.x[kept], self.values[kept]))
 
     def of_higher_degree(self) -> "Profile":
         """The profile through the same samples by a spline two degrees higher."""
@@ -95,7 +90,7 @@ class Profile:
         other = self._like(self.x, values)
         other.digest = f"{label} {other.digest}"
         other._spline = spline
-        return self._as_variant(other)
+        return self._with_bumps(other)
 
     @cached_property
     def is_even(self) -> bool:
@@ -146,26 +141,44 @@ class Profile:
         slack = 4 * np.spacing(max(abs(first), abs(last)))
         is_held = self.outside == "constant" and not order
         beyond = np.where(x < first, self.values[0], self.values[-1]) if is_held else 0.0
-        return choose(np.abs(x - inside) > slack, beyond, self._between_samples(inside, order))
-
-    def _between_samples(self, x: Array, order: int) -> Array:
-        is_brief = self._is_variant and np.size(x) < _PLACES_FOR_PIECES * len(self.x)
-        return np.asarray((self._spline if is_brief else self._pieces)(x, order))
+        return choose(np.abs(x - inside) > slack, beyond, self._pieces(inside, order))
 
     @cached_property
     def _pieces(self) -> "PPoly[np.float64]":
         """The spline in powers of the distance to a sample: five times quicker than the B-spline basis."""
-
-        spline, left = self._spline, self.x[:-1]
-        powers = range(spline.k, -1, -1)
-        return scipy.interpolate.PPoly.construct_fast(
-            np.array([spline(left, k) / factorial(k) for k in powers]), self.x
-        )
+        return scipy.interpolate.PPoly.construct_fast(_taylor_series(self._spline, self.x[:-1]), self.x)
 
     @cached_property
     def bumps(self) -> Sequence[tuple[float, float]]:
         """The centre and half-width of each pulse, and of the whole range."""
         return find_bumps(self.x, np.abs(self.deviations))
+
+
+def _taylor_series(spline: "BSpline[np.float64]", places: FloatArray) -> Array:
+    """The coefficients at each place, the highest power first.
+
+    A derivative is a spline of lower degree through differences of the coefficients, and the recurrence for
+    the B-splines passes through every degree. See de Boor, chapter X.
+    """
+    knots, degree = spline.t, spline.k
+    last = np.minimum(np.searchsorted(knots, places, side="right"), len(spline.c)) - 1
+    near = knots[last + np.arange(1 - degree, degree + 1)[:, None]]
+    offsets, bases, scales = near - places, [np.ones((1, len(places)))], []
+    for own in range(1, degree + 1):
+        behind, ahead = slice(degree - own, degree), slice(degree, degree + own)
+        scales.append(1 / (near[ahead] - near[behind]))
+        shares, basis = bases[-1] * scales[-1], np.zeros((own + 1, len(places)))
+        basis[:-1] = shares * offsets[ahead]
+        basis[1:] -= shares * offsets[behind]
+        bases.append(basis)
+    weights = spline.c[last + np.arange(-degree, 1)[:, None]]
+    series = np.empty_like(weights)
+    for own in range(degree, 0, -1):
+        series[own] = (weights * bases[own]).sum(axis=0)
+        weights = (weights[1:] - weights[:-1]) * (own / (degree + 1 - own) * scales[own - 1])
+    # On even steps the B-splines' rounding is the same at each place, which would bias the values.
+    series[0], series[degree] = weights[0], spline(places)
+    return series
 
 
 def _is_near_duplicate(x: FloatArray) -> BoolArray:

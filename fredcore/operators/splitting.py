@@ -18,6 +18,7 @@ GENERIC = (0.7371, -1.3183)
 """Values that stand for any value of a parameter."""
 _FAR = np.array([[-1e60, -1e70], [1e60, 1e70]])
 _STEADY = 1e-6
+_ALONG = np.outer([-1, 1], 1.0371 * 2.0 ** np.arange(-20, 21)).ravel()
 _SPENT = 1e-20
 """Far out, x·R is below this share of A and R elsewhere, for any tail that decays faster than x^(−4/3)."""
 _ACROSS = np.append(0.5, np.linspace(0.013, 0.991, 12))
@@ -111,21 +112,23 @@ def is_split_of(
     """
     ends = split.ends
     far = _FAR[np.isinf(domain)].ravel()
-    x = np.concatenate(
-        [far, np.clip(ends.junction + np.array(GENERIC), *domain), [*filter(np.isfinite, domain)]]
-    )
+    near = np.clip(np.append(ends.junction + _ALONG, [*filter(np.isfinite, domain)]), *domain)
+    x, is_far = np.append(far, near), np.s_[..., : len(far), :, :]
     with np.errstate(all="ignore"):
         left, right = (ends.parts[end].limit(bindings) for end in (0, -1))
         constant = np.where((x < ends.junction)[:, None, None], left, right)
         rest, written = split.perturbation(x, bindings), whole.perturbation(x, bindings)
-        written = written + whole.ends.parts[0].limit(bindings)
+        errors = np.abs(constant + rest - written - whole.ends.parts[0].limit(bindings))
         sizes = np.abs(constant) + np.abs(rest)
-        is_same = np.abs(constant + rest - written) <= 16 * EPSILON * sizes
-        remainder = np.abs(rest[..., : len(far), :, :] * far[:, None, None])
-        is_spent = remainder <= _SPENT * sizes[..., len(far) :, :, :].max(axis=-3, keepdims=True)
+        usual = np.median(sizes, axis=-3, keepdims=True)
+        # R may have been rewritten by a rule, such as one for a root, that holds only for some values.
+        is_same = (errors <= 256 * EPSILON * (sizes + usual)).all()
+        is_level = (errors[is_far] <= 16 * EPSILON * sizes[is_far]).all()
+        remainder = np.abs(rest[is_far] * far[:, None, None])
+        is_spent = (remainder <= _SPENT * sizes.max(axis=-3, keepdims=True)).all()
         has_step = (np.abs(left - right) > 16 * EPSILON * np.abs(left)).any(axis=(-2, -1))
-    is_finite = np.isfinite(sizes).all()
-    return bool(is_finite and is_same.all() and is_spent.all() and (len(ends.parts) == 1 or has_step.all()))
+    is_alike = len(ends.parts) == 1 or has_step.all()
+    return bool(np.isfinite(sizes).all() and is_same and is_level and is_spent and is_alike)
 
 
 def middle_of(landmarks: Landmarks) -> float:

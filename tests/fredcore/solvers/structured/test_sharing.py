@@ -174,3 +174,10 @@ def test_a_second_try_cuts_shorter_than_a_kept_plan():
     found = function.evaluate(points, tolerance).samples(tolerance)
     assert found.meets(tolerance).all()
     assert abs(found.values - reflectionless(points, 2)) <= found.error_estimates + 1e-16
+
+
+def test_a_form_of_the_well_that_holds_only_at_the_ends_and_middle_of_a_scan_is_not_shared():
+    """There the power is 2, for which the well is rewritten as a sech². Halfway between there is no well."""
+    values = np.linspace(1, 3, 9)
+    result = scan(ode("3 - 3*tanh(a*x)^(2*(abs(sin(pi*a)) < 0.9))"), values)
+    assert_covered(result, np.where(values % 1 == 0.5, 1, well(3, values)))

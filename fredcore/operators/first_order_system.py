@@ -24,6 +24,7 @@ from fredcore.operators.ends.constant_part import lost_in
 _SINGULAR = 1e-14
 """B is singular if its determinant is below this, with rows and columns scaled. Past 4×4, a power of it."""
 _SMALL = 4
+"""Up to this size of B, the entries of R are taken from those of M by one product."""
 _GENERIC_ZERO = 1e-12
 """An entry of a random matrix's inverse is so small only if the matrix's pattern makes it 0."""
 

@@ -55,11 +55,11 @@ def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
 
 
 class Run(NamedTuple):
-    """Points whose landmarks differ, but which are to share a mesh."""
+    """Points that are to share a mesh."""
 
     positions: IntArray
     landmarks: Landmarks | None = None
-    """Those of them all, if they have been found."""
+    """If they move: those of all these points, if they have been found."""
     is_wide: bool = False
     """Whether that mesh has much that each of them could do without."""
     alignment: Alignment | None = None
@@ -113,20 +113,19 @@ def _aligned_runs(each: Sequence[Landmarks | None]) -> list[Run]:
     longest, line, runs = max(map(span_of, known)), repeat((-np.inf, np.inf)), []
 
     def kind(position: int) -> tuple[int, float]:
-        return len(known[position].breakpoints), log2(
-            longest / span_of(known[position])
-        ) // _OCTAVES_OF_STRETCH
+        octaves = log2(longest / span_of(known[position]))
+        return len(known[position].breakpoints), octaves // _OCTAVES_OF_STRETCH
 
     for _, group in groupby(range(len(known)), kind):
         some = np.array([*group])
         alignment, moved = align(own := [known[at] for at in some]) or (None, own)
-        for run in _runs(line, moved, _EXTRA_FOR_A_PLAN):
-            if alignment and len(run.positions) > 1:
-                runs.append(Run(some[run.positions], run.landmarks, True, alignment[run.positions]))
+        for chosen, landmarks, is_wide, _ in _runs(line, moved, _EXTRA_FOR_A_PLAN):
+            if len(chosen) == 1:
+                runs.append(Run(some[chosen]))
+            elif alignment:
+                runs.append(Run(some[chosen], landmarks, True, alignment[chosen]))
             else:
-                runs.append(
-                    Run(some[run.positions]) if alignment else run._replace(positions=some[run.positions])
-                )
+                runs.append(Run(some[chosen], landmarks, is_wide))
     return runs
 
 

@@ -23,6 +23,7 @@ from fredcore.solvers.structured.route import Steps
 _CELL_PHASE = 3.0
 _LARGEST_PHASE = 12.0
 _KEPT_STEPS, _KEPT_NODES = 4, 2**15
+"""A mesh keeps so many sets of levels, each of at most so many nodes, and with them their samples of R."""
 _SLIVER = 2.0**-40
 _BLURRED = 1e-4
 """In a panel this short beside its coordinates, the rounding of x can hide a derivative of `ORDER`."""

@@ -58,6 +58,7 @@ _MOST_MASS, _ATOL_SHARE, _RTOL_SHARE = 1e-6, 2e-3, 1e-4
 """The L¹ norm left out at first: these shares of the tolerances, which covers most amplifications. Empirical.
 """
 _MASS_BESIDE_A_ZERO, _FEW_POINTS = 1e-14, 32
+"""With no atol, up to so many points leave out only so much, if that is cheap."""
 _TRUNCATION_TO_BLAME, _TRUNCATION_GOAL = 0.2, 0.05
 """If truncation takes the first share of a tolerance that was missed, a second try aims at the second."""
 _BLUR_TO_MEND = 10
@@ -98,10 +99,10 @@ class StructuredSolver:
                     boundary = Boundary.of(system, parts)
                 found = self._solve_group(boundary, tolerance)
                 if alignment and found.method:
-                    found.method["interval"] = alignment.places(np.array(found.method["interval"]))[
-                        0
-                    ].tolist()
+                    ends = alignment.places(np.array(found.method["interval"]))
+                    found.method["interval"] = ends[0].tolist()
                 if is_wide and len(missed := np.flatnonzero(~found.meets(tolerance))):
+                    found.failures.clear()  # even those may be another point's doing
                     found.put(missed, self._solve(system[members[missed]], tolerance, widely=False))
                 evaluation.put(members, found)
                 if any(boundary.at_walls) and (is_lost := boundary.has_no_conditions).any():

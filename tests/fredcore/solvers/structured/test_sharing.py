@@ -181,3 +181,24 @@ def test_a_form_of_the_well_that_holds_only_at_the_ends_and_middle_of_a_scan_is_
     values = np.linspace(1, 3, 9)
     result = scan(ode("3 - 3*tanh(a*x)^(2*(abs(sin(pi*a)) < 0.9))"), values)
     assert_covered(result, np.where(values % 1 == 0.5, 1, well(3, values)))
+
+
+def test_the_short_reach_of_a_wide_well_does_not_stop_the_continuation_of_narrow_ones():
+    """At κ = −0.9 + i two solutions part at the rate 1.8, and sech²(a·x) decays at 2a."""
+    kernel = {"kind": "ode", "unknowns": ["v"], "equations": ["v'' + 2*a^2*sech(a*x)^2*v = k^2*v"]}
+    rates, kappa = np.linspace(0.5, 6, 60), -0.9 + 1j
+    job = {
+        "type": "grid",
+        "kernel": kernel,
+        "parameters": {"k": kappa},
+        "continue_from": {"k": 1},
+        "over": "a",
+    }
+    grid = {"shape": "line", "start": 0.5, "stop": 6, "count": 60}
+    result = fredcore.run(job | {"grid": grid, "method": {"interpolate": False}})
+    statuses, is_clear = np.array(result.statuses), rates > 2.1
+    assert set(statuses[rates < 0.9]) == {"essential_spectrum"}
+    assert set(statuses[is_clear]) == {"converged"}
+    np.testing.assert_allclose(
+        result.values[is_clear], ((kappa - rates) / (kappa + rates))[is_clear], rtol=1e-9
+    )

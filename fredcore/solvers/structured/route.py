@@ -15,6 +15,7 @@ _TABLE_ENTRIES = 2**16
 _TABLE_LENGTHS = 128, 2048
 """However large or small its matrices, a table has room for between so many drifts."""
 _KEPT_SUBDIVISIONS, _KEPT_NODES = 4, 2**12
+_NO_FACTORS = np.empty(0, np.complex128)
 _EXPONENTIAL, _EIGENBASIS = 12, 25
 """What each costs, in products of two matrices."""
 
@@ -105,14 +106,26 @@ def plan_kicks(values: Array, rows: IntArray, columns: IntArray, *, is_real: boo
     to keep odd powers of the step out of the error. The two agree where the entries commute.
     """
     flat = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1)
-    return Kicks(flat, is_real, len(rows), *_shears(tuple(rows.tolist()), tuple(columns.tolist()), exact))
+    return Kicks(
+        flat, is_real, len(rows), *_shears(tuple(rows.tolist()), tuple(columns.tolist()), exact), _NO_FACTORS
+    )
+
+
+def separated(kicks: Kicks) -> Kicks:
+    """With R as one profile times a constant matrix, if it is one and all points share it."""
+    if len(kicks.values) > 1 or not kicks.entries:
+        return kicks
+    parts, factors = kicks.values.view(float).reshape(-1, 2 * kicks.entries), np.empty(2 * kicks.entries)
+    if (pivot := planning.separate(parts, factors)) < 0:
+        return kicks
+    return kicks._replace(values=parts[None, :, pivot].astype(np.complex128), factors=factors.view(complex))
 
 
 @lru_cache(maxsize=64)
 def _shears(
     rows: tuple[int, ...], columns: tuple[int, ...], exact: bool
 ) -> tuple[IntArray, IntArray, int, float, bool]:
-    """The fields of `Kicks` from `shears` on."""
+    """The fields of `Kicks` from `shears` to `simultaneous`."""
     written, read = ({port: place for place, port in enumerate(sorted({*each}))} for each in (rows, columns))
     listed = [
         (entry, row, column, written[row], read[column], read.get(row, -1), written.get(column, -1))

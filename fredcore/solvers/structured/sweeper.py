@@ -20,11 +20,19 @@ from fredcore.solvers.structured.compiled.block import Kicks
 from fredcore.solvers.structured.compiled.planning import GROWTH_BETWEEN_STOPS
 from fredcore.solvers.structured.coordinates import BalancedCoordinates
 from fredcore.solvers.structured.frames import Boundary
-from fredcore.solvers.structured.route import Steps, is_eigenbasis_cheaper, pair_components, plan_route
+from fredcore.solvers.structured.route import (
+    Steps,
+    is_eigenbasis_cheaper,
+    pair_components,
+    plan_route,
+    separated,
+)
 
 _VALUES_AT_ONCE, _KEPT_SAMPLES = 2**20, 2**16
 _FEWEST_STOPS = 8
 """Between walls the solutions may turn where R is zero, and only a stop measures what that amplifies."""
+_WORTH_SEPARATING = 256
+"""From so many multiplications a step, it pays to see whether R is one profile times a constant matrix."""
 _EXCESS = 1.25
 """The eigenbasis counts as worse where it amplifies rounding by this much more."""
 _SQUARE_SAFETY, _POWER_SPAN = 4, 10
@@ -227,7 +235,9 @@ class Sweeper:
             order = n
         systems = sweep.Systems(self._systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
         results = np.empty((2 * len(route.levels) + KINDS, len(chosen)), np.complex128)
-        sweep.sweep(systems, chosen, route, kicks, workspace(sweep.slots_needed(n, route)), results)
+        is_long = 1 < order < n and len(chosen) * order**3 >= _WORTH_SEPARATING
+        swept = separated(kicks) if is_long else kicks
+        sweep.sweep(systems, chosen, route, swept, workspace(sweep.slots_needed(n, route)), results)
         if order and (left := ~self._is_modal[chosen]).any():
             own = kicks._replace(values=kicks.values[left]) if len(kicks.values) > 1 else kicks
             results[:, left] = self._sweep(steps, chosen[left], own, sizes, rate, measured)

@@ -27,6 +27,8 @@ class Kicks(NamedTuple):
     fraction: float
     simultaneous: bool
     """Whether all shears read the frame as it was, which makes the kick I + z·w·R."""
+    factors: ComplexArray
+    """Empty, unless R is one real profile times these constant entries. `values` then has only that."""
 
 
 class Block(NamedTuple):
@@ -50,6 +52,8 @@ class Block(NamedTuple):
     is_shared: bool
     """Whether the points share `kicks`. If not, theirs are gathered into slots some steps ahead."""
     is_real: bool
+    factors: Pointer
+    is_separable: bool
 
 
 @inlined

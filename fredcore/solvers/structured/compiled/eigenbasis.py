@@ -162,6 +162,17 @@ def centre(basis: Slots, n: int, m: int, norm: float) -> None:
 
 
 @inner
+def turn_mode(basis: Slots, n: int, mode: int, phase: Lanes) -> None:
+    """Multiply the amplitude of one mode of a pair by a number of size one."""
+    inverse, spectrum, _ = parts(basis, n)
+    for i in range(n):
+        store(basis, i * n + mode, load(basis, i * n + mode) * conjugate(phase))
+        store(inverse, mode * n + i, load(inverse, mode * n + i) * phase)
+    link = n + mode % (n // 2)
+    store(spectrum, link, load(spectrum, link) * (phase if 2 * mode < n else conjugate(phase)))
+
+
+@inner
 def turn_round(basis: Slots, n: int, order: int) -> None:
     """Make it that of Aᵀ. The modes of a pair change places, so that Λ keeps its form."""
     inverse, spectrum, _ = parts(basis, n)

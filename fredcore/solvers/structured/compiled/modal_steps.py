@@ -9,6 +9,7 @@ from fredcore.numerics.compiled.lanes import (
     Lanes,
     Pointer,
     Slots,
+    conjugate,
     load,
     plain,
     plus_product,
@@ -17,10 +18,10 @@ from fredcore.numerics.compiled.lanes import (
     store,
     turned,
 )
-from fredcore.numerics.compiled.matrices import clear, multiply, multiply_add
+from fredcore.numerics.compiled.matrices import clear, copy_scaled, multiply, multiply_add, rotation
 from fredcore.solvers.structured.compiled.block import SHEAR, Block, kick_value
 from fredcore.solvers.structured.compiled.dense_steps import plan_series
-from fredcore.solvers.structured.compiled.eigenbasis import parts
+from fredcore.solvers.structured.compiled.eigenbasis import parts, turn_mode
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
@@ -60,10 +61,22 @@ def _is_small(at: Block) -> bool:
 
 @inner
 def connect(basis: Slots, ports: Pointer, at: Block, backwards: int) -> None:
-    """Keep the parts of V and V⁻¹ between which R stands; for a small frame, their product for each entry."""
+    """Keep the parts of V and V⁻¹ between which R stands.
+
+    If R is separable, keep the whole product instead; for a small frame, one for each entry.
+    """
     n, order = at.n, at.order
     inverse, _, kept = parts(basis, n)
     written = skip(inverse, (n - order) * n)
+    if at.is_separable:
+        clear(at.scratch, n * order)
+        for entry in range(at.entries):
+            row, column = at.shears[SHEAR * entry + 1 + backwards], at.shears[SHEAR * entry + 2 - backwards]
+            factor, target = load(at.z, 0) * at.factors[entry], skip(at.scratch, row * order)
+            for j in range(order):
+                store(target, j, plus_product(load(target, j), factor, load(basis, column * n + j)))
+        multiply(kept, written, at.scratch, order, n, order)
+        return
     if _is_small(at):
         for entry in range(at.entries):
             row, column = at.shears[SHEAR * entry + 1 + backwards], at.shears[SHEAR * entry + 2 - backwards]
@@ -78,6 +91,19 @@ def connect(basis: Slots, ports: Pointer, at: Block, backwards: int) -> None:
             store(kept, port * order + i, load(basis, ports[port + at.rows * (1 - backwards)] * n + i))
         for port in range(writes):
             store(kept, n * n + i * writes + port, load(written, i * n + ports[port + at.rows * backwards]))
+
+
+@inner
+def align(basis: Slots, at: Block) -> None:
+    """For two pairs and a separable R, turn the modes' phases until three entries of the kick are real."""
+    if not (at.is_separable and _is_small(at)):
+        return
+    kick = parts(basis, at.n)[2]
+    for mode, entry, other in ((2, 0, 1), (3, 2, 3), (1, 1, 3)):
+        turn = conjugate(rotation(load(kick, entry), spread(0j))[0])
+        store(kick, entry, load(kick, entry) * turn)
+        store(kick, other, load(kick, other) * turn)
+        turn_mode(basis, at.n, mode, turn if mode > 1 else conjugate(turn))
 
 
 @inner
@@ -97,6 +123,11 @@ def _drift(frame: Slots, drift: Slots, n: int, m: int, pairs: int) -> None:
 @inner
 def _kick(frame: Slots, kept: Slots, step: int, values: Slots, at: Block, backwards: int) -> None:
     n, m, order, z = at.n, at.m, at.order, load(at.z, 0)
+    written = skip(frame, (n - order) * m)
+    if at.is_separable:
+        copy_scaled(at.scratch, frame, order * m, at.kicks[step].real)
+        multiply_add(written, written, kept, at.scratch, order, order, m)
+        return
     writes, reads = (at.columns, at.rows) if backwards else (at.rows, at.columns)
     read, changes = at.scratch, skip(at.scratch, reads * m)
     multiply(read, kept, frame, reads, order, m)
@@ -115,7 +146,6 @@ def _kick(frame: Slots, kept: Slots, step: int, values: Slots, at: Block, backwa
         for j in range(m):
             so_far = load(source, j) + load(changes, changed * m + j)
             store(target, j, plus_product(load(target, j), factor, so_far))
-    written = skip(frame, (n - order) * m)
     if writes:
         multiply_add(written, written, skip(kept, n * n), changes, order, writes, m)
 
@@ -177,16 +207,33 @@ def _kicked(column: Four, kick: Four) -> Four:
 
 
 @inlined
+def _kicked_if_aligned(column: Four, kick: Four) -> Four:
+    a, b, c, d = column
+    return a, b, c + (kick[0].real * a + kick[1].real * b), d + plus_product(kick[2].real * a, kick[3], b)
+
+
+@inlined
+def _kick_both(
+    left: Four, right: Four, units: Slots, step: int, values: Slots, at: Block
+) -> tuple[Four, Four]:
+    if at.is_separable:
+        (p, q, r, s), size = _four(units, plain(0), plain(1)), at.kicks[step].real
+        kick = p * size, q * size, r * size, s * size
+        return _kicked_if_aligned(left, kick), _kicked_if_aligned(right, kick)
+    kick = _kick_matrix(units, step, values, at)
+    return _kicked(left, kick), _kicked(right, kick)
+
+
+@inlined
 def _advance_two_pairs(frame: Slots, first: int, last: int, values: Slots, units: Slots, at: Block) -> None:
     left, right = _four(frame, plain(0), plain(2)), _four(frame, plain(1), plain(2))
     for step in range(first, last):
         drift = skip(at.table, 6 * at.drifts[step])
-        left, right = _drifted(left, drift), _drifted(right, drift)
-        kick = _kick_matrix(units, step, values, at)
-        left, right = _kicked(left, kick), _kicked(right, kick)
+        left, right = _kick_both(_drifted(left, drift), _drifted(right, drift), units, step, values, at)
     for step in range(first - 1, last - 1, -1):
-        drift, kick = skip(at.table, 6 * at.drifts[step]), _kick_matrix(units, step, values, at)
-        left, right = _drifted(_kicked(left, kick), drift), _drifted(_kicked(right, kick), drift)
+        drift = skip(at.table, 6 * at.drifts[step])
+        left, right = _kick_both(left, right, units, step, values, at)
+        left, right = _drifted(left, drift), _drifted(right, drift)
     for i in range(4):
         store(frame, 2 * i, left[i])
         store(frame, 2 * i + 1, right[i])

@@ -8,7 +8,7 @@ own rounding. Digits are then lost only as far as the kicks mix a fast mode into
 import math
 from typing import NamedTuple
 
-from fredcore.arrays import FloatArray, IntArray
+from fredcore.arrays import EPSILON, FloatArray, IntArray
 from fredcore.numerics.compiled.jit import entry_point, inner
 
 GROWTH_BETWEEN_STOPS = 3.0
@@ -17,6 +17,7 @@ MOST_MARKS = 2048
 
 _MEASURED_GROWTH = 0.5
 """On the level that measures amplification the stops are closer, so that they follow the kicks."""
+_LAST_PLACES = 4 * EPSILON
 _MIXING, _DIAGONAL_GROWTH = 10.0, 18.0
 """A margin on the share of one mode that kicks pass to another; and the growth allowed where that is none."""
 
@@ -152,6 +153,35 @@ def measure_kicks(values: FloatArray, weights: FloatArray, columns: IntArray, si
                 total += (abs(values[point, step, entry, 0]) + imaginary) * weights[entry]
                 sizes[step] = max(sizes[step], total)
     return is_real
+
+
+@entry_point
+def separate(values: FloatArray, factors: FloatArray) -> int:
+    """If all columns are multiples of one, to within their last places: that one, and their `factors`.
+
+    Otherwise −1.
+    """
+    pivot, largest = -1, 0.0
+    for column in range(len(factors)):
+        size = 0.0
+        for step in range(len(values)):
+            size += values[step, column] ** 2
+        if largest < size < math.inf:
+            pivot, largest = column, size
+    for column in range(len(factors) if pivot >= 0 else 0):
+        factor = 0.0
+        # Least squares, and once more to take out the rounding of its sums.
+        for _ in range(2):
+            excess = 0.0
+            for step in range(len(values)):
+                excess += (values[step, column] - factor * values[step, pivot]) * values[step, pivot]
+            factor += excess / largest
+        for step in range(len(values)):
+            multiple = factor * values[step, pivot]
+            if not abs(values[step, column] - multiple) <= _LAST_PLACES * abs(multiple):
+                return -1
+        factors[column] = factor
+    return pivot
 
 
 @entry_point

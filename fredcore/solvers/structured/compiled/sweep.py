@@ -222,6 +222,9 @@ def _sweep_block(
 ) -> Lanes:
     """Gives the `faults`, with one more where the eigenbasis amplifies rounding too much."""
     n, m, size, levels = at.n, at.m, _drift_size(at), len(route.levels)
+    for side in range(course.matrices if at.order else 0):
+        modal_steps.connect(_basis(course, side, n), ports, at, plain(0))
+        modal_steps.align(_basis(course, side, n), at)
     for place in range(len(route.lengths)):
         target, half = skip(at.table, place * size), route.origins[place, 1]
         if half < 0:
@@ -237,8 +240,6 @@ def _sweep_block(
         start, finish, given = skip(residual, 2 * n * n + 2 * n), skip(residual, 3 * n * n + 2 * n), start
         multiply(start, eigenbasis.parts(course.bases, n)[0], given, n, n, m)
         multiply(finish, skip(given, n * m), _basis(course, last_side, n), m, n, n)
-        for side in range(course.matrices):
-            modal_steps.connect(_basis(course, side, n), ports, at, plain(0))
 
     clear(course.marks, len(route.shares) * (2 * n + 1))
     for turn in range(levels):
@@ -317,6 +318,7 @@ def sweep(
             n, m, systems.order, z, scratch, table, pointer_to(route.drifts, 0), pointer_to(kicks.shears, 0),
             len(kicks.shears), kicks.rows, len(kicks.ports) - kicks.rows, kicks.simultaneous, kicks.entries,
             pointer_to(kicks.values, point * stride), stride == 0, kicks.is_real,
+            pointer_to(kicks.factors, 0), len(kicks.factors) > 0,
         )
         # fmt: on
         faults = load(found, 0).real

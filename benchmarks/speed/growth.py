@@ -11,7 +11,7 @@ from scipy.linalg import hadamard
 from scipy.special import gamma
 
 import fredcore
-from benchmarks import baseline_evans
+from benchmarks.speed import expert
 from benchmarks.speed.grids import scattered_points
 from benchmarks.speed.rows import Row, check, duration, in_turns, timed
 from fredcore.numerics.compiled.lanes import WIDTH, any_positive, spread
@@ -27,7 +27,7 @@ def nodes() -> Iterator[Row]:
         seconds, result = timed(
             lambda method=method: fredcore.determinant("nls_sech", {"lambda": 1 + 1j}, method=method)
         )
-        if abs(result.value - baseline_evans.exact(1 + 1j)) > 100 / count**2:
+        if abs(result.value - expert.exact(1 + 1j)) > 100 / count**2:
             raise AssertionError(f"Simpson's rule on {count} nodes is off")
         each.append(seconds / count)
     work = "the structured solver per node, at 10⁴, 10⁵ and 10⁶ nodes"
@@ -97,11 +97,12 @@ def flop_rate() -> Iterator[Row]:
         nonlocal flops, seconds
         seconds += timed(lambda: compiled(systems, chosen, route, kicks, *rest), 1, CLOCK)[0]
         n, m, pairs = systems.n, systems.m, systems.order
-        if 2 * pairs != n or not kicks.is_real:
-            raise AssertionError("this count holds for modes in pairs and a real R")
+        if (n, m, pairs) != (4, 2, 2):
+            raise AssertionError("this count holds for two pairs of modes")
+        drift, kick = 8 * m * (n + pairs), 5 + 20 * m if len(kicks.factors) else 16 * kicks.entries + 32 * m
         first, last = route.stops[route.levels[route.measured], 0] if route.measured >= 0 else (0, 0)
         steps = len(route.gaps) + last - first
-        flops += len(chosen) * steps * (8 * m * (n + pairs) + pairs**2 * (4 * kicks.entries + 8 * m))
+        flops += len(chosen) * steps * (drift + kick)
 
     points, method = scattered_points(100_000), {"interpolate": False}
     fredcore.scan("nls_sech", points[:2], method=method)

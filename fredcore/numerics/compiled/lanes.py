@@ -6,7 +6,7 @@ nothing to the auto-vectoriser. `Slots` is a bare pointer to complex lanes in a 
 
 import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ Pointer = Any
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR, _BITS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_RUN = ir.VectorType(_DOUBLE, 2 * WIDTH)
 _FUSE = ("contract",)
 
 
@@ -79,6 +80,9 @@ class _Emitter:
     def spread(self, scalar: Any) -> Any:
         one = self.builder.insert_element(_VECTOR(ir.Undefined), scalar, _INDEX(0))
         return self.builder.shuffle_vector(one, one, ir.VectorType(_INDEX, WIDTH)(None))
+
+    def shuffle(self, first: Any, second: Any, order: Sequence[int]) -> Any:
+        return self.builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(order))(list(order)))
 
     def unpack(self, value: Any, kind: Any) -> tuple[Any, Any]:
         parts = [value, None]
@@ -334,6 +338,27 @@ def store(_: Any, slots: Any, index: Any, value: Any) -> Any:
             emit.builder.store(vector or _VECTOR(None), emit.address(start, at, part), align=64)
 
     return _emit(types.void(_SLOTS, types.intp, value), body)
+
+
+@_primitive
+def load_run(_: Any, pointer: Any) -> Any:
+    """Eight complex numbers that follow each other in memory, one to a lane."""
+
+    def body(emit: _Emitter, start: Any) -> Any:
+        both = emit.builder.load(emit.builder.bitcast(start, _RUN.as_pointer()), align=8)
+        return emit.pack(*(emit.shuffle(both, both, range(part, 2 * WIDTH, 2)) for part in (0, 1)))
+
+    return _emit(_COMPLEX(pointer), body)
+
+
+@_primitive
+def store_run(_: Any, pointer: Any, value: Any) -> Any:
+    def body(emit: _Emitter, start: Any, number: Any) -> None:
+        order = [lane + part for lane in range(WIDTH) for part in (0, WIDTH)]
+        both = emit.shuffle(*emit.unpack(number, _COMPLEX), order)
+        emit.builder.store(both, emit.builder.bitcast(start, _RUN.as_pointer()), align=8)
+
+    return _emit(types.void(pointer, _COMPLEX), body)
 
 
 @_primitive

@@ -10,13 +10,16 @@ from fredcore.numerics.compiled.lanes import (
     conjugate,
     load,
     load_lane,
+    load_run,
     plus_product,
+    pointer_to,
     skip,
     spread,
     square_root,
     squared_size,
     store,
     store_lane,
+    store_run,
     where_positive,
 )
 
@@ -44,16 +47,24 @@ def scatter(slots: Slots, target: Pointer, rows: int, count: int) -> None:
 @inner
 def read_columns(slots: Slots, table: ComplexArray, first: int) -> None:
     """Eight columns of a table, one to a lane. Lanes past the last column repeat it."""
-    for index in range(len(table)):
-        for lane in range(WIDTH):
-            store_lane(slots, index, lane, table[index, min(first + lane, table.shape[1] - 1)])
+    rows, columns = table.shape
+    for index in range(rows):
+        if first + WIDTH <= columns:
+            store(slots, index, load_run(pointer_to(table, index * columns + first)))
+        else:
+            for lane in range(WIDTH):
+                store_lane(slots, index, lane, table[index, min(first + lane, columns - 1)])
 
 
 @inner
 def write_columns(slots: Slots, table: ComplexArray, first: int) -> None:
-    for index in range(len(table)):
-        for lane in range(min(WIDTH, table.shape[1] - first)):
-            table[index, first + lane] = load_lane(slots, index, lane)
+    rows, columns = table.shape
+    for index in range(rows):
+        if first + WIDTH <= columns:
+            store_run(pointer_to(table, index * columns + first), load(slots, index))
+        else:
+            for lane in range(columns - first):
+                table[index, first + lane] = load_lane(slots, index, lane)
 
 
 @inlined

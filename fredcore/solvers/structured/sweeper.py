@@ -54,6 +54,7 @@ class Swept:
     mantissas: ComplexArray
     """The determinants' mantissas, shaped (points, levels)."""
     exponents: IntArray
+    """The one that a point's levels share, shaped (points, 1)."""
     log_amplifications: FloatArray
     """log₂ of the amplifications, shaped (points, kinds); with no kinds if no level was measured."""
     logs: ComplexArray
@@ -68,17 +69,17 @@ class Swept:
 
     def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
         """Some of the points, with further levels, and with their amplifications if those were measured."""
-        mantissas, exponents, logs = (
-            np.hstack([getattr(self, name)[chosen], getattr(finer, name)])
-            for name in ("mantissas", "exponents", "logs")
-        )
-        gains = finer.log_amplifications if finer.log_amplifications.size else self.log_amplifications[chosen]
-        return replace(finer, mantissas=mantissas, exponents=exponents, log_amplifications=gains, logs=logs)
+        kept = np.flatnonzero(chosen)
+        factors = np.exp2(np.minimum(self.exponents[kept, 0] - finer.exponents[:, 0], 500))
+        mantissas = np.concatenate([self.mantissas.T.take(kept, axis=1) * factors, finer.mantissas.T]).T
+        logs = np.concatenate([self.logs.T.take(kept, axis=1), finer.logs.T]).T
+        gains = finer.log_amplifications if finer.log_amplifications.size else self.log_amplifications[kept]
+        return replace(finer, mantissas=mantissas, log_amplifications=gains, logs=logs)
 
     @cached_property
     def amplification(self) -> Amplification:
         """The amplifications, on the scale of the last level's mantissas."""
-        measured = np.exp2(self.log_amplifications - self.exponents[:, -1:])
+        measured = np.exp2(self.log_amplifications - self.exponents)
         # A level that was measured at a smaller determinant than the last has missed as much of these.
         shortfall = np.fmax(np.abs(self.mantissas[:, -1]) / measured[:, 1], 1)
         return Amplification(*(measured.T * shortfall))
@@ -199,7 +200,7 @@ class Sweeper:
         kicks, sizes = self.coordinates.kicks(values, steps.nodes, chosen, exact=exact)
         results = self._sweep(steps, chosen, kicks, sizes, rate, measured).T
 
-        mantissas, exponents = results[:, :-KINDS:2], results[:, 1:-KINDS:2].real.astype(np.int64)
+        mantissas, exponents = results[:, KINDS:-1], results[:, -1:].real.astype(np.int64)
         logs = self._log_factors[None, chosen].repeat(mantissas.shape[1], axis=0).T
         trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.p == 2:
@@ -209,7 +210,7 @@ class Sweeper:
             logs -= terms.sum(axis=2)
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
             modal_trace_size = np.abs((integrals[:, -1, :, None] * weights).sum(axis=1)).sum(axis=1)
-        gains = results[:, :0] if measured is None else results[:, -KINDS:]
+        gains = results[:, :0] if measured is None else results[:, :KINDS]
         # A frame with no columns has nothing to amplify.
         gains = gains if self.m else np.zeros_like(gains)
         return mantissas, exponents, gains.real, logs, trace_size, modal_trace_size
@@ -234,7 +235,7 @@ class Sweeper:
         if not order and may_be_modal and is_eigenbasis_cheaper(route, kicks, n, m):
             order = n
         systems = sweep.Systems(self._systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
-        results = np.empty((2 * len(route.levels) + KINDS, len(chosen)), np.complex128)
+        results = np.empty((KINDS + len(route.levels) + 1, len(chosen)), np.complex128)
         is_long = 1 < order < n and len(chosen) * order**3 >= _WORTH_SEPARATING
         swept = separated(kicks) if is_long else kicks
         sweep.sweep(systems, chosen, route, swept, workspace(sweep.slots_needed(n, route)), results)

@@ -22,6 +22,7 @@ from fredcore.numerics.compiled.lanes import (
     load_lane,
     plain,
     pointer_to,
+    power_of_two,
     skip,
     slots_of,
     spread,
@@ -33,8 +34,10 @@ from fredcore.numerics.compiled.matrices import (
     clear,
     copy,
     gather,
+    larger,
     multiply,
     multiply_add,
+    read_columns,
     swap,
     transpose,
     write_columns,
@@ -241,12 +244,13 @@ def _sweep_block(
         multiply(start, eigenbasis.parts(course.bases, n)[0], given, n, n, m)
         multiply(finish, skip(given, n * m), _basis(course, last_side, n), m, n, n)
 
+    powers = skip(found, KINDS + levels)
     clear(course.marks, len(route.shares) * (2 * n + 1))
     for turn in range(levels):
         level = (turn + max(route.measured, 0)) % levels
         first, last = route.levels[level, 0], route.levels[level, 1]
-        store(found, 2 * level + 1, _cross(start, first, last, at, course))
-        store(found, 2 * level, close(at.scratch, finish, course.frame, n, m))
+        store(powers, level, _cross(start, first, last, at, course))
+        store(found, KINDS + level, close(at.scratch, finish, course.frame, n, m))
         if level != route.measured:
             continue
         for i in range(n):
@@ -257,13 +261,21 @@ def _sweep_block(
         _turn_round(len(route.lengths), ports, plain(0), at, course)
         copy(at.scratch, course.generators, n * n)
         keep_larger(at.scratch, skip(course.generators, last_side * n * n), n * n)
-        gains = skip(found, 2 * levels)
         if n == 4:
-            faults += amplify(gains, course.marks, route.shares, at.scratch, residual, at, plain(4))
+            faults += amplify(found, course.marks, route.shares, at.scratch, residual, at, plain(4))
         else:
-            faults += amplify(gains, course.marks, route.shares, at.scratch, residual, at, n)
+            faults += amplify(found, course.marks, route.shares, at.scratch, residual, at, n)
         if _is_given_up(faults, at):
-            break
+            return faults
+    common = load(powers, levels - 1).real
+    for level in range(levels):
+        lower = larger(common - load(powers, level).real, spread(-500.0))
+        store(
+            found,
+            KINDS + level,
+            load(found, KINDS + level) * power_of_two(larger(0.0 - lower, spread(-1000.0))),
+        )
+    store(powers, 0, common)
     return faults
 
 
@@ -290,7 +302,7 @@ def sweep(
 ) -> None:
     """For each of the `chosen` systems, fill a column of `results`.
 
-    It takes the mantissa and exponent of det(W·Y) at each level, and then the amplifications.
+    It takes the amplifications, the mantissa of det(W·Y) at each level, and the exponent that they share.
     """
     n, m, width = systems.n, systems.m, len(systems.columns)
     size, generators = n * n, slots_of(memory)
@@ -302,16 +314,22 @@ def sweep(
     z, stride = skip(generators, width - 1), kicks.values.shape[1] if len(kicks.values) > 1 else 0
     for point in range(0, len(chosen), WIDTH):
         points = min(len(chosen) - point, WIDTH)
+        is_run = points == WIDTH
         for lane in range(WIDTH):
             own = chosen[point + min(lane, points - 1)]
+            is_run &= own == chosen[point] + lane
             store_lane(found, 0, lane, 0j if systems.is_modal[own] else 1 + 0j)
-            for index in range(width):
+        if is_run:
+            read_columns(generators, systems.columns, chosen[point])
+        for index in range(0 if is_run else width):
+            for lane in range(WIDTH):
+                own = chosen[point + min(lane, points - 1)]
                 store_lane(generators, index, lane, systems.columns[index, own])
         store(z, 0, load(z, 0) * kicks.fraction)
         # fmt: off
         course = _Course(
             systems.norm, generators, (width - 1 - 2 * n * m) // size, bases, frame, values,
-            skip(found, len(results)), pointer_to(route.gaps, 0), pointer_to(route.stops, 0),
+            skip(found, KINDS + 2 * len(route.levels)), pointer_to(route.gaps, 0), pointer_to(route.stops, 0),
             len(route.lengths) > 0, stride, points,
         )
         at = Block(

@@ -23,6 +23,7 @@ _FIRST_X, _LAST_X, _ZERO_FROM = -32, 100, 110
 _CELLS_PER_UNIT = 8
 _TAYLOR_TERMS = 16
 """With cells of 1/8, so many terms reach rounding even at x = 100, where Ai changes fastest."""
+_FEW = 500
 _ASYMPTOTIC_TERMS = 10
 """These reach rounding beyond either end of the table."""
 
@@ -39,10 +40,10 @@ def airy(which: int, z: Array) -> Array:
         value: Array = special.airy(above_cut(z))[which]
         return choose(z.imag == 0, airy(which, z.real), value) if not z.imag.all() else value
     inside = np.fmin(np.fmax(z, _FIRST_X), _LAST_X)
-    value, far = _from_table(which, inside), inside != z
-    if not far.any():
-        return value
-    value = np.where(far, 0.0, value)
+    if not (far := inside != z).any():
+        return _from_table(which, inside)
+    value = np.zeros(far.shape)
+    value[~far] = _from_table(which, inside[~far])
     far = far & ~(z > _ZERO_FROM) if which < BI else far
     if far.any():
         mantissa, exponent = _far_parts(which, np.asarray(z)[far])
@@ -74,9 +75,13 @@ def phase(z: Array) -> Array:
 def _from_table(which: int, x: Array) -> Array:
     cell = np.rint(x * _CELLS_PER_UNIT)
     offset = x - cell / _CELLS_PER_UNIT
-    coefficients = _table(which).take(cell.astype(np.intp) - _FIRST_CELL, axis=1)
-    value: Array = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
+    table, cells = _table(which), cell.astype(np.intp) - _FIRST_CELL
+    # For many points, all the coefficients at once would not fit the processor's cache.
+    coefficients = (
+        (row[cells] for row in table[::-1]) if x.size > _FEW else iter(table.take(cells, axis=1)[::-1])
+    )
+    value: Array = next(coefficients)
+    for coefficient in coefficients:
         value *= offset
         value += coefficient
     return value

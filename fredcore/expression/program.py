@@ -59,6 +59,18 @@ class Program:
 
     def __call__(self, bindings: Bindings) -> list[Array]:
         """The value of each tree. A value may be one of the bindings itself, not a copy."""
+        results, suspect = self._run(bindings)
+        if suspect is not None:
+            results = self._recompute_scaled(results, suspect, bindings)
+        return [real_if_possible(result) for result in results]
+
+    def in_range(self, bindings: Bindings) -> list[Array] | None:
+        """The same, or None where overflow or underflow would call for the slow scaled arithmetic."""
+        results, suspect = self._run(bindings)
+        return [real_if_possible(result) for result in results] if suspect is None else None
+
+    def _run(self, bindings: Bindings) -> tuple[list[Array], Array | None]:
+        """The values in doubles, and the elements that overflow or underflow may have spoilt, if any."""
         values = self._load(bindings)
         events: set[str] = set()
         # Over all steps, since several factors together can bring back what none could alone.
@@ -79,13 +91,13 @@ class Program:
                 for slot in released:
                     values[slot] = None
         results = [values[slot] for slot in self._outputs]
+        if not events:
+            return results, None
         suspect = ~(gain < _LARGE)
         if "overflow" in events:
             for result in results:
                 suspect = suspect | ~np.isfinite(result)
-        if events and suspect.any():
-            results = self._recompute_scaled(results, suspect, bindings)
-        return [real_if_possible(result) for result in results]
+        return results, suspect if suspect.any() else None
 
     def scaled(self, bindings: Bindings) -> list[scaled_arithmetic.Scaled]:
         """The values with an unbounded exponent."""

@@ -112,7 +112,8 @@ def result_of(evaluation: Evaluation, tolerance: Tolerance) -> DeterminantResult
         raise FredholmError(ProblemCode.NUMERICAL_FAILURE, detail)
     samples = evaluation.samples(tolerance)
     value, size = complex(samples.values[0]), abs(complex(samples.mantissas[0]))
-    parts = {name: float(scale(getattr(evaluation, name), evaluation.exponents)[0]) for name in ERROR_PARTS}
+    sizes = np.array([getattr(evaluation, name)[0] for name in ERROR_PARTS])
+    parts = dict(zip(ERROR_PARTS, scale(sizes, evaluation.exponents).tolist(), strict=True))
     return DeterminantResult(
         value=value if cmath.isfinite(value) else None,
         log_abs=float(samples.log_abs[0]),

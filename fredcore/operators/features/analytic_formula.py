@@ -64,8 +64,15 @@ class _Trees:
         self._program = Program(self._roots, dict(zip(in_y, substitute(in_y, {"y": X}), strict=True)))
 
     def __call__(self, bindings: Bindings, points: FloatArray) -> Known:
-        values = self._program({**bindings, "x": points[:, :, None], "y": points[:, None, :]})
-        return dict(zip(self._roots, values, strict=True))
+        return dict(zip(self._roots, self._program(_at_pairs(bindings, points)), strict=True))
+
+    def in_range(self, bindings: Bindings, points: FloatArray) -> Known | None:
+        values = self._program.in_range(_at_pairs(bindings, points))
+        return None if values is None else dict(zip(self._roots, values, strict=True))
+
+
+def _at_pairs(bindings: Bindings, points: FloatArray) -> Bindings:
+    return {**bindings, "x": points[:, :, None], "y": points[:, None, :]}
 
 
 class AnalyticFormula:
@@ -119,8 +126,10 @@ class AnalyticFormula:
         """Its values at points that thin out geometrically; None unless they show how large it is between."""
         if any(varies(quotient.slope) for quotient in self._quotients):
             return None
-        known = self._far(bindings, points[None])
-        if not all(part[0] <= 1 for step in self._steps for part in far_steepness(step, known)):
+        known = self._far.in_range(bindings, points[None])
+        if known is None or not all(
+            part[0] <= 1 for step in self._steps for part in far_steepness(step, known)
+        ):
             return None
         return np.asarray(_with_diagonal(*(known[tree] for tree in self._trees))[0])
 

@@ -16,7 +16,7 @@ from fredcore.solvers.dense.one_panel import one_panel
 from fredcore.solvers.dense.scan_over_z import ScanOverZ
 from fredcore.solvers.problem import Cut, Problem
 
-_BEFORE_SHARING = 48
+_BEFORE_SHARING = 32
 """So many points on one panel cost about as much as a mesh that all further points could share."""
 
 

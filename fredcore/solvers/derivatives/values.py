@@ -13,6 +13,7 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError
 from fredcore.evaluation import ERROR_PARTS, Evaluation, Tolerance, scale
 from fredcore.progress import tick
+from fredcore.solvers.dense.one_panel import one_panel
 from fredcore.solvers.determinant_function import DeterminantFunction
 from fredcore.solvers.problem import Problem
 from fredcore.spec import Method
@@ -96,9 +97,10 @@ class Determinants:
             operator.is_differential and name not in operator.wave_names | operator.domain_names
         ):
             return scans
-        return (
-            min(_COST_OF_A_TABLE * scans, points) - 0.5 if name not in operator.kernel_names else points + 1
-        )
+        if name not in operator.kernel_names:
+            return min(_COST_OF_A_TABLE * scans, points) - 0.5
+        # A batch is cheaper than as many scans of one z, but any of its points may need a mesh of its own.
+        return points - 0.25 if one_panel(self._problem) else points + 1
 
     def _new_scan(self, column: int, fixed: tuple[complex, ...]) -> DeterminantFunction:
         over, parameters = self._names[column], {**self._problem.parameters}

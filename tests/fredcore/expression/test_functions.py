@@ -28,6 +28,8 @@ def is_analytic_in(name, centre, radius):
 def test_analyticity(name):
     assert FUNCTIONS[name].has(Trait.ENTIRE) == is_analytic_in(name, 0.1, 4)
     assert FUNCTIONS[name].has(Trait.NOT_ANALYTIC) != is_analytic_in(name, 2 + 2j, 1)
+    if FUNCTIONS[name].has(Trait.ANALYTIC_IN_STRIP):
+        assert all(is_analytic_in(name, centre, 0.85) for centre in np.arange(-4, 4, 0.5))
 
 
 @for_each_function

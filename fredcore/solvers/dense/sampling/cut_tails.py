@@ -68,7 +68,7 @@ def _tails(
         return {}
     sizes = np.abs(values)
     # Between two rungs the kernel is no larger than at both together.
-    weights = 2 * np.gradient(places)
+    weights = np.convolve(np.diff(places), [1, 1])
     squares = sizes * sizes
     densities = np.stack([sizes.diagonal(), squares @ weights, weights @ squares]) * weights
     tails = {}

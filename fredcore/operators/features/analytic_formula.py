@@ -26,6 +26,7 @@ from fredcore.operators.features.steepness import (
     has_steepness,
     steepness,
     steepness_of_divisor,
+    unlike,
 )
 
 _LINEAR_AT_ZERO = having(Trait.LINEAR_AT_ZERO)
@@ -80,7 +81,8 @@ class AnalyticFormula:
         curved = [node for node in walk([root], descend=varies) if _is_curved(node)]
         quotients = [node for node in curved if _is_quotient(node)]
         steps = (node if "x" in node.names else _in_x(node) for node in curved if node not in quotients)
-        self._steps = list(dict.fromkeys(steps))
+        self._factors = list(dict.fromkeys(steps))
+        self._steps = unlike(self._factors)
         self._powers = [step for step in self._steps if from_zero and _is_power_at_zero(step)]
         # A product of d pulses is narrower than each by √d.
         self._sharpening = max(1.0, degree / 2) ** 0.5
@@ -127,9 +129,10 @@ class AnalyticFormula:
         if any(varies(quotient.slope) for quotient in self._quotients):
             return None
         known = self._far.in_range(bindings, points[None])
-        if known is None or not all(
-            part[0] <= 1 for step in self._steps for part in far_steepness(step, known)
-        ):
+        # A factor that grows against one that decays makes a pulse where neither has one.
+        if known is None or not all(np.isfinite(known[factor]).all() for factor in self._factors):
+            return None
+        if not all(part[0] <= 1 for step in self._steps for part in far_steepness(step, known)):
             return None
         return np.asarray(_with_diagonal(*(known[tree] for tree in self._trees))[0])
 
@@ -141,7 +144,7 @@ class AnalyticFormula:
 
     @cached_property
     def _far(self) -> _Trees:
-        return _Trees([*self._trees, *self._steps, *self._arguments()])
+        return _Trees([*self._trees, *self._factors, *self._arguments()])
 
     def _arguments(self) -> Iterator[Node]:
         return (arg for step in self._steps for arg in step.args)

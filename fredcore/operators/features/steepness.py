@@ -7,7 +7,7 @@ points as it is on them. `concealment.py` bounds what a steep step may hide; thi
 Values are shaped (sets of parameters, x, y), and a steepness has one number for each set. NaN is steep.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -45,6 +45,16 @@ def has_steepness(node: Node) -> bool:
     return node.op in _SCALE_FREE or node.op in _ENTIRE or node.op in _IN_STRIP
 
 
+def unlike(steps: Iterable[Node]) -> list[Node]:
+    """One of each set of steps that are equally steep, as sin u and cos u are."""
+
+    def kind(op: str) -> Hashable:
+        is_special = op == "exp" or op in _SCALE_FREE or op in BESSEL
+        return op if is_special else (op in _IN_STRIP, op in _OSCILLATING, OPERATIONS[op].phase)
+
+    return list({(kind(step.op), step.args): step for step in steps}.values())
+
+
 def steepness(step: Node, known: Known, *, is_graded: bool) -> Iterator[FloatArray]:
     """`is_graded`: it is singular only at x = 0 or y = 0, as a power, and the points are graded for that."""
     argument = known[step.args[-1]]
@@ -63,8 +73,6 @@ def steepness_of_divisor(values: Array) -> FloatArray:
 
 def far_steepness(step: Node, known: Known) -> Iterator[FloatArray]:
     """For points that thin out geometrically, and need only show how large the kernel is."""
-    # A factor that grows against one that decays makes a pulse where neither has one.
-    yield _unless(np.isfinite(known[step]))
     if (logarithms := _logarithms(step, known)) is not None:
         yield _largest_move(logarithms) / _FAR_STEP
     if step.op in _SCALE_FREE:

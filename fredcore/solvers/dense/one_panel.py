@@ -108,7 +108,7 @@ class OnePanel:
         # Digits that the formula loses can be mended on a mesh.
         is_sound = (lost <= ORDINARY * np.maximum(sizes, 1)) & (sizes < self._largest)
         if scan.grading == _STRONG_GRADING:
-            is_sound &= np.abs(matrices[:, 0, 0]) <= _FALL * np.abs(matrices[:, 1, 1])
+            is_sound &= np.abs(matrices[:, 0, 0]) < _FALL * np.abs(matrices[:, 1, 1])
         is_noise, is_gentle = defects <= _NOISE * sizes, steepness <= 1
         is_open = is_sound & (steepness * order <= _ORDERS[-1]) & ~(is_noise & is_gentle)
         is_resolved = is_sound & is_gentle & (is_noise | (defects <= first_target(scan.tolerance)))

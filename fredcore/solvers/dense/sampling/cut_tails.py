@@ -12,7 +12,7 @@ import numpy as np
 from fredcore.arrays import Bindings, FloatArray, Interval
 from fredcore.operators.features.analytic_formula import AnalyticFormula
 
-_CLOSE = np.sinh(np.arange(46) * 0.15) / 4
+_CLOSE = np.sinh(np.arange(45) * 0.15) / 4
 _LADDER = np.concatenate([_CLOSE, _CLOSE[-1] * np.cumprod([1.3, 1.6, *[2.0] * 42])])
 """Distances from a finite end. They double up to 10¹⁵, where doubles no longer hold a pulse of unit width."""
 _NEGLIGIBLE = 1e-17

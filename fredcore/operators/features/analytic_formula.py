@@ -19,6 +19,7 @@ from fredcore.expression.program import Program
 from fredcore.expression.rounding import rounding_bounds
 from fredcore.expression.traits import Trait
 from fredcore.expression.tree import COORDINATES, X, varies
+from fredcore.operators.features.concealment import polynomial_degrees
 from fredcore.operators.features.steepness import (
     BESSEL,
     Known,
@@ -84,6 +85,8 @@ class AnalyticFormula:
         self._factors = list(dict.fromkeys(steps))
         self._steps = unlike(self._factors)
         self._powers = [step for step in self._steps if from_zero and _is_power_at_zero(step)]
+        polynomials = polynomial_degrees(self._steps)
+        self._degrees = [polynomials.get(step.args[0 if step.op == "pow" else -1]) for step in self._steps]
         # A product of d pulses is narrower than each by √d.
         self._sharpening = max(1.0, degree / 2) ** 0.5
         limits = {node: apply("div", *map(_slope, node.args)) for node in quotients}
@@ -132,8 +135,9 @@ class AnalyticFormula:
         # A factor that grows against one that decays makes a pulse where neither has one.
         if known is None or not all(np.isfinite(known[factor]).all() for factor in self._factors):
             return None
-        if not all(part[0] <= 1 for step in self._steps for part in far_steepness(step, known)):
-            return None
+        for step, degree in zip(self._steps, self._degrees, strict=True):
+            if not all(part[0] <= 1 for part in far_steepness(step, known, degree)):
+                return None
         return np.asarray(_with_diagonal(*(known[tree] for tree in self._trees))[0])
 
     @cached_property

@@ -64,7 +64,7 @@ class Concealment:
         self._roots = with_exponentials_merged(_with_inner_pulses(formula.nodes, bindings))
         self._size = formula.size
         self._bindings = bindings
-        polynomials = _polynomials(self._roots)
+        polynomials = polynomial_degrees(self._roots)
         opened = _opened(self._roots, polynomials)
         self._nodes = walk(self._roots, descend=opened.__contains__)
         self._leaves = [node for node in self._nodes if node not in opened]
@@ -170,7 +170,7 @@ def _with_inner_pulses(roots: Sequence[Node], bindings: Bindings) -> Sequence[No
     return replace(roots, shown) if shown else roots
 
 
-def _polynomials(roots: Sequence[Node]) -> dict[Node, int]:
+def polynomial_degrees(roots: Sequence[Node]) -> dict[Node, int]:
     """The nodes that are polynomials in x and y, with their degrees."""
     degrees: dict[Node, int] = {}
     for node in walk(roots, descend=varies):

@@ -71,8 +71,15 @@ def steepness_of_divisor(values: Array) -> FloatArray:
     return _largest_move(_log_of_divisor(values)) / _LOGARITHM_STEP
 
 
-def far_steepness(step: Node, known: Known) -> Iterator[FloatArray]:
-    """For points that thin out geometrically, and need only show how large the kernel is."""
+def far_steepness(step: Node, known: Known, degree: int | None) -> Iterator[FloatArray]:
+    """For points that thin out geometrically, and need only show how large the kernel is.
+
+    `degree` is that of the argument, if it is a polynomial.
+    """
+    # Any other argument may bend towards the function's peak between two points, however far it is at both.
+    if degree is None or (degree > 1 and step.op != "exp" and step.op not in _SCALE_FREE):
+        yield from steepness(step, known, is_graded=False)
+        return
     if (logarithms := _logarithms(step, known)) is not None:
         yield _largest_move(logarithms) / _FAR_STEP
     if step.op in _SCALE_FREE:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
 from fredcore.codes import ProblemCode
 from fredcore.evaluation import Tolerance
@@ -129,6 +129,17 @@ def test_mass_far_out_is_not_cut_off(far, mass):
     overlap = 1e-4 * np.e * special.exp1(1) if mass < 1 else 0
     assert_covered(evaluation, 1.5 * (1 + mass) - overlap**2)
     assert evaluation.errors[0] < mass / 100
+
+
+def test_a_narrow_pulse_that_a_wide_one_makes_far_out_is_not_cut_off():
+    def squared(t):
+        # 1 − sech u = 2·sinh²(u/2)/cosh u
+        gap = 2 * np.sinh(t / 1400) ** 2 / np.cosh(t / 700)
+        return (np.exp(-(t + 2292) / 1000) / (1 + 1e12 * gap**2)) ** 2
+
+    mass = integrate.quad(squared, -100, 100, points=[-3, 0, 3], epsrel=1e-12)[0]
+    far = product("exp(-{t}/1000)/(1+1e12*(1-sech(({t}-2292)/700))^2)")
+    assert_covered(solve(f"exp(-x-y)+{far}", HALF_LINE, tolerance=Tolerance(1e-6)), 1.5 * (1 + mass))
 
 
 @pytest.mark.parametrize(

@@ -150,11 +150,14 @@ class DeterminantFunction:
         if operator.has_period or self._choice.backend.name == "extended":
             return evaluation.next_batch
         nodes = max(evaluation.method.get("nodes", 0), _USUAL_NODES)
+        scheme = evaluation.method.get("scheme", "")
+        # A few ends are solved on one panel each, and more of them share a table.
+        will_share = "one panel" in scheme and over not in operator.kernel_names
         if self._choice.backend.name == "structured" and operator.system:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_STEP * nodes * operator.size**2
             seconds += _SECONDS_PER_SAMPLE * nodes * (over in operator.system.perturbation_names)
             seconds += _SECONDS_TO_SURVEY * (over in operator.landmark_names)
-        elif self._shares_kernel or "shared" in evaluation.method.get("scheme", ""):
+        elif self._shares_kernel or "shared" in scheme or will_share:
             least, seconds = _LEAST_SHARED, _SECONDS_PER_SHARED_ENTRY * (nodes * operator.size) ** 2
         else:
             least, seconds = 1, _SECONDS_TO_MESH + _SECONDS_PER_OWN_ENTRY * (nodes * operator.size) ** 2

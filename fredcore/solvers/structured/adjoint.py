@@ -6,7 +6,7 @@ through this one change.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,8 +16,8 @@ from fredcore.codes import ProblemCode
 from fredcore.errors import FredholmError, format_number
 from fredcore.evaluation import Evaluation
 from fredcore.numerics.dichotomy import Dichotomy
-from fredcore.operators import FirstOrderSystem, Landmarks
-from fredcore.operators.ends import Ends, on_essential_spectrum
+from fredcore.operators import FirstOrderSystem, Landmarks, Operator
+from fredcore.operators.ends import ConstantPart, Ends, on_essential_spectrum
 from fredcore.operators.ends.continuation import continued
 from fredcore.operators.features.landmarks import tidy_breakpoints, tidy_features
 from fredcore.solvers.problem import Problem
@@ -26,6 +26,8 @@ from fredcore.solvers.structured.alignment import Alignment
 MOST_WITH_OWN_LANDMARKS = 16
 """So many points whose landmarks differ are searched one by one, to stand for any more."""
 _FAILURES_NAMED_SINGLY = 100
+_MOST_KEPT = 2**18
+"""Entries of A, over all the points, whose dichotomy may be kept for one more use."""
 _ON_SPECTRUM = (
     "the far-field matrix has an imaginary eigenvalue: this is the essential spectrum, "
     "where the determinant does not exist. Move off it; a small step is enough."
@@ -207,7 +209,7 @@ class AdjointSystem:
 
         for part in ends.parts:
             found = continued(part, bindings, origin, len(self)) if origin and ends.far_fields else None
-            parts.append(dichotomy := found.dichotomy if found else part.split(bindings, len(self)))
+            parts.append(dichotomy := found.dichotomy if found else self._dichotomy(part, bindings))
             matrix = "far-field matrix" if ends.far_fields else "matrix of the system"
             drop(
                 ~dichotomy.is_finite,
@@ -232,6 +234,16 @@ class AdjointSystem:
         dichotomies, usable = Dichotomies(tuple(parts)), np.flatnonzero(is_usable)
         return usable, dichotomies if len(usable) == len(self) else dichotomies[usable]
 
+    def _dichotomy(self, part: ConstantPart, bindings: Bindings) -> Dichotomy:
+        problem = self.problem
+        if not problem.operator.sampling_variants() or len(self) * problem.operator.size**2 > _MOST_KEPT:
+            return part.split(bindings, len(self))
+        # The sampling error is found next, at the same points.
+        points = np.asarray(self.points, np.complex128).tobytes()
+        return _last_dichotomy(
+            problem.operator, part, tuple(problem.parameters.items()), problem.over, points
+        )
+
     def fail(
         self, evaluation: Evaluation, where: BoolArray, code: str, reason: str, field: str | None = None
     ) -> None:
@@ -243,6 +255,18 @@ class AdjointSystem:
             detail = f"at {place}, {reason}" if place else reason
             error = FredholmError(code, detail, field=field, location=values[self.problem.over])
             evaluation.fail(positions[count - 1 :] if count == _FAILURES_NAMED_SINGLY else [position], error)
+
+
+@lru_cache(maxsize=2)
+def _last_dichotomy(
+    operator: Operator,
+    part: ConstantPart,
+    parameters: tuple[tuple[str, complex], ...],
+    over: str,
+    points: bytes,
+) -> Dichotomy:
+    values = np.frombuffer(points, np.complex128)
+    return part.split(Problem(operator, dict(parameters), over).bindings(values), len(values))
 
 
 def _whole_region(left: int, right: int, order: int, *, is_continued: bool) -> str:

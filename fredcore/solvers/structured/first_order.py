@@ -31,6 +31,7 @@ from fredcore.solvers.structured.sweeper import Sweeper
 
 _POINTS_AT_ONCE = 2**14
 _LEVELS = (1, 2, 4, 8, 16)
+_FEW_POINTS = 32
 _STEPS_FOR_A_CALL = 20_000
 """A solve costs about as much as a pass of one step for each of its nodes and points, and so many more."""
 _MOST_DOUBT = 0.1
@@ -59,9 +60,9 @@ class FirstOrderChanges:
             positions = valued[first : first + _POINTS_AT_ONCE]
             usable, parts = whole[positions].split(Evaluation.blank(evaluation.points[positions]))
             for group in alike(parts, np.abs(whole.z[positions[usable]])):
-                members = positions[usable[group]]
+                members, own = positions[usable[group]], parts if len(group) == len(usable) else parts[group]
                 with suppress(FredholmError):
-                    self._fill(shares, Boundary.of(whole[members], parts[group]), evaluation, members)
+                    self._fill(shares, Boundary.of(whole[members], own), evaluation, members)
         return shares
 
     def _fill(
@@ -81,13 +82,14 @@ class FirstOrderChanges:
         own = evaluation.errors[positions]
         pending, curvature = np.arange(len(positions)), np.zeros((len(positions), len(plan.variants)))
         found = np.empty((len(positions), 0, 1 + len(plan.variants)), np.complex128)
-        for count in range(2, len(_LEVELS) + 1):
+        # For few points a level costs less than a further call.
+        for count in (2, 4, 5) if len(positions) <= _FEW_POINTS else (2, 3, 4, 5):
             # The solver itself may need few nodes, as when it follows a slow tail without sweeping it.
             most_steps = len(plan.variants) * (evaluation.method["nodes"] + _STEPS_FOR_A_CALL / len(pending))
             if (passes := plan.passes(_LEVELS[found.shape[1] : count], most_steps)) is None:
                 return
             swept = _swept(sweeper, plan, passes, pending, evaluation.exponents[positions[pending]])
-            if swept.shape[1] > count:
+            if count == 2 < swept.shape[1]:
                 curvature, swept = np.abs(swept[:, -1, 1:] - swept[:, 0, 1:]), swept[:, :-1]
             found = np.hstack([found, swept])
             before, limits = np.moveaxis(found.swapaxes(1, 2) @ limit_weights(_LEVELS[:count])[:, -2:], 2, 0)

@@ -110,13 +110,13 @@ class PassPlan:
     def passes(self, levels: Sequence[int], most_steps: float) -> Passes | None:
         """One for each level; None if the last would take too many steps.
 
-        Unless the changes are tiny, several levels are followed by the first again, with R moved by them.
+        Unless the changes are tiny, those that begin with level 1 end with it again, with R moved by them.
         """
         steps = self._mesh.cells * levels[-1] if self._mesh else np.inf
         if steps > most_steps or not self._is_affordable(steps):
             return None
         if levels not in self._passes:
-            is_probed = len(levels) > 1 and not self._is_linear
+            is_probed = levels[0] == 1 and not self._is_linear
             self._passes[levels] = self._lay_out([*levels, *levels[:is_probed]], is_probed)
         return self._passes[levels]
 

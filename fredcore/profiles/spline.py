@@ -178,7 +178,7 @@ def _taylor_series(spline: "BSpline[np.float64]", places: FloatArray) -> Array:
         weights = (weights[1:] - weights[:-1]) * (own / (degree + 1 - own) * scales[own - 1])
     # On even steps the B-splines' rounding is the same at each place, which would bias the values.
     series[0], series[degree] = weights[0], spline(places)
-    return series
+    return np.asarray(series)
 
 
 def _is_near_duplicate(x: FloatArray) -> BoolArray:

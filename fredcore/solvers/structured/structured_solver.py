@@ -117,7 +117,7 @@ class StructuredSolver:
                 else:
                     # Only some of them may be at fault.
                     for half in np.array_split(members, 2):
-                        evaluation.put(half, self._solve(system[half], tolerance, widely=widely))
+                        evaluation.put(half, self._solve(system[half], tolerance, widely=False))
         return evaluation
 
     def _groups(self, system: AdjointSystem, parts: Dichotomies, *, widely: bool) -> Iterator[Run]:

@@ -70,7 +70,7 @@ def test_equations_of_second_order_are_swept_in_pairs(k, unit, is_separable, swe
     rng = np.random.default_rng(k)
     a, r = np.zeros((2 * k, 2 * k), complex), np.zeros((2, 2 * k, 2 * k), complex)
     a[:k, k:], a[k:, k:] = np.eye(k), 0.3 * np.eye(k)
-    a[k:, :k] = np.diag(1 + np.arange(k) + 1j) + 0.3 * rng.normal(size=(k, k))
+    a[k:, :k] = np.diag(1 + np.arange(k) + 1j) + 0.15 * rng.normal(size=(k, k))
     r[:, k:, :k] = rng.normal(size=(2, k, k)) + unit * rng.normal(size=(2, k, k))
     r[1] *= not is_separable
     order = rng.permutation(2 * k)

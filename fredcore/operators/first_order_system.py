@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -130,9 +130,8 @@ class SecondOrderSystem(FirstOrderSystem):
 
     @cached_property
     def pattern(self) -> BoolArray:
-        k = self._leading.size
-        generic = self._leading.pattern * np.random.default_rng(0).uniform(1, 2, (k, k))
-        return _lower_left((np.abs(np.linalg.pinv(generic)) > _GENERIC_ZERO) @ self.varying.pattern)
+        leading = tuple(map(tuple, self._leading.pattern.tolist()))
+        return _lower_left(_pattern_of_inverse(leading) @ self.varying.pattern)
 
     def perturbation(self, x: Array, bindings: Bindings) -> Array:
         return _lower_left(_product(-self._inverse(bindings), self._varying_values(x, bindings)))
@@ -182,6 +181,12 @@ class _Remembered:
         if (last := self._last) is None or last[0] != values:
             last = self._last = values, self._compute(bindings)
         return last[1]
+
+
+@lru_cache(maxsize=16)
+def _pattern_of_inverse(pattern: tuple[tuple[bool, ...], ...]) -> BoolArray:
+    generic = np.random.default_rng(0).uniform(1, 2, np.shape(pattern)) * pattern
+    return np.asarray(np.abs(np.linalg.pinv(generic)) > _GENERIC_ZERO)
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -78,11 +78,8 @@ class Differences:
             halves = np.append(left[halved], middle), np.append(middle, right[halved])
             left, right = np.append(left[~halved], halves[0]), np.append(right[~halved], halves[1])
             order = np.argsort(left)
-            left, right, values = (
-                left[order],
-                right[order],
-                np.vstack([values[~halved], read(*halves)])[order],
-            )
+            left, right = left[order], right[order]
+            values = np.vstack([values[~halved], read(*halves)])[order]
         outermost = masses[[0, -1]][np.isinf(interval)].sum(axis=0)
         is_known = (np.isfinite(totals) & (outermost <= _SPENT * totals)).all(axis=0)[:-1] & ~is_rough
         edges = np.append(left[:, None] + lengths * _SHARES, right[-1])
@@ -105,9 +102,8 @@ class Differences:
             (np.append(lengths - later, later), (np.append(before, before + 1), np.append(steps, steps))),
             shape=(len(places), len(self.values)),
         )
-        return np.asarray(hats @ self.values.reshape(len(self.values), -1)).reshape(
-            -1, *self.values.shape[1:]
-        )
+        integrals = hats @ self.values.reshape(len(self.values), -1)
+        return np.asarray(integrals).reshape(-1, *self.values.shape[1:])
 
 
 def _graded(left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:

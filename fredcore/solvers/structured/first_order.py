@@ -115,10 +115,10 @@ def _swept(
     n, m, z = sweeper.n, sweeper.m, sweeper.z[chosen]
     results = np.empty((len(chosen), len(passes.starts) - 1, 2 + len(plan.variants)), np.complex128)
     # Repeated exponents part by powers of x rather than exponentially.
-    rate = sweeper._parting + 0.1 * sweeper.norm * (m > 1 or any(sweeper.system.ends.walls))
+    rate = sweeper.parting + 0.1 * sweeper.norm * (m > 1 or any(sweeper.system.ends.walls))
     memory = workspace(sensitivity.slots_needed(n, m, passes))
     sensitivity.sense(
-        sweeper._systems.T[chosen].copy(),
+        sweeper.systems.T[chosen].copy(),
         n,
         m,
         sweeper.norm,
@@ -127,12 +127,12 @@ def _swept(
         memory,
         results.reshape(len(chosen), -1),
     )
-    logs = sweeper._log_factors[chosen, None] + LOG_2 * (results[..., 1].real - exponents[:, None])
+    logs = sweeper.log_factors[chosen, None] + LOG_2 * (results[..., 1].real - exponents[:, None])
     found = results[..., 1:]
     found[..., 0] = results[..., 0]
     found[..., 1:] *= z[:, None, None]
     if sweeper.system.p == 2:
-        traces = sweeper._trace_weights(chosen).sum(axis=2) @ plan.integrals
+        traces = sweeper.trace_weights(chosen).sum(axis=2) @ plan.integrals
         logs -= traces[:, :1]
         found[..., 1:] -= found[..., :1] * traces[:, None, 1:]
         # Near a branch point the trace magnifies δR, and its exponential is then far from linear.

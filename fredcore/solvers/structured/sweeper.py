@@ -102,27 +102,27 @@ class Sweeper:
         means = [each.sum(axis=1) / max(m, 1) for each in unstable]
         matrices = coordinates.matrices()
         self._frames_from = len(matrices) * n * n
-        self._systems = np.empty((self._frames_from + 2 * n * m + 1, count), np.complex128)
-        self._systems[-1] = self.z
+        self.systems = np.empty((self._frames_from + 2 * n * m + 1, count), np.complex128)
+        self.systems[-1] = self.z
         for place, matrix in enumerate(matrices):
-            own = self._systems[place * n * n : (place + 1) * n * n]
+            own = self.systems[place * n * n : (place + 1) * n * n]
             own.reshape(n, n, count)[:] = matrix.transpose(1, 2, 0)
             if place < len(means):
                 own[:: n + 1] -= means[place]
-        largest = np.abs(self._systems[: len(means) * n * n]).max(axis=1).reshape(-1, n, n)
+        largest = np.abs(self.systems[: len(means) * n * n]).max(axis=1).reshape(-1, n, n)
         self.norm = float(largest.sum(axis=2).max())
         self._pairs = pair_components(largest.any(axis=0), *self.system.entries)
         self._is_modal = np.full(count, coordinates.may_diagonalise and m > 0)
         self._junction = ends.junction if len(means) > 1 else None
         # From a wall the frame may start among solutions that decay, and would then lose its digits.
         parting = unstable if ends.far_fields else [self.parts.at(0).exponents]
-        self._parting = max(_widest(each.real) for each in parting)
+        self.parting = max(_widest(each.real) for each in parting)
 
         frames = [boundary.frame(end, coordinates.scales) for end in (0, 1)]
         for end, frame in enumerate(frames):
             self.set_frame(end, frame.columns)
         self._frame_errors = frames[0].errors + frames[1].errors + boundary.lost_mass(coordinates.scales)
-        self._log_factors = frames[0].logs + frames[1].logs
+        self.log_factors = frames[0].logs + frames[1].logs
         self._factor_errors = frames[0].factor_errors + frames[1].factor_errors
         if not ends.is_pulse:
             left, right = boundary.origins
@@ -132,7 +132,7 @@ class Sweeper:
 
     def multiply(self, logs: ComplexArray, errors: FloatArray) -> None:
         """Multiply every later det(W·Y) by exp(logs), for a normalisation or for what is not swept."""
-        self._log_factors += logs
+        self.log_factors += logs
         self._factor_errors += errors
 
     def set_frame(self, end: int, columns: ComplexArray) -> None:
@@ -140,7 +140,7 @@ class Sweeper:
         columns, size = self.coordinates.frame(end, columns), self.n * self.m
         first = self._frames_from + end * size
         given = columns.T if end else columns.transpose(1, 2, 0)
-        self._systems[first : first + size].reshape(given.shape)[:] = given
+        self.systems[first : first + size].reshape(given.shape)[:] = given
 
     def divide_by_powers(self, outermost: Interval) -> None:
         """If R is followed to these places, take out the power of x by which a Coulomb tail grows there.
@@ -155,13 +155,13 @@ class Sweeper:
             square = modal[:, :m, m:].sum(axis=(1, 2)) * modal[:, m:, :m].sum(axis=(1, 2))
             self._factor_errors += _SQUARE_SAFETY * square / (part.separation * abs(place))
             if self.system.p == 1:
-                terms = self._trace_weights(np.arange(len(self.system)), end).sum(axis=2) * tail[:, 0]
+                terms = self.trace_weights(np.arange(len(self.system)), end).sum(axis=2) * tail[:, 0]
                 distance = np.log(abs(place))
                 error = _POWER_SPAN * part.angle_error + 4 * EPSILON * abs(distance)
                 self.multiply((1 - 2 * end) * terms.sum(axis=1) * distance, np.abs(terms).sum(axis=1) * error)
 
     def run(self, steps: Steps, chosen: IntArray, measured: int | None, *, exact: bool = False) -> Swept:
-        rate = self._parting
+        rate = self.parting
         if any(self.system.ends.walls):
             rate += _FEWEST_STOPS * GROWTH_BETWEEN_STOPS / steps.gaps[: steps.starts[1]].sum()
         steps = steps.subdivided(rate, self.system.problem.limits)
@@ -201,11 +201,11 @@ class Sweeper:
         results = self._sweep(steps, chosen, kicks, sizes, rate, measured).T
 
         mantissas, exponents = results[:, KINDS:-1], results[:, -1:].real.astype(np.int64)
-        logs = self._log_factors[None, chosen].repeat(mantissas.shape[1], axis=0).T
+        logs = self.log_factors[None, chosen].repeat(mantissas.shape[1], axis=0).T
         trace_size = modal_trace_size = np.zeros(len(chosen))
         if self.system.p == 2:
             integrals = np.add.reduceat(values, steps.starts[:-1], axis=1)
-            weights = self._trace_weights(chosen)
+            weights = self.trace_weights(chosen)
             terms = integrals * weights.sum(axis=2)[:, None]
             logs -= terms.sum(axis=2)
             trace_size = np.abs(terms).sum(axis=2).max(axis=1)
@@ -234,7 +234,7 @@ class Sweeper:
         route = plan_route(steps, sizes, rate + haste, measured, n, self._junction, is_diagonal=is_diagonal)
         if not order and may_be_modal and is_eigenbasis_cheaper(route, kicks, n, m):
             order = n
-        systems = sweep.Systems(self._systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
+        systems = sweep.Systems(self.systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
         results = np.empty((KINDS + len(route.levels) + 1, len(chosen)), np.complex128)
         is_long = 1 < order < n and len(chosen) * order**3 >= _WORTH_SEPARATING
         swept = separated(kicks) if is_long else kicks
@@ -263,7 +263,7 @@ class Sweeper:
         everywhere[:, kicked] = values
         return everywhere
 
-    def _trace_weights(self, chosen: IntArray, end: int = 0) -> ComplexArray:
+    def trace_weights(self, chosen: IntArray, end: int = 0) -> ComplexArray:
         """Tr(zK) is the sum of these, (points, entries, modes), times the integrals of the entries of R."""
         rows, columns = self.system.entries
         part = self.parts.at(end)
@@ -278,7 +278,7 @@ class Sweeper:
         if self.system.p == 1:
             return change
         # Near a branch point the trace feels that mass far more than det₁ does.
-        weights = np.abs(self._trace_weights(chosen).sum(axis=2))
+        weights = np.abs(self.trace_weights(chosen).sum(axis=2))
         in_trace = np.nan_to_num(weights / self.entry_weights).max(axis=1, initial=0)
         return np.asarray(change + np.abs(swept.mantissas[:, -1]) * in_trace)
 

@@ -111,6 +111,7 @@ def sample_boundary(
     `scout` is shown the samples after each round, and gives the zeros to divide out from then on.
     """
     sizes, may_scout, loosest = None, True, _SEARCHING_ACCURACY if roughness < COUNTING else _ACCURACY
+    is_first = True
     while True:
         points, gaps = path.locate(positions), path.gaps(positions)
         clearances = np.full(len(gaps), np.inf)
@@ -118,7 +119,7 @@ def sample_boundary(
             clearances = np.minimum(clearances, margin.least(path, positions))
         faintest = _PAIR * clearances / gaps
         accuracy = min(max(float(faintest.min()) / 30, _BEST_ACCURACY), loosest)
-        logarithms = evaluator.sample(points, accuracy, sizes)
+        logarithms = evaluator.sample(points, COUNTING if is_first else accuracy, sizes)
         _require_clear_values(path, points, logarithms)
         values, noise = logarithms.values, -np.log1p(-logarithms.relative(logarithms.noise))
         if divided:
@@ -136,7 +137,12 @@ def sample_boundary(
         is_long = gaps > 256 * path.resolution
         urgent = rough if evaluator.is_cheap else rough & ~_can_wait(interpolant, rough, roughness)
         split = urgent | ((lopsided | winding | blind) & is_long)
+        # The first samples need only show where to put more. Their digits can come with the next batch.
+        is_vague = is_first and bool((noise > accuracy).any())
+        is_first = False
         if not split.any():
+            if is_vague:
+                continue
             return boundary
         if scout and may_scout and (found := scout(boundary)) != list(divided):
             divided, sizes, may_scout = found, None, False

@@ -99,10 +99,13 @@ class Evaluator:
         if new and sizes is not None and usual.atol:
             swamped = set(points[sizes < math.log(usual.atol) - math.log(accuracy)].tolist())
             if small := [key for key in new if key in swamped]:
+                # Values that are to be computed again can share the batch.
+                known = [key for key in distinct if key in self._readings]
+                again = [key for key in known if _is_too_inaccurate(self._readings[key], accuracy)]
                 if len(small) < len(new) and accuracy <= _NEAR * usual.rtol:
-                    self._read(new, _relative(min(accuracy / 4, usual.rtol)), is_first=True)
+                    self._read(new + again, _relative(min(accuracy / 4, usual.rtol)), is_first=True)
                 else:
-                    self._read(small, _relative(accuracy / 4), is_first=True)
+                    self._read(small + again, _relative(accuracy / 4), is_first=True)
                 new = [key for key in new if self._misses_tolerance(key)]
         riders, self._riders = self._riders, []
         if new and riders and len(new) + len(riders) <= min(self._batch, self._budget - self.evaluations):

@@ -78,6 +78,9 @@ class Dichotomy:
 
     def __getitem__(self, chosen: IntArray | BoolArray) -> Self:
         positions = np.arange(len(self.spread))[chosen]
+        if len(positions) > 1 and (positions[1:] - positions[:-1] == 1).all():
+            run = slice(positions[0], positions[-1] + 1)
+            return type(self)(*(getattr(self, column.name)[run] for column in fields(self)))
         return type(self)(*(_select(getattr(self, column.name), positions) for column in fields(self)))
 
     @property

@@ -7,7 +7,7 @@ whole line at once.
 import numpy as np
 
 from fredcore.arrays import EPSILON, FloatArray, IntArray
-from fredcore.evaluation import Evaluation, Tolerance, scale
+from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.solvers.structured.extrapolation import extrapolate, level_sizes
 from fredcore.solvers.structured.plan import FEWEST_LEVELS, SMALL_SWEEP, Plan
 from fredcore.solvers.structured.riccati import attach_tails
@@ -17,6 +17,8 @@ _USUAL_LEVELS, _MOST_LEVELS = 7, 20
 """Few values need more than seven levels. The twentieth has 1,024 parts."""
 _TAIL_SAFETY = 4.0
 """The L¹ norm that is left out counts so many times over. Empirical."""
+_ROUNDING_SHARE = 0.5
+"""Where rounding takes this share of the tolerance, none of it is traded for speed."""
 _ROOM, _HOPELESS_GOAL = 0.9, 3
 """If errors that no level reduces take this share of the tolerance, refining stops at this multiple of them.
 """
@@ -37,8 +39,12 @@ class Levels:
         pending, count = np.arange(len(self.sweeper.system)), self._first_levels(tolerance)
         # Points that need more than the usual levels are far from resolved on the second.
         first = 1 if count <= _USUAL_LEVELS else 3
-        swept = self.sweeper.run(self.mesh.steps(level_sizes(count)), pending, measured=first)
+        steps = self.mesh.steps(level_sizes(count))
+        swept = self.sweeper.run(steps, pending, measured=first)
         evaluation, unresolved = self._extrapolate(pending, swept)
+        is_limited = evaluation.rounding > _ROUNDING_SHARE * evaluation.allowed(tolerance)
+        if closer := self.sweeper.run_again(steps, swept, first, is_limited):
+            swept, (evaluation, unresolved) = closer, self._extrapolate(pending, closer)
         found = evaluation
         while True:
             allowed = found.allowed(tolerance)
@@ -84,9 +90,8 @@ class Levels:
     def _extrapolate(self, positions: IntArray, swept: Swept) -> tuple[Evaluation, FloatArray]:
         """The limits with their errors, and the part of the quadrature error that no level would lower."""
         found = Evaluation.blank(self.sweeper.system.points[positions])
-        exponents = swept.exponents[:, -1]
-        limit = extrapolate(scale(swept.mantissas, np.minimum(swept.exponents - exponents[:, None], 500)))
-        found.mantissas, found.exponents = limit.values, exponents
+        limit = extrapolate(swept.mantissas)
+        found.mantissas, found.exponents = limit.values, swept.exponents[:, 0].copy()
         per_mass, walk = (
             self.sweeper.truncation_sensitivity(positions, swept),
             limit.noise * np.sqrt(self.mesh.cells),

@@ -141,6 +141,15 @@ def test_modes_that_coincide_or_part_fast_keep_their_digits(gap, sweeps):
     assert {order for order, *_ in sweeps} == {2}
 
 
+def test_a_value_that_rounding_limits_is_swept_again_as_given(sweeps):
+    kernel = {"kind": "second_order", "B": 1, "N0": 0, "M": "2*sech(x)^2"}
+    scan = fredcore.scan(kernel, [1.5, 1 + 1e-7, 2], **SOLVED)
+    with mpmath.workdps(40):
+        exact = np.array([complex(well(mpmath.mpc(point))) for point in scan.points])
+    assert np.all(np.abs(scan.values - exact) <= scan.error_estimates)
+    assert [(order, kept) for order, *_, kept in sweeps[:2]] == [(1, 3), (0, 1)]
+
+
 def test_a_front_changes_its_eigenbasis_at_the_junction(sweeps):
     # Two fronts that rise opposite ways, so the order of the modes differs between the ends.
     equations = [

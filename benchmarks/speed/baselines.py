@@ -1,20 +1,33 @@
 """What a careful SciPy user would write instead."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import airy
 
-from benchmarks.baseline_evans import compound, wedge
-
 Matrix = np.ndarray
+FIRST, SECOND = np.array(list(combinations(range(4), 2))).T
+
+
+def wedge(a: Matrix, b: Matrix) -> Matrix:
+    return a[FIRST] * b[SECOND] - a[SECOND] * b[FIRST]
+
+
+def compound(matrix: Matrix) -> Matrix:
+    unit = np.eye(4)
+    columns = [
+        wedge(matrix[:, i], unit[j]) + wedge(unit[i], matrix[:, j])
+        for i, j in zip(FIRST, SECOND, strict=True)
+    ]
+    return np.array(columns).T
 
 
 def shoot(
     far: Matrix, parts: list[Matrix], shapes: Callable[[float], list[complex]], half_width: float
 ) -> complex:
-    """As `baseline_evans` does, for Y′ = (far + Σ shapes(x)·parts)Y with one or two unstable exponents."""
+    """The Evans function of Y′ = (far + Σ shapes(x)·parts)Y, by DOP853 on the compound matrix if need be."""
     exponents, vectors = np.linalg.eig(far)
     unstable = np.flatnonzero(exponents.real > 0)
     start, end = vectors[:, unstable].T, np.linalg.inv(vectors)[unstable]

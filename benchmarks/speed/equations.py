@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import loggamma
 
 import fredcore
-from benchmarks import baseline_evans
 from benchmarks.calibration.ends import ode
+from benchmarks.speed import expert
 from benchmarks.speed.in_process import EACH_SOLVED, UNMIRRORED, rectangle
 from benchmarks.speed.rows import Row, check, in_turns, ratio
 from fredcore.arrays import ComplexArray
@@ -65,8 +65,8 @@ def text_and_fronts() -> Iterator[Row]:
 def system_as_text() -> Iterator[Row]:
     equations = ["(1/2 - sech(x)^2)*v - v_xx/2 = lambda*u", "u_xx/2 + (3*sech(x)^2 - 1/2)*u = lambda*v"]
     matrices, text = in_turns(
-        _per_point("nls_sech", baseline_evans.exact),
-        _per_point({"kind": "ode", "unknowns": ["u", "v"], "equations": equations}, baseline_evans.exact),
+        _per_point("nls_sech", expert.exact),
+        _per_point({"kind": "ode", "unknowns": ["u", "v"], "equations": equations}, expert.exact),
         rounds=15,
     )
     yield ratio("NLS as `ode`, against `second_order`, per point", text, matrices)

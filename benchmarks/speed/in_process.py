@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 import fredcore
-from benchmarks import baseline_evans
+from benchmarks.speed import expert
 from benchmarks.speed.baselines import shoot, tracy_widom, unit
 from benchmarks.speed.rows import Row, check, in_turns, ratio, stopwatch, timed
 
@@ -36,11 +36,11 @@ def nls_point() -> Iterator[Row]:
     simpson = {"rule": "simpson", "panels": 1000, "half_width": 7.32, "solver": "dense"}
     dense_seconds, _ = timed(lambda: fredcore.determinant("nls_sech", point, method=simpson), 1)
     seconds, result = timed(lambda: fredcore.determinant("nls_sech", point), 101)
-    check(result.value, result.error.estimate, baseline_evans.exact(1 + 1j))
+    check(result.value, result.error.estimate, expert.exact(1 + 1j))
     yield ratio("NLS at λ = 1 + i, against dense Simpson on 1,000 panels", seconds, dense_seconds)
 
     seconds, result = timed(lambda: fredcore.determinant(unseen_nls(), point), 31)
-    check(result.value, result.error.estimate, baseline_evans.exact(1 + 1j))
+    check(result.value, result.error.estimate, expert.exact(1 + 1j))
     yield ratio("the same, with the kernel read and sampled anew", seconds, dense_seconds)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks import baseline_evans
+from benchmarks.speed import expert
 from benchmarks.speed.grids import evans_seconds
 from benchmarks.speed.in_process import UNMIRRORED, rectangle, unseen_nls
 from benchmarks.speed.rows import Row, alone, check, duration, in_turns, ratio, timed
@@ -42,7 +42,7 @@ def cold_grid(server: Server, count: int, **options: Any) -> tuple[float, dict[s
     if job["cached"] or job["result"]["reused"]:
         raise AssertionError("the grid was not cold")
     stored = np.load(io.BytesIO(server.client.get(f"/v1/jobs/{job['id']}/result?format=npz").content))
-    check(stored["values"], stored["error_estimates"], baseline_evans.exact(stored["points"]))
+    check(stored["values"], stored["error_estimates"], expert.exact(stored["points"]))
     return seconds, job
 
 
@@ -66,7 +66,7 @@ def _determinant(server: Server) -> None:
     parameters = {"lambda": {"re": point.real, "im": point.imag}}
     job = server.client.submit({"type": "determinant", "kernel": NLS, "parameters": parameters}, wait=60)
     value = complex(job["result"]["value"]["re"], job["result"]["value"]["im"])
-    check(value, job["result"]["error"]["estimate"], baseline_evans.exact(point))
+    check(value, job["result"]["error"]["estimate"], expert.exact(point))
 
 
 def served_point() -> Iterator[Row]:

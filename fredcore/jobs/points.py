@@ -69,7 +69,9 @@ def _each_solved(
 def mirror_pairs(points: ComplexArray, function: DeterminantFunction) -> tuple[IntArray, IntArray]:
     """The positions of the points whose values are the conjugates of others', and of those others."""
     below, above = np.flatnonzero(points.imag < 0), np.flatnonzero(points.imag > 0)
-    if not (len(below) and len(above)):
+    # Sorting real numbers is far quicker, and most often leaves nothing.
+    below = below[np.isin(-points.imag[below], points.imag[above])]
+    if not len(below):
         return below[:0], below[:0]
     _, lower, upper = np.intersect1d(points[below].conj(), points[above], return_indices=True)
     is_symmetric = function.is_symmetric_at(points[below[lower]])

@@ -13,6 +13,8 @@ from benchmarks.calibration import (
     drums,
     eigenvalues,
     ends,
+    grids,
+    scans,
     waves,
 )
 from benchmarks.calibration.metamorphic.bumps import pair_of_bumps
@@ -32,7 +34,8 @@ _SLOW = {
 }
 """The shares of families that would otherwise take much of the time."""
 _UNDISGUISED = {
-    each.__name__ for each in (breathers, derivatives, distributions, drums, eigenvalues, ends, waves)
+    each.__name__
+    for each in (breathers, derivatives, distributions, drums, eigenvalues, ends, grids, scans, waves)
 }
 DISGUISED_FAMILIES = {
     name: Family(family.draw, family.attainable, _SLOW.get(name, family.share))

@@ -4,8 +4,8 @@ import pytest
 from scipy.special import loggamma
 
 import fredcore
-from benchmarks.baseline_evans import exact as nls
 from benchmarks.calibration.closed_forms import sech_squared_monodromy
+from benchmarks.speed.expert import exact as nls
 from fredcore.filling import Filler
 from fredcore.jobs import prepare_job
 from fredcore.jobs.keys import function_key, job_key

@@ -70,22 +70,26 @@ def components() -> Iterator[Row]:
 
 
 @numba.njit
-def _multiply_adds(rounds: int, x: float) -> bool:
-    """Five chains of eight lanes take ten registers of AVX2, and fill its pipelines."""
+def _multiply_adds(rounds: int, chains: int, x: float) -> bool:
+    """Five chains of eight lanes fill the registers and pipelines of AVX2, and ten those of AVX-512."""
     s = spread(x)
     a, b, c, d, e = s, s + 1.0, s + 2.0, s + 3.0, s + 4.0
-    for _ in range(rounds):
+    f, g, h, i, j = s + 5.0, s + 6.0, s + 7.0, s + 8.0, s + 9.0
+    for _ in range(rounds if chains == 5 else 0):
         a, b, c, d, e = a * s + s, b * s + s, c * s + s, d * s + s, e * s + s
-    return any_positive(a + b + c + d + e)
+    for _ in range(rounds if chains == 10 else 0):
+        a, b, c, d, e = a * s + s, b * s + s, c * s + s, d * s + s, e * s + s
+        f, g, h, i, j = f * s + s, g * s + s, h * s + s, i * s + s, j * s + s
+    return any_positive(a + b + c + d + e + f + g + h + i + j)
 
 
 def _peak_rate() -> float:
-    """That of bare multiply-adds, or of a large matrix product if that is higher."""
-    rounds, matrix = 10**7, np.ones((1500, 1500))
-    bare = max(
-        10 * WIDTH * rounds / timed(lambda: _multiply_adds(rounds, 0.5), 1, CLOCK)[0] for _ in range(9)
+    """That of bare multiply-adds."""
+    rounds = 10**7
+    return max(
+        2 * chains * WIDTH * rounds / timed(partial(_multiply_adds, rounds, chains, 0.5), 1, CLOCK)[0]
+        for chains in (5, 10) * 5
     )
-    return max(bare, *(2 * len(matrix) ** 3 / timed(lambda: matrix @ matrix, 1, CLOCK)[0] for _ in range(3)))
 
 
 def flop_rate() -> Iterator[Row]:

@@ -11,7 +11,8 @@ from fredcore.evaluation import Evaluation, Tolerance
 from fredcore.solvers.structured.extrapolation import extrapolate, level_sizes
 from fredcore.solvers.structured.plan import FEWEST_LEVELS, SMALL_SWEEP, Plan
 from fredcore.solvers.structured.riccati import attach_tails
-from fredcore.solvers.structured.sweeper import Sweeper, Swept
+from fredcore.solvers.structured.sweeper import Sweeper
+from fredcore.solvers.structured.swept import Swept
 
 _USUAL_LEVELS, _MOST_LEVELS = 7, 20
 """Few values need more than seven levels. The twentieth has 1,024 parts."""

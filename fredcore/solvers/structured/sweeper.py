@@ -5,9 +5,8 @@ This is the usual rescaling of the Evans function: Humpherys and Zumbrun, Physic
 det₂ the factor exp(−tr zK) is kept apart, as a logarithm.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, reduce
-from typing import NamedTuple
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from fredcore.solvers.structured.route import (
     plan_route,
     separated,
 )
+from fredcore.solvers.structured.swept import Swept
 
 _VALUES_AT_ONCE, _KEPT_SAMPLES = 2**20, 2**16
 _FEWEST_STOPS = 8
@@ -37,52 +37,6 @@ _EXCESS = 1.25
 """The eigenbasis counts as worse where it amplifies rounding by this much more."""
 _SQUARE_SAFETY, _POWER_SPAN = 4, 10
 """For a Coulomb tail: a margin on its square, and the range of log x in which its power can be off."""
-
-
-class Amplification(NamedTuple):
-    """The change in each determinant, on the scale of its mantissa, per unit of an error along the way."""
-
-    any_change: FloatArray
-    frames: FloatArray
-    swept_frames: FloatArray
-    drifts: FloatArray
-    kicks: FloatArray
-
-
-@dataclass(frozen=True)
-class Swept:
-    mantissas: ComplexArray
-    """The determinants' mantissas, shaped (points, levels)."""
-    exponents: IntArray
-    """The one that a point's levels share, shaped (points, 1)."""
-    log_amplifications: FloatArray
-    """log₂ of the amplifications, shaped (points, kinds); with no kinds if no level was measured."""
-    logs: ComplexArray
-    """The logarithm of the factor still missing, from the tails and det₂'s trace: (points, levels).
-
-    It is kept apart, as the exponential of a large trace's error would extrapolate badly.
-    """
-    trace_size: FloatArray
-    """For each point, the size of the terms of that trace, entry by entry of R."""
-    modal_trace_size: FloatArray
-    """The size of that trace mode by mode, which is free of the cancellation that a skew basis brings."""
-
-    def extended(self, chosen: BoolArray, finer: "Swept") -> "Swept":
-        """Some of the points, with further levels, and with their amplifications if those were measured."""
-        kept = np.flatnonzero(chosen)
-        factors = np.exp2(np.minimum(self.exponents[kept, 0] - finer.exponents[:, 0], 500))
-        mantissas = np.concatenate([self.mantissas.T.take(kept, axis=1) * factors, finer.mantissas.T]).T
-        logs = np.concatenate([self.logs.T.take(kept, axis=1), finer.logs.T]).T
-        gains = finer.log_amplifications if finer.log_amplifications.size else self.log_amplifications[kept]
-        return replace(finer, mantissas=mantissas, log_amplifications=gains, logs=logs)
-
-    @cached_property
-    def amplification(self) -> Amplification:
-        """The amplifications, on the scale of the last level's mantissas."""
-        measured = np.exp2(self.log_amplifications - self.exponents)
-        # A level that was measured at a smaller determinant than the last has missed as much of these.
-        shortfall = np.fmax(np.abs(self.mantissas[:, -1]) / measured[:, 1], 1)
-        return Amplification(*(measured.T * shortfall))
 
 
 def _widest(rates: FloatArray) -> float:
@@ -185,13 +139,7 @@ class Sweeper:
         if not len(again):
             return None
         self._is_modal[again] = False
-        others, merged = (
-            self.run(steps, again, measured),
-            [getattr(swept, each.name).copy() for each in fields(swept)],
-        )
-        for column, each in zip(merged, fields(swept), strict=True):
-            column[again] = getattr(others, each.name)
-        return Swept(*merged)
+        return swept.replaced(again, self.run(steps, again, measured))
 
     def _run_batch(
         self, steps: Steps, chosen: IntArray, rate: float, measured: int | None, exact: bool
@@ -230,15 +178,15 @@ class Sweeper:
         order = len(self._pairs) // 2 if may_be_modal else 0
         # Repeated exponents without an eigenbasis part by powers of x rather than exponentially.
         haste = 0.1 * self.norm if m > 1 and not order else 0.0
-        is_diagonal = order == m and bool(self.system.ends.far_fields)
+        is_diagonal = 0 < order == m and bool(self.system.ends.far_fields)
         route = plan_route(steps, sizes, rate + haste, measured, n, self._junction, is_diagonal=is_diagonal)
         if not order and may_be_modal and is_eigenbasis_cheaper(route, kicks, n, m):
             order = n
         systems = sweep.Systems(self.systems, n, m, self.norm, order, self._pairs, is_pulse, self._is_modal)
         results = np.empty((KINDS + len(route.levels) + 1, len(chosen)), np.complex128)
         is_long = 1 < order < n and len(chosen) * order**3 >= _WORTH_SEPARATING
-        swept = separated(kicks) if is_long else kicks
-        sweep.sweep(systems, chosen, route, swept, workspace(sweep.slots_needed(n, route)), results)
+        cheapest = separated(kicks) if is_long else kicks
+        sweep.sweep(systems, chosen, route, cheapest, workspace(sweep.slots_needed(n, route)), results)
         if order and (left := ~self._is_modal[chosen]).any():
             own = kicks._replace(values=kicks.values[left]) if len(kicks.values) > 1 else kicks
             results[:, left] = self._sweep(steps, chosen[left], own, sizes, rate, measured)

@@ -47,7 +47,12 @@ def alike(parts: Dichotomies, *sizes: FloatArray) -> list[IntArray]:
     keys = parts.dimension.astype(np.int64)
     for measure, bins in measures:
         octaves = np.nan_to_num(np.log2(measure), nan=0, posinf=1100, neginf=-1100)
-        keys = keys * 4096 + ((octaves.max() - octaves) * bins).astype(np.int64)
+        places = ((octaves.max() - octaves) * bins).astype(np.int64)
+        if measure is parts.spread:
+            # A few points beside many faster ones cost less on that mesh than on one of their own.
+            counts = np.bincount(places)
+            places -= np.append(False, (counts[1:] < _MANY_POINTS / 2) & (counts[:-1] > _MANY_POINTS))[places]
+        keys = keys * 4096 + places
     # Neighbours in a group share the lanes of a vector; its arrays should stay within the cache.
     order = np.argsort(keys, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

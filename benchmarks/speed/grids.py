@@ -24,9 +24,9 @@ def evans_seconds() -> float:
     return processor_time(lambda: expert.evans(points))() / len(points)
 
 
-def _per_point(points: Any, **options: Any) -> Callable[[], float]:
+def _per_point(points: Any, kernel: Callable[[], Any] = unseen_nls, **options: Any) -> Callable[[], float]:
     def measure() -> float:
-        seconds, scan = timed(lambda: fredcore.scan(unseen_nls(), points, **options), 1, time.process_time)
+        seconds, scan = timed(lambda: fredcore.scan(kernel(), points, **options), 1, time.process_time)
         has_value = scan.statuses != "essential_spectrum"
         check(scan.values[has_value], scan.error_estimates[has_value], expert.exact(scan.points[has_value]))
         return seconds / scan.points.size
@@ -52,8 +52,11 @@ def filled_grid() -> Iterator[Row]:
 
 
 def scattered() -> Iterator[Row]:
-    ours = _per_point(scattered_points(10_000), method=EACH_SOLVED)
-    yield ratio("10,000 scattered points with `interpolate: false`", *in_turns(ours, evans_seconds, rounds=9))
+    points = scattered_points(10_000)
+    clocks = (_per_point(points, kernel, method=EACH_SOLVED) for kernel in (lambda: "nls_sech", unseen_nls))
+    known, unseen, baseline = in_turns(*clocks, evans_seconds, rounds=9)
+    yield ratio("10,000 scattered points with `interpolate: false`", known, baseline)
+    yield ratio("the same, with the kernel read and sampled anew", unseen, baseline)
 
 
 MEASUREMENTS = [filled_grid, scattered]

@@ -147,7 +147,7 @@ def test_a_failed_job_gives_its_reason(page, server):
 
 def test_a_long_job_shows_progress_outlasts_an_outage_and_is_cancelled(page, server):
     grid = {"shape": "line", "start": 1, "stop": "2+1i", "count": 4_000_000}
-    type_request(page, {"type": "grid", "kernel": NLS, "grid": grid})
+    type_request(page, {"type": "grid", "kernel": NLS, "grid": grid, "method": {"interpolate": False}})
     press(page, "Compute")
     progress = page.get_by_text(re.compile(r"^[1-9][\d,]* of 4,000,000 points$"))
     expect(progress).to_be_visible()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import hashlib
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum, auto
 from typing import Protocol
 from weakref import WeakValueDictionary
@@ -223,17 +223,23 @@ def walk(roots: Iterable[Node], descend: Callable[[Node], bool] | None = None) -
     """Every distinct node once, each after its arguments; `descend` can keep a node closed."""
     ordered: list[Node] = []
     seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            ordered.append(node)
-        elif node not in seen:
+    opened: list[tuple[Node, Iterator[Node]]] = []
+    pending = iter(roots)
+    while True:
+        for node in pending:
+            if node in seen:
+                continue
             seen.add(node)
-            stack.append((node, True))
-            if descend is None or descend(node):
-                stack.extend((arg, False) for arg in reversed(node.args))
-    return ordered
+            if (descend is None or descend(node)) and node.args:
+                opened.append((node, pending))
+                pending = iter(node.args)
+                break
+            ordered.append(node)
+        else:
+            if not opened:
+                return ordered
+            node, pending = opened.pop()
+            ordered.append(node)
 
 
 def walk_with_bodies(roots: Iterable[Node], descend: Callable[[Node], bool] | None = None) -> list[Node]:

@@ -30,6 +30,7 @@ _DISC = 1e-3
 """The share of the room about it that the disc about a simple zero takes."""
 _MOST_READ_OFF, _PESSIMISM = 8, 5
 """The errors on the contour largely cancel: as a rule, a zero is over so many times nearer than they say."""
+_FIRST_ORDER = 0.1
 _MOST_ROUNDS = 300
 _MOST_IDLE_ROUNDS = 8
 
@@ -166,13 +167,23 @@ def approximate(boundary: Boundary, evaluator: Evaluator, known: Sequence[Root],
         lowest, idle = min(lowest, height), 0 if height < lowest - 0.1 else idle + 1
         if not moving.any() or idle > _MOST_IDLE_ROUNDS:
             break
-        places = _secular_roots(nodes.places[moving], corrections[moving])
+        places = _secular_roots(nodes.places[moving], _beside_resting(nodes.places, corrections, moving))
         # A nudge of a few roundings keeps nodes from coinciding.
         places += grain[moving] * np.exp(2j * np.pi * random.uniform(size=len(places)))
         offsets = places - path.center
         places -= offsets * (1 - 1 / np.maximum(np.abs(offsets) / (2 * path.radius), 1))
         nodes.move(moving, places)
     return _group(nodes, path.resolution)
+
+
+def _beside_resting(nodes: ComplexArray, corrections: ComplexArray, moving: BoolArray) -> ComplexArray:
+    """The moving nodes' corrections, as if the others had taken theirs.
+
+    A relative error ε in them would let m nodes close in on an m-fold zero only by ε^(1/m) a round.
+    """
+    with np.errstate(all="ignore"):
+        shares = (corrections[~moving] / (nodes[moving, None] - nodes[~moving])).sum(axis=1)
+    return np.asarray(corrections[moving] / (1 + np.where(np.abs(shares) < _FIRST_ORDER, shares, 0)))
 
 
 def _secular_roots(nodes: ComplexArray, corrections: ComplexArray) -> ComplexArray:

@@ -15,6 +15,8 @@ import numpy as np
 from scipy.special import comb
 
 from fredcore.arrays import Array, ComplexArray, FloatArray
+from fredcore.codes import ProblemCode
+from fredcore.errors import FredholmError
 from fredcore.numerics.graded_fourier import ORDER, composite_gauss, interpolation
 from fredcore.progress import tick
 from fredcore.solvers.dense.sampling.symbol import NODES_PER_UNIT, Symbol
@@ -110,6 +112,12 @@ def _panel_edges(steps: tuple[float, ...], detail: float, stop: float) -> FloatA
 def _log_pivots(windows: ComplexArray, size: int) -> ComplexArray:
     """The terms from z² on of −log det G(z), where G is the first block of (I + z·window)⁻¹."""
     norm = float(np.abs(windows[..., :size]).sum(axis=-2).max())
+    if not np.isfinite(norm):
+        detail = (
+            "the kernel has no finite value somewhere beside its singular diagonal, as when a change of "
+            "variable rounds x and y to one number. Write the distance as a multiple of abs(x - y)."
+        )
+        raise FredholmError(ProblemCode.NUMERICAL_FAILURE, detail, field="kernel")
     count = int(np.clip(-40 / np.log(np.clip(norm, 1e-300, 0.5)), 3, _TERMS))
     shape = (*windows.shape[:2], size, size)
     powers, quotients = np.zeros((count + 1, *shape), complex), np.zeros((count + 1, *shape), complex)

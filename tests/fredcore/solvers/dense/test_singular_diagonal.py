@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+import fredcore
 from benchmarks.calibration.singular import (
     abel_determinant,
     chord_determinant,
@@ -213,3 +214,10 @@ def test_a_kink_parallel_to_the_diagonal_is_in_the_estimate():
     exact = rest * ((1 + terms) * np.exp(-terms)).prod(axis=1) ** 2
     entries = f"max(0,0.34-pi+abs(pi-abs(x-y)))-log({CHORD})"
     assert_covered(solve(entries, CIRCLE, z, p=2, tolerance=tolerance, limits=Limits(nodes=500)), exact)
+
+
+def test_a_distance_that_rounds_to_zero_is_refused_with_its_cause():
+    entries = "-4*log(abs(2*exp(-2*x) - 2*exp(-2*y)))/sqrt(1 - (2*exp(-2*y) - 1)^2)*exp(-2*x)"
+    kernel = {"kind": "expression", "entries": entries, "domain": [0, "inf"]}
+    with pytest.raises(fredcore.FredholmError, match="beside its singular diagonal"):
+        fredcore.determinant(kernel, {"z": 0.93}, p=2, rtol=1e-5)
